@@ -1,0 +1,21 @@
+"""The exceptions and the warning that the package raises."""
+
+
+class CertificationError(RuntimeError):
+    """No exact proof of boundedness was found. This never shows that the system is unbounded."""
+
+
+class CertificateFormatError(ValueError):
+    """A file is not a certificate that this release can read."""
+
+
+class ProblemTooLargeError(ValueError):
+    """The semidefinite program would exceed ``max_size``."""
+
+
+class SimulationError(RuntimeError):
+    """The integrator could not reach the last time that was asked for."""
+
+
+class SILASWarning(UserWarning):
+    """The model is proved bounded, but something about the fit deserves a look."""

@@ -1,0 +1,1 @@
+"""Polynomials: index sets, bases, products, derivatives and changes of coordinates."""

@@ -1,0 +1,54 @@
+"""The monomial and Chebyshev bases: their values, and the change from one to the other."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+from scipy import sparse
+
+from .indices import Floats, Ints, monomials, position
+
+
+def monomial_values(points: Floats, exponents: Ints) -> Floats:
+    """Return the monomials at points of shape (..., n), shape (..., len(exponents))."""
+    return _tensor_values(polynomial.polyvander, points, exponents)
+
+
+def chebyshev_values(points: Floats, exponents: Ints) -> Floats:
+    """Return the products T_e1(z_1) ... T_en(z_n), shaped as in `monomial_values`."""
+    return _tensor_values(chebyshev.chebvander, points, exponents)
+
+
+def _tensor_values(vander: Callable[..., Floats], points: Floats, exponents: Ints) -> Floats:
+    flat = points.reshape(-1, points.shape[-1])
+    values = np.ones((len(exponents), len(flat)))
+    for column, powers in zip(flat.T, exponents.T, strict=True):
+        values *= vander(column, int(powers.max(initial=0))).T[powers]
+    return values.T.reshape(*points.shape[:-1], len(exponents))
+
+
+@lru_cache(maxsize=32)
+def chebyshev_to_monomial(n: int, degree: int) -> sparse.csr_array:
+    """Return the matrix that turns Chebyshev coefficients into monomial ones."""
+    return _tensor_change(chebyshev.cheb2poly, n, degree)
+
+
+@lru_cache(maxsize=32)
+def monomial_to_chebyshev(n: int, degree: int) -> sparse.csr_array:
+    """Return the matrix that turns monomial coefficients into Chebyshev ones."""
+    return _tensor_change(chebyshev.poly2cheb, n, degree)
+
+
+def _tensor_change(convert: Callable[..., Floats], n: int, degree: int) -> sparse.csr_array:
+    table = np.zeros((degree + 1, degree + 1))
+    for k, unit in enumerate(np.eye(degree + 1)):
+        table[: k + 1, k] = convert(unit)
+    exponents = monomials(n, degree)
+    rows, columns, weights = exponents, np.arange(len(exponents)), np.ones(len(exponents))
+    for i in range(n):
+        factors = table[:, rows[:, i]]
+        power, term = np.nonzero(factors)
+        rows, columns, weights = rows[term], columns[term], weights[term] * factors[power, term]
+        rows[:, i] = power
+    return sparse.csr_array((weights, (position(rows), columns)), shape=(len(exponents),) * 2)

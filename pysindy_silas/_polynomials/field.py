@@ -1,0 +1,62 @@
+"""A polynomial vector field in the form in which it is fastest to evaluate and integrate."""
+
+import warnings
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from .indices import Floats, Ints
+
+
+class _Terms:
+    """Sums of monomials, each evaluated as a product of entries of (x, 1)."""
+
+    def __init__(self, exponents: Ints, coefficients: Floats) -> None:
+        used = coefficients.any(axis=0)
+        n, degree = exponents.shape[1], int(exponents[used].sum(axis=1).max(initial=1))
+        factors = [np.repeat(np.arange(n + 1), [*e, degree - e.sum()]) for e in exponents[used]]
+        self._factors = np.array(factors, dtype=np.intp).reshape(-1, degree).T.copy()
+        self._coefficients = np.ascontiguousarray(coefficients[:, used])
+
+    def __call__(self, x: Floats) -> Floats:
+        extended = np.empty((len(x) + 1, *x.shape[1:]))
+        extended[:-1], extended[-1] = x, 1
+        return self._coefficients.dot(np.multiply.reduce(extended[self._factors]))
+
+
+class PolynomialField:
+    """f(x) = coefficients @ x^exponents, for x of shape (n,) or (n, k)."""
+
+    def __init__(self, exponents: Ints, coefficients: Floats) -> None:
+        n = self.n = exponents.shape[1]
+        self.value = _Terms(exponents, coefficients)
+        used = coefficients.any(axis=0)
+        term, axis = np.nonzero(exponents * used[:, None])
+        lowered = exponents[term] - np.eye(n, dtype=np.int64)[axis]
+        distinct, column = np.unique(lowered, axis=0, return_inverse=True)
+        slopes = np.zeros((n, n, len(distinct)))
+        weights = coefficients[:, term] * exponents[term, axis]
+        np.add.at(slopes, (slice(None), axis, column.ravel()), weights)
+        self._slopes = _Terms(distinct, slopes.reshape(n * n, -1))
+
+    def jacobian(self, x: Floats) -> Floats:
+        return self._slopes(x).reshape(self.n, self.n, *x.shape[1:])
+
+    def integrate(
+        self, start: Floats, times: Floats, rtol: float, atol: float, max_steps: int
+    ) -> Floats | None:
+        """Return the LSODA solution at the times, or None if it blows up or needs more steps."""
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", ODEintWarning)  # the message below says the same
+            states, info = odeint(
+                lambda x, _: self.value(x),
+                start,
+                times,
+                Dfun=lambda x, _: self.jacobian(x),
+                rtol=rtol,
+                atol=atol,
+                mxstep=max_steps,
+                full_output=True,
+            )
+        finished = info["message"] == "Integration successful." and np.isfinite(states).all()
+        return states if finished else None

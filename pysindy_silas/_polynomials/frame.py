@@ -1,0 +1,55 @@
+"""The scaled coordinates z in which all numerical work is done."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .indices import Floats, degree_of
+from .operators import substitution
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The change of coordinates x = axes z + centre."""
+
+    axes: Floats
+    centre: Floats
+
+    @classmethod
+    def box(cls, lower: Floats, upper: Floats) -> "Frame":
+        """Return the frame that maps [-1, 1]^n to a box. A flat side gets the state's own size."""
+        centre, half = (lower + upper) / 2, (upper - lower) / 2
+        flat = half <= 1e-12 * np.abs(centre)
+        return cls(np.diag(np.where(flat, np.where(centre, np.abs(centre), 1), half)), centre)
+
+    @property
+    def n(self) -> int:
+        return len(self.centre)
+
+    @property
+    def inverse(self) -> Floats:
+        return np.linalg.inv(self.axes)
+
+    def shortened(self) -> "Frame":
+        """Return a nearby axis-aligned frame with few binary digits, which keeps proofs short."""
+        half = np.diag(self.axes)
+        grid = 2.0 ** (np.frexp(half)[1] - 16)
+        return Frame(np.diag(np.round(half / grid) * grid), np.round(self.centre / grid) * grid)
+
+    def to_z(self, x: Floats) -> Floats:
+        return (x - self.centre) @ self.inverse.T
+
+    def to_x(self, z: Floats) -> Floats:
+        return z @ self.axes.T + self.centre
+
+    def polynomials_to_z(self, degree: int) -> Floats:
+        """Return the matrix that rewrites monomial coefficients in x as ones in z."""
+        return substitution(self.axes, self.centre, degree)
+
+    def polynomials_to_x(self, degree: int) -> Floats:
+        """Return the matrix that rewrites monomial coefficients in z as ones in x."""
+        return substitution(self.inverse, -self.inverse @ self.centre, degree)
+
+    def field_to_z(self, field: Floats) -> Floats:
+        """Return dz/dt as polynomials in z, given dx/dt as polynomials in x."""
+        return self.inverse @ field @ self.polynomials_to_z(degree_of(self.n, field.shape[1])).T

@@ -1,0 +1,74 @@
+"""Products and derivatives, as matrices that act on monomial coefficients."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from .bases import monomial_values
+from .indices import Floats, count, degree_of, monomials, position, pure_powers
+
+
+def evaluate(coefficients: Floats, points: Floats) -> Floats:
+    """Return a polynomial, or each row of a vector field, at points of shape (..., n)."""
+    n = points.shape[-1]
+    exponents = monomials(n, degree_of(n, coefficients.shape[-1]))
+    return monomial_values(points, exponents) @ coefficients.T
+
+
+def ball(n: int, degree: int = 2) -> Floats:
+    """Return the coefficients of z_1^degree + ... + z_n^degree."""
+    coefficients = np.zeros(count(n, degree))
+    coefficients[pure_powers(n, degree)] = 1
+    return coefficients
+
+
+@lru_cache(maxsize=256)
+def derivative(n: int, degree: int, axis: int) -> sparse.csr_array:
+    """Return the matrix of p -> dp/dz_axis."""
+    exponents = monomials(n, degree)
+    (columns,) = np.nonzero(exponents[:, axis])
+    rows = position(exponents[columns] - np.eye(n, dtype=np.int64)[axis])
+    entries = exponents[columns, axis].astype(float), (rows, columns)
+    return sparse.csr_array(entries, shape=(count(n, degree - 1), len(exponents)))
+
+
+def gradient(n: int, polynomial: Floats) -> Floats:
+    """Return the coefficients of the gradient, one row a variable."""
+    degree = degree_of(n, len(polynomial))
+    return np.array([derivative(n, degree, i) @ polynomial for i in range(n)])
+
+
+def product(n: int, factor: Floats, degree: int) -> sparse.csr_array:
+    """Return the matrix of p -> factor * p, for p up to a degree."""
+    factor_degree = degree_of(n, len(factor))
+    (terms,) = np.nonzero(factor)
+    exponents = monomials(n, degree)
+    rows = position(monomials(n, factor_degree)[terms, None] + exponents).ravel()
+    columns = np.tile(np.arange(len(exponents)), len(terms))
+    entries = np.repeat(factor[terms], len(exponents)), (rows, columns)
+    return sparse.csr_array(entries, shape=(count(n, factor_degree + degree), len(exponents)))
+
+
+def lie_derivative(field: Floats, degree: int) -> sparse.csr_array:
+    """Return the matrix of v -> f . grad(v), for v up to a degree and f of shape (n, terms)."""
+    n = len(field)
+    return sum(
+        product(n, row, degree - 1) @ derivative(n, degree, i) for i, row in enumerate(field)
+    )
+
+
+def substitution(matrix: Floats, shift: Floats, degree: int) -> Floats:
+    """Return the dense matrix of p(x) -> p(matrix z + shift), for p up to a degree."""
+    n = len(shift)
+    exponents = monomials(n, degree)
+    result = np.zeros((len(exponents), len(exponents)))
+    result[0, 0] = 1
+    first_factor = np.argmax(exponents > 0, axis=1)
+    for k in range(1, degree + 1):
+        for i in range(n):
+            (columns,) = np.nonzero((first_factor == i) & (exponents.sum(axis=1) == k))
+            parents = position(exponents[columns] - np.eye(n, dtype=np.int64)[i])
+            times_x = product(n, np.append(shift[i], matrix[i]), k - 1)
+            result[: count(n, k), columns] = times_x @ result[: count(n, k - 1), parents]
+    return result
