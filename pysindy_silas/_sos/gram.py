@@ -1,0 +1,66 @@
+"""Gram bases: which monomials a sum of squares is written in, and how they multiply."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._polynomials.indices import Floats, Ints, Mask, degree_of, monomials, position
+
+
+@dataclass(frozen=True, eq=False)
+class GramBasis:
+    """Monomials m(z) in graded order. A symmetric Q stands for the polynomial m(z)' Q m(z)."""
+
+    exponents: Ints
+
+    @classmethod
+    def for_support(cls, n: int, support: Mask, among: Ints | None = None) -> "GramBasis":
+        """Return the monomials that can appear in a sum of squares with the given terms.
+
+        A monomial whose square is neither in the support nor a product of two others has a zero
+        row in every Gram matrix. Removing these until none is left implies the Newton polytope.
+        """
+        present = np.flatnonzero(support)
+        if among is None:
+            among = monomials(n, degree_of(n, present.max(initial=0) + 1) // 2)
+        while True:
+            products = cls(among).positions
+            cross = products[np.triu_indices(len(among), 1)]
+            possible = np.isin(np.diag(products), np.concatenate([present, cross]))
+            if possible.all():
+                return cls(among)
+            among = among[possible]
+
+    def __len__(self) -> int:
+        return len(self.exponents)
+
+    @cached_property
+    def positions(self) -> Ints:
+        """The position of m_i m_j among all monomials, shape (side, side)."""
+        return position(self.exponents[:, None] + self.exponents)
+
+    @cached_property
+    def terms(self) -> Ints:
+        """The sorted positions of the monomials that a Gram matrix can produce."""
+        return np.unique(self.positions)
+
+    @cached_property
+    def term_of(self) -> Ints:
+        """The index in `terms` of m_i m_j, shape (side, side)."""
+        return np.searchsorted(self.terms, self.positions)
+
+    @cached_property
+    def lone_squares(self) -> Mask:
+        """Which monomials have a square that no other product gives."""
+        return self.expand(np.ones(self.term_of.shape))[np.diag(self.term_of)] == 1
+
+    def expand(self, gram: Floats) -> Floats:
+        """Return the coefficients of m' Q m on `terms`."""
+        return np.bincount(self.term_of.ravel(), gram.ravel(), len(self.terms)).astype(float)
+
+    def spread(self, coefficients: Floats, gram: Floats) -> Floats:
+        """Return the Gram matrix of `coefficients` that is least relative to `gram`'s diagonal."""
+        diagonal = np.abs(np.diag(gram)) + 1e-150
+        share = np.outer(diagonal, diagonal)
+        return share / self.expand(share)[self.term_of] * coefficients[self.term_of]
