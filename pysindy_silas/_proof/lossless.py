@@ -1,0 +1,94 @@
+"""Rounding that makes the leading terms of an even-degree model cancel exactly.
+
+If f has even degree, the top of f . grad(v) is odd and has to vanish, which independently rounded
+floats never do. So v's leading form h is rounded to short integers, and f's leading form is
+written as S(x) grad(h) with S skew-symmetric and short too: every product then fits in a float.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg
+
+from .._errors import CertificationError
+from .._polynomials import exact
+from .._polynomials.exact import Exact
+from .._polynomials.indices import Floats, Mask, count, monomials, pure_powers
+from .._polynomials.operators import gradient, product
+
+_LYAPUNOV_BITS = 24  # about half of a float's 53, which balances the errors in h and in S
+_FIELD_BITS = 51  # two short of 53, for the growth of the sums when S is rounded
+
+
+def make_lossless(field: Sequence[Exact], v: Exact, centre: Floats) -> tuple[list[Exact], Exact]:
+    """Return nearby f and v whose leading terms cancel, with f's leading coefficients floats.
+
+    Leading terms that f lacks stay absent. The changes are centred, so that they stay small on
+    data far from the origin.
+    """
+    n, v_degree = len(field), int(v.total_degree())
+    degree = exact.field_degree(field)
+    units, integers, form = short_leading_form(v)
+    leading = np.array([exact.to_vector(exact.homogeneous_part(f, degree), degree) for f in field])
+    scale = np.prod(units ** monomials(n, degree), axis=1) / units[:, None]
+    skew = _nearest_skew_field(leading * scale, integers, degree, v_degree) / scale
+    lossless = [
+        with_leading(f, exact.from_vector(n, row), degree, centre)
+        for f, row in zip(field, skew, strict=True)
+    ]
+    return lossless, with_leading(v, form, v_degree, centre)
+
+
+def short_leading_form(v: Exact) -> tuple[Floats, Floats, Exact]:
+    """Return (units, integers, h): h is near v's leading form, and h(units x) ~ integers.
+
+    Rounding any multiple of h again gives the same integers.
+    """
+    n, degree = v.context().nvars(), int(v.total_degree())
+    h = exact.to_vector(exact.homogeneous_part(v, degree), degree)
+    on_axes = h[pure_powers(n, degree)]
+    if not np.all(on_axes > 0):
+        raise CertificationError("the leading form of v is not positive definite")
+    # Powers of two rescale floats exactly. These make h about equal on all axes.
+    units = 2.0 ** np.round(np.log2(on_axes[0] / on_axes) / degree + 0.1)
+    scale = np.prod(units ** monomials(n, degree), axis=1) * 2.0**_LYAPUNOV_BITS
+    integers = np.round(h / on_axes[0] * scale)
+    return units, integers, exact.from_vector(n, integers / scale) * exact.rational(on_axes[0])
+
+
+def with_leading(polynomial: Exact, form: Exact, degree: int, centre: Floats) -> Exact:
+    """Return the polynomial with a new leading form, changed by a form in x - centre."""
+    change = form - exact.homogeneous_part(polynomial, degree)
+    return polynomial + change.compose(*exact.affine_map(np.eye(len(centre)), -centre))
+
+
+def _nearest_skew_field(leading: Floats, h: Floats, degree: int, v_degree: int) -> Floats:
+    n, low = len(leading), count(len(leading), degree - 1)
+    result = np.zeros_like(leading)
+    generators = _skew_generators(h, leading[:, low:] != 0, degree, v_degree)
+    if generators.size:
+        weights = linalg.lstsq(generators, leading[:, low:].ravel(), cond=1e-11)[0]
+        grid = 2.0 ** (np.frexp(np.abs(leading).max())[1] - _FIELD_BITS)
+        # Partial sums may wrap around in int64, but the totals fit and so come out exact.
+        totals = generators.astype(np.int64) @ np.round(weights / grid).astype(np.int64)
+        result[:, low:] = totals.reshape(n, -1) * grid
+    return result
+
+
+def _skew_generators(h: Floats, allowed: Mask, degree: int, v_degree: int) -> Floats:
+    """Return, as columns, the allowed fields m (e_i dh/dx_j - e_j dh/dx_i) for monomials m."""
+    n, extra = len(allowed), degree - v_degree + 1
+    if extra < 0 or n == 1:
+        return np.zeros((allowed.size, 0))
+    multiples = [
+        product(n, row, extra).toarray()[count(n, degree - 1) :, count(n, extra - 1) :]
+        for row in gradient(n, h)
+    ]
+    columns = []
+    for i, j in combinations(range(n), 2):
+        block = np.zeros((n, *multiples[0].shape))
+        block[i], block[j] = multiples[j], -multiples[i]
+        columns.append(block.reshape(allowed.size, -1))
+    generators = np.hstack(columns)
+    return generators[:, ~generators[~allowed.ravel()].any(axis=0)]

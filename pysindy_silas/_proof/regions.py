@@ -1,0 +1,112 @@
+"""The absorbing set of a proof: its shape in floating point, and boxes that exactly enclose it."""
+
+from dataclasses import replace
+from fractions import Fraction
+from math import inf, nextafter
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from .._polynomials import exact
+from .._polynomials.exact import Exact, rational
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats
+from .._sos.affine import unknowns
+from .._sos.program import Program, SumOfSquares
+from .._sos.solver import Solver
+from .checker import squares_flaw
+from .geometry import Sublevel
+from .rounding import round_gram
+from .statement import Proof
+
+
+def frame_of(proof: Proof) -> Frame:
+    return Frame(np.array(proof.axes, dtype=float), np.array(proof.centre, dtype=float))
+
+
+def region_of(proof: Proof) -> Sublevel:
+    """Return {v <= b / c}, or {v <= 0} if c = 0, in the coordinates of `frame_of`."""
+    n = len(proof.centre)
+    v = exact.to_z(exact.from_terms(n, proof.lyapunov), frame_of(proof))
+    level = float(proof.b / proof.c) if proof.c else 0.0
+    return Sublevel(n, exact.to_vector(v, int(v.total_degree())), level)
+
+
+def radius_in(proof: Proof, frame: Frame) -> float:
+    """Return the radius of the ball with the absorbing set's volume, in a frame's units."""
+    stretch = abs(np.linalg.det(frame.inverse @ frame_of(proof).axes)) ** (1 / frame.n)
+    return float(region_of(proof).radius * stretch)
+
+
+def with_level(proof: Proof, level: float) -> Proof:
+    """Return the proof with b / c raised to at least a level, which only adds a constant."""
+    b = max(proof.b, Fraction(level * float(proof.c)))
+    (corner, *first), *rest = proof.decrease.gram
+    gram = ((corner + b - proof.b, *first), *rest)
+    return replace(proof, b=b, decrease=replace(proof.decrease, gram=gram))
+
+
+def enclosing_box(proof: Proof) -> tuple[Floats, Floats]:
+    """Return floats (lower, upper) such that v(x) <= b / c implies lower <= x <= upper."""
+    n = len(proof.centre)
+    excess = exact.from_terms(n, proof.lyapunov) - rational(proof.b / proof.c)
+    if excess.total_degree() == 2:
+        return _ellipsoid_box(excess)
+
+    # The proof of coercivity gives a ball, which is sound but loose.
+    bowl = rational(proof.growth) * sum(z * z for z in exact.ring(n).gens())
+    bowl -= rational(proof.offset + proof.b / proof.c)
+    shifted = exact.affine_map(np.eye(n), [-a for a in proof.centre])
+    lower, upper = _ellipsoid_box(
+        bowl.compose(*exact.combine(exact.matrix(proof.axes).inv(), shifted))
+    )
+
+    outer, (centre, shape) = frame_of(proof), region_of(proof).ellipsoid
+    if shape.any():
+        frame = Frame.box(
+            *(outer.to_x(centre) + np.outer([-1, 1], np.linalg.norm(outer.axes @ shape, axis=1)))
+        )
+        in_z = exact.to_z(excess, frame)
+        for i, z in enumerate(exact.ring(n).gens()):
+            middle, half = rational(frame.centre[i]), rational(frame.axes[i, i])
+            if (reach := _proved_reach(z, in_z)) is not None:
+                upper[i] = min(upper[i], _above(middle + half * reach))
+            if (reach := _proved_reach(-z, in_z)) is not None:
+                lower[i] = max(lower[i], -_above(half * reach - middle))
+    return lower, upper
+
+
+def _proved_reach(coordinate: Exact, excess: Exact) -> fmpq | None:
+    """Return a t for which t - coordinate + s excess is a sum of squares, with s >= 0."""
+    n, degree = excess.context().nvars(), int(excess.total_degree())
+    excess = excess / max(map(abs, excess.coeffs()))
+    t, s = unknowns(1, 1)
+    polynomial = t + s.times(exact.to_vector(excess, degree)) - exact.to_vector(coordinate, 1)
+    constraint = SumOfSquares.of(n, polynomial, margin=1e-9)
+    solution = Solver("builtin", 1e-5).solve(Program([constraint], linear=t, nonnegative=s))
+    if solution.x is None or solution.x[1] < 0:
+        return None
+    reach, weight = map(rational, solution.x)
+    claimed = reach - coordinate + weight * excess
+    squares = round_gram(claimed, constraint.basis, solution.grams[0])
+    return None if squares is None or squares_flaw(claimed, squares) else reach
+
+
+def _ellipsoid_box(excess: Exact) -> tuple[Floats, Floats]:
+    n = excess.context().nvars()
+    origin = [fmpq(0)] * n
+    slopes = [excess.derivative(i) for i in range(n)]
+    inverse = fmpq_mat([[g.derivative(j)(*origin) for j in range(n)] for g in slopes]).inv()
+    centre = (-inverse * fmpq_mat([[g(*origin)] for g in slopes])).entries()
+    depth = max(-excess(*centre), fmpq(0))
+    half = [_root_above(2 * depth * inverse[i, i]) for i in range(n)]
+    lower = [-_above(h - c) for c, h in zip(centre, half, strict=True)]
+    return np.array(lower), np.array([_above(c + h) for c, h in zip(centre, half, strict=True)])
+
+
+def _root_above(square: fmpq) -> fmpq:
+    return fmpq((square.p * square.q * 4**64).isqrt() + 1, square.q * 2**64)
+
+
+def _above(number: fmpq) -> float:
+    return nextafter(exact.nearest_float(number), inf)
