@@ -1,0 +1,1 @@
+"""Discovery: from data to a bounded model and its Lyapunov function."""

@@ -1,0 +1,91 @@
+"""One pass over the samples that reduces the least-squares problem to a triangle."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import linalg
+
+from .._polynomials.bases import chebyshev_to_monomial, chebyshev_values, monomial_to_chebyshev
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats, count, monomials, position
+from .samples import Library, Samples
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedData:
+    """The misfit of dz_j/dt = theta_j . basis(z) is |triangle @ (theta_j, -e_j)|.
+
+    The basis is the Chebyshev one, less whatever monomials the library lacks. `basis` holds its
+    monomial coefficients in z, one column a function. `folds` are the triangles of consecutive
+    stretches of the samples.
+    """
+
+    frame: Frame
+    library: Library
+    basis: Floats
+    triangle: Floats
+    folds: tuple[Floats, ...]
+
+    @property
+    def design(self) -> Floats:
+        return self.triangle[:, : -self.frame.n]
+
+    @property
+    def targets(self) -> Floats:
+        return self.triangle[:, -self.frame.n :]
+
+    def up_to(self, degree: int) -> "ReducedData":
+        """Return the data of the library's terms up to a degree."""
+        library, n = self.library.up_to(degree), self.frame.n
+        size = len(library.exponents)
+        columns = np.r_[:size, -n:0]
+        triangle, *folds = (triangulate(r[:, columns]) for r in (self.triangle, *self.folds))
+        basis = self.basis[: count(n, library.degree), :size]
+        return replace(self, library=library, basis=basis, triangle=triangle, folds=tuple(folds))
+
+    def coordinates(self, polynomials: Floats) -> Floats:
+        """Return theta for polynomials in z (rows) that lie in the library's span."""
+        places = position(self.library.exponents)
+        full = np.zeros((len(self.basis), len(polynomials)))
+        full[: polynomials.shape[1]] = polynomials.T
+        return linalg.solve_triangular(self.basis[places], full[places]).T
+
+    def misfit(self, field: Floats) -> float:
+        """Return the residual of dz/dt = field, relative to the size of the derivatives."""
+        residual = self.design @ self.coordinates(field).T - self.targets
+        return float(np.linalg.norm(residual) / (np.linalg.norm(self.targets) or 1))
+
+
+def reduce_data(samples: Samples, library: Library, frame: Frame, n_folds: int = 1) -> ReducedData:
+    """Return the reduced data. No later step depends on the number of samples."""
+    n, degree, places = library.n, library.degree, position(library.exponents)
+    basis = chebyshev_to_monomial(n, degree).toarray()[:, places]
+    complete = len(places) == len(basis)
+    if not complete or samples.averages is not None:
+        in_x = (frame.polynomials_to_x(degree) @ basis)[places]
+    if not complete:
+        basis = frame.polynomials_to_z(degree)[:, places] @ in_x
+        in_chebyshev = monomial_to_chebyshev(n, degree) @ basis
+
+    def features(rows: slice) -> Floats:
+        if samples.averages is not None:
+            return samples.averages[rows, : len(places)] @ in_x
+        values = chebyshev_values(frame.to_z(samples.x[rows]), monomials(n, degree))
+        return values if complete else values @ in_chebyshev
+
+    folds = []
+    edges = np.linspace(0, len(samples.x), min(n_folds, len(samples.x)) + 1).astype(int)
+    for start, stop in pairwise(edges):
+        triangle = np.zeros((0, len(places) + n))
+        for rows in samples.chunks(len(basis), start, stop):
+            block = np.hstack([features(rows), samples.y[rows] @ frame.inverse.T])
+            block *= np.sqrt(samples.weights[rows, None])
+            triangle = triangulate(np.vstack([triangle, block]))
+        folds.append(triangle)
+    return ReducedData(frame, library, basis, triangulate(np.vstack(folds)), tuple(folds))
+
+
+def triangulate(rows: Floats) -> Floats:
+    """Return at most as many rows as columns, with the same products between columns."""
+    return np.linalg.qr(rows, mode="r")

@@ -1,0 +1,215 @@
+"""The three ways from an unconstrained regression to a bounded model.
+
+Each route is a plain function of picklable arguments, so that joblib can run it anywhere.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._errors import CertificationError
+from .._polynomials import exact
+from .._polynomials.exact import Exact
+from .._polynomials.indices import Floats, count, monomials, padded
+from .._polynomials.operators import evaluate, lie_derivative
+from .._proof.geometry import directions
+from .._proof.lossless import make_lossless
+from .._proof.regions import radius_in, region_of, with_level
+from .._proof.rounding import Lyapunov, as_floats
+from .._proof.statement import Proof
+from .._sos.threads import one_thread
+from .alternation import alternate_to_proof
+from .confinement import best_strength, confining_shape, separable_monomials
+from .family import Family
+from .known_model import search_for
+from .problem import Problem
+from .regression import Regression, ridge_weights
+from .report import Candidate
+from .start import lyapunov_basis, penalized_start
+from .steps import Step
+
+_FARTHEST_EXCURSION = 5.0  # in half-widths of the data; beyond it a simulation is taken to escape
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A candidate with its proof and its field in z, both None if it failed."""
+
+    candidate: Candidate
+    regression: Regression
+    steps: list[Step]
+    proof: Proof | None = None
+    field: Floats | None = None
+
+
+def attempt(
+    blank: Candidate,
+    route: Callable[..., Proof],
+    problem: Problem,
+    regression: Regression,
+    *args: object,
+) -> Attempt:
+    """Follow a route, and measure the model at its end."""
+    log: list[Step] = []
+    with one_thread():
+        try:
+            proof = route(problem, regression, log, *args)
+        except CertificationError as error:
+            return Attempt(replace(blank, failure=str(error)), regression, log)
+        proof = with_level(proof, float(evaluate(region_of(proof).v, problem.outline).max()))
+        coefficients = proof.coefficients()
+        field = problem.frame.field_to_z(coefficients)
+        misfit = problem.data.misfit(field)
+    added = max(misfit**2 - regression.error**2, 0)
+    candidate = replace(
+        blank,
+        alpha=float(proof.alpha),
+        n_terms=int(np.count_nonzero(coefficients)),
+        error=misfit,
+        validation_error=float(np.sqrt(regression.validation_error**2 + added)),
+        set_radius=radius_in(proof, problem.frame),
+    )
+    return Attempt(candidate, regression, log, proof, field)
+
+
+def prove_unchanged(
+    problem: Problem, regression: Regression, log: list[Step], degree: int
+) -> Proof:
+    """Prove a sparse model as it is, or with its leading terms nudged until they cancel."""
+    field = _exact_field(problem, regression)
+    try:
+        return _search(problem, field, degree, 10, log)
+    except CertificationError:
+        if regression.degree % 2 or not regression.degree:
+            raise
+    return _search(problem, _lossless(problem, regression, log), degree, 10, log)
+
+
+def damp(problem: Problem, regression: Regression, log: list[Step], strength: float) -> Proof:
+    """Add a weak damping to a sparse model that is bounded but has no absorbing set."""
+    field = _exact_field(problem, regression)
+    if regression.degree and regression.degree % 2 == 0:
+        field = _lossless(problem, regression, log)
+    degree = problem.data.library.confining_degrees()[-1]
+    shape, support = confining_shape(regression, problem.data, degree, problem.points, problem.rate)
+    field = _added(problem, field, -strength * problem.rate * shape, support)
+    return _search(problem, field, problem.lyapunov_degree, 1 / strength, log)
+
+
+def confine(problem: Problem, regression: Regression, log: list[Step], degree: int) -> Proof:
+    """Add a confining term of an odd degree above the model's own."""
+    n, rate, visited = problem.frame.n, problem.rate, problem.points
+    if problem.attractor and regression.coefficients is not None:
+        # The model's attractor may reach farther than the data did, and should not be disturbed.
+        run = problem.attractor.simulate(regression.field, problem.attractor.states[-1], 2)
+        if run is not None and np.abs(run).max() < _FARTHEST_EXCURSION:
+            visited = np.vstack([visited, run[:: max(1, len(run) // len(visited))]])
+    shape, support = confining_shape(regression, problem.data, degree, visited, rate)
+
+    def score(change: Floats, radius: Floats) -> Floats:
+        return problem.score(np.hypot(regression.validation_error, change), radius)
+
+    strength = best_strength(regression.field, shape, visited, rate, score)
+    field = _added(problem, _exact_field(problem, regression), -strength * shape, support)
+    # With a separable v, the high powers never mix, and the Gram matrix stays small.
+    d_v = problem.lyapunov_degree
+    terms = separable_monomials(n, 1, d_v)
+    squares = separable_monomials(n, (max(regression.degree, 1) + d_v) // 2, (degree + d_v) // 2)
+    return _search(problem, field, d_v, 0.03, log, terms=terms, squares=squares)
+
+
+def refit(
+    problem: Problem,
+    regression: Regression,
+    log: list[Step],
+    v: Lyapunov,
+    degree: int,
+    alpha: float,
+) -> Proof:
+    """Run the paper's alternation on all the terms up to a degree, with relative penalties."""
+    data, rate, n = problem.data.up_to(degree), problem.rate, problem.frame.n
+    size = np.linalg.norm(data.targets) or rate * np.linalg.norm(data.design[:, 0])
+    ridge = np.diag(max(regression.ridge, 1e-7) * ridge_weights(data))
+    start = data.coordinates(regression.field[:, : len(data.basis)])
+    prior = start if regression.coefficients is not None else np.zeros_like(start)
+    design = np.vstack([data.design, ridge]) * rate
+    blocks = [
+        np.column_stack([design, np.append(target, ridge @ centre)]) / size
+        for target, centre in zip(data.targets.T, prior, strict=True)
+    ]
+    support = np.tile(data.library.mask, (n, 1))
+    family = Family.of_blocks(np.zeros(support.shape), [rate * data.basis] * n, blocks, support)
+    price = problem.level_price(regression.validation_error)
+    settings = problem.settings(
+        alpha=alpha / rate,
+        decay_penalty=1.0,
+        coefficient_penalty=0.0,
+        level_penalty=price,
+        lyapunov_penalty=1e-4 * price,
+    )
+    # Scaled so, b is about the square of the set's radius.
+    v = v.scaled(25 / np.mean(evaluate(v.coefficients, 5 * directions(n, 256))))
+    settings = replace(settings, coercivity=problem.chosen.get("coercivity", v.growth))
+    return alternate_to_proof(family, v, problem.frame, settings, log)[0]
+
+
+def fitted_start(
+    problem: Problem, regression: Regression, degree: int, alpha: float, log: list[Step]
+) -> Lyapunov | None:
+    """Return the v that comes nearest to proving the unconstrained model bounded."""
+    n = problem.frame.n
+    field = padded(regression.field, count(n, max(regression.degree, 1)))
+    settings = replace(problem.settings(), alpha=alpha / problem.rate, coercivity=1.0)
+    basis = lyapunov_basis(n, degree, problem.data.library.needs_diagonal_lyapunov)
+    start = penalized_start(lie_derivative(field, degree).toarray(), basis, 1e3, settings, n, log)
+    return start and start.v
+
+
+def _lossless(problem: Problem, regression: Regression, log: list[Step]) -> list[Exact]:
+    """Return the sparse model with leading terms that cancel, if that costs next to nothing."""
+    n, frame = problem.frame.n, problem.frame
+    if (start := fitted_start(problem, regression, 2, 30, log)) is None:
+        raise CertificationError("no v comes near to conserving the leading terms")
+    # A cross term that is only noise would tie together terms which the sparse model lacks.
+    v, exponents = start.coefficients.copy(), monomials(n, 2)
+    sizes = np.prod(np.sqrt(v[exponents.max(axis=1) == 2]) ** exponents, axis=1)
+    v[np.abs(v) < 0.03 * sizes] = 0
+    field = _exact_field(problem, regression)
+    field, _ = make_lossless(field, exact.to_x(exact.from_vector(n, v), frame), frame.centre)
+    field = as_floats(field, regression.support(problem.data), regression.degree)
+    coefficients = exact.to_rows(field)
+    if problem.data.misfit(frame.field_to_z(coefficients)) > 1.1 * regression.error + 1e-5:
+        raise CertificationError("its leading terms are far from cancelling")
+    return field
+
+
+def _exact_field(problem: Problem, regression: Regression) -> list[Exact]:
+    n = problem.frame.n
+    if regression.coefficients is not None:
+        return [exact.from_vector(n, row) for row in regression.coefficients]
+    nothing = [exact.from_vector(n, [0])] * n
+    return _added(problem, nothing, regression.field, regression.support(problem.data))
+
+
+def _added(
+    problem: Problem, field: list[Exact], change: Floats, support: np.ndarray
+) -> list[Exact]:
+    """Return the field in x plus a change in z, with float coefficients."""
+    n, degree = problem.frame.n, problem.data.library.degree
+    in_x = exact.field_to_x([exact.from_vector(n, row) for row in change], problem.frame)
+    total = [f + g for f, g in zip(field, as_floats(in_x, support, degree), strict=True)]
+    return as_floats(total, np.ones((n, count(n, degree)), dtype=bool), degree)
+
+
+def _search(
+    problem: Problem,
+    field: list[Exact],
+    degree: int,
+    alpha: float,
+    log: list[Step],
+    **bases: np.ndarray,
+) -> Proof:
+    settings = problem.settings(alpha=alpha / problem.rate, lyapunov_degree=degree)
+    search = search_for(field, problem.frame, settings, log, problem.outline, **bases)
+    return search.run(settings.alpha, "alpha" not in problem.chosen)

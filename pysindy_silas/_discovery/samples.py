@@ -1,0 +1,81 @@
+"""The training data, and the library that a model may draw on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats, Ints, Mask, count, monomials, position, pure_powers
+
+_CHUNK_ENTRIES = 2_000_000  # 16 MB a work array, whatever the number of samples
+
+
+@dataclass(frozen=True, eq=False)
+class Library:
+    """The distinct monomials of the user's coordinates that a model may use, in graded order."""
+
+    exponents: Ints
+
+    @classmethod
+    def complete(cls, n: int, degree: int) -> "Library":
+        return cls(monomials(n, degree))
+
+    @property
+    def n(self) -> int:
+        return int(self.exponents.shape[1])
+
+    @property
+    def degree(self) -> int:
+        return int(self.exponents.sum(axis=1).max())
+
+    @property
+    def mask(self) -> Mask:
+        """Which of all monomials up to the library's degree it holds."""
+        return np.isin(np.arange(count(self.n, self.degree)), position(self.exponents))
+
+    def up_to(self, degree: int) -> "Library":
+        return Library(self.exponents[self.exponents.sum(axis=1) <= degree])
+
+    def confining_degrees(self) -> list[int]:
+        """Return the odd k for which every x_i^k is present, so that -x_i^k can hold x_i back."""
+        present = position(self.exponents)
+        odd = range(1, self.degree + 1, 2)
+        return [k for k in odd if np.isin(pure_powers(self.n, k), present).all()]
+
+    def provable(self) -> "Library":
+        """Return the terms for which any Lyapunov function has a strictly feasible model."""
+        return self.up_to(self.confining_degrees()[-1] + 1)
+
+    @property
+    def needs_diagonal_lyapunov(self) -> bool:
+        """Whether leading terms must cancel although some of them are missing."""
+        return self.degree % 2 == 0 and not self.mask[count(self.n, self.degree - 1) :].all()
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """States x and derivatives y, both of shape (m, n), with positive weights of shape (m,).
+
+    In the weak form each row is an average over a stretch of time. `averages` then holds the
+    averages of the library's monomials, which differ from the monomials of the average x.
+    """
+
+    x: Floats
+    y: Floats
+    weights: Floats
+    averages: Floats | None = None
+
+    def chunks(self, width: int, start: int = 0, stop: int | None = None) -> Iterator[slice]:
+        """Yield slices of rows, small enough to be expanded to `width` columns."""
+        stop = len(self.x) if stop is None else stop
+        size = max(_CHUNK_ENTRIES // width, min(width, 2000))
+        return (slice(first, min(first + size, stop)) for first in range(start, stop, size))
+
+    def paper_frame(self) -> Frame:
+        """Return the paper's box: the data with a buffer of 25%, measured from the origin."""
+        lower, upper = self.x.min(axis=0), self.x.max(axis=0)
+        return Frame.box(lower - np.abs(lower) / 4, upper + np.abs(upper) / 4)
+
+    def tight_frame(self) -> Frame:
+        return Frame.box(self.x.min(axis=0), self.x.max(axis=0))

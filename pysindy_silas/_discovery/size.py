@@ -1,0 +1,37 @@
+"""The size of a problem, known before anything is allocated."""
+
+from .._errors import ProblemTooLargeError
+from .._polynomials.indices import count
+from .._sos.solver import Solver
+
+
+def problem_size(n: int, model_degree: int, lyapunov_degree: int, solver: Solver) -> int:
+    """Return the side of the largest dense matrix that the solver has to factor."""
+    degree = model_degree + lyapunov_degree - 1
+    size = count(n, degree)
+    if solver.name == "MOSEK" or solver.is_builtin:
+        return size
+    side = count(n, degree // 2)
+    return max(size, side * (side + 1) // 2)
+
+
+def require_size(
+    n: int, model_degree: int, lyapunov_degree: int, solver: Solver, limit: int
+) -> None:
+    """Raise ProblemTooLargeError, naming the degrees that would fit, if the size is over a limit."""
+    size = problem_size(n, model_degree, lyapunov_degree, solver)
+    if size <= limit:
+        return
+    fitting = []
+    for d_v in sorted({2, lyapunov_degree}):
+        degrees = [
+            d for d in range(1, model_degree + 1) if problem_size(n, d, d_v, solver) <= limit
+        ]
+        if degrees:
+            fitting.append(f"model degree {degrees[-1]} with lyapunov_degree={d_v}")
+    remedy = f"Use {' or '.join(fitting)}" if fitting else "Use fewer states"
+    raise ProblemTooLargeError(
+        f"{n} states at model degree {model_degree} and Lyapunov degree {lyapunov_degree} need a "
+        f"dense matrix of side {size:,} ({8e-9 * size**2:.3g} GB a copy) with "
+        f"solver={solver.name!r}, which is over max_size={limit:,}. {remedy}, or raise max_size."
+    )
