@@ -1,0 +1,1 @@
+"""What users touch. Only this layer knows PySINDy."""

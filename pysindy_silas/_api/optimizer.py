@@ -1,0 +1,215 @@
+"""The PySINDy optimizer."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pysindy.optimizers import BaseOptimizer
+from sklearn.base import BaseEstimator
+
+from .._errors import SILASWarning
+from .._polynomials.indices import Floats, count, padded, position
+from .caller import calling_model, state_names
+from .certificate import Certificate
+from .initializer import LyapunovInitializer
+from .inputs import Inputs, read_inputs
+from .parameters import DEFAULT_MAX_SIZE, forget_fit
+from .printing import names_for
+from .strategies import plan_fit
+
+
+class SILASOptimizer(BaseOptimizer):
+    """Learn a polynomial ODE together with an exact proof that its solutions are bounded.
+
+    ``fit`` returns a model whose certificate has passed the exact checker, or raises.
+
+    Parameters
+    ----------
+    lyapunov_degree : int or "auto"
+        The even degree of the Lyapunov function v.
+    strategy : {"auto", "paper"}
+        ``"auto"`` takes the library's degree as an upper limit, looks for sparse equations, and
+        chooses every unset hyperparameter from the data. ``"paper"`` is Algorithm 1 of Alcalde and
+        Fantuzzi, at the library's degree, with their values (in brackets) for unset ones.
+    alpha : float, optional
+        The time scale in ``b - c v - alpha f . grad(v) >= 0`` [0.1].
+    beta : float, optional
+        The upper limit on b / c [1e6].
+    max_iter : int, optional
+        The most rounds of a model step and a Lyapunov step, the paper's K [1].
+    initializer : LyapunovInitializer, optional
+        The settings of the gEDMD start, such as kappa. It is read, not fitted.
+    feature_library : pysindy library, optional
+        The library that made the features. Needed only if the optimizer is fitted outside a
+        ``ps.SINDy`` model, to features whose layout cannot be inferred, such as the weak form's.
+    solver : str
+        ``"builtin"``, the name of a cvxpy solver, or ``"auto"``: the built-in solver, with
+        Clarabel as its fallback on small programs.
+    n_jobs : int, optional
+        How many candidates joblib runs at once. The result does not depend on it.
+    verbose : bool
+        Whether to print progress.
+    decay_penalty, coefficient_penalty, level_penalty, lyapunov_penalty : float, optional
+        The paper's four epsilons: the weights of ``|c - 1|`` [0.01], of the 1-norm of the model's
+        Chebyshev coefficients [0.01], of b [0.01], and of the 1-norm of v's [1e-6]. With
+        ``"auto"`` they weigh against the relative residual, and so have no units.
+    state_scale, state_shift : array-like, optional
+        The working coordinates ``z = state_scale x + state_shift``. The scale is a number, one
+        for each state or, with ``"paper"``, a matrix. By default z spans a box around the data.
+    coercivity : float, optional
+        The bound ``v >= coercivity |z|^2`` [0.01]. The paper's Lambda and mu are
+        ``sqrt(coercivity)`` times the scale and the shift.
+    max_size : int
+        The largest side of a dense matrix that the solver may factor.
+    unbias : bool
+        Must be False: refitting the coefficients would void the proof.
+    normalize_columns : bool
+        Has no effect, and warns if True: the states are always scaled.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_states, n_features)
+        The coefficients of the library's monomials, in the user's coordinates.
+    certificate_ : Certificate
+        The proof, for exactly these floats.
+    absorbing_set_ : AbsorbingSet
+    report_ : FitReport
+        What was tried, what was chosen and why, and what boundedness cost.
+    steps_ : list of Step
+        The status and objective of every solve.
+    history_ : list of ndarray
+        The coefficients after each model step (``"paper"``), or the final ones (``"auto"``).
+    ind_ : ndarray of shape (n_states, n_features)
+        Which coefficients are not zero.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pysindy as ps
+    >>> from pysindy_silas import SILASOptimizer
+    >>> x = np.linspace(-2, 2, 50)[:, None]
+    >>> model = ps.SINDy(optimizer=SILASOptimizer(), feature_library=ps.PolynomialLibrary(5))
+    >>> model.fit(x, t=1.0, x_dot=x - x**3).print()
+    (x0)' =  1.000 x0 + -1.000 x0^3
+    >>> bool(model.optimizer.certificate_.verify(model))
+    True
+    """
+
+    # PySINDy's wrappers and scikit-learn's LinearRegression read these.
+    copy_X = True
+    fit_intercept = False
+    initial_guess = None
+    positive = False
+
+    def __init__(
+        self,
+        lyapunov_degree: int | str = "auto",
+        *,
+        strategy: str = "auto",
+        alpha: float | None = None,
+        beta: float | None = None,
+        max_iter: int | None = None,
+        initializer: LyapunovInitializer | None = None,
+        feature_library: Any = None,
+        solver: str = "auto",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        decay_penalty: float | None = None,
+        coefficient_penalty: float | None = None,
+        level_penalty: float | None = None,
+        lyapunov_penalty: float | None = None,
+        state_scale: ArrayLike | None = None,
+        state_shift: ArrayLike | None = None,
+        coercivity: float | None = None,
+        max_size: int = DEFAULT_MAX_SIZE,
+        unbias: bool = False,
+        normalize_columns: bool = False,
+    ) -> None:
+        self.lyapunov_degree = lyapunov_degree
+        self.strategy = strategy
+        self.alpha = alpha
+        self.beta = beta
+        self.max_iter = max_iter
+        self.initializer = initializer
+        self.feature_library = feature_library
+        self.solver = solver
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.decay_penalty = decay_penalty
+        self.coefficient_penalty = coefficient_penalty
+        self.level_penalty = level_penalty
+        self.lyapunov_penalty = lyapunov_penalty
+        self.state_scale = state_scale
+        self.state_shift = state_shift
+        self.coercivity = coercivity
+        self.max_size = max_size
+        self.unbias = unbias
+        self.normalize_columns = normalize_columns
+
+    @property
+    def max_iter(self) -> Any:
+        """The most rounds. If unset it reads as 1, because EnsembleOptimizer needs a number."""
+        value = vars(self)["max_iter"]
+        return 1 if value is None else value
+
+    @max_iter.setter
+    def max_iter(self, value: int | None) -> None:
+        vars(self)["max_iter"] = value
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters as they were set."""
+        return {**super().get_params(deep), "max_iter": vars(self)["max_iter"]}
+
+    def set_params(self, **params: Any) -> "SILASOptimizer":
+        """Set parameters and return the optimizer, which PySINDy's own method does not."""
+        BaseEstimator.set_params(self, **params)
+        return self
+
+    def fit(self, x_: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> "SILASOptimizer":
+        """Fit a bounded model and prove it so.
+
+        Parameters
+        ----------
+        x_ : array of shape (n_samples, n_features)
+            Monomials of the states. Rows with a NaN, here or in `y`, are skipped.
+        y : array of shape (n_samples, n_states)
+            The states' time derivatives.
+        sample_weight : array of shape (n_samples,), optional
+
+        Raises
+        ------
+        CertificationError
+            If no model could be proved bounded.
+        ValueError
+            If the data, the library or a parameter cannot work, or the problem is too large.
+        """
+        # BaseOptimizer.fit is not called: it copies, rescales and refits, which would void a proof.
+        forget_fit(self)
+        plan = plan_fit(self.get_params(deep=False))
+        model = calling_model(self)
+        inputs = read_inputs(x_, y, sample_weight, self.feature_library, model)
+        names = names_for(inputs.library.n, model and state_names(model))
+        outcome = plan.run(inputs.samples, inputs.library)
+
+        history = [_in_column_order(each, inputs) for each in outcome.history]
+        certificate = Certificate(outcome.proof, names)
+        for message in outcome.warnings:
+            warnings.warn(message, SILASWarning, stacklevel=2)
+        self.coef_, self.history_ = history[-1].copy(), history
+        self.ind_, self.intercept_ = self.coef_ != 0, 0.0
+        self.certificate_, self.absorbing_set_ = certificate, certificate.absorbing_set
+        self.report_, self.steps_ = outcome.report, outcome.steps
+        self.n_features_in_, self.n_iter_ = inputs.n_columns, len(history)
+        return self
+
+    def _reduce(self, x: Floats, y: Floats) -> None:
+        self.fit(x, y)
+
+
+def _in_column_order(coefficients: Floats, inputs: Inputs) -> Floats:
+    library = inputs.library
+    result = np.zeros((library.n, inputs.n_columns))
+    full = padded(coefficients, count(library.n, library.degree))
+    result[:, inputs.columns] = full[:, position(library.exponents)]
+    return result
