@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._discovery.automatic import fit_automatically
+from .._discovery.preparation import prepare
 from .._discovery.paper import fit_paper
 from .._discovery.precision import explain_lost_precision, require_precision
 from .._discovery.report import Outcome
@@ -56,16 +57,8 @@ class Plan:
     def _automatic(self, samples: Samples, library: Library) -> Outcome:
         frame = make_frame(self.state_scale, self.state_shift, samples.tight_frame().shortened())
         _require_aligned(frame.axes, 'strategy="auto"')
-        return fit_automatically(
-            samples,
-            library,
-            frame,
-            self.chosen,
-            self.start,
-            self.solver,
-            self.max_size,
-            self.n_jobs,
-        )
+        prepared = prepare(samples, library, frame, self.chosen, self.solver, self.max_size)
+        return fit_automatically(*prepared, samples, self.start, self.n_jobs, self.solver.say)
 
 
 def plan_fit(params: dict[str, Any]) -> Plan:

@@ -26,6 +26,7 @@ _FIRST_ALPHAS = (1, 100, 1e4, 1e6)
 _ALPHA_STRIDE = 3.0
 _SHRINK = 0.25  # the share of its radius by which a round tries to pull the boundary in
 _WORTHWHILE = 0.995  # a round must cut the radius below this share of what it was
+_POINTLIKE = 1e-3  # the set of a stable equilibrium could shrink for ever
 _LARGE = 400  # matched coefficients from which a solve is too slow for many rounds
 
 
@@ -77,7 +78,7 @@ class LyapunovSearch:
         stride = _ALPHA_STRIDE**-0.5
         for _ in range(1 if len(self.space.decrease.terms) > _LARGE else 6):
             last = min(trials, key=lambda trial: trial.region.radius)
-            if not last.region.radius:
+            if last.region.radius < _POINTLIKE:
                 return
             same = self._least_volume(last.claim.alpha, last.region)
             moved = search_alpha and self._least_volume(last.claim.alpha * stride, last.region)

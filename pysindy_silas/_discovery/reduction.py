@@ -18,7 +18,7 @@ class ReducedData:
 
     The basis is the Chebyshev one, less whatever monomials the library lacks. `basis` holds its
     monomial coefficients in z, one column a function. `folds` are the triangles of consecutive
-    stretches of the samples.
+    stretches of the samples, and `root_weight` is the square root of their total weight.
     """
 
     frame: Frame
@@ -26,6 +26,7 @@ class ReducedData:
     basis: Floats
     triangle: Floats
     folds: tuple[Floats, ...]
+    root_weight: float
 
     @property
     def design(self) -> Floats:
@@ -83,7 +84,14 @@ def reduce_data(samples: Samples, library: Library, frame: Frame, n_folds: int =
             block *= np.sqrt(samples.weights[rows, None])
             triangle = triangulate(np.vstack([triangle, block]))
         folds.append(triangle)
-    return ReducedData(frame, library, basis, triangulate(np.vstack(folds)), tuple(folds))
+    return ReducedData(
+        frame,
+        library,
+        basis,
+        triangulate(np.vstack(folds)),
+        tuple(folds),
+        float(np.sqrt(samples.weights.sum())),
+    )
 
 
 def triangulate(rows: Floats) -> Floats:

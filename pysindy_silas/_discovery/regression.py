@@ -3,29 +3,42 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
-from .._polynomials.indices import Floats, Mask
+from .._polynomials.bases import monomial_values
+from .._polynomials.indices import Floats, Mask, monomials
+from .._polynomials.operators import derivative
 from .reduction import ReducedData, triangulate
 
-_RIDGES = 10.0 ** np.arange(-8.0, -0.9, 0.5)
+_RIDGES = 10.0 ** np.arange(-6.0, -0.9, 0.5)
 # The Chebyshev coefficients of a smooth field fall off geometrically, so the ridge rises likewise.
 _DECAY = 2.0
+_SMOOTHNESS_SHARE = 0.01  # of the contracting prior, which alone would leave some terms free
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """An unconstrained model dz/dt = field. A sparse one also has the user's `coefficients`."""
+    """An unconstrained model dz/dt = field. A sparse one also has the user's `coefficients`.
+
+    A dense one was pulled towards a prior, of the strength `ridge`.
+    """
 
     field: Floats
     degree: int
     error: float
     validation_error: float
-    ridge: float = 0.0
     coefficients: Floats | None = None
+    ridge: float = float(_RIDGES[0])
+    contraction: float = 0.0
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.coefficients is not None
 
     @property
     def name(self) -> str:
-        return "sparse" if self.coefficients is not None else f"ridge {self.ridge:.0e}"
+        kind = "contracting" if self.contraction else "smooth"
+        return "sparse" if self.is_sparse else f"{kind} {self.ridge:.0e}"
 
     def support(self, data: ReducedData) -> Mask:
         if self.coefficients is not None:
@@ -38,17 +51,29 @@ def least_squares(data: ReducedData) -> Floats:
     return (data.basis @ np.linalg.lstsq(data.design, data.targets, rcond=1e-12)[0]).T
 
 
-def ridge_weights(data: ReducedData) -> Floats:
-    """Return the diagonal that a ridge of one appends to the design."""
-    sample_size = np.linalg.norm(data.design, axis=0).min()
-    return sample_size * _DECAY ** data.library.exponents.sum(axis=1)
+def prior_rows(data: ReducedData, points: Floats, contraction: float) -> Floats:
+    """Return the rows that a ridge of one appends to the data's triangle.
+
+    They ask for small coefficients or, given a `contraction`, for the Jacobian -contraction I at the
+    points. The data overrule that along the attractor, and across it they say nothing, so there it
+    makes the model return to the data.
+    """
+    n, degree, size = data.frame.n, data.library.degree, data.basis.shape[1]
+    smooth = np.eye(size, size + n) * _DECAY ** data.library.exponents.sum(axis=1)[:, None]
+    if not contraction:
+        return data.root_weight * smooth
+    lower = monomial_values(points, monomials(n, degree - 1))
+    triangle = _SMOOTHNESS_SHARE * smooth
+    for i, wanted in enumerate(-contraction * np.eye(n)):
+        slopes = lower @ (derivative(n, degree, i) @ data.basis)
+        rows = np.hstack([slopes, np.tile(wanted, (len(points), 1))]) / np.sqrt(len(points))
+        triangle = triangulate(np.vstack([triangle, rows]))
+    return data.root_weight * triangle[:size]
 
 
 def splits(data: ReducedData) -> list[tuple[Floats, Floats]]:
     """Return the triangles (training, held out) for each fold."""
     folds = data.folds
-    if len(folds) == 1:
-        return [(folds[0], folds[0])]
     return [(triangulate(np.vstack(folds[:k] + folds[k + 1 :])), f) for k, f in enumerate(folds)]
 
 
@@ -57,14 +82,17 @@ def pooled_error(residuals: Floats, data: ReducedData) -> Floats:
     return residuals.mean(axis=0) * np.sqrt(len(residuals)) / (np.linalg.norm(data.targets) or 1)
 
 
-def ridge_regressions(data: ReducedData) -> list[Regression]:
+def ridge_regressions(data: ReducedData, points: Floats, contraction: float) -> list[Regression]:
     """Return regressions at the data's degree, for the best ridge and those above it."""
-    n, weights = data.frame.n, ridge_weights(data)
+    n, prior = data.frame.n, prior_rows(data, points, contraction)
+    whitening = linalg.solve_triangular(prior[:, :-n], np.eye(len(prior)))
+    centre = whitening @ prior[:, -n:]
 
     def path(triangle: Floats) -> Floats:
-        left, values, right = np.linalg.svd(triangle[:, :-n] / weights, full_matrices=False)
-        filters = values / (values**2 + _RIDGES[:, None] ** 2)
-        return (right / weights).T @ (filters[..., None] * (left.T @ triangle[:, -n:]))
+        design, targets = triangle[:, :-n], triangle[:, -n:]
+        left, values, right = np.linalg.svd(design @ whitening, full_matrices=False)
+        filters = (values / (values**2 + _RIDGES[:, None] ** 2))[..., None]
+        return centre + whitening @ right.T @ (filters * (left.T @ (targets - design @ centre)))
 
     misses = [held[:, :-n] @ path(training) - held[:, -n:] for training, held in splits(data)]
     validation = pooled_error(np.array([np.linalg.norm(m, axis=(1, 2)) for m in misses]), data)
@@ -73,7 +101,7 @@ def ridge_regressions(data: ReducedData) -> list[Regression]:
     fields = (data.basis @ path(data.triangle)).transpose(0, 2, 1)
     return [
         Regression(
-            fields[k], data.library.degree, data.misfit(fields[k]), validation[k], _RIDGES[k]
+            field, data.library.degree, data.misfit(field), held_out, None, ridge, contraction
         )
-        for k in range(best, len(_RIDGES))
+        for field, held_out, ridge in list(zip(fields, validation, _RIDGES, strict=True))[best:]
     ]

@@ -24,12 +24,10 @@ from .confinement import best_strength, confining_shape, separable_monomials
 from .family import Family
 from .known_model import search_for
 from .problem import Problem
-from .regression import Regression, ridge_weights
+from .regression import Regression, prior_rows
 from .report import Candidate
 from .start import lyapunov_basis, penalized_start
 from .steps import Step
-
-_FARTHEST_EXCURSION = 5.0  # in half-widths of the data; beyond it a simulation is taken to escape
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +98,10 @@ def damp(problem: Problem, regression: Regression, log: list[Step], strength: fl
 def confine(problem: Problem, regression: Regression, log: list[Step], degree: int) -> Proof:
     """Add a confining term of an odd degree above the model's own."""
     n, rate, visited = problem.frame.n, problem.rate, problem.points
-    if problem.attractor and regression.coefficients is not None:
+    if problem.attractor and regression.is_sparse:
         # The model's attractor may reach farther than the data did, and should not be disturbed.
         run = problem.attractor.simulate(regression.field, problem.attractor.states[-1], 2)
-        if run is not None and np.abs(run).max() < _FARTHEST_EXCURSION:
+        if run is not None:
             visited = np.vstack([visited, run[:: max(1, len(run) // len(visited))]])
     shape, support = confining_shape(regression, problem.data, degree, visited, rate)
 
@@ -129,15 +127,11 @@ def refit(
 ) -> Proof:
     """Run the paper's alternation on all the terms up to a degree, with relative penalties."""
     data, rate, n = problem.data.up_to(degree), problem.rate, problem.frame.n
-    size = np.linalg.norm(data.targets) or rate * np.linalg.norm(data.design[:, 0])
-    ridge = np.diag(max(regression.ridge, 1e-7) * ridge_weights(data))
-    start = data.coordinates(regression.field[:, : len(data.basis)])
-    prior = start if regression.coefficients is not None else np.zeros_like(start)
-    design = np.vstack([data.design, ridge]) * rate
-    blocks = [
-        np.column_stack([design, np.append(target, ridge @ centre)]) / size
-        for target, centre in zip(data.targets.T, prior, strict=True)
-    ]
+    prior = regression.ridge * prior_rows(data, problem.points, regression.contraction)
+    if regression.is_sparse:
+        prior[:, -n:] = prior[:, :-n] @ data.coordinates(regression.field[:, : len(data.basis)]).T
+    rows = np.vstack([data.triangle, prior]) / data.root_weight
+    blocks = [np.column_stack([rows[:, :-n], target / rate]) for target in rows[:, -n:].T]
     support = np.tile(data.library.mask, (n, 1))
     family = Family.of_blocks(np.zeros(support.shape), [rate * data.basis] * n, blocks, support)
     price = problem.level_price(regression.validation_error)

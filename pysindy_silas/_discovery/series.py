@@ -5,11 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._polynomials.bases import monomial_values
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
-from .samples import Samples
+from .samples import Library, Samples
 
 _EIGHTH_ORDER = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
+_FEWEST_IN_WINDOW, _FEWEST_WINDOWS = 7, 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,8 @@ def find_runs(samples: Samples, frame: Frame) -> list[Run]:
     steps = np.sum(moves * velocity, axis=1) / np.maximum(np.sum(velocity**2, axis=1), 1e-300)
     misses = np.linalg.norm(moves - steps[:, None] * velocity, axis=1)
     lengths = np.linalg.norm(moves, axis=1)
-    if np.median(steps) <= 0 or np.median(lengths) > 0.3:
+    aligned = np.median(misses) < np.median(lengths) / 4
+    if np.median(steps) <= 0 or not (aligned or np.median(lengths) < 0.3):
         return []
     # Noise spoils single short moves, so only a long move that ignores the velocity is a break.
     astray = (misses > lengths / 4) | (steps <= 0) | (steps > 10 * np.median(steps))
@@ -57,3 +60,28 @@ def differentiated_again(samples: Samples, runs: list[Run]) -> Samples | None:
         return None
     step = np.median(np.concatenate([run.steps for run in runs]))
     return replace(samples, y=y / step, weights=weights * samples.weights.sum() / weights.sum())
+
+
+def averaged(
+    samples: Samples, runs: list[Run], library: Library, duration: float
+) -> Samples | None:
+    """Return weak-form samples: smooth, overlapping averages over about `duration` of time."""
+    step = np.median(np.concatenate([run.steps for run in runs]))
+    width = int(min(duration / step, 3 * len(samples.x) / _FEWEST_WINDOWS))
+    if width < _FEWEST_IN_WINDOW:
+        return None
+    bump = (1 - np.linspace(-1, 1, width + 2)[1:-1] ** 2) ** 2
+    sums, weights = [], []
+    for run in runs:
+        for first in range(run.rows.start, run.rows.stop - width + 1, width // 3):
+            rows = slice(first, first + width)
+            if np.all(samples.weights[rows] > 0):
+                x = samples.x[rows]
+                sums.append(
+                    bump @ np.hstack([x, samples.y[rows], monomial_values(x, library.exponents)])
+                )
+                weights.append(samples.weights[rows].min())
+    if len(sums) < _FEWEST_WINDOWS / 2:
+        return None
+    x, y, averages = np.split(np.array(sums) / bump.sum(), [library.n, 2 * library.n], axis=1)
+    return Samples(x, y, np.array(weights), averages)

@@ -51,7 +51,7 @@ def sparse_regression(views: Sequence[ReducedData], n_samples: int) -> tuple[Reg
     coefficients = coefficients[:, : count(n, degree)]
     field = data.frame.field_to_z(coefficients)
     validation = float(pooled_error(np.linalg.norm(held_out, axis=1), data))
-    regression = Regression(field, degree, data.misfit(field), validation, 0.0, coefficients)
+    regression = Regression(field, degree, data.misfit(field), validation, coefficients)
     return regression, float(np.linalg.norm(least) / (np.linalg.norm(data.targets) or 1))
 
 

@@ -1,0 +1,91 @@
+"""Which routes to try for a regression, cheapest and most readable first."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from joblib import delayed
+
+from .._errors import CertificationError
+from .._proof.rounding import Lyapunov
+from .._proof.statement import Proof
+from . import routes
+from .problem import Problem
+from .regression import Regression
+from .report import Candidate
+from .samples import Samples
+from .settings import StartSettings
+from .start import ball_start, start_from_data
+from .steps import Step
+
+_FEW_TERMS = 10  # an equation; a longer model is an approximation, with no structure to preserve
+_DAMPINGS = (1e-6, 1e-4)
+# In units of the data's time scale. With no confining degree, only slow decay is within reach.
+_ALPHAS, _QUADRATIC_ALPHAS = (0.3,), (3.0, 30.0)
+
+
+def has_few_terms(regression: Regression) -> bool:
+    terms = regression.coefficients
+    return terms is not None and np.count_nonzero(terms) <= _FEW_TERMS * len(terms)
+
+
+class Planner:
+    """Makes batches of joblib tasks. The solves behind its starts are recorded in `log`."""
+
+    def __init__(self, problem: Problem, samples: Samples, start: StartSettings) -> None:
+        self._problem, self._samples, self._start = problem, samples, start
+        self._gedmd: dict[int, Lyapunov | None] = {}
+        self.log: list[Step] = []
+
+    def batches(self, regression: Regression) -> Iterator[list[Any]]:
+        problem, library = self._problem, self._problem.data.library
+        d_f, d_v, top = regression.degree, problem.lyapunov_degree, library.confining_degrees()[-1]
+
+        def task(
+            name: str, degrees: tuple[int, int], route: Callable[..., Proof], *args: Any
+        ) -> Any:
+            blank = Candidate(name, *degrees)
+            return delayed(routes.attempt)(blank, route, problem, regression, *args)
+
+        readable = has_few_terms(regression) or (regression.is_sparse and d_f <= 2)
+        if readable:
+            for degree in (d_v,) if "lyapunov_degree" in problem.chosen else (2, 4):
+                if (d_f <= 2 and degree == d_v) or problem.affords(d_f, degree):
+                    yield [task("sparse", (d_f, degree), routes.prove_unchanged, degree)]
+        if d_f < top and (d_f <= 2 or problem.affords(d_f + 1, d_v, 2000)):
+            yield [task(f"{regression.name} + confinement", (top, d_v), routes.confine, top)]
+        elif readable and d_f <= top + 1 and (d_f <= 2 or problem.affords(d_f, d_v)):
+            for strength in _DAMPINGS:
+                name = f"sparse + damping {strength:.0e}"
+                yield [task(name, (max(d_f, top), d_v), routes.damp, strength)]
+
+        # An even degree leaves its leading terms little freedom, so the next odd one is added.
+        degree = min(d_f | 1, library.provable().degree)
+        while degree > 2 and not problem.affords(degree, d_v):
+            degree -= 1
+        alphas = _ALPHAS if degree > 2 or "alpha" in problem.chosen else _QUADRATIC_ALPHAS
+        name = "refit of sparse" if regression.is_sparse else regression.name
+        yield [
+            task(f"{name}, {start} start", (degree, d_v), routes.refit, v, degree, alpha)
+            for alpha in alphas
+            for start, v in self._starts(regression, degree, alpha).items()
+            if v is not None
+        ]
+
+    def _starts(
+        self, regression: Regression, degree: int, alpha: float
+    ) -> dict[str, Lyapunov | None]:
+        """Return first Lyapunov functions. The ball always exists, and so a feasible model does."""
+        problem, d_v = self._problem, self._problem.lyapunov_degree
+        if degree not in self._gedmd:
+            self._gedmd[degree] = None
+            settings = problem.settings(alpha=alpha / problem.rate, lyapunov_degree=d_v)
+            with suppress(CertificationError):
+                data = problem.data.up_to(degree)
+                found = start_from_data(self._samples, data, settings, self._start, self.log)
+                self._gedmd[degree] = found.v
+        starts = {"ball": ball_start(problem.frame.n, d_v), "gEDMD": self._gedmd[degree]}
+        if regression.degree <= degree:
+            starts["fitted"] = routes.fitted_start(problem, regression, d_v, alpha, self.log)
+        return starts

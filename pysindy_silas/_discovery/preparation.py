@@ -1,0 +1,104 @@
+"""What the automatic strategy learns from the samples before it solves any program."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._polynomials.frame import Frame
+from .._polynomials.indices import count
+from .._polynomials.operators import evaluate
+from .._proof.geometry import directions
+from .._sos.solver import Solver
+from .attractor import Attractor
+from .precision import trusted_degree
+from .problem import Problem
+from .reduction import ReducedData, reduce_data
+from .regression import Regression
+from .samples import Library, Samples
+from .series import Run, averaged, differentiated_again, find_runs
+from .size import problem_size, require_size
+from .sparse import EXACT, sparse_regression
+
+_FOLDS = 5
+_MOST_TERMS = 500  # in a regression; subset selection takes the cube of this
+_MOST_CONFINING_TERMS = 2000  # in the library that confining terms come from
+_ROUGH = 0.5  # a residual that changes by this share from sample to sample is noise
+_TOLERANCE = 1e-4  # candidates are only compared, so their solves need few digits
+
+
+def prepare(
+    samples: Samples,
+    library: Library,
+    frame: Frame,
+    chosen: Mapping[str, Any],
+    solver: Solver,
+    max_size: int,
+) -> tuple[Problem, Regression, bool]:
+    """Return the problem, its sparse regression, and whether that explains the data in full."""
+    n, d_v = library.n, chosen.get("lyapunov_degree", 2)
+    require_size(n, min(library.degree, 2), d_v, solver, max_size)
+    degree = min(library.degree, 2)
+    while (
+        degree + 1 <= min(library.degree, trusted_degree(samples))
+        and count(n, degree + 1) <= _MOST_CONFINING_TERMS
+        and problem_size(n, degree + 1, d_v, Solver()) <= max_size
+    ):
+        degree += 1
+    runs = find_runs(samples, frame)
+    data, sparse, error = _regress(samples, runs, library.up_to(degree), frame)
+
+    z = frame.to_z(samples.x)
+    problem = Problem(
+        data=data,
+        rate=float(np.linalg.norm(data.targets)) / data.root_weight or 1.0,
+        points=z[:: len(z) // 2000 + 1],
+        outline=z[np.unique([np.argmax(z @ ray) for ray in directions(n, 64)])],
+        attractor=Attractor.of(samples, runs, frame),
+        chosen=chosen,
+        solver=replace(solver, tolerance=_TOLERANCE, verbose=False),
+        max_size=max_size,
+    )
+    return problem, sparse, error <= 2 * EXACT
+
+
+def _regress(
+    samples: Samples, runs: list[Run], library: Library, frame: Frame
+) -> tuple[ReducedData, Regression, float]:
+    """Return the data to fit, their sparse regression, and the least error of its terms."""
+    degrees = range(1, library.degree + 1)
+    searched = max(d for d in degrees if d <= 2 or count(library.n, d) <= _MOST_TERMS)
+    data = reduce_data(samples, library, frame, _FOLDS)
+    views = [data.up_to(searched)]
+    sparse, error = sparse_regression(views, len(samples.x))
+    if error <= EXACT / 10 or not runs:
+        return data, sparse, error
+
+    again = differentiated_again(samples, runs)
+    if not _is_noisy(samples, sparse, frame):
+        if again:
+            views.append(reduce_data(again, views[0].library, frame))
+            sparse, error = sparse_regression(views, len(samples.x))
+        return data, sparse, error
+
+    # Noise in the derivatives hides weak terms. Averages over time obey the same equations.
+    best, duration = (data, sparse, error), data.root_weight / np.linalg.norm(data.targets)
+    for source in filter(None, (samples, again)):
+        if smooth := averaged(source, runs, library, float(duration)):
+            data = reduce_data(smooth, library, frame, _FOLDS)
+            sparse, error = sparse_regression([data.up_to(searched)], len(smooth.x))
+            if error < 0.9 * best[2]:
+                best = data, sparse, error
+    return best
+
+
+def _is_noisy(samples: Samples, sparse: Regression, frame: Frame) -> bool:
+    x, y = samples.x[:5000], samples.y[:5000]
+    misses = evaluate(sparse.field, frame.to_z(x)) - y @ frame.inverse.T
+    # Medians keep a few sharp events, or the seams between trajectories, from passing for noise.
+    changes = np.median(np.linalg.norm(np.diff(misses, axis=0), axis=1))
+    return bool(
+        changes > _ROUGH * np.median(np.linalg.norm(misses, axis=1)) > 0
+        and sparse.error > 2 * EXACT
+    )
