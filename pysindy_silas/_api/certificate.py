@@ -106,28 +106,32 @@ class Certificate:
         """The set {v <= b / c}, or None if c = 0."""
         return AbsorbingSet(self._proof, self.feature_names) if self.c else None
 
-    def verify(self, model: Any = None) -> Verification:
+    def verify(self, model: Any = None, *, variables: Any = None) -> Verification:
         """Check the proof from scratch, in rational arithmetic, with no solver and no tolerance.
 
         Parameters
         ----------
         model : pysindy.SINDy or SymPy equations, optional
             If given, it must also have exactly the certified coefficients.
+        variables : sequence of sympy.Symbol, optional
+            The states of a list of equations, as in `certify`.
 
         Returns
         -------
         Verification
         """
         with one_thread():
-            flaw = (model is not None and self._mismatch(model)) or find_flaw(self._proof)
+            flaw = (model is not None and self._mismatch(model, variables)) or find_flaw(
+                self._proof
+            )
         if flaw:
             return Verification(False, flaw)
         claim = "all solutions are bounded" + (" and approach the absorbing set" if self.c else "")
         return Verification(True, claim)
 
-    def _mismatch(self, model: Any) -> str | None:
+    def _mismatch(self, model: Any, variables: Any) -> str | None:
         try:
-            field = list(map(exact.to_terms, field_of(model)[0]))
+            field = list(map(exact.to_terms, field_of(model, variables)[0]))
         except ValueError as error:
             if not is_model(model):
                 raise

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
+from .._proof import storage
 from .._proof.geometry import Sublevel
 from .._proof.regions import enclosing_box, frame_of, region_of
 from .._proof.statement import Proof
@@ -129,6 +130,23 @@ class CandidateSet(_SublevelSet):
     proved = False
     _label = "candidate set (unproved)"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle holds plain arrays, so that it outlives changes to private classes.
+        frame = self._frame
+        return type(self)._from_arrays, (
+            self._region.v,
+            self.level,
+            frame.axes,
+            frame.centre,
+            self._names,
+        )
+
+    @classmethod
+    def _from_arrays(
+        cls, v: Floats, level: float, axes: Floats, centre: Floats, names: tuple[str, ...]
+    ) -> "CandidateSet":
+        return cls(Sublevel(len(centre), v, level), Frame(axes, centre), names)
+
     def __repr__(self) -> str:
         degree = self._region.degree
         return f"CandidateSet (unproved): v <= {self.level:.4g}, with v of degree {degree}"
@@ -157,6 +175,14 @@ class AbsorbingSet(_SublevelSet):
         super().__init__(region_of(proof), frame_of(proof), names)
         self._proof = proof
         self._decay_rate = float(proof.c / proof.alpha)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As for a certificate, a pickle holds the versioned document and no private class.
+        return type(self)._from_document, (storage.to_document(self._proof, self._names),)
+
+    @classmethod
+    def _from_document(cls, document: dict[str, Any]) -> "AbsorbingSet":
+        return cls(*storage.from_document(document))
 
     def bounding_box(self) -> tuple[Floats, Floats]:
         """Return ``(lower, upper)``, each of shape (n_states,), proved to enclose the set."""

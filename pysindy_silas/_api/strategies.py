@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._discovery.automatic import fit_automatically
-from .._discovery.preparation import prepare
 from .._discovery.paper import fit_paper
 from .._discovery.precision import explain_lost_precision, require_precision
+from .._discovery.preparation import prepare
 from .._discovery.report import Outcome
 from .._discovery.samples import Library, Samples
 from .._discovery.settings import Settings, StartSettings

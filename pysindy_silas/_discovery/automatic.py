@@ -10,7 +10,8 @@ from .._errors import CertificationError
 from .._polynomials.operators import evaluate
 from .._proof.checker import find_flaw
 from .._proof.regions import region_of, with_level
-from .candidates import Planner, has_few_terms
+from .attractor import Attractor
+from .candidates import Planner
 from .problem import Problem
 from .regression import Regression, ridge_regressions
 from .report import Candidate, FitReport, Outcome
@@ -24,7 +25,8 @@ _DEGREE_HANDICAP = 1.05  # each further degree must cut the error by this factor
 _TIGHT = 100.0  # a model with a set of this radius, and no loss of accuracy, needs no other route
 _LARGE_COST = 0.01  # the added relative error from which boundedness is called costly
 _WRONG_PLACE = 0.2  # the relative error that is as bad as settling far from the data
-_MOST_BOUNDED, _MOST_SCREENED = 3, 60  # regressions, in each of the two passes
+# Regressions to bound for their accuracy; then, if none settles like the data, to simulate and bound.
+_MOST_ACCURATE, _MOST_SCREENED, _MOST_FAITHFUL = 3, 80, 6
 
 
 def fit_automatically(
@@ -63,7 +65,7 @@ class _Search:
         self.finalists: list[Attempt] = []
 
     def run(self, sparse: Regression, exact: bool) -> tuple[Attempt, str]:
-        best = self._bound(sparse) if exact and has_few_terms(sparse) else None
+        best = self._bound(sparse) if exact else None
         if best and _is_readable(best) and not _is_costly(best):
             how = (
                 "is bounded as it stands"
@@ -72,16 +74,11 @@ class _Search:
             )
             return best, f"the sparse model explains the data and {how}"
 
-        smooth, attractor = self._dense(0.0), self.problem.attractor
-        self._try(sorted([sparse, *smooth], key=_promise)[: 2 * _MOST_BOUNDED], _MOST_BOUNDED)
-        if attractor and not any(map(self._is_faithful, self.finalists)):
-            # A simulation is far cheaper than a proof, so from here on it comes first.
-            others = sorted(smooth + self._dense(self.problem.rate), key=_promise)[:_MOST_SCREENED]
-            self._try(
-                others,
-                _MOST_BOUNDED,
-                lambda r: attractor.distance(r.field) <= 2 * attractor.tolerance,
-            )
+        smooth = self._dense(0.0)
+        for regression in sorted([sparse, *smooth], key=_promise)[:_MOST_ACCURATE]:
+            self._consider(regression)
+        if self.problem.attractor and not any(map(self._is_faithful, self.finalists)):
+            self._seek_attractor(self.problem.attractor, smooth + self._dense(self.problem.rate))
         if not self.finalists:
             failures = "; ".join(sorted({str(each.candidate.failure) for each in self.attempts}))
             raise CertificationError(
@@ -104,18 +101,25 @@ class _Search:
             for regression in ridge_regressions(problem.data.up_to(d), problem.points, contraction)
         ]
 
-    def _try(
-        self, regressions: list[Regression], most: int, screen: Callable[[Regression], bool] = bool
-    ) -> None:
-        """Bound and simulate up to `most` regressions in turn, while one could still win."""
-        enough = len(self.finalists) + most
-        for regression in regressions:
-            best_rank = min(map(self._rank, self.finalists), default=np.inf)
-            if len(self.finalists) == enough or best_rank <= 1.2 * _promise(regression):
-                return
-            new = all(each.regression is not regression for each in self.finalists)
-            if new and screen(regression) and (best := self._bound(regression)):
-                self.finalists.append(self._simulated(best))
+    def _could_win(self, regression: Regression) -> bool:
+        new = all(each.regression is not regression for each in self.finalists)
+        return new and 1.2 * _promise(regression) < min(
+            map(self._rank, self.finalists), default=np.inf
+        )
+
+    def _consider(self, regression: Regression) -> None:
+        if self._could_win(regression) and (best := self._bound(regression)):
+            self.finalists.append(self._simulated(best))
+
+    def _seek_attractor(self, attractor: Attractor, regressions: list[Regression]) -> None:
+        """Bound the regressions that settle like the data, giving up accuracy in large steps."""
+        least, left = 0.0, _MOST_FAITHFUL
+        for regression in sorted(regressions, key=_promise)[:_MOST_SCREENED]:
+            # A simulation is far cheaper than a proof, so here it comes first.
+            worthwhile = left and _promise(regression) > least and self._could_win(regression)
+            if worthwhile and attractor.distance(regression.field) <= 2 * attractor.tolerance:
+                self._consider(regression)
+                least, left = 2 * _promise(regression), left - 1
 
     def _bound(self, regression: Regression) -> Attempt | None:
         """Return the best bounded model near a regression."""
@@ -165,11 +169,11 @@ class _Search:
 def _promise(regression: Regression) -> float:
     """Return the best score that a regression's candidates could reach."""
     score = (regression.validation_error + EXACT / 10) * _DEGREE_HANDICAP**regression.degree
-    return score / (_SPARSE_ADVANTAGE if has_few_terms(regression) else 1)
+    return score / (_SPARSE_ADVANTAGE if regression.has_few_terms else 1)
 
 
 def _is_readable(each: Attempt) -> bool:
-    return has_few_terms(each.regression) and each.candidate.name.startswith("sparse")
+    return each.regression.has_few_terms and each.candidate.name.startswith("sparse")
 
 
 def _is_lossy(each: Attempt) -> bool:
@@ -192,9 +196,18 @@ def _advice(problem: Problem, best: Attempt, sparse: Regression) -> list[str]:
     unconstrained = min(best.regression, sparse, key=lambda each: each.validation_error)
     if not _is_costly(replace(best, regression=unconstrained)):
         return []
-    degree = max((problem.data.library.degree + 1) | 1, (unconstrained.degree + 2) | 1)
-    return [
+    cost = (
         f"Boundedness raised the relative error from {unconstrained.error:.2g} to "
-        f"{best.candidate.error:.2g}. A library of degree {degree} leaves room for a confining "
-        f"term: try PolynomialLibrary(degree={degree})."
+        f"{best.candidate.error:.2g}."
+    )
+    used = problem.data.library.degree
+    if used < problem.offered_degree:
+        return [
+            f"{cost} The degree was held to {used}, by the problem's size or by the data's distance "
+            "from the origin: use fewer states, raise max_size, or subtract a typical value."
+        ]
+    degree = max((used + 1) | 1, (unconstrained.degree + 1) | 1)
+    return [
+        f"{cost} A higher degree leaves room for a confining term: "
+        f"try PolynomialLibrary(degree={degree})."
     ]

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from joblib import delayed
 
 from .._errors import CertificationError
@@ -19,15 +18,9 @@ from .settings import StartSettings
 from .start import ball_start, start_from_data
 from .steps import Step
 
-_FEW_TERMS = 10  # an equation; a longer model is an approximation, with no structure to preserve
 _DAMPINGS = (1e-6, 1e-4)
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
 _ALPHAS, _QUADRATIC_ALPHAS = (0.3,), (3.0, 30.0)
-
-
-def has_few_terms(regression: Regression) -> bool:
-    terms = regression.coefficients
-    return terms is not None and np.count_nonzero(terms) <= _FEW_TERMS * len(terms)
 
 
 class Planner:
@@ -48,7 +41,7 @@ class Planner:
             blank = Candidate(name, *degrees)
             return delayed(routes.attempt)(blank, route, problem, regression, *args)
 
-        readable = has_few_terms(regression) or (regression.is_sparse and d_f <= 2)
+        readable = regression.has_few_terms or (regression.is_sparse and d_f <= 2)
         if readable:
             for degree in (d_v,) if "lyapunov_degree" in problem.chosen else (2, 4):
                 if (d_f <= 2 and degree == d_v) or problem.affords(d_f, degree):

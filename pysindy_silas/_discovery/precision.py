@@ -18,6 +18,12 @@ def trusted_degree(samples: Samples) -> float:
     return float(11 / np.log10(2 + _distance(samples)))
 
 
+def require_room(samples: Samples, degree: int) -> None:
+    """Raise CertificationError at once if no model of this degree could be carried."""
+    if np.finfo(float).eps * _distance(samples) ** degree > _MOST_NOISE:
+        raise CertificationError(_message(samples))
+
+
 def require_precision(proof: Proof, samples: Samples) -> None:
     """Raise CertificationError if the model's terms cancel so much that rounding shows."""
     frame = samples.tight_frame()

@@ -12,7 +12,7 @@ from .._polynomials.operators import evaluate
 from .._proof.geometry import directions
 from .._sos.solver import Solver
 from .attractor import Attractor
-from .precision import trusted_degree
+from .precision import require_room, trusted_degree
 from .problem import Problem
 from .reduction import ReducedData, reduce_data
 from .regression import Regression
@@ -25,6 +25,7 @@ _FOLDS = 5
 _MOST_TERMS = 500  # in a regression; subset selection takes the cube of this
 _MOST_CONFINING_TERMS = 2000  # in the library that confining terms come from
 _ROUGH = 0.5  # a residual that changes by this share from sample to sample is noise
+_SLOWEST = 0.1  # speeds below this share of the typical one get no further weight
 _TOLERANCE = 1e-4  # candidates are only compared, so their solves need few digits
 
 
@@ -40,6 +41,7 @@ def prepare(
     n, d_v = library.n, chosen.get("lyapunov_degree", 2)
     require_size(n, min(library.degree, 2), d_v, solver, max_size)
     degree = min(library.degree, 2)
+    require_room(samples, degree)
     while (
         degree + 1 <= min(library.degree, trusted_degree(samples))
         and count(n, degree + 1) <= _MOST_CONFINING_TERMS
@@ -59,8 +61,9 @@ def prepare(
         chosen=chosen,
         solver=replace(solver, tolerance=_TOLERANCE, verbose=False),
         max_size=max_size,
+        offered_degree=library.degree,
     )
-    return problem, sparse, error <= 2 * EXACT
+    return problem, sparse, error <= 2 * EXACT and sparse.has_few_terms
 
 
 def _regress(
@@ -69,28 +72,36 @@ def _regress(
     """Return the data to fit, their sparse regression, and the least error of its terms."""
     degrees = range(1, library.degree + 1)
     searched = max(d for d in degrees if d <= 2 or count(library.n, d) <= _MOST_TERMS)
-    data = reduce_data(samples, library, frame, _FOLDS)
-    views = [data.up_to(searched)]
-    sparse, error = sparse_regression(views, len(samples.x))
-    if error <= EXACT / 10 or not runs:
-        return data, sparse, error
 
+    def fit(main: Samples, other: Samples | None = None) -> tuple[ReducedData, Regression, float]:
+        data = reduce_data(main, library, frame, _FOLDS)
+        views = [data.up_to(searched)]
+        if other:
+            views.append(reduce_data(other, views[0].library, frame))
+        return data, *sparse_regression(views, len(main.x))
+
+    best = data, sparse, error = fit(samples)
+    if error <= EXACT / 10 and sparse.has_few_terms:
+        return best
     again = differentiated_again(samples, runs)
-    if not _is_noisy(samples, sparse, frame):
-        if again:
-            views.append(reduce_data(again, views[0].library, frame))
-            sparse, error = sparse_regression(views, len(samples.x))
-        return data, sparse, error
 
-    # Noise in the derivatives hides weak terms. Averages over time obey the same equations.
-    best, duration = (data, sparse, error), data.root_weight / np.linalg.norm(data.targets)
-    for source in filter(None, (samples, again)):
-        if smooth := averaged(source, runs, library, float(duration)):
-            data = reduce_data(smooth, library, frame, _FOLDS)
-            sparse, error = sparse_regression([data.up_to(searched)], len(smooth.x))
-            if error < 0.9 * best[2]:
-                best = data, sparse, error
-    return best
+    if runs and _is_noisy(samples, sparse, frame):
+        # Noise in the derivatives hides weak terms. Averages over time obey the same equations.
+        duration = data.root_weight / float(np.linalg.norm(data.targets))
+        for source in filter(None, (samples, again)):
+            smooth = averaged(source, runs, library, duration)
+            if smooth and (found := fit(smooth))[2] < 0.9 * best[2]:
+                best = found
+        return best
+
+    best = _, sparse, error = fit(samples, again) if again else best
+    if not runs or (error <= 2 * EXACT and sparse.has_few_terms):
+        return best
+    # An approximation has to be good relative to the local speed: a trajectory lingers, and its
+    # fate is decided, where the field is small.
+    speed = np.sum((samples.y @ frame.inverse.T) ** 2, axis=1)
+    weights = speed.mean() / (speed + _SLOWEST**2 * speed.mean())
+    return fit(*(replace(s, weights=s.weights * weights) for s in (samples, again) if s))
 
 
 def _is_noisy(samples: Samples, sparse: Regression, frame: Frame) -> bool:

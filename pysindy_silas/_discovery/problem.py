@@ -25,7 +25,8 @@ _AFFORDABLE = 800
 class Problem:
     """`rate` is the RMS of dz/dt, `points` a thinned copy of the states, and `outline` their rim.
 
-    `chosen` holds the settings that the user has fixed.
+    `chosen` holds the settings that the user has fixed, and `offered_degree` is that of
+    their library, which `data` may not reach.
     """
 
     data: ReducedData
@@ -36,6 +37,7 @@ class Problem:
     chosen: Mapping[str, Any]
     solver: Solver
     max_size: int
+    offered_degree: int
 
     @property
     def frame(self) -> Frame:

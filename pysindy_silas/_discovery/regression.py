@@ -13,6 +13,7 @@ from .reduction import ReducedData, triangulate
 _RIDGES = 10.0 ** np.arange(-6.0, -0.9, 0.5)
 # The Chebyshev coefficients of a smooth field fall off geometrically, so the ridge rises likewise.
 _DECAY = 2.0
+_FEW_TERMS = 10  # an equation; a longer model is an approximation, with no structure to preserve
 _SMOOTHNESS_SHARE = 0.01  # of the contracting prior, which alone would leave some terms free
 
 
@@ -34,6 +35,11 @@ class Regression:
     @property
     def is_sparse(self) -> bool:
         return self.coefficients is not None
+
+    @property
+    def has_few_terms(self) -> bool:
+        terms = self.coefficients
+        return terms is not None and bool(np.count_nonzero(terms) <= _FEW_TERMS * len(terms))
 
     @property
     def name(self) -> str:
@@ -101,7 +107,13 @@ def ridge_regressions(data: ReducedData, points: Floats, contraction: float) -> 
     fields = (data.basis @ path(data.triangle)).transpose(0, 2, 1)
     return [
         Regression(
-            field, data.library.degree, data.misfit(field), held_out, None, ridge, contraction
+            field,
+            data.library.degree,
+            data.misfit(field),
+            float(held_out),
+            None,
+            float(ridge),
+            contraction,
         )
         for field, held_out, ridge in list(zip(fields, validation, _RIDGES, strict=True))[best:]
     ]

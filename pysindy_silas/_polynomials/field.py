@@ -46,6 +46,8 @@ class PolynomialField:
         self, start: Floats, times: Floats, rtol: float, atol: float, max_steps: int
     ) -> Floats | None:
         """Return the LSODA solution at the times, or None if it blows up or needs more steps."""
+        if len(times) == 1:
+            return start[None]
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", ODEintWarning)  # the message below says the same
             states, info = odeint(

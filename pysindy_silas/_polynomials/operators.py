@@ -64,11 +64,17 @@ def substitution(matrix: Floats, shift: Floats, degree: int) -> Floats:
     exponents = monomials(n, degree)
     result = np.zeros((len(exponents), len(exponents)))
     result[0, 0] = 1
-    first_factor = np.argmax(exponents > 0, axis=1)
+    first_factor, order = np.argmax(exponents > 0, axis=1), exponents.sum(axis=1)
+    units = np.eye(n, dtype=np.int64)
+    raised = position(monomials(n, degree - 1) + units[:, None])
     for k in range(1, degree + 1):
-        for i in range(n):
-            (columns,) = np.nonzero((first_factor == i) & (exponents.sum(axis=1) == k))
-            parents = position(exponents[columns] - np.eye(n, dtype=np.int64)[i])
-            times_x = product(n, np.append(shift[i], matrix[i]), k - 1)
-            result[: count(n, k), columns] = times_x @ result[: count(n, k - 1), parents]
+        # Each monomial is one of a lower degree, times its first factor.
+        (columns,) = np.nonzero(order == k)
+        factors, size = first_factor[columns], count(n, k - 1)
+        parents = result[:size, position(exponents[columns] - units[factors])]
+        block = np.zeros((count(n, k), len(columns)))
+        block[:size] = parents * shift[factors]
+        for j in range(n):
+            block[raised[j, :size]] += parents * matrix[factors, j]
+        result[: len(block), columns] = block
     return result

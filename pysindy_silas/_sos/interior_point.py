@@ -26,7 +26,8 @@ _NEARLY = 1e-4  # the error that still counts as nearly solved
 _FEASIBLE = 1e-9  # the relative primal residual below which a point counts as feasible
 _ZERO_OBJECTIVE = 1e-3  # below this, the gap is judged in absolute terms
 _RAY = 1e-10  # infeasible means that no solution is smaller than the reciprocal of this
-_REFINEMENTS = 2
+_ROUGH_RAY = 1e-7  # the same, once the method can go no further
+_DELICATE = 1e-3  # below this relative gap, a direction needs a second round of refinement
 _START = 100.0  # a start that dominates the solution costs two iterations; a small one, dozens
 
 
@@ -75,7 +76,8 @@ def solve_builtin(
     if best_rank <= (False, tolerance):
         status = Status.SOLVED
     if status is Status.STALLED and best_errors[0] > _FEASIBLE:
-        return Solution(status, iterations=iteration)
+        infeasible = lowest[3] < _ROUGH_RAY
+        return Solution(Status.INFEASIBLE if infeasible else status, iterations=iteration)
     matrices = iter(x for x in best.primal if x.ndim == 2)
     grams = [
         each.gram(next(matrices)) if len(each.basis) else np.zeros((0, 0))
@@ -139,6 +141,7 @@ class _Method:
             max(np.abs(each).max() for each in self.slack_residuals) / np.max(dual_size, initial=1),
         )
         gap = max(self.gap, abs(value - bound)) / max(abs(value + self.constant), _ZERO_OBJECTIVE)
+        self.relative_gap = gap
         violation = np.sqrt(pull @ pull + _inner(misfits, misfits))
         ray = violation * max(1, np.linalg.norm(self.offset)) / bound if bound > 0 else np.inf
         return (float(primal), float(dual), float(gap)), float(ray)
@@ -160,7 +163,7 @@ class _Method:
             for cone, x, z in zip(self.cones, dx, dz, strict=True)
         ]
 
-        direction, dx, dz = self._direction(point, aims, _REFINEMENTS)
+        direction, dx, dz = self._direction(point, aims, 1 + (self.relative_gap < _DELICATE))
         caution = 0.9 + 0.09 * shortest
         forward, backward = self._reach(dx, caution), self._reach(dz, caution)
         return _Point(

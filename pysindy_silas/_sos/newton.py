@@ -10,6 +10,7 @@ One Cholesky factor then covers the Gram terms, and a small LU factor whatever u
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,7 @@ from .._polynomials.indices import Floats, Ints
 from .affine import Affine, stack
 from .cones import Cone, Orthant, SecondOrder, Semidefinite
 from .schur import GramSchur
+from .staircase import Staircase
 
 # Up to here, sparse bookkeeping costs more than it saves.
 _DENSE_ENTRIES = 60_000
@@ -55,7 +57,7 @@ class NewtonSystem:
 
         self._blocks, self._singles, self._rest = _partition(orthant, norm, coupled.shape[0])
         self._hessians = [_Hessian(orthant, norm, group) for group in [*self._blocks, self._rest]]
-        self._block_columns = [coupled[:, block].toarray(order="F") for block in self._blocks]
+        self._staircase = Staircase([coupled[:, b] for b in self._blocks], coupled.shape[0])
         self._single_columns = coupled[:, self._singles].tocsr()
         self._single_orthant = orthant[:, self._singles].power(2).T
         self._single_norm = norm[:, self._singles].power(2).sum(axis=0)
@@ -72,7 +74,7 @@ class NewtonSystem:
             self._norm_weight, tail = self._norm.eta**-2, self._norm.w[1:]
             self._norm_axis = tail * np.sqrt(2 * self._norm_weight / (1 + 2 * tail @ tail))
         weights = self._orthant_weight, self._norm_weight
-        self._block_roots = [_cholesky(lambda h=h: h.at(*weights)) for h in self._hessians[:-1]]  # type: ignore[misc]
+        self._block_roots = [_cholesky(partial(h.at, *weights)) for h in self._hessians[:-1]]
         self._single_hessian = self._single_orthant @ weights[0] + self._single_norm * weights[1]
         self._root = _cholesky(self._assemble, self._n_terms)
 
@@ -94,9 +96,7 @@ class NewtonSystem:
             rows = slice(start, start + len(cone.rows))
             schur.fill(cone.factor @ cone.factor.T, matrix.T[rows, rows])
             start = rows.stop
-        for root, columns in zip(self._block_roots, self._block_columns, strict=True):
-            solved = blas.dtrsm(1.0, root, columns, side=1, lower=1, trans_a=1)
-            blas.dsyrk(1.0, solved, beta=1.0, c=matrix, lower=1, overwrite_c=1)
+        self._staircase.add(self._block_roots, matrix)
         if len(self._singles):
             singles = self._single_columns
             update = ((singles / self._single_hessian).tocsr() @ singles.T).tocoo()

@@ -6,49 +6,48 @@ system, to which Cholesky factors are blind. So the absorbing set's size need no
 """
 
 import numpy as np
+from scipy import sparse
 
 from .._polynomials.indices import Floats
 from .gram import GramBasis
 
 # Entries of the work array of one batch of terms: it should stay in the processor's cache.
-_BATCH_ENTRIES = 100_000
+_BATCH_ENTRIES = 40_000
+_STAGES = 12  # how often the range of terms is narrowed; each stage stores a matrix
 
 
 class GramSchur:
     def __init__(self, basis: GramBasis, weights: Floats) -> None:
         side, n_terms = len(basis), len(basis.terms)
-        term_of = basis.term_of.ravel()
-        order = np.argsort(term_of, kind="stable")
-        rows, columns = np.divmod(order, side)
-        starts = np.searchsorted(term_of[order], np.arange(n_terms + 1))
-        upper = rows <= columns
-        upper_rows, upper_columns = rows[upper], columns[upper]
-        upper_starts = np.searchsorted(term_of[order][upper], np.arange(n_terms))
-        self._diagonal_weight = weights[0, 0] / 2
+        rows, columns = np.triu_indices(side)
+        order = np.argsort(basis.term_of[rows, columns], kind="stable")
+        rows, columns = rows[order], columns[order]
+        starts = np.searchsorted(basis.term_of[rows, columns], np.arange(n_terms + 1))
+        pair_weights = np.where(rows == columns, 1, 2) * weights[rows, columns]
+        earliest = np.minimum.accumulate(rows[::-1])[::-1]
+
         self._batches = []
-        flat_pairs = {}
-        first = 0
+        first = covered = 0
         while first < n_terms:
-            # Only terms from `first` on are needed, and these never involve the earliest monomials.
-            skip = int(upper_rows[upper_starts[first] :].min())
-            if skip not in flat_pairs:
-                flat_pairs[skip] = (upper_rows - skip) * (side - skip) + upper_columns - skip
+            if first >= covered:
+                # Only terms from `first` on are needed, and these never involve the first monomials.
+                skip = int(earliest[starts[first]])
+                term_of, covered = basis.term_of[skip:, skip:].ravel(), first + n_terms // _STAGES
+                entries = weights[skip:, skip:].ravel(), (term_of, np.arange(len(term_of)))
+                expansion = skip, first, sparse.csr_array(entries)[first:]
             last = min(n_terms, first + max(1, _BATCH_ENTRIES // (side - skip) ** 2))
             sizes = np.diff(starts[first : last + 1])[:, None]
             slot = np.arange(sizes.max())
-            pair = starts[first:last, None] + np.minimum(slot, sizes - 1)
-            i, j = rows[pair], columns[pair]
-            weight = np.where(slot < sizes, 2 * weights[i, j], 0)[..., None]
-            wanted = flat_pairs[skip][upper_starts[first] :]
-            self._batches.append((first, last, skip, i, j, weight, wanted))
+            pairs = starts[first:last, None] + np.minimum(slot, sizes - 1)
+            scale = np.where(slot < sizes, pair_weights[pairs], 0)[..., None]
+            self._batches.append(
+                (slice(first, last), rows[pairs], columns[pairs], scale, expansion)
+            )
             first = last
-        self._upper_starts = upper_starts
 
     def fill(self, scaling: Floats, out: Floats) -> None:
         """Write the upper triangle of the Schur complement for the scaling matrix W into `out`."""
-        for first, last, skip, i, j, weight, wanted in self._batches:
+        for terms, i, j, scale, (skip, first, expand) in self._batches:
             tail = scaling[:, skip:]
-            sums = ((weight * tail[i]).transpose(0, 2, 1) @ tail[j]).reshape(last - first, -1)
-            sums[:, :: tail.shape[1] + 1] *= self._diagonal_weight
-            groups = self._upper_starts[first:] - self._upper_starts[first]
-            out[first:last, first:] = np.add.reduceat(sums.take(wanted, axis=1), groups, axis=1)
+            sums = (scale * tail[i]).transpose(0, 2, 1) @ tail[j]
+            out[terms, first:] = (expand @ sums.reshape(len(sums), -1).T).T

@@ -19,7 +19,7 @@ class Solver:
     """`name` is "builtin", a cvxpy solver, or "auto": builtin, then Clarabel if that stalls."""
 
     name: str = "auto"
-    tolerance: float = 1e-7
+    tolerance: float = 1e-6
     verbose: bool = False
 
     @property

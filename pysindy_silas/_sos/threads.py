@@ -5,9 +5,11 @@ on one thread, except that SciPy's pool gets its threads back for very large fac
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import repeat
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -18,21 +20,25 @@ class _Limit:
 
     lock = threading.Lock()
     holders = 0
-    limiter: Any = None
-    original = 1
+    originals: Sequence[int] = ()
 
 
 @cache
-def _pools() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _pools() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def _set_threads(counts: Iterable[int]) -> None:
+    for pool, threads in zip(_pools(), counts, strict=False):
+        pool.set_num_threads(threads)
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     with _Limit.lock:
         if not _Limit.holders:
-            _Limit.original = min((pool["num_threads"] for pool in _pools().info()), default=1)
-            _Limit.limiter = _pools().limit(limits=1)
+            _Limit.originals = [pool.num_threads for pool in _pools()]
+            _set_threads(repeat(1))
         _Limit.holders += 1
     try:
         yield
@@ -40,13 +46,16 @@ def one_thread() -> Iterator[None]:
         with _Limit.lock:
             _Limit.holders -= 1
             if not _Limit.holders:
-                _Limit.limiter.restore_original_limits()
+                _set_threads(_Limit.originals)
 
 
 @contextmanager
 def scipy_threads() -> Iterator[None]:
-    """Let SciPy's pool alone use as many threads as the caller had allowed."""
-    paths = [pool["filepath"] for pool in _pools().info()]
-    scipy_paths = [path for path in paths if "numpy" not in path] or paths
-    with one_thread(), _pools().select(filepath=scipy_paths).limit(limits=_Limit.original):
-        yield
+    """Give every pool but NumPy's own as many threads as the caller had allowed."""
+    with one_thread():
+        numpys = [Path(pool.filepath).parent.name == "numpy.libs" for pool in _pools()]
+        _set_threads(1 if own else k for own, k in zip(numpys, _Limit.originals, strict=True))
+        try:
+            yield
+        finally:
+            _set_threads(repeat(1))
