@@ -1,0 +1,61 @@
+"""The small systems that the studies and benchmarks share, and one way to fit them."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pysindy as ps
+from numpy.typing import ArrayLike
+from scipy.integrate import solve_ivp
+
+from pysindy_silas import SILASOptimizer, SILASWarning
+
+Field = Callable[[np.ndarray], np.ndarray]
+
+
+def lorenz(s: np.ndarray) -> np.ndarray:
+    x, y, z = s.T
+    return np.array([10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z]).T
+
+
+def rossler(s: np.ndarray) -> np.ndarray:
+    x, y, z = s.T
+    return np.array([-y - z, x + 0.2 * y, 0.2 + z * (x - 5.7)]).T
+
+
+def cubic(s: np.ndarray) -> np.ndarray:
+    """The paper's bounded system with no absorbing ellipsoid."""
+    x, y = s.T
+    return np.array([x - y - x * y**2 + y**3, x + y - x**2 * y - x**3]).T
+
+
+def mean_field(s: np.ndarray) -> np.ndarray:
+    """The cylinder wake model of Noack et al. (2003), with the growth rate of PySINDy's example."""
+    x, y, z = s.T
+    return np.array([0.01 * x - y - x * z, x + 0.01 * y - y * z, x**2 + y**2 - z]).T
+
+
+def lorenz96(s: np.ndarray) -> np.ndarray:
+    return (np.roll(s, -1, -1) - np.roll(s, 2, -1)) * np.roll(s, 1, -1) - s + 8
+
+
+def trajectory(field: Field, start: ArrayLike, dt: float, size: int, skip: float = 0) -> np.ndarray:
+    """Return `size` states at steps of `dt`, from the time `skip` on."""
+    t = skip + dt * np.arange(size)
+    run = solve_ivp(lambda _, s: field(s), (0, t[-1]), start, "DOP853", t, rtol=1e-11, atol=1e-11)
+    return run.y.T
+
+
+def eighth_order() -> ps.FiniteDifference:
+    """The paper's derivatives: centred, and dropped at both ends."""
+    return ps.FiniteDifference(order=8, drop_endpoints=True)
+
+
+def fit_silas(x: Any, dt: float, degree: int, method: Any = None, **options: Any) -> ps.SINDy:
+    model = ps.SINDy(
+        SILASOptimizer(**options), ps.PolynomialLibrary(degree), method or eighth_order()
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SILASWarning)  # the studies report the error itself
+        return model.fit(x, t=dt)
