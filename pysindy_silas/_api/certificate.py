@@ -21,7 +21,7 @@ from .._proof.regions import frame_of, region_of
 from .._proof.statement import Proof
 from .._sos.threads import one_thread
 from .models import field_of, is_model
-from .printing import as_latex, as_sympy, as_text, names_for, number
+from .printing import as_latex, as_sympy, as_text, digits, names_for, number
 from .sets import AbsorbingSet, as_points
 
 
@@ -203,7 +203,7 @@ class Certificate:
             return "\n".join(
                 [*lines, "Claim", "  v' <= 0 everywhere, so all solutions are bounded"]
             )
-        rate, level = (f"{float(a):.{precision}g}" for a in (self.c / self.alpha, self.b / self.c))
+        rate, level = (digits(a, precision) for a in (self.c / self.alpha, self.b / self.c))
         claim = f"  v' <= {rate} ({level} - v) everywhere, so all solutions approach v <= {level}"
         return "\n".join([*lines, "Claim", claim])
 

@@ -58,7 +58,8 @@ def draw_set(
         return evaluate(region.v, frame.to_z(points))
 
     if dots is not None:
-        ax.plot(*coordinates(dots), ".", color=DATA_COLOUR, markersize=2, label="data", zorder=4)
+        size = 2 if len(dots) > 200 else 4
+        ax.plot(*coordinates(dots), ".", color=DATA_COLOUR, markersize=size, label="data", zorder=4)
     for k, line in enumerate(lines):
         name = None if k else "model"
         ax.plot(*coordinates(line), color=RUN_COLOUR, linewidth=0.8, label=name, zorder=3)

@@ -42,8 +42,9 @@ def read_inputs(features: Any, targets: Any, weights: Any, library: Any, model: 
     places, columns = np.unique(position(exponents), return_index=True)
     if not np.isin(pure_powers(n, 1), places).all():
         raise ValueError(
-            f"The library lacks the linear term of at least one of the {n} states, so it admits no "
-            "model that SILAS can prove bounded. Include all linear terms, as PolynomialLibrary does."
+            f"The library lacks the linear term of at least one of the {n} states, so it admits "
+            "no model that SILAS can prove bounded. Include all linear terms, as "
+            "PolynomialLibrary does."
         )
     linear = columns[np.searchsorted(places, pure_powers(n, 1))]
     rows = slice(None) if usable.all() else np.flatnonzero(usable)
@@ -53,7 +54,9 @@ def read_inputs(features: Any, targets: Any, weights: Any, library: Any, model: 
         sizes = _window_sizes(source, features, exponents)[rows, None]
         averages = features[rows][:, columns] / sizes
         weights = weights * sizes[:, 0] ** 2 / np.mean(sizes**2)
-        samples = Samples(x / sizes, y / sizes, weights, averages)
+        samples = Samples(
+            x / sizes, y / sizes, weights, averages, _spreads(x / sizes, averages, places)
+        )
     else:
         _confirm(features[spot], linear, exponents, precision)
         samples = Samples(x, y, weights)
@@ -88,7 +91,8 @@ def usable_rows(features: np.ndarray, y: np.ndarray, weights: Any) -> tuple[Floa
         (weights >= 0) & (weights < np.inf)
     ):
         raise ValueError(
-            f"sample_weight has shape {weights.shape} and least value {np.min(weights, initial=np.inf)}. "
+            f"sample_weight has shape {weights.shape}, and values from "
+            f"{np.min(weights, initial=np.inf)} to {np.max(weights, initial=-np.inf)}. "
             f"Pass one finite, nonnegative weight for each of the {len(y)} samples."
         )
     usable = weights.ravel() > 0
@@ -104,8 +108,8 @@ def usable_rows(features: np.ndarray, y: np.ndarray, weights: Any) -> tuple[Floa
         usable[suspects] = False
     if usable.sum() < 2:
         raise ValueError(
-            f"Only {usable.sum()} sample(s) of {len(y)} have no NaN and a non-zero weight. Pass longer "
-            "trajectories, or a differentiation method that drops fewer end points."
+            f"Only {usable.sum()} sample(s) of {len(y)} have no NaN and a non-zero weight. "
+            "Pass longer trajectories, or a differentiation method that drops fewer end points."
         )
     return weights.ravel(), usable
 
@@ -149,6 +153,14 @@ def _window_sizes(library: Any, features: np.ndarray, exponents: Ints) -> Floats
         "WeakSINDy's library has no constant term, from which SILAS learns the size of each "
         "window. Use include_bias=True."
     )
+
+
+def _spreads(means: Floats, averages: Floats, places: Ints) -> Floats | None:
+    """Return twice each window's standard deviations, if the library's squares reveal them."""
+    squares = pure_powers(means.shape[1], 2)
+    if not np.isin(squares, places).all():
+        return None
+    return 2 * np.sqrt(np.maximum(averages[:, np.searchsorted(places, squares)] - means**2, 0))
 
 
 def _confirm(rows: np.ndarray, linear: Ints, exponents: Ints, precision: float) -> None:

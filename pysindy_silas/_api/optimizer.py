@@ -155,7 +155,7 @@ class SILASOptimizer(BaseOptimizer):
 
     @max_iter.setter
     def max_iter(self, value: int | None) -> None:
-        vars(self)["max_iter"] = value
+        self.__dict__["max_iter"] = value
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters as they were set."""

@@ -1,6 +1,7 @@
 """Polynomials as text, SymPy and LaTeX."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +16,13 @@ def names_for(n: int, names: Sequence[str] | None) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
+def digits(value: Fraction, precision: int) -> str:
+    try:
+        return f"{float(value):.{precision}g}"
+    except OverflowError:  # a certificate from a file may hold any rational
+        return f"{Decimal(value.numerator) / value.denominator:.{precision}g}"
+
+
 def as_text(terms: Terms, names: Sequence[str], precision: int) -> str:
     """Return a polynomial with `precision` significant digits, so that no term is rounded away."""
     text = ""
@@ -24,7 +32,7 @@ def as_text(terms: Terms, names: Sequence[str], precision: int) -> str:
         sign = (
             ("-" if coefficient < 0 else "") if not text else (" - " if coefficient < 0 else " + ")
         )
-        text += f"{sign}{abs(float(coefficient)):.{precision}g}{factors}"
+        text += f"{sign}{digits(abs(coefficient), precision)}{factors}"
     return text or "0"
 
 

@@ -33,8 +33,8 @@ class VectorField:
         state, n = np.asarray(t if x is None else x, dtype=float), self._field.n
         if state.shape[:1] != (n,) or state.ndim > 2:
             raise ValueError(
-                f"Got a state of shape {state.shape} for {n} states. Pass shape ({n},) or ({n}, k), "
-                "after the time if there is one; odeint needs tfirst=True."
+                f"Got a state of shape {state.shape} for {n} states. Pass shape ({n},) or "
+                f"({n}, k), after the time if there is one; odeint needs tfirst=True."
             )
         return state
 
@@ -122,9 +122,9 @@ def simulate(
     for k, start in enumerate(starts.reshape(-1, field.n)):
         if (run := field.integrate(start, times, *limits)) is None:
             raise SimulationError(
-                f"The solution from x0={start.tolist()} did not reach t={times[-1]:g}: it blows up, "
-                f"or needs over max_steps={max_steps:,} steps between two times. certify(model) "
-                "can rule out a blow-up; then raise max_steps or loosen rtol and atol."
+                f"The solution from x0={start.tolist()} did not reach t={times[-1]:g}: it blows "
+                f"up, or needs over max_steps={max_steps:,} steps between two times. "
+                "certify(model) can rule out a blow-up; then raise max_steps or loosen rtol."
             )
         runs[k] = run
     return runs if starts.ndim == 2 else runs[0]

@@ -58,7 +58,7 @@ class Attractor:
         return max(_ALIKE, float(np.quantile(distances, 0.8)))
 
     def simulate(self, field: Floats, start: Floats, lengths: float) -> Floats | None:
-        """Return a run of dz/dt = field, `lengths` times as long as the data; None if it escapes."""
+        """Return a run of dz/dt = field, `lengths` times the data's, or None if it escapes."""
         n = len(field)
         model = PolynomialField(monomials(n, degree_of(n, field.shape[1])), field)
         pieces = [start[None]]

@@ -25,7 +25,7 @@ _DEGREE_HANDICAP = 1.05  # each further degree must cut the error by this factor
 _TIGHT = 100.0  # a model with a set of this radius, and no loss of accuracy, needs no other route
 _LARGE_COST = 0.01  # the added relative error from which boundedness is called costly
 _WRONG_PLACE = 0.2  # the relative error that is as bad as settling far from the data
-# Regressions to bound for their accuracy; then, if none settles like the data, to simulate and bound.
+# Regressions to bound for accuracy; then, if none settles like the data, to simulate and to bound.
 _MOST_ACCURATE, _MOST_SCREENED, _MOST_FAITHFUL = 3, 80, 6
 
 
@@ -44,8 +44,8 @@ def fit_automatically(
     best, reason = search.run(sparse, exact)
 
     assert best.proof is not None
-    v, to_z = region_of(best.proof).v, problem.frame.to_z
-    highest = max(evaluate(v, to_z(samples.x[rows])).max() for rows in samples.chunks(len(v)))
+    v, z = region_of(best.proof).v, problem.frame.to_z(samples.visited)
+    highest = max(evaluate(v, z[rows]).max() for rows in samples.chunks(len(v), stop=len(z)))
     proof = with_level(best.proof, highest + 1e-6 * abs(highest))
     if flaw := find_flaw(proof):
         raise CertificationError(f"The chosen model failed its last check: {flaw}.")
@@ -203,8 +203,8 @@ def _advice(problem: Problem, best: Attempt, sparse: Regression) -> list[str]:
     used = problem.data.library.degree
     if used < problem.offered_degree:
         return [
-            f"{cost} The degree was held to {used}, by the problem's size or by the data's distance "
-            "from the origin: use fewer states, raise max_size, or subtract a typical value."
+            f"{cost} The degree was held to {used}, by the problem's size or by the data's "
+            "distance from the origin: use fewer states, raise max_size, or subtract a mean."
         ]
     degree = max((used + 1) | 1, (unconstrained.degree + 1) | 1)
     return [

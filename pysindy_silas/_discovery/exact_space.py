@@ -53,7 +53,7 @@ def exact_space(
     roots = None
     while basis.ncols():
         v, lie = _as_floats(basis), _as_floats(rates)
-        v_support, slack_support = v.any(axis=1), lie.any(axis=1)
+        v_support, slack_support = np.abs(v).sum(axis=1) > 0, np.abs(lie).sum(axis=1) > 0
         slack_support[: len(v)] |= v_support & decays
         coercivity = GramBasis.for_support(n, v_support, roots)
         decrease = GramBasis.for_support(n, slack_support, squares)

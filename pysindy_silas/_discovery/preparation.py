@@ -51,7 +51,7 @@ def prepare(
     runs = find_runs(samples, frame)
     data, sparse, error = _regress(samples, runs, library.up_to(degree), frame)
 
-    z = frame.to_z(samples.x)
+    z = frame.to_z(samples.visited)
     problem = Problem(
         data=data,
         rate=float(np.linalg.norm(data.targets)) / data.root_weight or 1.0,

@@ -96,4 +96,4 @@ def reduce_data(samples: Samples, library: Library, frame: Frame, n_folds: int =
 
 def triangulate(rows: Floats) -> Floats:
     """Return at most as many rows as columns, with the same products between columns."""
-    return np.linalg.qr(rows, mode="r")
+    return np.asarray(np.linalg.qr(rows, mode="r"))

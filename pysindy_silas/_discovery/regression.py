@@ -60,9 +60,9 @@ def least_squares(data: ReducedData) -> Floats:
 def prior_rows(data: ReducedData, points: Floats, contraction: float) -> Floats:
     """Return the rows that a ridge of one appends to the data's triangle.
 
-    They ask for small coefficients or, given a `contraction`, for the Jacobian -contraction I at the
-    points. The data overrule that along the attractor, and across it they say nothing, so there it
-    makes the model return to the data.
+    They ask for small coefficients or, given a `contraction`, for the Jacobian -contraction I at
+    the points. The data overrule that along the attractor. Across it they say nothing, and there
+    it makes the model return to the data.
     """
     n, degree, size = data.frame.n, data.library.degree, data.basis.shape[1]
     smooth = np.eye(size, size + n) * _DECAY ** data.library.exponents.sum(axis=1)[:, None]

@@ -157,7 +157,7 @@ def fitted_start(
     settings = replace(problem.settings(), alpha=alpha / problem.rate, coercivity=1.0)
     basis = lyapunov_basis(n, degree, problem.data.library.needs_diagonal_lyapunov)
     start = penalized_start(lie_derivative(field, degree).toarray(), basis, 1e3, settings, n, log)
-    return start and start.v
+    return start.v if start else None
 
 
 def _lossless(problem: Problem, regression: Regression, log: list[Step]) -> list[Exact]:

@@ -58,13 +58,22 @@ class Samples:
     """States x and derivatives y, both of shape (m, n), with positive weights of shape (m,).
 
     In the weak form each row is an average over a stretch of time. `averages` then holds the
-    averages of the library's monomials, which differ from the monomials of the average x.
+    averages of the library's monomials, which differ from the monomials of the average x, and
+    `spreads` how far the states stray from x within each stretch.
     """
 
     x: Floats
     y: Floats
     weights: Floats
     averages: Floats | None = None
+    spreads: Floats | None = None
+
+    @property
+    def visited(self) -> Floats:
+        """States that cover where the system has been."""
+        if self.spreads is None:
+            return self.x
+        return np.vstack([self.x - self.spreads, self.x, self.x + self.spreads])
 
     def chunks(self, width: int, start: int = 0, stop: int | None = None) -> Iterator[slice]:
         """Yield slices of rows, small enough to be expanded to `width` columns."""
@@ -74,8 +83,8 @@ class Samples:
 
     def paper_frame(self) -> Frame:
         """Return the paper's box: the data with a buffer of 25%, measured from the origin."""
-        lower, upper = self.x.min(axis=0), self.x.max(axis=0)
+        lower, upper = self.visited.min(axis=0), self.visited.max(axis=0)
         return Frame.box(lower - np.abs(lower) / 4, upper + np.abs(upper) / 4)
 
     def tight_frame(self) -> Frame:
-        return Frame.box(self.x.min(axis=0), self.x.max(axis=0))
+        return Frame.box(self.visited.min(axis=0), self.visited.max(axis=0))

@@ -23,7 +23,7 @@ class Run:
 
 
 def find_runs(samples: Samples, frame: Frame) -> list[Run]:
-    """Return the stretches of rows that follow one trajectory; none if the samples are scattered."""
+    """Return the stretches of rows that follow one trajectory. Scattered samples have none."""
     if samples.averages is not None or len(samples.x) < len(_EIGHTH_ORDER):
         return []
     moves = np.diff(samples.x, axis=0) @ frame.inverse.T

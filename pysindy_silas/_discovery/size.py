@@ -18,7 +18,7 @@ def problem_size(n: int, model_degree: int, lyapunov_degree: int, solver: Solver
 def require_size(
     n: int, model_degree: int, lyapunov_degree: int, solver: Solver, limit: int
 ) -> None:
-    """Raise ProblemTooLargeError, naming the degrees that would fit, if the size is over a limit."""
+    """Raise ProblemTooLargeError, naming degrees that would fit, if the size is over a limit."""
     size = problem_size(n, model_degree, lyapunov_degree, solver)
     if size <= limit:
         return

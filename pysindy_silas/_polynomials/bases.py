@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
@@ -20,7 +21,7 @@ def chebyshev_values(points: Floats, exponents: Ints) -> Floats:
     return _tensor_values(chebyshev.chebvander, points, exponents)
 
 
-def _tensor_values(vander: Callable[..., Floats], points: Floats, exponents: Ints) -> Floats:
+def _tensor_values(vander: Callable[..., Any], points: Floats, exponents: Ints) -> Floats:
     flat = points.reshape(-1, points.shape[-1])
     values = np.ones((len(exponents), len(flat)))
     for column, powers in zip(flat.T, exponents.T, strict=True):
@@ -40,7 +41,7 @@ def monomial_to_chebyshev(n: int, degree: int) -> sparse.csr_array:
     return _tensor_change(chebyshev.poly2cheb, n, degree)
 
 
-def _tensor_change(convert: Callable[..., Floats], n: int, degree: int) -> sparse.csr_array:
+def _tensor_change(convert: Callable[..., Any], n: int, degree: int) -> sparse.csr_array:
     table = np.zeros((degree + 1, degree + 1))
     for k, unit in enumerate(np.eye(degree + 1)):
         table[: k + 1, k] = convert(unit)

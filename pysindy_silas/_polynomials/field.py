@@ -30,13 +30,12 @@ class PolynomialField:
     def __init__(self, exponents: Ints, coefficients: Floats) -> None:
         n = self.n = exponents.shape[1]
         self.value = _Terms(exponents, coefficients)
-        used = coefficients.any(axis=0)
-        term, axis = np.nonzero(exponents * used[:, None])
+        term, axis = np.nonzero(exponents * np.abs(coefficients).sum(axis=0)[:, None])
         lowered = exponents[term] - np.eye(n, dtype=np.int64)[axis]
         distinct, column = np.unique(lowered, axis=0, return_inverse=True)
         slopes = np.zeros((n, n, len(distinct)))
         weights = coefficients[:, term] * exponents[term, axis]
-        np.add.at(slopes, (slice(None), axis, column.ravel()), weights)
+        np.add.at(slopes, (np.arange(n)[:, None], axis, column.ravel()), weights)
         self._slopes = _Terms(distinct, slopes.reshape(n * n, -1))
 
     def jacobian(self, x: Floats) -> Floats:

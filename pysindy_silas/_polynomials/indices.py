@@ -7,11 +7,12 @@ are always a prefix: a coefficient vector is raised to a higher degree by paddin
 from functools import lru_cache
 from itertools import combinations_with_replacement
 from math import comb
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[Any]  # float64; NumPy's stubs lose that through most operations
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 

@@ -42,12 +42,12 @@ class Sublevel:
 
     @cached_property
     def ellipsoid(self) -> tuple[Floats, Floats]:
-        """(centre, shape), with the set {centre + shape u : |u| <= 1}: exactly if v is quadratic."""
+        """(centre, shape) of {centre + shape u : |u| <= 1}: the set itself, or a likeness."""
         n, slope = self.n, gradient(self.n, self.v)
         if self.degree == 2:
             hessian = slope[:, 1 : n + 1]
             centre = -np.linalg.solve(hessian, slope[:, 0])
-            depth = max(self.level - evaluate(self.v, centre), 0)
+            depth = max(self.level - float(evaluate(self.v, centre)), 0.0)
             return centre, np.sqrt(2 * depth) * np.linalg.inv(np.linalg.cholesky(hessian)).T
         size = np.abs(self.v[1:]).max()
         centre = optimize.minimize(
@@ -83,7 +83,7 @@ class Sublevel:
         return -np.sort(-np.where((roots.imag == 0) & (roots.real > 0), roots.real, 0), axis=1)
 
     def volume(self, n_rays: int = 512) -> float:
-        """Return the volume: in closed form for an ellipsoid, otherwise by integrating along rays."""
+        """Return the volume: in closed form for an ellipsoid, otherwise summed along rays."""
         centre, shape = self.ellipsoid
         volume = unit_ball_volume(self.n) * abs(np.linalg.det(shape))
         if self.degree > 2 and volume:

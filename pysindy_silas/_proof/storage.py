@@ -1,4 +1,4 @@
-"""The certificate file: versioned JSON with exact numbers. docs/certificate-format.md defines it."""
+"""The certificate file: versioned JSON with exact numbers. See docs/certificate-format.md."""
 
 import json
 import os

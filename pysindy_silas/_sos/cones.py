@@ -41,8 +41,9 @@ class Cone(ABC):
     @abstractmethod
     def scale_dual(self, dual: Floats) -> Floats: ...
 
-    @abstractmethod
-    def unscale_primal(self, scaled: Floats) -> Floats: ...
+    def unscale_primal(self, scaled: Floats) -> Floats:
+        """Undo `scale_primal`. That is the adjoint of `scale_dual`, so here the same map."""
+        return self.scale_dual(scaled)
 
     @abstractmethod
     def multiply(self, left: Floats, right: Floats) -> Floats:
@@ -89,8 +90,6 @@ class Orthant(Cone):
     def scale_dual(self, dual: Floats) -> Floats:
         return dual * self._w
 
-    unscale_primal = scale_dual
-
     def multiply(self, left: Floats, right: Floats) -> Floats:
         return left * right
 
@@ -130,8 +129,6 @@ class SecondOrder(Cone):
 
     def scale_dual(self, dual: Floats) -> Floats:
         return _boost(self.w[0], self.w[1:], dual) * self.eta
-
-    unscale_primal = scale_dual
 
     def multiply(self, left: Floats, right: Floats) -> Floats:
         return np.concatenate([[left @ right], left[0] * right[1:] + right[0] * left[1:]])

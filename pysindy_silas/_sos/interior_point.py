@@ -110,9 +110,10 @@ class _Method:
         self.system = NewtonSystem(self.cones, equalities)
 
     def start(self) -> _Point:
-        size = _START * max(1, np.linalg.norm(self.offset))
+        size = _START * max(1.0, float(np.linalg.norm(self.offset)))
+        price = _START * max(1.0, float(np.linalg.norm(self.cost)))
         primal = [size * cone.identity for cone in self.cones]
-        dual = [_START * cone.identity * max(1, np.linalg.norm(self.cost)) for cone in self.cones]
+        dual = [price * cone.identity for cone in self.cones]
         return _Point(np.zeros(len(self.cost)), np.zeros(len(self.offset)), primal, dual)
 
     def _expand(self, primal: list[Floats]) -> Floats:
@@ -135,15 +136,15 @@ class _Method:
 
         primal_size = 1 + self.magnitudes @ np.abs(point.x) + np.abs(self.offset)
         primal = np.max(np.abs(self.primal_residual) / primal_size)
-        dual_size = 1 + self.magnitudes.T @ np.abs(point.y)
-        dual = max(
-            np.max(np.abs(self.dual_residual) / dual_size, initial=0),
-            max(np.abs(each).max() for each in self.slack_residuals) / np.max(dual_size, initial=1),
-        )
+        dual_size: Floats = 1 + self.magnitudes.T @ np.abs(point.y)
+        slack = np.max([np.abs(each).max() for each in self.slack_residuals])
+        dual = np.max(np.abs(self.dual_residual) / dual_size, initial=slack / np.max(dual_size))
         gap = max(self.gap, abs(value - bound)) / max(abs(value + self.constant), _ZERO_OBJECTIVE)
         self.relative_gap = gap
         violation = np.sqrt(pull @ pull + _inner(misfits, misfits))
-        ray = violation * max(1, np.linalg.norm(self.offset)) / bound if bound > 0 else np.inf
+        ray = (
+            violation * np.maximum(1, np.linalg.norm(self.offset)) / bound if bound > 0 else np.inf
+        )
         return (float(primal), float(dual), float(gap)), float(ray)
 
     def step(self, point: _Point) -> _Point:

@@ -30,7 +30,7 @@ class GramSchur:
         first = covered = 0
         while first < n_terms:
             if first >= covered:
-                # Only terms from `first` on are needed, and these never involve the first monomials.
+                # Only terms from `first` on are needed, and these lack the first monomials.
                 skip = int(earliest[starts[first]])
                 term_of, covered = basis.term_of[skip:, skip:].ravel(), first + n_terms // _STAGES
                 entries = weights[skip:, skip:].ravel(), (term_of, np.arange(len(term_of)))
