@@ -20,7 +20,7 @@ def ball_volume(n: int, radius: float = 1.0) -> float:
 
 
 def set_radius(region: AbsorbingSet, x: np.ndarray) -> float:
-    """Return the radius of the ball of the set's volume, where the paper's data box is [-1, 1]^n."""
+    """Return the radius of the ball of the set's volume, where the paper's box is [-1, 1]^n."""
     half = (np.ptp(x, axis=0) + (abs(x.min(axis=0)) + abs(x.max(axis=0))) / 4) / 2
     return float((region.volume() / half.prod() / ball_volume(len(half))) ** (1 / len(half)))
 

@@ -152,7 +152,7 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
     parser.add_argument(
         "--cylinder",
         type=Path,
-        help="an .npz file with the wake's POD amplitudes x, the shift mode last, and their step dt",
+        help="an .npz file with POD amplitudes x, the shift mode last, and their step dt",
     )
     args = parser.parse_args(arguments)
     cases = make_cases(args.cylinder)

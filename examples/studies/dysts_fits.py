@@ -51,7 +51,7 @@ def measure_fit(series: Series, setting: str, certificate_path: Path) -> dict[st
     if not (verification := optimizer.certificate_.verify(model)):
         raise AssertionError(verification.reason)
     optimizer.certificate_.save(certificate_path)
-    # Steps after the first Lyapunov step are repeats with a larger margin, made for the proof alone.
+    # Steps after the first Lyapunov step are repeats with a larger margin, for the proof alone.
     steps = [step for step in optimizer.steps_ if step.name.endswith("step")]
     return {
         "failure": None,

@@ -34,7 +34,7 @@ def count_bursts(amplitude: np.ndarray, height: float) -> int:
 
 
 def draw_fields(fields: dict[str, np.ndarray], path: Path) -> None:
-    """Draw r near the middle, where the bursts are, over the time that follows the training data."""
+    """Draw r near the middle, where the bursts are, over the time after the training data."""
     truth = next(iter(fields.values()))
     points = collocation(truth.shape[1] // 2)[0]
     (middle,) = np.nonzero(np.abs(points) < 0.6)

@@ -1,0 +1,104 @@
+"""The tutorials, and the small modes of the studies and benchmarks."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from scipy.stats import kurtosis
+
+from examples.benchmarks import automatic, solver
+from examples.common import dysts_data
+from examples.studies import comparison, cubic, dysts_systems, reaction_diffusion
+from examples.studies.reaction_diffusion_pde import POD, collocation, solve_pde
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def small(study, folder, *arguments):
+    return study.main(["--small", "--out", str(folder), *arguments])
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("quickstart.py", "valid: all solutions are bounded"),
+        ("tutorials/plot_1_first_model.py", "(x)' = -10.000 x +  10.000 y\n"),
+        ("tutorials/plot_2_blow_up.py", "it blows up"),
+        ("tutorials/plot_3_certificates.py", "NOT valid"),
+        ("tutorials/plot_4_noisy_data.py", "\nvalid: all solutions are bounded"),
+        ("tutorials/plot_5_from_trapping.py", "centre:"),
+        ("tutorials/plot_6_reduced_order_model.py", "the attractor of a long simulation"),
+    ],
+    ids=lambda value: value[:16],
+)
+def test_scripts(script, expected, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(EXAMPLES / script))
+    assert expected in capsys.readouterr().out
+    assert pyplot.get_fignums()
+    pyplot.close("all")
+
+
+def test_cubic_study(tmp_path):
+    results = small(cubic, tmp_path)
+    for name in ("paper (3, 4)", "paper (3, 2)", "default, degree 3"):
+        assert results[name]["gap to the cycle"] < 0.2
+        assert results[name]["run inside the set"]
+    assert results["paper (2, 2)"]["gap to the cycle"] > 1
+    assert (tmp_path / "lyapunov4.png").exists()
+
+
+def test_dysts_study_resumes(tmp_path, monkeypatch):
+    results = small(dysts_systems, tmp_path)
+    for fits in results.values():
+        assert (
+            fits["auto-7"]["error"] < fits["paper-5-2"]["error"] < 1e-3 < fits["paper-2-2"]["error"]
+        )
+    assert (tmp_path / "attractors.png").exists()
+    monkeypatch.setattr(dysts_systems, "measure_fit", None)
+    again = small(dysts_systems, tmp_path, "--data", str(tmp_path / "data"), "--settings", "auto-7")
+    assert again["Lorenz"]["auto-7"] == results["Lorenz"]["auto-7"]
+
+
+def test_the_papers_109_systems():
+    names = dysts_data.system_names(None)
+    assert len(names) == 109
+    assert len(dysts_data.NON_POLYNOMIAL & set(names)) == 27
+
+
+def test_collocation_is_exact_for_polynomials():
+    points, second, weights = collocation(12)
+    np.testing.assert_allclose(second @ points**5, 20 * points**3, atol=1e-9)
+    assert weights @ points**4 == pytest.approx(2 / 5)
+
+
+def test_pod_matches_the_authors_statistics():
+    snapshots = solve_pde(64, 100, 12_500)
+    amplitudes = POD.of(snapshots, 5).amplitudes(snapshots)
+    np.testing.assert_allclose(
+        amplitudes.std(axis=0), [0.0797, 0.0149, 0.0055, 0.0029, 0.0008], rtol=0.1
+    )
+    assert kurtosis(amplitudes[:, 4]) > 0
+
+
+def test_reaction_diffusion_study(tmp_path):
+    result = small(reaction_diffusion, tmp_path)["5 modes, default"]
+    assert result["attractor distance"] < 0.15
+    assert result["late bursts"] >= result["late bursts of the PDE"] / 2 > 0
+
+
+def test_comparison(tmp_path):
+    lorenz = small(comparison, tmp_path)["Lorenz"]
+    assert (lorenz["SILAS"]["terms"], lorenz["SILAS"]["exact proof"]) == (7, "yes")
+    assert lorenz["SILAS"]["blow-ups"] == 0
+    assert lorenz["STLSQ"]["error"] < 1e-3
+
+
+def test_benchmarks(tmp_path):
+    figures = small(solver, tmp_path)["Lorenz (3, 2)"]
+    assert figures["builtin error"] == pytest.approx(figures["CLARABEL error"], rel=0.05)
+    rossler = small(automatic, tmp_path)["Rossler, degree 5"]
+    assert rossler["worst relative error of a true term"] < 1e-3
+    assert rossler["largest other term, of its equation"] < 0.01
