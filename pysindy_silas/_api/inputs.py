@@ -11,7 +11,8 @@ from .._polynomials.bases import monomial_values
 from .._polynomials.indices import Floats, Ints, Mask, position, pure_powers
 from .caller import require_ode
 from .inference import infer_exponents
-from .library import is_weak, library_exponents, window_sizes
+from .library import is_weak, library_exponents
+from .weak_form import weak_samples
 
 _CHECKED_ROWS = 1000
 
@@ -47,19 +48,12 @@ def read_inputs(features: Any, targets: Any, weights: Any, library: Any, model: 
             "PolynomialLibrary does."
         )
     linear = columns[np.searchsorted(places, pure_powers(n, 1))]
-    rows = slice(None) if usable.all() else np.flatnonzero(usable)
-    x, y, weights = features[:, linear][rows].astype(float), y[rows].astype(float), weights[rows]
-
     if is_weak(source) or type(model).__name__ == "WeakSINDy":
-        sizes = _window_sizes(source, features, exponents)[rows, None]
-        averages = features[rows][:, columns] / sizes
-        weights = weights * sizes[:, 0] ** 2 / np.mean(sizes**2)
-        samples = Samples(
-            x / sizes, y / sizes, weights, averages, _spreads(x / sizes, averages, places)
-        )
+        samples = weak_samples(features[:, columns], y, weights, usable, places, source)
     else:
         _confirm(features[spot], linear, exponents, precision)
-        samples = Samples(x, y, weights)
+        x = features[:, linear][usable].astype(float)
+        samples = Samples(x, y[usable].astype(float), weights[usable])
     return Inputs(samples, Library(exponents[columns]), columns, features.shape[1])
 
 
@@ -142,25 +136,6 @@ def _known_exponents(library: Any, model: Any, width: int, n: int) -> tuple[Any,
         f"feature_library has {len(exponents)} terms but the features have {width} columns. "
         "Pass the library that made the features."
     )
-
-
-def _window_sizes(library: Any, features: np.ndarray, exponents: Ints) -> Floats:
-    if len(constant := np.flatnonzero(~exponents.any(axis=1))):
-        return features[:, constant[0]].astype(float)
-    if is_weak(library):
-        return window_sizes(library, len(features))
-    raise ValueError(
-        "WeakSINDy's library has no constant term, from which SILAS learns the size of each "
-        "window. Use include_bias=True."
-    )
-
-
-def _spreads(means: Floats, averages: Floats, places: Ints) -> Floats | None:
-    """Return twice each window's standard deviations, if the library's squares reveal them."""
-    squares = pure_powers(means.shape[1], 2)
-    if not np.isin(squares, places).all():
-        return None
-    return 2 * np.sqrt(np.maximum(averages[:, np.searchsorted(places, squares)] - means**2, 0))
 
 
 def _confirm(rows: np.ndarray, linear: Ints, exponents: Ints, precision: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pysindy as ps
 
 from .._polynomials.bases import monomial_values
-from .._polynomials.indices import Floats, Ints
+from .._polynomials.indices import Ints
 
 _REMEDY = "Use ps.PolynomialLibrary, or a library whose columns are all plain monomials."
 
@@ -65,8 +65,3 @@ def _refuse_derivatives(library: Any) -> None:
                 "Combine the polynomial libraries first, and give that to one WeakPDELibrary."
             )
         _refuse_derivatives(part)
-
-
-def window_sizes(library: Any, n_rows: int) -> Floats:
-    """Return the integral of a weak library's test function, for each row of its features."""
-    return np.resize([np.sum(weights) for weights in library.fullweights0], n_rows)

@@ -76,7 +76,8 @@ class _Search:
 
         smooth = self._dense(0.0)
         for regression in sorted([sparse, *smooth], key=_promise)[:_MOST_ACCURATE]:
-            self._consider(regression)
+            if not any(self._supersedes(each, regression) for each in self.finalists):
+                self._consider(regression)
         if self.problem.attractor and not any(map(self._is_faithful, self.finalists)):
             self._seek_attractor(self.problem.attractor, smooth + self._dense(self.problem.rate))
         if not self.finalists:
@@ -106,6 +107,12 @@ class _Search:
         return new and 1.2 * _promise(regression) < min(
             map(self._rank, self.finalists), default=np.inf
         )
+
+    def _supersedes(self, finalist: Attempt, regression: Regression) -> bool:
+        """Whether boundedness costs so much at this degree that another ridge would not show."""
+        same = finalist.regression.degree == regression.degree and not regression.is_sparse
+        swamped = finalist.candidate.error > 10 * regression.validation_error
+        return same and swamped and not _is_readable(finalist) and self._is_faithful(finalist)
 
     def _consider(self, regression: Regression) -> None:
         if self._could_win(regression) and (best := self._bound(regression)):

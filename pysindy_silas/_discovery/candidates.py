@@ -48,7 +48,7 @@ class Planner:
                     yield [task("sparse", (d_f, degree), routes.prove_unchanged, degree)]
         if d_f < top and (d_f <= 2 or problem.affords(d_f + 1, d_v, 2000)):
             yield [task(f"{regression.name} + confinement", (top, d_v), routes.confine, top)]
-        elif readable and d_f <= top + 1 and (d_f <= 2 or problem.affords(d_f, d_v)):
+        if readable and d_f <= top + 1 and (top == 1 or problem.affords(max(d_f, top), d_v)):
             for strength in _DAMPINGS:
                 name = f"sparse + damping {strength:.0e}"
                 yield [task(name, (max(d_f, top), d_v), routes.damp, strength)]

@@ -78,7 +78,7 @@ def _regress(
         views = [data.up_to(searched)]
         if other:
             views.append(reduce_data(other, views[0].library, frame))
-        return data, *sparse_regression(views, len(main.x))
+        return data, *sparse_regression(views, max(2, round(main.independent_share * len(main.x))))
 
     best = data, sparse, error = fit(samples)
     if error <= EXACT / 10 and sparse.has_few_terms:

@@ -165,8 +165,16 @@ def _lossless(problem: Problem, regression: Regression, log: list[Step]) -> list
     n, frame = problem.frame.n, problem.frame
     if (start := fitted_start(problem, regression, 2, 30, log)) is None:
         raise CertificationError("no v comes near to conserving the leading terms")
-    # A cross term that is only noise would tie together terms which the sparse model lacks.
+    # The fit has traded cancellation against decay, so its leading form is moved to where only the
+    # regression's own error keeps the terms from cancelling.
     v, exponents = start.coefficients.copy(), monomials(n, 2)
+    top = lie_derivative(regression.field, 2).toarray()[count(n, regression.degree) :, n + 1 :]
+    _, values, vectors = np.linalg.svd(top, full_matrices=False)
+    conserved = vectors[values <= max(values[-1], (1e-4 + 3 * regression.error) * values[0])]
+    v[n + 1 :] = conserved.T @ conserved @ v[n + 1 :]
+    if v[exponents.max(axis=1) == 2].min() <= 0:
+        raise CertificationError("its leading terms conserve no energy")
+    # A cross term that is only noise would tie together terms which the sparse model lacks.
     sizes = np.prod(np.sqrt(v[exponents.max(axis=1) == 2]) ** exponents, axis=1)
     v[np.abs(v) < 0.03 * sizes] = 0
     field = _exact_field(problem, regression)

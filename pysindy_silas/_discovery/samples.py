@@ -59,7 +59,8 @@ class Samples:
 
     In the weak form each row is an average over a stretch of time. `averages` then holds the
     averages of the library's monomials, which differ from the monomials of the average x, and
-    `spreads` how far the states stray from x within each stretch.
+    `spreads` how far the states stray from x within each stretch. Stretches may overlap, so that
+    only an `independent_share` of the rows is new information.
     """
 
     x: Floats
@@ -67,6 +68,7 @@ class Samples:
     weights: Floats
     averages: Floats | None = None
     spreads: Floats | None = None
+    independent_share: float = 1.0
 
     @property
     def visited(self) -> Floats:

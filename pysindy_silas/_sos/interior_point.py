@@ -131,19 +131,22 @@ class _Method:
         misfits = [each - z for each, z in zip(lifted, point.dual, strict=True)]
         self.slack_residuals = [c.cost + m for c, m in zip(self.cones, misfits, strict=True)]
         self.gap = _inner(point.primal, point.dual)
-        value = self.cost @ point.x + _inner([cone.cost for cone in self.cones], point.primal)
-        bound = -self.offset @ point.y
+        value = float(self.cost @ point.x) + _inner([c.cost for c in self.cones], point.primal)
+        bound = float(-self.offset @ point.y)
 
         primal_size = 1 + self.magnitudes @ np.abs(point.x) + np.abs(self.offset)
         primal = np.max(np.abs(self.primal_residual) / primal_size)
-        dual_size: Floats = 1 + self.magnitudes.T @ np.abs(point.y)
-        slack = np.max([np.abs(each).max() for each in self.slack_residuals])
-        dual = np.max(np.abs(self.dual_residual) / dual_size, initial=slack / np.max(dual_size))
+        dual_size = 1 + self.magnitudes.T @ np.abs(point.y)
+        slack = max(float(np.abs(each).max()) for each in self.slack_residuals)
+        largest = float(dual_size.max())
+        dual = np.max(np.abs(self.dual_residual) / dual_size, initial=slack / largest)
         gap = max(self.gap, abs(value - bound)) / max(abs(value + self.constant), _ZERO_OBJECTIVE)
         self.relative_gap = gap
         violation = np.sqrt(pull @ pull + _inner(misfits, misfits))
         ray = (
-            violation * np.maximum(1, np.linalg.norm(self.offset)) / bound if bound > 0 else np.inf
+            violation * max(1.0, float(np.linalg.norm(self.offset))) / bound
+            if bound > 0
+            else np.inf
         )
         return (float(primal), float(dual), float(gap)), float(ray)
 
