@@ -6,9 +6,10 @@ import numpy as np
 
 from .._errors import CertificationError
 from .._polynomials.bases import chebyshev_to_monomial
+from .._polynomials.exact import from_vector
 from .._polynomials.indices import Floats, count, degree_of, monomials, padded
 from .._polynomials.operators import ball, evaluate
-from .._proof.rounding import Gram, Lyapunov
+from .._proof.rounding import Gram, Lyapunov, round_coercivity
 from .._sos.affine import Affine, unknowns
 from .._sos.gram import GramBasis
 from .._sos.program import Program, Solution, Status, SumOfSquares
@@ -71,8 +72,13 @@ def constrained_start(
     # A level above beta is of no use to the model step, and marks a nearly infeasible problem.
     program = Program(constraints, linear=b, nonnegative=1 - 1 / settings.beta * b)
     solution = solve_step("constrained start", program, settings, log)
-    trusted = solution.status in (Status.SOLVED, Status.NEARLY_SOLVED)
-    return _start_of(program, solution, v, b, settings, penalized=False) if trusted else None
+    if solution.status not in (Status.SOLVED, Status.NEARLY_SOLVED):
+        return None
+    # On a barely infeasible problem, a solver may pass off a v that is not coercive.
+    start = _start_of(program, solution, v, b, settings, penalized=False)
+    return (
+        start if start and round_coercivity(from_vector(n, start.v.coefficients), start.v) else None
+    )
 
 
 def penalized_start(

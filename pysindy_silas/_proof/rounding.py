@@ -92,16 +92,10 @@ def prove(field: Sequence[Exact], v: Exact, claim: Inequality, frame: Frame) -> 
     v_of_z = exact.to_z(v, frame)
     rate = rational(claim.alpha) * exact.to_z(exact.lie(field, v), frame)
 
-    # Half of the growth is given up, and the same added to v, as room for rounding.
-    half = claim.v.growth / 2
-    linear = GramBasis(monomials(frame.n, 1))
-    room = Gram(linear, half * np.eye(len(linear)))
-    bowl = rational(half) * (1 - sum(z * z for z in exact.ring(frame.n).gens()))
-    basis = claim.v.gram.basis
-    coercivity = round_gram(v_of_z + bowl, basis, claim.v.gram.matrix + room.within(basis))
-    if coercivity is None:
+    if (coercivity := round_coercivity(v_of_z, claim.v)) is None:
         raise CertificationError("rounding left v without a proof of coercivity")
 
+    linear = GramBasis(monomials(frame.n, 1))
     basis = claim.gram.basis
     growth = Gram(linear, np.diag([0.0] + [claim.v.growth] * frame.n))
     gift = claim.c * (claim.v.gram.within(basis) + growth.within(basis))
@@ -123,13 +117,21 @@ def prove(field: Sequence[Exact], v: Exact, claim: Inequality, frame: Frame) -> 
         axes=tuple(tuple(map(Fraction, row)) for row in frame.axes.tolist()),
         centre=tuple(map(Fraction, frame.centre.tolist())),
         decrease=decrease,
-        growth=Fraction(half),
-        offset=Fraction(half),
+        growth=Fraction(claim.v.growth / 2),
+        offset=Fraction(claim.v.growth / 2),
         coercivity=coercivity,
     )
     if flaw := find_flaw(proof):
         raise CertificationError(flaw)
     return proof
+
+
+def round_coercivity(v_of_z: Exact, near: Lyapunov) -> Squares | None:
+    """Return v + g - g |z|^2 as squares. With g only half of v's growth, that leaves room."""
+    n, half = v_of_z.context().nvars(), near.growth / 2
+    room = Gram(GramBasis(monomials(n, 1)), half * np.eye(n + 1)).within(near.gram.basis)
+    bowl = rational(half) * (1 - sum(z * z for z in exact.ring(n).gens()))
+    return round_gram(v_of_z + bowl, near.gram.basis, near.gram.matrix + room)
 
 
 def round_gram(polynomial: Exact, basis: GramBasis, gram: Floats) -> Squares | None:

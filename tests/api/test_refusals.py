@@ -42,7 +42,7 @@ def test_libraries(lorenz_x, library, message):
 
 def test_pde_library():
     u = np.sin(np.add.outer(GRID, GRID))[..., None]
-    library = ps.PDELibrary(ps.PolynomialLibrary(2), derivative_order=1, spatial_grid=GRID)
+    library = ps.PDELibrary(derivative_order=1, spatial_grid=GRID)
     with pytest.raises(ValueError, match=r"PDE.*modes"):
         ps.SINDy(SILASOptimizer(), library).fit(u, t=GRID)
 

@@ -85,7 +85,7 @@ def test_weak_form(weak, bias):
 @pytest.mark.skipif(not hasattr(ps, "WeakSINDy"), reason="WeakSINDy is newer than PySINDy 2.1")
 def test_weak_sindy(weak):
     t, x = weak
-    model = ps.WeakSINDy(ps.PolynomialLibrary(2), SILASOptimizer()).fit(x, t[:, None])
+    model = ps.WeakSINDy(SILASOptimizer(), ps.PolynomialLibrary(2)).fit(x, t[:, None])
     assert_lorenz(model, 0.1)
     assert_certified(model, x)
 
@@ -120,7 +120,8 @@ def test_uneven_time_steps(lorenz_x):
 @pytest.mark.parametrize("lengths", [[8] * 500, [30, 400, 9, 150]])
 def test_many_trajectories(lorenz_x, lengths):
     firsts = np.random.default_rng(0).integers(0, 1500, len(lengths))
-    assert_lorenz(fit([lorenz_x[k : k + m] for k, m in zip(firsts, lengths, strict=True)]), 0.02)
+    runs = [lorenz_x[k : k + m] for k, m in zip(firsts, lengths, strict=True)]
+    assert_lorenz(fit(runs, [0.005 * np.arange(m) for m in lengths]), 0.02)
 
 
 @strategies
@@ -189,7 +190,7 @@ def test_data_at_rest(strategy):
 @strategies
 def test_fewer_samples_than_terms(lorenz_x, strategy):
     x = lorenz_x[::150]
-    model = fit(x, library=ps.PolynomialLibrary(3), strategy=strategy, x_dot=systems.lorenz(x))
+    model = fit(x, 0.75, ps.PolynomialLibrary(3), strategy=strategy, x_dot=systems.lorenz(x))
     assert_certified(model, x)
     assert field_error(model, x, systems.lorenz(x)) < 0.05
 
