@@ -12,7 +12,7 @@ import pysindy as ps
 
 from examples.common import systems
 from examples.common.metrics import attractor_distance, field_error, set_radius
-from examples.common.running import command_line, publish, remembered, table, timed
+from examples.common.running import command_line, publish, remembered, table_by_figure, timed
 from examples.common.systems import eighth_order, fit_silas, trajectory
 from examples.studies.trapping import RECIPES, trapping_model
 from pysindy_silas import simulate
@@ -136,8 +136,7 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
     for columns in ([0, 1, 2, 3, 8], list(range(9))) if args.cylinder else ():
         cases[f"cylinder wake, {len(columns)} modes"] = (pod, args.cylinder, columns, 3)
     results = {name: remembered(args.out / f"{name}.json", *case) for name, case in cases.items()}
-    rows = [[name, *item] for name, figures in results.items() for item in figures.items()]
-    publish(table(["case", "figure", "value"], rows), args.out / "summary.md")
+    publish(table_by_figure(results), args.out / "summary.md")
     return results
 
 

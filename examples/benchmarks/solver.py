@@ -13,7 +13,7 @@ from scipy.linalg import blas, lapack
 
 from examples.common import dysts_data, systems
 from examples.common.metrics import field_error
-from examples.common.running import command_line, publish, remembered, table, timed
+from examples.common.running import command_line, publish, remembered, table_by_figure, timed
 from examples.common.systems import eighth_order, fit_silas, trajectory
 from pysindy_silas import SILASOptimizer
 from pysindy_silas._sos.solver import Solver
@@ -145,8 +145,7 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, float]]:
         for name, case in cases.items()
         if name.startswith(tuple(args.only or [""]))
     }
-    rows = [[name, *item] for name, figures in results.items() for item in figures.items()]
-    publish(table(["case", "figure", "value"], rows), args.out / "summary.md")
+    publish(table_by_figure(results), args.out / "summary.md")
     return results
 
 

@@ -38,6 +38,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *cells])
 
 
+def table_by_model(results: dict[str, dict[str, Any]]) -> str:
+    header = ["model", *next(iter(results.values()))]
+    return table(header, [[name, *figures.values()] for name, figures in results.items()])
+
+
+def table_by_figure(results: dict[str, dict[str, Any]]) -> str:
+    rows = [[name, *item] for name, figures in results.items() for item in figures.items()]
+    return table(["case", "figure", "value"], rows)
+
+
 def publish(text: str, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text + "\n", encoding="utf-8")

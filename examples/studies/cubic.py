@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from examples.common.metrics import field_error
-from examples.common.running import command_line, publish, table
+from examples.common.running import command_line, publish, table_by_model
 from examples.common.systems import cubic, fit_silas, trajectory
 from pysindy_silas import simulate, vector_field
 
@@ -90,10 +90,7 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
                     np.all(region.lyapunov(runs[name]) <= 1.001 * region.level)
                 ),
             }
-    header = ["model", *next(iter(results.values()))]
-    publish(
-        table(header, [[n, *row.values()] for n, row in results.items()]), args.out / "summary.md"
-    )
+    publish(table_by_model(results), args.out / "summary.md")
     return results
 
 

@@ -9,7 +9,7 @@ from scipy.signal import find_peaks
 from scipy.stats import kurtosis
 
 from examples.common.metrics import attractor_distance, long_run, set_radius
-from examples.common.running import command_line, publish, table
+from examples.common.running import command_line, publish, table, table_by_model
 from examples.common.systems import fit_silas
 from examples.studies.reaction_diffusion_pde import DT, POD, collocation, solve_pde
 from pysindy_silas import LyapunovInitializer
@@ -101,10 +101,7 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
             }
     draw_fields(fields, args.out / "fields.png")
     sets.savefig(args.out / "sets.png", dpi=90)
-    header = ["model", *next(iter(results.values()))]
-    publish(
-        table(header, [[n, *row.values()] for n, row in results.items()]), args.out / "summary.md"
-    )
+    publish(table_by_model(results), args.out / "summary.md")
     return results
 
 

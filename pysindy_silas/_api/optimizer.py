@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from pysindy.optimizers import BaseOptimizer
 from sklearn.base import BaseEstimator
 
-from .._errors import SILASWarning
+from .._errors import CertificationError, SILASWarning
 from .._polynomials.indices import Floats, count, padded, position
+from .._proof.statement import Proof
 from .caller import calling_model, state_names
 from .certificate import Certificate
 from .initializer import LyapunovInitializer
@@ -193,6 +194,7 @@ class SILASOptimizer(BaseOptimizer):
         outcome = plan.run(inputs.samples, inputs.library)
 
         history = [_in_column_order(each, inputs) for each in outcome.history]
+        _require_same_model(history[-1], inputs, outcome.proof)
         certificate = Certificate(outcome.proof, names)
         for message in outcome.warnings:
             warnings.warn(message, SILASWarning, stacklevel=2)
@@ -213,3 +215,14 @@ def _in_column_order(coefficients: Floats, inputs: Inputs) -> Floats:
     full = padded(coefficients, count(library.n, library.degree))
     result[:, inputs.columns] = full[:, position(library.exponents)]
     return result
+
+
+def _require_same_model(coefficients: Floats, inputs: Inputs, proof: Proof) -> None:
+    """Raise unless the floats that the user gets are, exactly, the model that was proved."""
+    exponents = list(map(tuple, inputs.library.exponents.tolist()))
+    for row, proved in zip(coefficients[:, inputs.columns].tolist(), proof.field, strict=True):
+        if {e: a for e, a in zip(exponents, row, strict=True) if a} != proved:
+            raise CertificationError(
+                "The proved model is not one that float coefficients of this library can hold. "
+                "Try a full PolynomialLibrary, and states of a more moderate size."
+            )

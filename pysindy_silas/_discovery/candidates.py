@@ -18,6 +18,7 @@ from .settings import StartSettings
 from .start import ball_start, start_from_data
 from .steps import Step
 
+_STEERABLE = 130  # the size up to which dozens of solves take a few seconds
 _DAMPINGS = (1e-6, 1e-4)
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
 _ALPHAS, _QUADRATIC_ALPHAS = (0.3,), (3.0, 30.0)
@@ -59,16 +60,23 @@ class Planner:
             degree -= 1
         alphas = _ALPHAS if degree > 2 or "alpha" in problem.chosen else _QUADRATIC_ALPHAS
         name = "refit of sparse" if regression.is_sparse else regression.name
+        starts = {alpha: self._starts(regression, degree, alpha) for alpha in alphas}
         yield [
             task(f"{name}, {start} start", (degree, d_v), routes.refit, v, degree, alpha)
             for alpha in alphas
-            for start, v in self._starts(regression, degree, alpha).items()
-            if v is not None
+            for start, v in starts[alpha].items()
         ]
+        free = not library.up_to(2).needs_diagonal_lyapunov
+        if degree == d_v == 2 and free and problem.affords(2, 2, _STEERABLE):
+            best_guesses = {
+                alpha: found.get("fitted", found["ball"]) for alpha, found in starts.items()
+            }
+            yield [
+                task(f"{name}, steered", (2, 2), routes.refit, v, 2, alpha, True)
+                for alpha, v in best_guesses.items()
+            ]
 
-    def _starts(
-        self, regression: Regression, degree: int, alpha: float
-    ) -> dict[str, Lyapunov | None]:
+    def _starts(self, regression: Regression, degree: int, alpha: float) -> dict[str, Lyapunov]:
         """Return first Lyapunov functions. The ball always exists, and so a feasible model does."""
         problem, d_v = self._problem, self._problem.lyapunov_degree
         if degree not in self._gedmd:
@@ -81,4 +89,4 @@ class Planner:
         starts = {"ball": ball_start(problem.frame.n, d_v), "gEDMD": self._gedmd[degree]}
         if regression.degree <= degree:
             starts["fitted"] = routes.fitted_start(problem, regression, d_v, alpha, self.log)
-        return starts
+        return {name: v for name, v in starts.items() if v is not None}

@@ -64,9 +64,17 @@ class FitReport:
 
     def __repr__(self) -> str:
         width = max(len(each.name) for each in self.candidates)
-        lines = [f"  {'candidate':{width}} degrees terms    error held out   radius attractor"]
+        lines = [
+            f"  {'candidate':{width}} degrees terms    alpha    error held out   radius attractor"
+        ]
         for each in self.candidates:
-            figures = (each.error, each.validation_error, each.set_radius, each.attractor_distance)
+            figures = (
+                each.alpha,
+                each.error,
+                each.validation_error,
+                each.set_radius,
+                each.attractor_distance,
+            )
             cells = " ".join(f"{a:8.3g}" if a == a else f"{'-':>8}" for a in figures)
             outcome = f"no proof: {each.failure}" if each.failure else f"{each.n_terms:5d} {cells}"
             mark = "*" if each is self.chosen else " "

@@ -1,4 +1,4 @@
-"""The three ways from an unconstrained regression to a bounded model.
+"""The ways from an unconstrained regression to a bounded model.
 
 Each route is a plain function of picklable arguments, so that joblib can run it anywhere.
 """
@@ -27,6 +27,7 @@ from .problem import Problem
 from .regression import Regression, prior_rows
 from .report import Candidate
 from .start import lyapunov_basis, penalized_start
+from .steering import steer
 from .steps import Step
 
 
@@ -124,6 +125,7 @@ def refit(
     v: Lyapunov,
     degree: int,
     alpha: float,
+    steered: bool = False,
 ) -> Proof:
     """Run the paper's alternation on all the terms up to a degree, with relative penalties."""
     data, rate, n = problem.data.up_to(degree), problem.rate, problem.frame.n
@@ -144,7 +146,12 @@ def refit(
     )
     # Scaled so, b is about the square of the set's radius.
     v = v.scaled(25 / np.mean(evaluate(v.coefficients, 5 * directions(n, 256))))
-    settings = replace(settings, coercivity=problem.chosen.get("coercivity", v.growth))
+    if steered:
+        v = steer(family, v, settings, log)
+    if "coercivity" in problem.chosen:
+        v = v.scaled(max(1, settings.coercivity / v.growth))
+    else:
+        settings = replace(settings, coercivity=v.growth)
     return alternate_to_proof(family, v, problem.frame, settings, log)[0]
 
 

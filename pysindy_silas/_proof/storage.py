@@ -64,7 +64,8 @@ def from_document(document: Any) -> tuple[Proof, tuple[str, ...]]:
         newer = type(version) is int and version > VERSION
         advice = "upgrade pysindy-silas" if newer else "that is no version of this format"
         raise CertificateFormatError(
-            f"it has version {str(version)[:20]} and this release reads version {VERSION}: {advice}"
+            f"it has version {repr(version)[:20]} and this release reads version {VERSION}: "
+            + advice
         )
     names = _items(document.get("names"), "names", 1, MAX_STATES)
     if not all(isinstance(name, str) and name.isprintable() for name in names):

@@ -107,11 +107,13 @@ def test_simulation_takes_part_when_the_data_lie_on_a_thin_attractor():
 
 def test_a_large_cost_is_reported_with_the_degree_to_try(rossler_x):
     model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2))
-    with pytest.warns(SILASWarning, match=r"PolynomialLibrary\(degree=3\)"):
+    with pytest.warns(SILASWarning, match=r"PolynomialLibrary\(degree=5\)"):
         model.fit(rossler_x, t=0.02)
     assert_certified(model, rossler_x)
     report = model.optimizer.report_
-    assert report.chosen.error > 10 * report.unconstrained_error
+    alternated = min(each.error for each in report.candidates if each.name.endswith("start"))
+    assert report.chosen.name.endswith("steered")
+    assert 10 * report.unconstrained_error < report.chosen.error < min(0.02, alternated / 5)
     for word in ("ball start", "gEDMD start", "fitted start", "no proof", "Chosen because"):
         assert word in str(report)
 

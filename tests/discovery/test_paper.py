@@ -19,6 +19,7 @@ from pysindy_silas._discovery.reduction import reduce_data
 from pysindy_silas._discovery.samples import Library, Samples
 from pysindy_silas._discovery.settings import StartSettings
 from pysindy_silas._polynomials.operators import lie_derivative
+from pysindy_silas._proof.statement import Proof
 from pysindy_silas._sos.program import Solution, Status
 from pysindy_silas._sos.solver import Solver
 from tests.truth import LORENZ, assert_certified
@@ -113,6 +114,13 @@ def test_with_no_proof_fit_raises(lorenz_x, monkeypatch, strategy):
     monkeypatch.setattr(alternation, "_MARGIN_FACTORS", (1,))
     with pytest.raises(CertificationError, match=r"planted flaw.*Try"):
         fit_silas(lorenz_x[:200, :2], 0.005, 1, strategy=strategy, lyapunov_degree=2)
+
+
+def test_a_proof_about_other_numbers_is_not_returned(lorenz_x, monkeypatch):
+    exact = Proof.coefficients
+    monkeypatch.setattr(Proof, "coefficients", lambda proof: exact(proof) * (1 + 2e-16))
+    with pytest.raises(CertificationError, match="float coefficients"):
+        fit_paper(lorenz_x, 2)
 
 
 def test_too_large_a_problem_is_refused_before_the_data_are_reduced(monkeypatch):
