@@ -80,7 +80,9 @@ def test_pod_matches_the_authors_statistics():
     np.testing.assert_allclose(
         amplitudes.std(axis=0), [0.0797, 0.0149, 0.0055, 0.0029, 0.0008], rtol=0.1
     )
-    assert kurtosis(amplitudes[:, 4]) > 0
+    np.testing.assert_allclose(
+        kurtosis(amplitudes, fisher=False), [9.1, 9.9, 10.9, 3.7, 5.2], rtol=0.1
+    )
 
 
 def test_reaction_diffusion_study(tmp_path):
