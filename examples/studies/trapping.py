@@ -10,12 +10,15 @@ import pysindy as ps
 from examples.common.metrics import ball_volume
 
 # The settings of PySINDy's trapping examples (Lorenz, mean field, oscillator, cylinder wake).
+# The wake needs eta = 0.1, a tenth of its example's, and the local method gets the global one's
+# settings for the wake and the mean field too.
 RECIPES: dict[str, list[dict[str, Any]]] = {
     "global": [
         {"eta": 1e3, "alpha_m": 800, "gamma": -1, "max_iter": 5000},
         {"eta": 1e5, "gamma": -1, "max_iter": 5000},
         {"eta": 1e8, "max_iter": 5000},
         {"eta": 1.0, "alpha_m": 0.1, "max_iter": 10_000, "_include_bias": False},
+        {"eta": 0.1, "alpha_m": 0.01, "max_iter": 4000, "_include_bias": False},
     ],
     "local": [
         {"eta": 1e2, "gamma": -1, "alpha": 1e-15, "beta": 1e20, "max_iter": 500},
@@ -29,6 +32,8 @@ RECIPES: dict[str, list[dict[str, Any]]] = {
             "max_iter": 5000,
             "_include_bias": False,
         },
+        {"eta": 0.1, "alpha_m": 0.01, "beta": 1e-10, "max_iter": 4000, "_include_bias": False},
+        {"eta": 1e5, "gamma": -1, "beta": 1e-10, "max_iter": 2000},
     ],
 }
 THRESHOLDS = (0.003, 0.01, 0.03, 0.1, 0.3)

@@ -57,9 +57,11 @@ def fit_automatically(
         raise CertificationError(f"The chosen model failed its last check: {flaw}.")
 
     candidates = tuple(each.candidate for each in search.attempts)
-    report = FitReport(candidates, best.candidate, reason, best.regression.error)
+    unconstrained = min(best.regression, sparse, key=lambda each: each.validation_error)
+    report = FitReport(candidates, best.candidate, reason, unconstrained.error)
     steps = planner.log + [step for each in search.attempts for step in each.steps]
-    return Outcome(proof, report, steps, [proof.coefficients()], _advice(problem, best, sparse))
+    advice = _advice(problem, best, unconstrained)
+    return Outcome(proof, report, steps, [proof.coefficients()], advice)
 
 
 class _Search:
@@ -155,8 +157,7 @@ def _progress(candidate: Candidate) -> str:
     return f"{head}: error {candidate.error:.2g}, set radius {candidate.set_radius:.3g}"
 
 
-def _advice(problem: Problem, best: Attempt, sparse: Regression) -> list[str]:
-    unconstrained = min(best.regression, sparse, key=lambda each: each.validation_error)
+def _advice(problem: Problem, best: Attempt, unconstrained: Regression) -> list[str]:
     if not is_worth_a_warning(best, unconstrained):
         return []
     cost = (

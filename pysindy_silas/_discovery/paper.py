@@ -21,7 +21,7 @@ def fit_paper(
 ) -> Outcome:
     """Start from a Lyapunov function learned from the data, then alternate the two steps."""
     log: list[Step] = []
-    data = reduce_data(samples, library, frame).up_to(library.provable().degree)
+    data = reduce_data(samples, library.provable(), frame)
     v = start_from_data(samples, data, settings, start, log).v
     try:
         proof, run = alternate_to_proof(Family.dense(data), v, frame, settings, log)

@@ -54,7 +54,7 @@ class FitReport:
     chosen : Candidate
     reason : str
     unconstrained_error : float
-        The `error` of the regression, with no demand for boundedness, behind the chosen model.
+        The `error` of a regression with no demand for boundedness.
     """
 
     candidates: tuple[Candidate, ...]

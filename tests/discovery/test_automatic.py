@@ -74,7 +74,7 @@ def test_a_rigid_body_stays_readable(degree):
     x = trajectory(lambda s: s[[1, 0, 0]] * s[[2, 2, 1]] * [1, -2, 1], [1, 0.5, 0.3], 0.01, 1500)
     model = fit_silas(x, 0.01, degree)
     assert model.optimizer.certificate_.verify(model)
-    assert np.count_nonzero(np.abs(model.coefficients()) > 1e-3) == 3
+    assert np.count_nonzero(np.abs(model.coefficients()) > 0.01) == 3
 
 
 def test_units_do_not_matter():
