@@ -14,7 +14,7 @@ from .inference import infer_exponents
 from .library import is_weak, library_exponents
 from .weak_form import weak_samples
 
-_CHECKED_ROWS = 1000
+_CHECKED_ENTRIES = 500_000  # of the features, which are recomputed from the states
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ def read_inputs(features: Any, targets: Any, weights: Any, library: Any, model: 
     require_ode(model, n)
     weights, usable = usable_rows(features, y, weights)
     precision = 64 * float(np.finfo(features.dtype if features.dtype.kind == "f" else float).eps)
-    spot = np.flatnonzero(usable)[:: len(y) // _CHECKED_ROWS + 1]
+    spot = np.flatnonzero(usable)[:: features.size // _CHECKED_ENTRIES + 1]
 
     source, exponents = _known_exponents(library, model, features.shape[1], n)
     if exponents is None:

@@ -51,13 +51,20 @@ class SILASOptimizer(BaseOptimizer):
         How many candidates joblib runs at once. The result does not depend on it.
     verbose : bool
         Whether to print progress.
-    decay_penalty, coefficient_penalty, level_penalty, lyapunov_penalty : float, optional
-        The paper's four epsilons: the weights of ``|c - 1|`` [0.01], of the 1-norm of the model's
-        Chebyshev coefficients [0.01], of b [0.01], and of the 1-norm of v's [1e-6]. With
-        ``"auto"`` they weigh against the relative residual, and so have no units.
-    state_scale, state_shift : array-like, optional
-        The working coordinates ``z = state_scale x + state_shift``. The scale is a number, one
+    decay_penalty : float, optional
+        The weight of ``|c - 1|``, the paper's first epsilon [0.01]. With ``"auto"``, this and the
+        next three weigh against the relative residual, and so have no units.
+    coefficient_penalty : float, optional
+        The weight of the 1-norm of the model's Chebyshev coefficients [0.01].
+    level_penalty : float, optional
+        The weight of b, which stands for the set's size [0.01].
+    lyapunov_penalty : float, optional
+        The weight of the 1-norm of v's Chebyshev coefficients [1e-6].
+    state_scale : array-like, optional
+        The scale of the working coordinates ``z = state_scale x + state_shift``: a number, one
         for each state or, with ``"paper"``, a matrix. By default z spans a box around the data.
+    state_shift : array-like, optional
+        Their shift: a number, or one for each state. Zero if only the scale is set.
     coercivity : float, optional
         The bound ``v >= coercivity |z|^2`` [0.01]. The paper's Lambda and mu are
         ``sqrt(coercivity)`` times the scale and the shift.
