@@ -12,7 +12,6 @@ exclude_patterns = ["_build", "tutorials/*.ipynb"]
 
 html_theme = "furo"
 html_title = project
-myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
@@ -24,6 +23,7 @@ sphinx_gallery_conf = {
     "gallery_dirs": "tutorials",
     "within_subsection_order": "FileNameSortKey",
     "capture_repr": (),
+    "remove_config_comments": True,
     "download_all_examples": False,
     "write_computation_times": False,
 }

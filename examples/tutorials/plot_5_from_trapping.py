@@ -84,5 +84,5 @@ silas.optimizer.absorbing_set_.plot(left, data=x, states=(0, 2)).set_title("thre
 title = cubic.optimizer.absorbing_set_.plot(right, data=slow).set_title("two states, degree 3")
 
 # %%
-# Trapping SINDy remains the better tool for many more states than a few dozen, or if the model
-# must conserve one given energy. The :doc:`comparison </comparison>` has the figures.
+# Trapping SINDy remains the tool for a quadratic model that must conserve one given energy. The
+# :doc:`comparison </comparison>` has the figures, and the cases where it wins.

@@ -17,6 +17,7 @@ with :math:`r = -2` and :math:`s = -4` at :math:`\\xi = \\pm 1`.
 # ---------
 # Chebyshev collocation turns the PDE into a stiff ODE for the inner points.
 
+# sphinx_gallery_thumbnail_number = 2
 import matplotlib.pyplot as plt
 import numpy as np
 import pysindy as ps
