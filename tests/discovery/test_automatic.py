@@ -106,7 +106,7 @@ def test_simulation_takes_part_when_the_data_lie_on_a_thin_attractor():
 
 
 def test_a_large_cost_is_reported_with_the_degree_to_try(rossler_x):
-    model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2))
+    model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2), systems.eighth_order())
     with pytest.warns(SILASWarning, match=r"PolynomialLibrary\(degree=5\)"):
         model.fit(rossler_x, t=0.02)
     assert_certified(model, rossler_x)
@@ -133,9 +133,9 @@ def test_the_size_limit_lowers_the_degree(rossler_x):
 
 def test_processes_and_a_dask_cluster_give_the_same_result(rossler_x):
     x = rossler_x[:200]
-    alone = fit_silas(x, 0.02, 2).optimizer
+    alone = fit_silas(x, 0.02, 2, alpha=3.0).optimizer
     assert len(alone.report_.candidates) > 5
-    results = [fit_silas(x, 0.02, 2, n_jobs=2).optimizer]
+    results = [fit_silas(x, 0.02, 2, alpha=3.0, n_jobs=2).optimizer]
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -144,7 +144,7 @@ def test_processes_and_a_dask_cluster_give_the_same_result(rossler_x):
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         with joblib.parallel_config(backend="dask"):
-            results.append(fit_silas(x, 0.02, 2, n_jobs=-1).optimizer)
+            results.append(fit_silas(x, 0.02, 2, alpha=3.0, n_jobs=-1).optimizer)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
     for other in results:
         np.testing.assert_array_equal(other.coef_, alone.coef_)
