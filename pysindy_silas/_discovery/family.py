@@ -14,12 +14,11 @@ from .reduction import ReducedData, triangulate
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """The fields dz_j/dt = offset[j] + bases[j] @ theta_j, with the misfit |design theta - target|.
+    """The fields dz_j/dt = bases[j] @ theta_j, with the misfit |design theta - target|.
 
     `support` marks the monomials of the user's coordinates that these fields use.
     """
 
-    offset: Floats
     bases: Sequence[Floats]
     design: sparse.csr_array
     target: Floats
@@ -27,7 +26,7 @@ class Family:
 
     @classmethod
     def of_blocks(
-        cls, offset: Floats, bases: Sequence[Floats], blocks: Sequence[Floats], support: Mask
+        cls, bases: Sequence[Floats], blocks: Sequence[Floats], support: Mask
     ) -> "Family":
         """Return the family whose equation j has the misfit |blocks[j] @ (theta_j, -1)|."""
         designs, targets, leftover = [], [], 0.0
@@ -37,7 +36,7 @@ class Family:
             targets.append(block[:size, -1])
             leftover = np.hypot(leftover, np.linalg.norm(block[size:, -1]))
         design = sparse.block_diag([*designs, sparse.csr_array((1, 0))], format="csr")
-        return cls(offset, bases, design, np.append(np.concatenate(targets), leftover), support)
+        return cls(bases, design, np.append(np.concatenate(targets), leftover), support)
 
     @classmethod
     def dense(cls, data: ReducedData) -> "Family":
@@ -45,15 +44,15 @@ class Family:
         n = data.frame.n
         blocks = [np.column_stack([data.design, target]) for target in data.targets.T]
         support = np.tile(data.library.mask, (n, 1))
-        return cls.of_blocks(np.zeros(support.shape), [data.basis] * n, blocks, support)
+        return cls.of_blocks([data.basis] * n, blocks, support)
 
     @property
     def n(self) -> int:
-        return len(self.offset)
+        return len(self.bases)
 
     @property
     def degree(self) -> int:
-        return degree_of(self.n, self.offset.shape[1])
+        return degree_of(self.n, len(self.bases[0]))
 
     @property
     def size(self) -> int:
@@ -61,7 +60,7 @@ class Family:
 
     def field(self, theta: Floats) -> Floats:
         parts = np.split(theta, np.cumsum([basis.shape[1] for basis in self.bases])[:-1])
-        return self.offset + [basis @ part for basis, part in zip(self.bases, parts, strict=True)]
+        return np.array([basis @ part for basis, part in zip(self.bases, parts, strict=True)])
 
     def residual(self, theta: Affine) -> Affine:
         return theta.mapped(self.design) - self.target
@@ -71,4 +70,4 @@ class Family:
         slopes = [product(self.n, slope, self.degree) for slope in gradient(self.n, v)]
         pairs = zip(slopes, self.bases, strict=True)
         moving = sparse.hstack([slope @ sparse.csr_array(basis) for slope, basis in pairs])
-        return theta.mapped(moving) + sparse.hstack(slopes) @ self.offset.ravel()
+        return theta.mapped(moving)

@@ -135,7 +135,7 @@ def refit(
     rows = np.vstack([data.triangle, prior]) / data.root_weight
     blocks = [np.column_stack([rows[:, :-n], target / rate]) for target in rows[:, -n:].T]
     support = np.tile(data.library.mask, (n, 1))
-    family = Family.of_blocks(np.zeros(support.shape), [rate * data.basis] * n, blocks, support)
+    family = Family.of_blocks([rate * data.basis] * n, blocks, support)
     price = problem.level_price(regression.validation_error)
     settings = problem.settings(
         alpha=alpha / rate,

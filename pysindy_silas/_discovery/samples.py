@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._polynomials.frame import Frame
-from .._polynomials.indices import Floats, Ints, Mask, count, monomials, position, pure_powers
+from .._polynomials.indices import Floats, Ints, Mask, count, position, pure_powers
 
 _CHUNK_ENTRIES = 2_000_000  # 16 MB a work array, whatever the number of samples
 
@@ -16,10 +16,6 @@ class Library:
     """The distinct monomials of the user's coordinates that a model may use, in graded order."""
 
     exponents: Ints
-
-    @classmethod
-    def complete(cls, n: int, degree: int) -> "Library":
-        return cls(monomials(n, degree))
 
     @property
     def n(self) -> int:

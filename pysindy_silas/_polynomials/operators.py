@@ -16,10 +16,10 @@ def evaluate(coefficients: Floats, points: Floats) -> Floats:
     return monomial_values(points, exponents) @ coefficients.T
 
 
-def ball(n: int, degree: int = 2) -> Floats:
-    """Return the coefficients of z_1^degree + ... + z_n^degree."""
-    coefficients = np.zeros(count(n, degree))
-    coefficients[pure_powers(n, degree)] = 1
+def ball(n: int) -> Floats:
+    """Return the coefficients of |z|^2."""
+    coefficients = np.zeros(count(n, 2))
+    coefficients[pure_powers(n, 2)] = 1
     return coefficients
 
 

@@ -18,6 +18,7 @@ from pysindy_silas._discovery.gedmd import estimate_generator
 from pysindy_silas._discovery.reduction import reduce_data
 from pysindy_silas._discovery.samples import Library, Samples
 from pysindy_silas._discovery.settings import StartSettings
+from pysindy_silas._polynomials.indices import monomials
 from pysindy_silas._polynomials.operators import lie_derivative
 from pysindy_silas._proof.statement import Proof
 from pysindy_silas._sos.program import Solution, Status
@@ -148,7 +149,7 @@ def test_reduction_in_chunks_keeps_the_residual(lorenz_x, monkeypatch):
     y, weights = systems.rossler(lorenz_x), np.linspace(1, 2, len(lorenz_x))
     samples = Samples(lorenz_x, y, weights)
     frame = samples.tight_frame()
-    data = reduce_data(samples, Library.complete(3, 2), frame, n_folds=3)
+    data = reduce_data(samples, Library(monomials(3, 2)), frame, n_folds=3)
     scale = np.sqrt(weights)[:, None] / np.diag(frame.axes)
     expected = np.linalg.norm((systems.lorenz(lorenz_x) - y) * scale) / np.linalg.norm(y * scale)
     assert data.triangle.shape == (13, 13)
