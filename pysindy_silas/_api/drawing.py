@@ -151,4 +151,4 @@ def _draw_solid(ax: Any, region: Sublevel, frame: Frame, shown: list[int], label
             reach += step * (lowest_over_hidden(region, frame, shown, points) <= region.level)
     surface = middle + reach[:, None] * rays
     style = {"color": SET_COLOUR, "alpha": 0.12, "linewidth": 0, "label": label, "zorder": 1}
-    ax.plot_trisurf(*surface.T, triangles=ConvexHull(sphere).simplices, **style)
+    ax.plot_trisurf(*surface.T, triangles=ConvexHull(sphere).simplices, shade=False, **style)
