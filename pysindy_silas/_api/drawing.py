@@ -35,14 +35,11 @@ def draw_set(
     shown = _shown_states(frame.n, ax, states)
     if ax is None:
         ax = new_axes(projection="3d", computed_zorder=False) if len(shown) == 3 else new_axes()
-    centre, shape = region.ellipsoid
-    rays = directions(frame.n, 2048) @ shape.T
-    reach = region.crossings(centre, rays).max(axis=1) if shape.any() else np.ones(len(rays))
-    rim = frame.to_x(centre + reach[:, None] * rays)
     if len(shown) == 3:
         _draw_solid(ax, region, frame, shown, label)
     else:
-        lower, upper = _window(np.vstack([rim, *([] if dots is None else [dots])])[:, shown], 0.15)
+        extent = np.vstack([_rim(region, frame), *([] if dots is None else [dots])])
+        lower, upper = _window(extent[:, shown], 0.15)
         draw = _draw_interval if len(shown) == 1 else _draw_area
         draw(ax, region, frame, shown, label, lower, upper)
         if frame.n == 2 and field is not None and len(shown) == 2:
@@ -52,10 +49,7 @@ def draw_set(
     def coordinates(points: Floats) -> Any:
         if len(shown) > 1:
             return points[:, shown].T
-        return points[:, shown[0]], region_value(points)
-
-    def region_value(points: Floats) -> Floats:
-        return evaluate(region.v, frame.to_z(points))
+        return points[:, shown[0]], evaluate(region.v, frame.to_z(points))
 
     if dots is not None:
         size = 2 if len(dots) > 200 else 4
@@ -80,6 +74,13 @@ def _shown_states(n: int, ax: Any, states: Sequence[int] | None) -> list[int]:
             'three, need axes made with projection="3d".'
         )
     return shown
+
+
+def _rim(region: Sublevel, frame: Frame) -> Floats:
+    centre, shape = region.ellipsoid
+    rays = directions(frame.n, 2048) @ shape.T
+    reach = region.crossings(centre, rays).max(axis=1) if shape.any() else np.ones(len(rays))
+    return frame.to_x(centre + reach[:, None] * rays)
 
 
 def _window(points: Floats, border: float) -> tuple[Floats, Floats]:

@@ -37,6 +37,10 @@ def ring(n: int) -> fmpq_mpoly_ctx:
     return fmpq_mpoly_ctx.get(("x", n), "deglex")
 
 
+def squared_norm(n: int) -> Exact:
+    return sum(z * z for z in ring(n).gens())
+
+
 def from_terms(n: int, terms: Mapping[Exponent, Any]) -> Exact:
     return ring(n).from_dict({e: rational(a) for e, a in terms.items() if a})
 

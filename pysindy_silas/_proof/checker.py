@@ -31,7 +31,7 @@ def find_flaw(proof: Proof) -> str | None:
     f = [exact.from_terms(n, terms) for terms in proof.field]
     x_of_z = exact.affine_map(proof.axes, proof.centre)
     slack = rational(proof.b) - rational(proof.c) * v - rational(proof.alpha) * exact.lie(f, v)
-    bowl = rational(proof.growth) * sum(z * z for z in exact.ring(n).gens())
+    bowl = rational(proof.growth) * exact.squared_norm(n)
     excess = v.compose(*x_of_z) + rational(proof.offset) - bowl
 
     if flaw := squares_flaw(excess, proof.coercivity):

@@ -54,7 +54,7 @@ def enclosing_box(proof: Proof) -> tuple[Floats, Floats]:
         return _ellipsoid_box(excess)
 
     # The proof of coercivity gives a ball, which is sound but loose.
-    bowl = rational(proof.growth) * sum(z * z for z in exact.ring(n).gens())
+    bowl = rational(proof.growth) * exact.squared_norm(n)
     bowl -= rational(proof.offset + proof.b / proof.c)
     shifted = exact.affine_map(np.eye(n), [-a for a in proof.centre])
     lower, upper = _ellipsoid_box(

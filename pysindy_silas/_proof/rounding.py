@@ -130,7 +130,7 @@ def round_coercivity(v_of_z: Exact, near: Lyapunov) -> Squares | None:
     """Return v + g - g |z|^2 as squares. With g only half of v's growth, that leaves room."""
     n, half = v_of_z.context().nvars(), near.growth / 2
     room = Gram(GramBasis(monomials(n, 1)), half * np.eye(n + 1)).within(near.gram.basis)
-    bowl = rational(half) * (1 - sum(z * z for z in exact.ring(n).gens()))
+    bowl = rational(half) * (1 - exact.squared_norm(n))
     return round_gram(v_of_z + bowl, near.gram.basis, near.gram.matrix + room)
 
 
