@@ -1,0 +1,77 @@
+"""Record a release's public names and saved files, for the tests beside this script.
+
+With the release to pin installed, run ``python tests/promises/record_release.py FOLDER``. What an
+earlier release has recorded is never written again.
+"""
+
+import inspect
+import json
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+import pysindy as ps
+from scipy.integrate import solve_ivp
+
+import pysindy_silas as silas
+
+
+def parameters(function):
+    """Return [name, kind, default] for each parameter, the default as text or None."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def public_interface():
+    interface = {}
+    for name in silas.__all__:
+        item = getattr(silas, name)
+        if not inspect.isclass(item):
+            interface[name] = {"parameters": parameters(item)}
+            continue
+        own = [base for base in item.__mro__ if base.__module__.startswith("pysindy_silas")]
+        foreign = [base.__name__ for base in item.__mro__ if base not in own]
+        interface[name] = {"bases": [base for base in foreign if not base.startswith("_")][:1]}
+        constructor = [] if issubclass(item, Exception) else ["__init__"]
+        members = {key for base in own for key in vars(base) if not key.startswith("_")}
+        for key in [*constructor, *sorted(members)]:
+            member = getattr(item, key)
+            routine = inspect.isroutine(member) and callable(member)
+            interface[f"{name}.{key}"] = {"parameters": parameters(member)} if routine else {}
+    return interface
+
+
+def record(folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    t = np.arange(0, 4, 0.01)
+    x = solve_ivp(ps.utils.lorenz, (0, 4), [-8, 8, 27], t_eval=t, rtol=1e-10, atol=1e-10).y.T
+    expected, saved = {"x": x.tolist(), "dt": 0.01}, {}
+    for strategy in ("auto", "paper"):
+        start = silas.LyapunovInitializer(kappa=1.0) if strategy == "paper" else None
+        optimizer = silas.SILASOptimizer(strategy=strategy, initializer=start)
+        model = ps.SINDy(optimizer, ps.PolynomialLibrary(3), ps.FiniteDifference(order=8))
+        saved[f"model-{strategy}"] = model.fit(x, t=0.01, feature_names=["x", "y", "z"])
+        optimizer.certificate_.save(folder / f"certificate-{strategy}.json")
+        expected[strategy] = {
+            "predictions": np.asarray(model.predict(x[::100])).tolist(),
+            "attributes": sorted(vars(optimizer)),
+            "candidates": [candidate.name for candidate in optimizer.report_.candidates],
+            "error": optimizer.report_.chosen.error,
+            "volume": optimizer.absorbing_set_.volume(),
+        }
+    saved["absorbing-set"] = saved["model-auto"].optimizer.absorbing_set_
+    saved["initializer"] = silas.LyapunovInitializer().fit(x, np.gradient(x, 0.01, axis=0))
+    saved["vector-field"] = silas.vector_field(saved["model-auto"])
+    expected["initializer"] = saved["initializer"].lyapunov(x[::100]).tolist()
+    for name, item in saved.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(item, protocol=4))
+    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
+    lines = [f"{json.dumps(key)}: {json.dumps(item)}" for key, item in public_interface().items()]
+    (folder / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]))

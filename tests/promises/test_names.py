@@ -1,0 +1,29 @@
+"""A program written against a release keeps working: its names and arguments are all still here."""
+
+import inspect
+import json
+from functools import reduce
+from pathlib import Path
+
+import pytest
+
+import pysindy_silas
+from tests.promises.record_release import parameters
+
+RELEASE = Path(__file__).parents[1] / "data" / "release-0.1.0"
+INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+
+
+@pytest.mark.parametrize("name", INTERFACE)
+def test_a_released_name_takes_its_released_arguments(name):
+    assert name.split(".")[0] in pysindy_silas.__all__
+    item, released = reduce(getattr, name.split("."), pysindy_silas), INTERFACE[name]
+    if "bases" in released:
+        assert set(released["bases"]) <= {base.__name__ for base in inspect.getmro(item)}
+    if "parameters" not in released:
+        return
+    old, new = released["parameters"], parameters(item)
+    positional = [parameter for parameter in old if parameter[1] == "POSITIONAL_OR_KEYWORD"]
+    assert new[: len(positional)] == positional
+    assert [parameter for parameter in old if parameter not in new] == []
+    assert all(default is not None for *_, default in (p for p in new if p not in old))
