@@ -9,8 +9,6 @@ from ._api.optimizer import SILASOptimizer
 from ._api.plots import plot_candidates, plot_lyapunov
 from ._api.sets import AbsorbingSet, CandidateSet
 from ._api.simulation import VectorField, simulate, vector_field
-from ._discovery.report import Candidate, FitReport
-from ._discovery.steps import Step
 from ._errors import (
     CertificateFormatError,
     CertificationError,
@@ -18,6 +16,8 @@ from ._errors import (
     SILASWarning,
     SimulationError,
 )
+from ._lyapunov.steps import Step
+from ._strategies.report import Candidate, FitReport
 
 __version__ = _version("pysindy-silas")
 

@@ -4,7 +4,16 @@ from pathlib import Path
 import pysindy_silas
 
 PACKAGE = Path(pysindy_silas.__file__).parent
-LAYERS = ["_api", "_discovery", "_proof", "_sos", "_polynomials", "_errors"]
+LAYERS = [
+    "_api", "_strategies", "_lyapunov", "_pysindy", "_regression", "_data", "_display", "_proof",
+    "_sos", "_polynomials", "_errors",
+]  # fmt: skip
+# The only folders that may import each of these libraries.
+FOREIGN = {
+    "pysindy": {"_api", "_pysindy"},
+    "sklearn": {"_api", "_pysindy"},
+    "matplotlib": {"_api", "_display"},
+}
 
 
 def imported(path):
@@ -22,7 +31,12 @@ def test_imports_point_one_way():
     for path in paths:
         depth, names = LAYERS.index(path.parent.name), set(imported(path))
         assert all(LAYERS.index(name[2:]) > depth for name in names if name.startswith("..")), path
-        assert depth == 0 or not names & {"pysindy", "sklearn", "matplotlib"}, path
+        assert all(path.parent.name in FOREIGN[name] for name in names & set(FOREIGN)), path
+
+
+def test_regressions_and_data_know_no_proof():
+    for path in [*PACKAGE.glob("_regression/*.py"), *PACKAGE.glob("_data/*.py")]:
+        assert not set(imported(path)) & {".._proof", ".._sos"}, path
 
 
 def test_the_checker_imports_no_solver():

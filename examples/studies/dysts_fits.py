@@ -12,7 +12,7 @@ from examples.common.dysts_data import Series
 from examples.common.metrics import field_error, set_radius
 from examples.common.systems import fit_silas
 from pysindy_silas import CertificationError
-from pysindy_silas._discovery import alternation
+from pysindy_silas._lyapunov import alternation
 
 PAPER_SETTINGS = [f"paper-{d_f}-{d_v}" for d_v in (2, 4) for d_f in range(2, 8)]
 DEFAULT_SETTINGS = ["auto-7", "auto-2"]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._display.printing import as_latex, as_sympy, as_text, digits, names_for, number
 from .._polynomials import exact
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
@@ -19,9 +20,8 @@ from .._proof.checker import find_flaw
 from .._proof.geometry import Sublevel
 from .._proof.regions import frame_of, region_of
 from .._proof.statement import Proof
+from .._pysindy.models import field_of, is_model
 from .._sos.threads import one_thread
-from .models import field_of, is_model
-from .printing import as_latex, as_sympy, as_text, digits, names_for, number
 from .sets import AbsorbingSet, as_points
 
 

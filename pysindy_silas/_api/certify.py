@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._discovery.certification import certify_field
-from .._discovery.settings import Settings
-from .._discovery.size import require_size
+from .._display.printing import names_for
 from .._errors import CertificationError
+from .._lyapunov.certification import certify_field
+from .._lyapunov.settings import Settings
+from .._lyapunov.size import require_size
 from .._polynomials.exact import field_degree
+from .._pysindy.models import field_of
 from .._sos.threads import one_thread
 from .certificate import Certificate
-from .models import field_of
 from .parameters import DEFAULT_MAX_SIZE, even_degree, make_solver, positive, whole
-from .printing import names_for
 
 
 def certify(

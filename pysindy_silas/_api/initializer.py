@@ -6,16 +6,17 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._discovery.gedmd import estimate_generator
-from .._discovery.samples import Samples
-from .._discovery.settings import Settings, StartSettings
-from .._discovery.size import require_size
-from .._discovery.start import find_start, lyapunov_basis
-from .._discovery.steps import Step
+from .._data.samples import Samples
+from .._display.printing import names_for
+from .._lyapunov.gedmd import estimate_generator
+from .._lyapunov.settings import Settings, StartSettings
+from .._lyapunov.size import require_size
+from .._lyapunov.start import find_start, lyapunov_basis
+from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
 from .._proof.geometry import Sublevel
+from .._pysindy.arrays import as_matrix, usable_rows
 from .._sos.threads import one_thread
-from .inputs import as_matrix, usable_rows
 from .parameters import (
     DEFAULT_MAX_SIZE,
     even_degree,
@@ -26,7 +27,6 @@ from .parameters import (
     positive,
     whole,
 )
-from .printing import names_for
 from .sets import CandidateSet
 
 

@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike
 from pysindy.optimizers import BaseOptimizer
 from sklearn.base import BaseEstimator
 
+from .._display.printing import names_for
 from .._errors import CertificationError, SILASWarning
 from .._polynomials.indices import Floats, count, padded, position
 from .._proof.statement import Proof
-from .caller import calling_model, state_names
+from .._pysindy.arrays import FitArrays, read_arrays
+from .._pysindy.caller import calling_model, state_names
 from .certificate import Certificate
+from .fit_plan import plan_fit
 from .initializer import LyapunovInitializer
-from .inputs import Inputs, read_inputs
 from .parameters import DEFAULT_MAX_SIZE, forget_fit
-from .printing import names_for
-from .strategies import plan_fit
 
 
 class SILASOptimizer(BaseOptimizer):
@@ -196,12 +196,12 @@ class SILASOptimizer(BaseOptimizer):
         forget_fit(self)
         plan = plan_fit(self.get_params(deep=False))
         model = calling_model(self)
-        inputs = read_inputs(x_, y, sample_weight, self.feature_library, model)
-        names = names_for(inputs.library.n, model and state_names(model))
-        outcome = plan.run(inputs.samples, inputs.library)
+        arrays = read_arrays(x_, y, sample_weight, self.feature_library, model)
+        names = names_for(arrays.library.n, model and state_names(model))
+        outcome = plan.run(arrays.samples, arrays.library)
 
-        history = [_in_column_order(each, inputs) for each in outcome.history]
-        _require_same_model(history[-1], inputs, outcome.proof)
+        history = [_in_column_order(each, arrays) for each in outcome.history]
+        _require_same_model(history[-1], arrays, outcome.proof)
         certificate = Certificate(outcome.proof, names)
         for message in outcome.warnings:
             warnings.warn(message, SILASWarning, stacklevel=2)
@@ -209,25 +209,25 @@ class SILASOptimizer(BaseOptimizer):
         self.ind_, self.intercept_ = self.coef_ != 0, 0.0
         self.certificate_, self.absorbing_set_ = certificate, certificate.absorbing_set
         self.report_, self.steps_ = outcome.report, outcome.steps
-        self.n_features_in_, self.n_iter_ = inputs.n_columns, len(history)
+        self.n_features_in_, self.n_iter_ = arrays.n_columns, len(history)
         return self
 
     def _reduce(self, x: Floats, y: Floats) -> None:
         self.fit(x, y)
 
 
-def _in_column_order(coefficients: Floats, inputs: Inputs) -> Floats:
-    library = inputs.library
-    result = np.zeros((library.n, inputs.n_columns))
+def _in_column_order(coefficients: Floats, arrays: FitArrays) -> Floats:
+    library = arrays.library
+    result = np.zeros((library.n, arrays.n_columns))
     full = padded(coefficients, count(library.n, library.degree))
-    result[:, inputs.columns] = full[:, position(library.exponents)]
+    result[:, arrays.columns] = full[:, position(library.exponents)]
     return result
 
 
-def _require_same_model(coefficients: Floats, inputs: Inputs, proof: Proof) -> None:
+def _require_same_model(coefficients: Floats, arrays: FitArrays, proof: Proof) -> None:
     """Raise unless the floats that the user gets are, exactly, the model that was proved."""
-    exponents = list(map(tuple, inputs.library.exponents.tolist()))
-    for row, proved in zip(coefficients[:, inputs.columns].tolist(), proof.field, strict=True):
+    exponents = list(map(tuple, arrays.library.exponents.tolist()))
+    for row, proved in zip(coefficients[:, arrays.columns].tolist(), proof.field, strict=True):
         if {e: a for e, a in zip(exponents, row, strict=True) if a} != proved:
             raise CertificationError(
                 "The proved model is not one that float coefficients of this library can hold. "

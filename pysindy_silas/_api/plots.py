@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._discovery.report import FitReport
+from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes
+from .._strategies.report import FitReport
 from .certificate import Certificate
-from .drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes
 from .sets import as_points
 
 if TYPE_CHECKING:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._display.drawing import draw_set
+from .._display.printing import as_latex, as_sympy, as_text, number
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
@@ -14,8 +16,6 @@ from .._proof import storage
 from .._proof.geometry import Sublevel
 from .._proof.regions import enclosing_box, frame_of, region_of
 from .._proof.statement import Proof
-from .drawing import draw_set
-from .printing import as_latex, as_sympy, as_text, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

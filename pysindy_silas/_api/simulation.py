@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._errors import SimulationError
 from .._polynomials.field import PolynomialField
 from .._polynomials.indices import Floats
-from .models import model_terms
+from .._pysindy.models import model_terms
 from .parameters import positive, whole
 
 

@@ -1,27 +1,18 @@
 """The size and shape of a sublevel set {v <= level}, in floating point."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from math import gamma, pi
 
 import numpy as np
-from scipy import optimize, special
-from scipy.stats import qmc
+from scipy import optimize
 
 from .._polynomials.bases import monomial_values
+from .._polynomials.directions import directions
 from .._polynomials.indices import Floats, degree_of, monomials
 from .._polynomials.operators import evaluate, gradient, substitution
 
 _ROUNDING_PASSES = 4
-
-
-@lru_cache(maxsize=32)
-def directions(n: int, number: int) -> Floats:
-    """Return evenly spread unit vectors, in opposite pairs. `number` is a power of two."""
-    uniform = qmc.Sobol(n, rng=0).random(number // 2)
-    rays = special.ndtri(uniform)
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    return np.vstack([rays, -rays])
 
 
 def unit_ball_volume(n: int) -> float:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from .._polynomials.directions import directions
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate, gradient
-from .geometry import Sublevel, directions
+from .geometry import Sublevel
 
 _NEWTON_STEPS = 12
 _STEP_LENGTHS = np.array([0, 0.03, 0.3, 1, 2])

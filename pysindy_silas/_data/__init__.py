@@ -1,0 +1,1 @@
+"""Samples and time series."""

@@ -1,1 +1,0 @@
-"""Discovery: from data to a bounded model and its Lyapunov function."""

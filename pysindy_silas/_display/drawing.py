@@ -1,0 +1,156 @@
+"""Pictures of a sublevel set in one, two and three dimensions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from .._polynomials.directions import directions
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats
+from .._polynomials.operators import evaluate
+from .._proof.geometry import Sublevel
+from .._proof.shadow import lowest_over_hidden
+
+SET_COLOUR, DATA_COLOUR, RUN_COLOUR = "tab:green", "tab:blue", "tab:orange"
+
+
+def new_axes(**options: Any) -> Any:
+    from matplotlib import pyplot  # importing it picks a back end, so that waits until needed
+
+    return pyplot.figure(layout="constrained").add_subplot(**options)
+
+
+def draw_set(
+    region: Sublevel,
+    frame: Frame,
+    names: Sequence[str],
+    label: str,
+    field: Floats | None,
+    ax: Any,
+    dots: Floats | None,
+    lines: list[Floats],
+    states: Sequence[int] | None,
+) -> Any:
+    shown = _shown_states(frame.n, ax, states)
+    if ax is None:
+        ax = new_axes(projection="3d", computed_zorder=False) if len(shown) == 3 else new_axes()
+    if len(shown) == 3:
+        _draw_solid(ax, region, frame, shown, label)
+    else:
+        extent = np.vstack([_rim(region, frame), *([] if dots is None else [dots])])
+        lower, upper = _window(extent[:, shown], 0.15)
+        draw = _draw_interval if len(shown) == 1 else _draw_area
+        draw(ax, region, frame, shown, label, lower, upper)
+        if frame.n == 2 and field is not None and len(shown) == 2:
+            everything = np.vstack([[lower, upper], *(line[:, shown] for line in lines)])
+            _draw_streamlines(ax, field, shown, *_window(everything, 0))
+
+    def coordinates(points: Floats) -> Any:
+        if len(shown) > 1:
+            return points[:, shown].T
+        return points[:, shown[0]], evaluate(region.v, frame.to_z(points))
+
+    if dots is not None:
+        size = 2 if len(dots) > 200 else 4
+        ax.plot(*coordinates(dots), ".", color=DATA_COLOUR, markersize=size, label="data", zorder=4)
+    for k, line in enumerate(lines):
+        name = None if k else "model"
+        ax.plot(*coordinates(line), color=RUN_COLOUR, linewidth=0.8, label=name, zorder=3)
+    labels = [names[i] for i in shown] + ["v"] * (len(shown) == 1)
+    ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False)))
+    ax.legend(loc="upper right", markerscale=3)
+    return ax
+
+
+def _shown_states(n: int, ax: Any, states: Sequence[int] | None) -> list[int]:
+    solid = n == 3 if ax is None else ax.name == "3d"
+    shown = list(range(min(n, 3 if solid else 2)) if states is None else states)
+    if not 1 <= len(set(shown)) == len(shown) <= 3 or not set(shown) <= set(range(n)):
+        raise ValueError(f"states={states!r} is not one to three distinct states of 0 to {n - 1}.")
+    if ax is not None and solid != (len(shown) == 3):
+        raise ValueError(
+            f"{len(shown)} state(s) cannot be drawn on {ax.name} axes. Three states, and only "
+            'three, need axes made with projection="3d".'
+        )
+    return shown
+
+
+def _rim(region: Sublevel, frame: Frame) -> Floats:
+    centre, shape = region.ellipsoid
+    rays = directions(frame.n, 2048) @ shape.T
+    reach = region.crossings(centre, rays).max(axis=1) if shape.any() else np.ones(len(rays))
+    return frame.to_x(centre + reach[:, None] * rays)
+
+
+def _window(points: Floats, border: float) -> tuple[Floats, Floats]:
+    lower, upper = points.min(axis=0), points.max(axis=0)
+    pad = border * np.where(upper > lower, upper - lower, 1)
+    return lower - pad, upper + pad
+
+
+def _draw_interval(
+    ax: Any,
+    region: Sublevel,
+    frame: Frame,
+    shown: list[int],
+    label: str,
+    lower: Floats,
+    upper: Floats,
+) -> None:
+    x = np.linspace(lower, upper, 600)
+    v = lowest_over_hidden(region, frame, shown, x)
+    ax.plot(x, v, color=SET_COLOUR)
+    ax.axhline(region.level, color="grey", linestyle="--", linewidth=0.8, label="level")
+    span = {"transform": ax.get_xaxis_transform(), "color": SET_COLOUR, "alpha": 0.2}
+    ax.fill_between(x[:, 0], 0, 1, where=v <= region.level, label=label, **span)
+
+
+def _draw_area(
+    ax: Any,
+    region: Sublevel,
+    frame: Frame,
+    shown: list[int],
+    label: str,
+    lower: Floats,
+    upper: Floats,
+) -> None:
+    size = 201 if region.degree == 2 or frame.n == 2 else 71
+    grid = np.meshgrid(*np.linspace(lower, upper, size).T)
+    points = np.stack(grid, axis=-1).reshape(-1, 2)
+    excess = lowest_over_hidden(region, frame, shown, points).reshape(size, size) - region.level
+    if excess.min() < 0:
+        ax.contourf(*grid, excess, [2 * excess.min(), 0], colors=SET_COLOUR, alpha=0.2)
+        ax.contour(*grid, excess, [0], colors=SET_COLOUR, linewidths=1.2)
+    ax.fill([], [], color=SET_COLOUR, alpha=0.3, label=label + " (projected)" * (frame.n > 2))
+
+
+def _draw_streamlines(
+    ax: Any, field: Floats, shown: list[int], lower: Floats, upper: Floats
+) -> None:
+    grid = np.meshgrid(*np.linspace(lower, upper, 60).T)
+    velocity = evaluate(field, np.stack(grid, axis=-1)[..., shown])[..., shown]
+    style = {"color": "0.7", "linewidth": 0.5, "arrowsize": 0.7, "zorder": 1}
+    ax.streamplot(*grid, velocity[..., 0], velocity[..., 1], **style)
+
+
+def _draw_solid(ax: Any, region: Sublevel, frame: Frame, shown: list[int], label: str) -> None:
+    """Draw the outermost surface of the shadow, as seen from its middle."""
+    centre, shape = region.ellipsoid
+    middle = frame.to_x(centre)[shown]
+    vectors, lengths, _ = np.linalg.svd((frame.axes @ shape)[shown])
+    sphere = directions(3, 1024)
+    rays = sphere @ (vectors * lengths).T
+    reach = np.ones(len(rays))
+    if region.degree > 2 and frame.n == 3:
+        in_x = rays[:, np.argsort(shown)]
+        reach = region.crossings(centre, in_x @ frame.inverse.T).max(axis=1)
+    elif region.degree > 2:
+        reach = np.zeros(len(rays))
+        for step in 2.0 ** np.arange(1, -8, -1):
+            points = middle + (reach + step)[:, None] * rays
+            reach += step * (lowest_over_hidden(region, frame, shown, points) <= region.level)
+    surface = middle + reach[:, None] * rays
+    style = {"color": SET_COLOUR, "alpha": 0.12, "linewidth": 0, "label": label, "zorder": 1}
+    ax.plot_trisurf(*surface.T, triangles=ConvexHull(sphere).simplices, shade=False, **style)

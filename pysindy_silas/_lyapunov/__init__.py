@@ -1,0 +1,1 @@
+"""The paper's programs, from a model or from data to a proof."""

@@ -1,0 +1,196 @@
+"""Lyapunov functions for a model that is already known: the paper's section 2.2."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._errors import CertificationError
+from .._polynomials import exact
+from .._polynomials.bases import monomial_values
+from .._polynomials.directions import directions
+from .._polynomials.exact import Exact
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats, Ints, degree_of, monomials
+from .._polynomials.operators import ball, evaluate, gradient
+from .._proof.geometry import Sublevel
+from .._proof.rounding import Gram, Inequality, prove
+from .._proof.statement import Proof
+from .._sos.affine import Affine, stack, unknowns
+from .._sos.program import Program, SumOfSquares
+from .exact_space import ExactSpace, exact_space
+from .settings import Settings
+from .steps import Step, lyapunov_of, solve_step
+
+# In units of the model's time scale. If one alpha has a proof, every larger one has too.
+_FIRST_ALPHAS = (1, 100, 1e4, 1e6)
+_ALPHA_STRIDE = 3.0
+_SHRINK = 0.25  # the share of its radius by which a round tries to pull the boundary in
+_WORTHWHILE = 0.995  # a round must cut the radius below this share of what it was
+_POINTLIKE = 1e-3  # the set of a stable equilibrium could shrink for ever
+_LARGE = 400  # matched coefficients from which a solve is too slow for many rounds
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    proof: Proof
+    claim: Inequality
+    region: Sublevel
+
+
+@dataclass(frozen=True, eq=False)
+class LyapunovSearch:
+    """The search for an absorbing set of x' = field(x), carried out in the frame's coordinates.
+
+    The set is made to hold the points `enclosed`, given in z.
+    """
+
+    field: Sequence[Exact]
+    frame: Frame
+    space: ExactSpace
+    settings: Settings
+    enclosed: Floats
+    log: list[Step]
+
+    def run(self, alpha: float, search_alpha: bool = True, shrink: bool = True) -> Proof:
+        """Return the proof with the smallest set, from `alpha` on, or raise CertificationError."""
+        alphas = [alpha * factor for factor in (_FIRST_ALPHAS if search_alpha else (1,))]
+        first = next(filter(None, map(self._least_level, alphas)), None)
+        if first is None:
+            raise CertificationError(f"no alpha up to {alphas[-1]:.3g} gave a proof")
+        trials = [first]
+        if search_alpha:
+            self._walk_alpha(trials)
+        if shrink:
+            self._shrink(trials, search_alpha)
+        return min(trials, key=lambda trial: trial.region.radius).proof
+
+    def _walk_alpha(self, trials: list[_Trial]) -> None:
+        for stride in (1 / _ALPHA_STRIDE, _ALPHA_STRIDE):
+            while trial := self._least_level(trials[-1].claim.alpha * stride):
+                if trial.claim.b > 0.95 * trials[-1].claim.b:
+                    break
+                trials.append(trial)
+            if len(trials) > 1:
+                return
+
+    def _shrink(self, trials: list[_Trial], search_alpha: bool) -> None:
+        """Alternate between the set's shape and alpha, with ever shorter strides in alpha."""
+        stride = _ALPHA_STRIDE**-0.5
+        for _ in range(1 if len(self.space.decrease.terms) > _LARGE else 6):
+            last = min(trials, key=lambda trial: trial.region.radius)
+            if last.region.radius < _POINTLIKE:
+                return
+            same = self._least_volume(last.claim.alpha, last.region)
+            moved = search_alpha and self._least_volume(last.claim.alpha * stride, last.region)
+            trials += [trial for trial in (same, moved) if trial]
+            if not moved or (same and same.region.radius < moved.region.radius):
+                stride **= -0.7
+            gain = min(trial.region.radius for trial in trials) / last.region.radius
+            if gain > _WORTHWHILE and stride < 1:
+                return
+
+    def _least_level(self, alpha: float) -> _Trial | None:
+        """Minimize b, subject to v - |z|^2 and b - v - alpha f.grad(v) being sums of squares."""
+        u, b = unknowns(self.space.basis.shape[1], 1)
+        # Without a floor, the set of a stable equilibrium shrinks until no margin is left.
+        limits = stack([b - 1e-6, 1 - self.settings.coercivity / self.settings.beta * b])
+        return self._solve(u, b, alpha, growth=1.0, limits=limits, linear=b)
+
+    def _least_volume(self, alpha: float, region: Sublevel) -> _Trial | None:
+        """Pull the boundary of {v <= 1} in, by a proximal step on the linearized volume."""
+        n, (centre, shape) = self.frame.n, region.ellipsoid
+        rays = directions(n, 256) @ shape.T
+        reach = region.crossings(centre, rays).max(axis=1)
+        rays, weights = rays * reach[:, None], reach**n / np.sum(reach**n)
+        rim = centre + rays
+        slope = np.sum(evaluate(gradient(n, region.v), rim) * rays, axis=1)
+        if not np.all(slope > 0):
+            return None
+        slope /= 2 * (region.level - evaluate(region.v, centre))
+
+        (u,) = unknowns(self.space.basis.shape[1])
+        level = 0.0 * u[[0]] + 1
+        inward = (self._at(rim, u) - np.ones(len(rim))).mapped(np.diag(1 / slope))
+        # The scale of v - 1 is arbitrary, so its mean slope across the boundary is held down.
+        slopes = [evaluate(gradient(n, v), rim) for v in self.space.basis.T]
+        mean_slope = u.mapped(np.einsum("kpi,pi,p->k", slopes, rays, weights / slope)[None])
+        growth = max(
+            1e-3 / np.max(np.sum(rim**2, axis=1)), self.settings.coercivity / self.settings.beta
+        )
+        miss = (inward - np.full(len(rim), _SHRINK)).mapped(np.diag(np.sqrt(weights)))
+        return self._solve(u, level, alpha, growth, limits=1 - mean_slope, norm=miss)
+
+    def _at(self, points: Floats, u: Affine) -> Affine:
+        n = self.frame.n
+        exponents = monomials(n, degree_of(n, len(self.space.basis)))
+        return u.mapped(monomial_values(points, exponents) @ self.space.basis)
+
+    def _solve(
+        self, u: Affine, b: Affine, alpha: float, growth: float, limits: Affine, **cost: Affine
+    ) -> _Trial | None:
+        n, space, margin = self.frame.n, self.space, self.settings.margin
+        v = u.mapped(space.basis)
+        constraints = [
+            SumOfSquares(v - growth * ball(n), space.coercivity, margin),
+            SumOfSquares(b - v - alpha * u.mapped(space.rates), space.decrease, margin),
+        ]
+        held = b.times(np.ones(len(self.enclosed))) - self._at(self.enclosed, u)
+        program = Program(constraints, nonnegative=stack([limits, held]), **cost)
+        solution = solve_step("Lyapunov search", program, self.settings, self.log)
+        if (x := solution.x) is None:
+            return None
+        lyapunov = lyapunov_of(v, program, solution, replace(self.settings, coercivity=growth))
+        level = float(b.at(x)[0])
+        claim = Inequality(lyapunov, alpha, level, 1.0, Gram(space.decrease, solution.grams[1]))
+        try:
+            exact_v = exact.to_x(space.polynomial(u.at(x)), self.frame)
+            proof = prove(self.field, exact_v, claim, self.frame)
+        except CertificationError:
+            return None
+        return _Trial(proof, claim, Sublevel(n, lyapunov.coefficients, level))
+
+
+def search_for(
+    field: Sequence[Exact],
+    frame: Frame,
+    settings: Settings,
+    log: list[Step],
+    enclosed: Floats | None = None,
+    terms: Ints | None = None,
+    squares: Ints | None = None,
+) -> LyapunovSearch:
+    """Set up the search, or raise CertificationError if the field's terms alone rule it out."""
+    space = exact_space(
+        exact.field_to_z(field, frame), settings.lyapunov_degree, True, terms, squares
+    )
+    if space is None:
+        raise CertificationError("the model's leading terms rule out every coercive v")
+    enclosed = np.zeros((0, frame.n)) if enclosed is None else enclosed
+    return LyapunovSearch(field, frame, space, settings, enclosed, log)
+
+
+def prove_nonincreasing(
+    field: Sequence[Exact], frame: Frame, settings: Settings, log: list[Step]
+) -> Proof:
+    """Prove the paper's first theorem: a coercive v that is conserved or at least never grows."""
+    n, in_z = frame.n, exact.field_to_z(field, frame)
+    for squares in (monomials(n, 0)[:0], None):
+        space = exact_space(in_z, settings.lyapunov_degree, False, squares=squares)
+        if space is None:
+            continue
+        (u,) = unknowns(space.basis.shape[1])
+        v = u.mapped(space.basis)
+        constraints = [
+            SumOfSquares(v - settings.coercivity * ball(n), space.coercivity, settings.margin),
+            SumOfSquares(-settings.alpha * u.mapped(space.rates), space.decrease, settings.margin),
+        ]
+        program = Program(constraints, norm=u)
+        solution = solve_step("conserved quantity", program, settings, log)
+        if solution.x is not None:
+            gram = Gram(space.decrease, solution.grams[1])
+            claim = Inequality(
+                lyapunov_of(v, program, solution, settings), settings.alpha, 0, 0, gram
+            )
+            return prove(field, exact.to_x(space.polynomial(solution.x), frame), claim, frame)
+    raise CertificationError("no coercive v is conserved or nonincreasing")

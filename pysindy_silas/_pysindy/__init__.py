@@ -1,0 +1,1 @@
+"""Reading PySINDy's models, libraries and arrays."""

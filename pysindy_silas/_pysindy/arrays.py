@@ -1,0 +1,164 @@
+"""From the arrays that an optimizer is given to checked samples and a library."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._data.samples import Library, Samples
+from .._polynomials.bases import monomial_values
+from .._polynomials.indices import Floats, Ints, Mask, position, pure_powers
+from .caller import require_ode
+from .inferred_exponents import infer_exponents
+from .library import is_weak, library_exponents
+from .weak_form import weak_samples
+
+_CHECKED_ENTRIES = 500_000  # of the features, which are recomputed from the states
+
+
+@dataclass(frozen=True, eq=False)
+class FitArrays:
+    """`columns[k]` is the first column of the features that holds the library's monomial k."""
+
+    samples: Samples
+    library: Library
+    columns: Ints
+    n_columns: int
+
+
+def read_arrays(features: Any, targets: Any, weights: Any, library: Any, model: Any) -> FitArrays:
+    """Check the arrays against `library`, or the calling `model`'s, or else against themselves."""
+    features, y = as_matrix(features, "features"), as_matrix(targets, "derivatives")
+    n = y.shape[1]
+    require_ode(model, n)
+    weights, usable = usable_rows(features, y, weights)
+    precision = 64 * float(np.finfo(features.dtype if features.dtype.kind == "f" else float).eps)
+    spot = np.flatnonzero(usable)[:: features.size // _CHECKED_ENTRIES + 1]
+
+    source, exponents = _known_exponents(library, model, features.shape[1], n)
+    if exponents is None:
+        _refuse_next_states(features, y)
+        exponents = infer_exponents(features[spot], n, precision)
+    places, columns = np.unique(position(exponents), return_index=True)
+    if not np.isin(pure_powers(n, 1), places).all():
+        raise ValueError(
+            f"The library lacks the linear term of at least one of the {n} states, so it admits "
+            "no model that SILAS can prove bounded. Include all linear terms, as "
+            "PolynomialLibrary does."
+        )
+    linear = columns[np.searchsorted(places, pure_powers(n, 1))]
+    if is_weak(source) or type(model).__name__ == "WeakSINDy":
+        samples = weak_samples(features[:, columns], y, weights, usable, places, source)
+    else:
+        _confirm(features[spot], linear, exponents, precision)
+        x = features[:, linear][usable].astype(float)
+        samples = Samples(x, y[usable].astype(float), weights[usable])
+    return FitArrays(samples, Library(exponents[columns]), columns, features.shape[1])
+
+
+def as_matrix(values: Any, name: str) -> np.ndarray:
+    """Return a two-dimensional real array, with no copy if it is one already."""
+    if values is None or sparse.issparse(values):
+        kind = "None" if values is None else "sparse"
+        raise ValueError(f"The {name} are {kind}: SILAS requires y and X to be dense arrays.")
+    array = np.asarray(values)
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: split the {name} into two real parts.")
+    if array.dtype.kind not in "fiu":
+        array = array.astype(float)
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"The {name} have shape {array.shape}: pass one row for each sample.")
+    return array.reshape(len(array), -1)
+
+
+def usable_rows(features: np.ndarray, y: np.ndarray, weights: Any) -> tuple[Floats, Mask]:
+    """Return the weights, and which rows have positive weight and no NaN."""
+    if len(features) != len(y):
+        raise ValueError(
+            f"{len(features)} samples of the states but {len(y)} of their derivatives. "
+            "Pass one derivative for each sample."
+        )
+    weights = np.asarray(1.0 if weights is None else weights, dtype=float)
+    weights = np.full(len(y), weights) if weights.ndim == 0 else weights
+    if weights.shape not in ((len(y),), (len(y), 1)) or not np.all(
+        (weights >= 0) & (weights < np.inf)
+    ):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, and values from "
+            f"{np.min(weights, initial=np.inf)} to {np.max(weights, initial=-np.inf)}. "
+            f"Pass one finite, nonnegative weight for each of the {len(y)} samples."
+        )
+    usable = weights.ravel() > 0
+    for name, array in (("features", features), ("derivatives", y)):
+        # Row sums show NaN and infinity without an array of flags as large as the data.
+        with np.errstate(all="ignore"):
+            suspects = np.flatnonzero(~np.isfinite(array.sum(axis=1, dtype=float)))
+        if len(infinite := suspects[np.isinf(array[suspects]).any(axis=1)]):
+            raise ValueError(
+                f"The {name} are infinite in {len(infinite)} row(s), first in row {infinite[0]}. "
+                "Remove those samples or, if powers overflowed, rescale the states."
+            )
+        usable[suspects] = False
+    if usable.sum() < 2:
+        raise ValueError(
+            f"Only {usable.sum()} sample(s) of {len(y)} have no NaN and a non-zero weight. "
+            "Pass longer trajectories, or a differentiation method that drops fewer end points."
+        )
+    return weights.ravel(), usable
+
+
+def _known_exponents(library: Any, model: Any, width: int, n: int) -> tuple[Any, Ints | None]:
+    """Return the library that made the features, with its exponents, if one is known."""
+    source = library if model is None else model.feature_library
+    if source is None:
+        return None, None
+    exponents = library_exponents(source, n)
+    if exponents.shape[1] != n:
+        raise ValueError(
+            f"{n} equation(s) but {exponents.shape[1]} input variables: SILAS fits all the "
+            "equations of an autonomous system at once. Fit without u= and without "
+            "WrappedOptimizer; for a model from another optimizer, call certify(model)."
+        )
+    if library is not None and (
+        is_weak(library) != is_weak(source)
+        or not np.array_equal(library_exponents(library, n), exponents)
+    ):
+        raise ValueError(
+            "SILASOptimizer(feature_library=...) has other terms than the model's own library. "
+            "Pass the same library to both, or none to the optimizer."
+        )
+    if len(exponents) == width:
+        return source, exponents
+    if model is not None and not is_weak(source):
+        return None, None  # an ensemble has dropped columns
+    raise ValueError(
+        f"feature_library has {len(exponents)} terms but the features have {width} columns. "
+        "Pass the library that made the features."
+    )
+
+
+def _confirm(rows: np.ndarray, linear: Ints, exponents: Ints, precision: float) -> None:
+    expected = monomial_values(rows[:, linear].astype(float), exponents)
+    underflow = np.finfo(rows.dtype).tiny if rows.dtype.kind == "f" else 0
+    wrong = np.flatnonzero(~np.isclose(rows, expected, rtol=precision, atol=underflow).all(axis=0))
+    if len(wrong):
+        raise ValueError(
+            f"Feature {wrong[0]} is not the monomial with exponents {exponents[wrong[0]].tolist()} "
+            "that its library names. Integer powers may have overflowed, or the columns were "
+            "rescaled or weighted: pass float states, and leave the columns as they are."
+        )
+
+
+def _refuse_next_states(features: np.ndarray, y: np.ndarray) -> None:
+    head = slice(0, min(len(y) - 1, 50))
+    shifted = features[1:][head][:, :, None] == y[head][:, None, :]
+    if (
+        len(y) > 3
+        and np.ptp(y[head], axis=0).any()
+        and (shifted.mean(axis=0) > 0.7).any(axis=0).all()
+    ):
+        raise ValueError(
+            "The targets are the next states, as in DiscreteSINDy, and a Lyapunov inequality for "
+            "an ODE proves nothing about a map. Pass time derivatives."
+        )

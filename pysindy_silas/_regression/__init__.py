@@ -1,0 +1,1 @@
+"""Unconstrained models and their quality. Nothing here knows a proof."""

@@ -1,0 +1,1 @@
+"""What to try in a fit, and which result to keep."""

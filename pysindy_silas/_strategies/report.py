@@ -1,0 +1,99 @@
+"""What a fit tried, what it chose, and why."""
+
+from dataclasses import dataclass
+
+from .._lyapunov.steps import Step
+from .._polynomials.indices import Floats
+from .._proof.statement import Proof
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One bounded model that a fit tried. Figures are NaN where they were not measured.
+
+    Attributes
+    ----------
+    name : str
+        How the model was made.
+    model_degree, lyapunov_degree : int
+    alpha : float
+    n_terms : int
+        The number of non-zero coefficients.
+    error : float
+        The residual on the training data, relative to the derivatives, in scaled states.
+    validation_error : float
+        The same, estimated for stretches of the training data that were held out.
+    set_radius : float
+        The radius of the ball with the absorbing set's volume, where the data span [-1, 1].
+    attractor_distance : float
+        How far a long simulation settles from the data, in standard deviations.
+    failure : str or None
+        Why there is no proof, or None if there is one.
+    """
+
+    name: str
+    model_degree: int
+    lyapunov_degree: int
+    alpha: float = float("nan")
+    n_terms: int = 0
+    error: float = float("nan")
+    validation_error: float = float("nan")
+    set_radius: float = float("nan")
+    attractor_distance: float = float("nan")
+    failure: str | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class FitReport:
+    """The candidates of a fit and the choice among them. Print it for a table.
+
+    Attributes
+    ----------
+    candidates : tuple of Candidate
+        In the order in which they were tried.
+    chosen : Candidate
+    reason : str
+    unconstrained_error : float
+        The `error` of a regression with no demand for boundedness.
+    """
+
+    candidates: tuple[Candidate, ...]
+    chosen: Candidate
+    reason: str
+    unconstrained_error: float
+
+    def __repr__(self) -> str:
+        width = max(len(each.name) for each in self.candidates)
+        lines = [
+            f"  {'candidate':{width}} degrees terms    alpha    error held out   radius attractor"
+        ]
+        for each in self.candidates:
+            figures = (
+                each.alpha,
+                each.error,
+                each.validation_error,
+                each.set_radius,
+                each.attractor_distance,
+            )
+            cells = " ".join(f"{a:8.3g}" if a == a else f"{'-':>8}" for a in figures)
+            outcome = f"no proof: {each.failure}" if each.failure else f"{each.n_terms:5d} {cells}"
+            mark = "*" if each is self.chosen else " "
+            degrees = f"{each.model_degree}, {each.lyapunov_degree}"
+            lines.append(f"{mark} {each.name:{width}} {degrees:>7} {outcome}")
+        lines.append(f"* Chosen because {self.reason}.")
+        lines.append(
+            f"Its error is {self.chosen.error:.3g}; "
+            f"without boundedness it would be {self.unconstrained_error:.3g}."
+        )
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A strategy's result. `history` holds models' coefficients in the user's monomials."""
+
+    proof: Proof
+    report: FitReport
+    steps: list[Step]
+    history: list[Floats]
+    warnings: list[str]

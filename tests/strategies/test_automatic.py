@@ -1,0 +1,149 @@
+import joblib
+import numpy as np
+import pysindy as ps
+import pytest
+from distributed import Client, LocalCluster
+
+from examples.benchmarks import automatic as benchmark
+from examples.common import systems
+from examples.common.metrics import attractor_distance, field_error, long_run, set_radius
+from examples.common.systems import fit_silas, trajectory
+from pysindy_silas import SILASOptimizer, SILASWarning
+from tests.truth import assert_certified, assert_lorenz
+
+
+@pytest.mark.parametrize("degree", [2, 3, 5])
+def test_lorenz_has_exactly_its_seven_terms(lorenz_x, degree):
+    model = fit_silas(lorenz_x, 0.005, degree)
+    assert_lorenz(model, 1e-5)
+    assert_certified(model, lorenz_x)
+    assert len(model.optimizer.report_.candidates) == 1
+    assert model.optimizer.absorbing_set_.contains(lorenz_x).all()
+
+
+def test_the_error_of_second_order_differences_adds_no_terms(lorenz_x):
+    assert_lorenz(fit_silas(lorenz_x[::2], 0.01, 5, ps.FiniteDifference()), 0.05)
+
+
+@pytest.mark.parametrize("dt", [0.002, 0.005])
+def test_noisy_lorenz_keeps_its_terms_and_both_wings(dt):
+    x = trajectory(systems.lorenz, [-8, 8, 27], dt, 5000)
+    x += 0.01 * x.std(axis=0) * np.random.default_rng(1).normal(size=x.shape)
+    model = fit_silas(x, dt, 3, ps.SmoothedFiniteDifference())
+    assert_lorenz(model, 0.05)
+    assert 0.2 < np.mean(long_run(model, x[0], 0.02, 5000)[:, 0] > 0) < 0.8
+
+
+def test_rossler_is_its_own_terms_and_a_small_confinement(rossler_x, capsys):
+    model = fit_silas(rossler_x, 0.02, 7)
+    assert_certified(model, rossler_x)
+    assert benchmark.recovery(model, systems.rossler)["worst relative error of a true term"] < 1e-3
+    assert field_error(model, rossler_x, systems.rossler(rossler_x)) < 2e-5
+    assert set_radius(model.optimizer.absorbing_set_, rossler_x) < 15
+    model.print()
+    assert "^7" not in capsys.readouterr().out
+    model.optimizer.certificate_.print()
+    assert "x0^7" in capsys.readouterr().out
+
+
+def test_the_cubic_system_needs_a_quartic_v():
+    figures = benchmark.cubic()
+    assert (figures["true terms"], figures["other terms"], figures["degree of v"]) == (8, 0, 4)
+
+
+def test_leading_terms_are_nudged_until_they_cancel():
+    x = trajectory(systems.lorenz96, [1, 2, 3, 4, 5.5], 0.01, 1500, skip=5)
+    model = fit_silas(x, 0.01, 2)
+    assert_certified(model, x)
+    assert np.count_nonzero(model.coefficients()) == 20
+    assert field_error(model, x, systems.lorenz96(x)) < 1e-5
+
+
+def test_a_conservative_system_gets_a_trace_of_damping():
+    t = np.arange(0, 30, 0.05)
+    x = np.exp(1j * t).view(float).reshape(-1, 2) @ [[1, 0.5], [0, 2]]
+    model = fit_silas(x, 0.05, 1)
+    assert_certified(model, x)
+    assert np.abs(long_run(model, x[0], 0.05, len(x)) - x).max() < 0.02
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_a_rigid_body_stays_readable(degree):
+    x = trajectory(lambda s: s[[1, 0, 0]] * s[[2, 2, 1]] * [1, -2, 1], [1, 0.5, 0.3], 0.01, 1500)
+    model = fit_silas(x, 0.01, degree)
+    assert model.optimizer.certificate_.verify(model)
+    assert np.count_nonzero(np.abs(model.coefficients()) > 0.01) == 3
+
+
+def test_units_do_not_matter():
+    figures = benchmark.units()
+    assert figures["same terms"]
+    assert figures["difference between the models"] < 1e-4
+
+
+def test_scattered_samples_of_a_non_polynomial_field():
+    x = np.random.default_rng(0).uniform(-2, 2, (400, 2))
+    y = np.column_stack(
+        [np.sin(x[:, 1]) - 0.2 * x[:, 0], np.exp(-x[:, 0] / 2) - x[:, 1] * np.cos(x[:, 0])]
+    )
+    model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(7)).fit(x[:300], t=1.0, x_dot=y[:300])
+    assert_certified(model, x)
+    assert field_error(model, x[300:], y[300:]) < 5e-3
+    assert np.isnan(model.optimizer.report_.chosen.attractor_distance)
+
+
+def test_simulation_takes_part_when_the_data_lie_on_a_thin_attractor():
+    """Four observables of one limit cycle say nothing about the flow across it."""
+    cycle = trajectory(
+        lambda s: np.array([s[1], (1 - s[0] ** 2) * s[1] - s[0]]), [2, 0], 0.05, 1500, 50
+    )
+    x = np.tanh(cycle @ [[0.6, 0.1, 0.4, -0.3], [0.1, 0.5, -0.4, -0.3]] + [0, 0, 0.3, 0.5])
+    model = fit_silas(x, 0.05, 3)
+    assert model.optimizer.report_.chosen.attractor_distance < 0.15
+    assert attractor_distance(model, x, 0.05) < 0.15
+
+
+def test_a_large_cost_is_reported_with_the_degree_to_try(rossler_x):
+    model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2), systems.eighth_order())
+    with pytest.warns(SILASWarning, match=r"PolynomialLibrary\(degree=5\)"):
+        model.fit(rossler_x, t=0.02)
+    assert_certified(model, rossler_x)
+    report = model.optimizer.report_
+    alternated = min(each.error for each in report.candidates if each.name.endswith("start"))
+    assert report.chosen.name.endswith("steered")
+    assert 10 * report.unconstrained_error < report.chosen.error < min(0.02, alternated / 5)
+    for word in ("ball start", "gEDMD start", "fitted start", "no proof", "Chosen because"):
+        assert word in str(report)
+
+
+def test_settings_that_the_user_fixes_are_respected(lorenz_x):
+    model = fit_silas(lorenz_x, 0.005, 3, lyapunov_degree=4, alpha=2.0, beta=50.0)
+    certificate = model.optimizer.certificate_
+    assert certificate.alpha == 2
+    assert certificate.b / certificate.c <= 50
+    assert max(map(sum, certificate.lyapunov_terms())) == 4
+
+
+def test_the_size_limit_lowers_the_degree(rossler_x):
+    model = fit_silas(rossler_x, 0.02, 7, max_size=100)
+    assert model.optimizer.report_.chosen.model_degree == 5
+
+
+def test_processes_and_a_dask_cluster_give_the_same_result(rossler_x):
+    x = rossler_x[:200]
+    alone = fit_silas(x, 0.02, 2, alpha=3.0).optimizer
+    assert len(alone.report_.candidates) > 5
+    results = [fit_silas(x, 0.02, 2, alpha=3.0, n_jobs=2).optimizer]
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        with joblib.parallel_config(backend="dask"):
+            results.append(fit_silas(x, 0.02, 2, alpha=3.0, n_jobs=-1).optimizer)
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+    for other in results:
+        np.testing.assert_array_equal(other.coef_, alone.coef_)
+        assert other.certificate_ == alone.certificate_
