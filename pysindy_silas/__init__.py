@@ -2,11 +2,13 @@
 
 from importlib.metadata import version as _version
 
+from ._api.bounded_sindy import BoundedSINDy
 from ._api.certificate import Certificate, Verification
 from ._api.certify import certify
 from ._api.initializer import LyapunovInitializer
+from ._api.make_bounded import make_bounded
 from ._api.optimizer import SILASOptimizer
-from ._api.plots import plot_candidates, plot_lyapunov
+from ._api.plots import plot_candidates, plot_fit, plot_lyapunov
 from ._api.sets import AbsorbingSet, CandidateSet
 from ._api.simulation import VectorField, simulate, vector_field
 from ._errors import (
@@ -23,6 +25,7 @@ __version__ = _version("pysindy-silas")
 
 __all__ = [
     "AbsorbingSet",
+    "BoundedSINDy",
     "Candidate",
     "CandidateSet",
     "Certificate",
@@ -38,7 +41,9 @@ __all__ = [
     "VectorField",
     "Verification",
     "certify",
+    "make_bounded",
     "plot_candidates",
+    "plot_fit",
     "plot_lyapunov",
     "simulate",
     "vector_field",

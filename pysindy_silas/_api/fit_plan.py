@@ -8,57 +8,68 @@ from typing import Any
 import numpy as np
 
 from .._data.precision import explain_lost_precision, require_precision
+from .._data.records import Records
 from .._data.samples import Library, Samples
+from .._display.progress import progress_of
 from .._errors import SILASWarning
 from .._lyapunov.settings import Settings, StartSettings
 from .._lyapunov.size import require_size
-from .._sos.solver import Solver
+from .._polynomials.frame import Frame
 from .._sos.threads import one_thread
 from .._strategies.automatic import fit_automatically
+from .._strategies.context import Limits
 from .._strategies.paper import fit_paper
-from .._strategies.preparation import prepare
 from .._strategies.report import Outcome
 from .initializer import LyapunovInitializer, start_settings
 from .parameters import even_degree, make_frame, make_solver, one_of, positive, whole
 
+_SLOW_STATES, _SLOW_READINGS = 20, 1_000_000  # from which a fit takes over a few seconds
 _POSITIVE = ("alpha", "beta", "coercivity", "level_penalty")
 _NONNEGATIVE = ("decay_penalty", "coefficient_penalty", "lyapunov_penalty")
 
 
 @dataclass(frozen=True)
 class FitPlan:
-    """Checked parameters. `chosen` holds the settings that the user has fixed."""
+    """Checked parameters."""
 
     strategy: str
-    chosen: dict[str, Any]
-    start: StartSettings
-    solver: Solver
-    max_size: int
-    n_jobs: int | None
+    limits: Limits
     state_scale: Any
     state_shift: Any
+    progress: bool
 
-    def run(self, samples: Samples, library: Library) -> Outcome:
-        with one_thread(), explain_lost_precision(samples, library.degree):
-            strategy = self._paper if self.strategy == "paper" else self._automatic
-            outcome = strategy(samples, library)
-            require_precision(outcome.proof.coefficients(), samples)
+    def run(self, samples: Samples, records: Records | None, library: Library) -> Outcome:
+        """Fit the readings or, with none or with the paper's strategy, the samples."""
+        with (
+            one_thread(),
+            explain_lost_precision(samples, min(library.degree, library.equation_degree)),
+        ):
+            if self.strategy == "paper":
+                outcome = self._paper(samples, library)
+            else:
+                long = library.n >= _SLOW_STATES or samples.x.size >= _SLOW_READINGS
+                with progress_of(self.limits.solver.verbose, self.progress, long) as progress:
+                    outcome = fit_automatically(
+                        samples, records, library, self.frame_of, self.limits, progress
+                    )
+            require_precision(outcome.history[-1], samples)
         return outcome
 
+    def frame_of(self, box: Frame) -> Frame:
+        """Return the automatic strategy's coordinates, given the data's box."""
+        frame = make_frame(self.state_scale, self.state_shift, box.shortened())
+        _require_aligned(frame.axes, 'strategy="auto"')
+        return frame
+
     def _paper(self, samples: Samples, library: Library) -> Outcome:
-        settings = replace(Settings(solver=self.solver), **self.chosen)
-        degree = max(library.provable().degree, self.start.model_degree or 1)
-        require_size(library.n, degree, settings.lyapunov_degree, self.solver, self.max_size)
+        limits = self.limits
+        settings = replace(Settings(solver=limits.solver), **limits.chosen)
+        degree = max(library.provable().degree, limits.start.model_degree or 1)
+        require_size(library.n, degree, settings.lyapunov_degree, limits.solver, limits.max_size)
         frame = make_frame(self.state_scale, self.state_shift, samples.paper_frame())
         if not library.mask.all():
             _require_aligned(frame.axes, "a library with missing terms")
-        return fit_paper(samples, library, frame, settings, self.start)
-
-    def _automatic(self, samples: Samples, library: Library) -> Outcome:
-        frame = make_frame(self.state_scale, self.state_shift, samples.tight_frame().shortened())
-        _require_aligned(frame.axes, 'strategy="auto"')
-        prepared = prepare(samples, library, frame, self.chosen, self.solver, self.max_size)
-        return fit_automatically(*prepared, samples, self.start, self.n_jobs, self.solver.say)
+        return fit_paper(samples, library, frame, settings, limits.start)
 
 
 def plan_fit(params: dict[str, Any]) -> FitPlan:
@@ -88,15 +99,16 @@ def plan_fit(params: dict[str, Any]) -> FitPlan:
         chosen["max_iter"] = whole("max_iter", params["max_iter"])
     if not (isinstance(params["lyapunov_degree"], str) and params["lyapunov_degree"] == "auto"):
         chosen["lyapunov_degree"] = even_degree(params["lyapunov_degree"])
-    return FitPlan(
-        one_of("strategy", params["strategy"], ("auto", "paper")),
+    strategy = one_of("strategy", params["strategy"], ("auto", "paper"))
+    limits = Limits(
         chosen,
         _read_initializer(params["initializer"], chosen),
         make_solver(params["solver"], params["verbose"]),
         whole("max_size", params["max_size"]),
         None if n_jobs is None else int(n_jobs),
-        params["state_scale"],
-        params["state_shift"],
+    )
+    return FitPlan(
+        strategy, limits, params["state_scale"], params["state_shift"], bool(params["progress"])
     )
 
 

@@ -3,21 +3,21 @@
 import warnings
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from pysindy.optimizers import BaseOptimizer
 from sklearn.base import BaseEstimator
 
+from .._data.readings import Readings
 from .._display.printing import names_for
-from .._errors import CertificationError, SILASWarning
-from .._polynomials.indices import Floats, count, padded, position
-from .._proof.statement import Proof
-from .._pysindy.arrays import FitArrays, read_arrays
-from .._pysindy.caller import calling_model, state_names
+from .._errors import SILASWarning
+from .._polynomials.indices import Floats
+from .._pysindy.arrays import read_arrays
+from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
 from .certificate import Certificate
 from .fit_plan import plan_fit
 from .initializer import LyapunovInitializer
 from .parameters import DEFAULT_MAX_SIZE, forget_fit
+from .results import keep_outcome
 
 
 class SILASOptimizer(BaseOptimizer):
@@ -74,6 +74,8 @@ class SILASOptimizer(BaseOptimizer):
         Must be False: refitting the coefficients would void the proof.
     normalize_columns : bool
         Has no effect, and warns if True: the states are always scaled.
+    progress : bool
+        Whether a long fit shows a progress bar, in a terminal or a notebook.
 
     Attributes
     ----------
@@ -104,6 +106,9 @@ class SILASOptimizer(BaseOptimizer):
     True
     """
 
+    coef_: Floats
+    certificate_: Certificate
+
     # PySINDy's wrappers and scikit-learn's LinearRegression read these.
     copy_X = True
     fit_intercept = False
@@ -133,6 +138,7 @@ class SILASOptimizer(BaseOptimizer):
         max_size: int = DEFAULT_MAX_SIZE,
         unbias: bool = False,
         normalize_columns: bool = False,
+        progress: bool = True,
     ) -> None:
         self.lyapunov_degree = lyapunov_degree
         self.strategy = strategy
@@ -154,6 +160,11 @@ class SILASOptimizer(BaseOptimizer):
         self.max_size = max_size
         self.unbias = unbias
         self.normalize_columns = normalize_columns
+        self.progress = progress
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from an earlier release lacks the parameters that were added since.
+        super().__setstate__(vars(SILASOptimizer()) | state)
 
     @property
     def max_iter(self) -> Any:
@@ -195,41 +206,15 @@ class SILASOptimizer(BaseOptimizer):
         # BaseOptimizer.fit is not called: it copies, rescales and refits, which would void a proof.
         forget_fit(self)
         plan = plan_fit(self.get_params(deep=False))
-        model = calling_model(self)
-        arrays = read_arrays(x_, y, sample_weight, self.feature_library, model)
-        names = names_for(arrays.library.n, model and state_names(model))
-        outcome = plan.run(arrays.samples, arrays.library)
-
-        history = [_in_column_order(each, arrays) for each in outcome.history]
-        _require_same_model(history[-1], arrays, outcome.proof)
-        certificate = Certificate(outcome.proof, names)
-        for message in outcome.warnings:
-            warnings.warn(message, SILASWarning, stacklevel=2)
-        self.coef_, self.history_ = history[-1].copy(), history
-        self.ind_, self.intercept_ = self.coef_ != 0, 0.0
-        self.certificate_, self.absorbing_set_ = certificate, certificate.absorbing_set
-        self.report_, self.steps_ = outcome.report, outcome.steps
-        self.n_features_in_, self.n_iter_ = arrays.n_columns, len(history)
+        caller = find_caller(self)
+        arrays = read_arrays(x_, y, sample_weight, self.feature_library, caller)
+        names = names_for(arrays.library.n, caller.model and state_names(caller.model))
+        readings = arrays.records and Readings.of_records(arrays.records, caller.times)
+        outcome = plan.run(arrays.samples, readings and readings.connected, arrays.library)
+        if caller.ensemble is not None:
+            warnings.warn(ENSEMBLE_ADVICE, SILASWarning, stacklevel=2)
+        keep_outcome(self, outcome, arrays.layout, names, readings)
         return self
 
     def _reduce(self, x: Floats, y: Floats) -> None:
         self.fit(x, y)
-
-
-def _in_column_order(coefficients: Floats, arrays: FitArrays) -> Floats:
-    library = arrays.library
-    result = np.zeros((library.n, arrays.n_columns))
-    full = padded(coefficients, count(library.n, library.degree))
-    result[:, arrays.columns] = full[:, position(library.exponents)]
-    return result
-
-
-def _require_same_model(coefficients: Floats, arrays: FitArrays, proof: Proof) -> None:
-    """Raise unless the floats that the user gets are, exactly, the model that was proved."""
-    exponents = list(map(tuple, arrays.library.exponents.tolist()))
-    for row, proved in zip(coefficients[:, arrays.columns].tolist(), proof.field, strict=True):
-        if {e: a for e, a in zip(exponents, row, strict=True) if a} != proved:
-            raise CertificationError(
-                "The proved model is not one that float coefficients of this library can hold. "
-                "Try a full PolynomialLibrary, and states of a more moderate size."
-            )

@@ -1,17 +1,21 @@
 """Pictures of a certificate at work, and of a fit's candidates."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes
+from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes, stacked_axes
 from .._strategies.report import FitReport
 from .certificate import Certificate
 from .sets import as_points
+from .simulation import simulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_PANELS = 8
 
 
 def plot_lyapunov(
@@ -50,6 +54,49 @@ def plot_lyapunov(
     ax.set(xlabel="t", ylabel="v", yscale="log")
     ax.legend(loc="upper right")
     return ax
+
+
+def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
+    """Draw the readings, the denoised states and the model's run from the first of them.
+
+    Parameters
+    ----------
+    model : BoundedSINDy, or pysindy.SINDy with a SILASOptimizer
+        Fitted to trajectories, with no derivatives supplied.
+    trajectory : int
+        Which of the training trajectories to draw.
+    axes : sequence of matplotlib.axes.Axes, optional
+        One for each state. By default a new figure shows up to the first eight states.
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+    """
+    report = getattr(getattr(model, "optimizer", None), "report_", None)
+    if report is None or report.states is None:
+        raise ValueError(
+            "The model holds no readings to draw. Fit BoundedSINDy, or SILASOptimizer with "
+            'strategy="auto", to whole trajectories and without x_dot.'
+        )
+    if not -len(report.states) <= trajectory < len(report.states):
+        raise ValueError(f"trajectory={trajectory} is not one of the {len(report.states)} fitted.")
+    t, readings, states = (
+        part[trajectory] for part in (report.times, report.readings, report.states)
+    )
+    known = ~np.isnan(states).any(axis=1)
+    run = simulate(model, states[known][0], t[known], rtol=1e-8) if known.any() else states[known]
+    axes = stacked_axes(min(states.shape[1], _MOST_PANELS)) if axes is None else list(axes)
+    names = model.optimizer.certificate_.feature_names
+    for ax, name, *columns in zip(axes, names, readings.T, states.T, run.T, strict=False):
+        ax.plot(t, columns[0], ".", color="0.65", markersize=3, label="readings")
+        ax.plot(t, columns[1], color=DATA_COLOUR, linewidth=1.5, label="denoised states")
+        ax.plot(
+            t[known], columns[2], "--", color=RUN_COLOUR, linewidth=1.2, label="the model's run"
+        )
+        ax.set_ylabel(name, parse_math=False)
+    axes[-1].set_xlabel("t")
+    axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return axes
 
 
 def plot_candidates(report: FitReport, ax: "Axes | None" = None) -> "Axes":

@@ -34,7 +34,7 @@ def require_precision(coefficients: Floats, samples: Samples) -> None:
 
 
 @contextmanager
-def explain_lost_precision(samples: Samples, degree: int) -> Iterator[None]:
+def explain_lost_precision(samples: Samples, degree: float) -> Iterator[None]:
     """Blame a failure to prove on the distance from the origin, where that is its likely cause."""
     try:
         yield

@@ -1,6 +1,7 @@
 """One pass over the samples that reduces the least-squares problem to a triangle."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import linalg
 
 from .._polynomials.bases import chebyshev_to_monomial, chebyshev_values, monomial_to_chebyshev
 from .._polynomials.frame import Frame
-from .._polynomials.indices import Floats, count, monomials, position
+from .._polynomials.indices import Floats, Ints, count, monomials, position
 from .samples import Library, Samples
 
 
@@ -38,6 +39,17 @@ class ReducedData:
 
     def up_to(self, degree: int) -> "ReducedData":
         """Return the data of the library's terms up to a degree."""
+        if degree >= self.library.degree:
+            return self
+        if degree not in self._lower:
+            self._lower[degree] = self._truncated(degree)
+        return self._lower[degree]
+
+    @cached_property
+    def _lower(self) -> dict[int, "ReducedData"]:
+        return {}
+
+    def _truncated(self, degree: int) -> "ReducedData":
         library, n = self.library.up_to(degree), self.frame.n
         size = len(library.exponents)
         columns = np.r_[:size, -n:0]
@@ -45,17 +57,38 @@ class ReducedData:
         basis = self.basis[: count(n, library.degree), :size]
         return replace(self, library=library, basis=basis, triangle=triangle, folds=tuple(folds))
 
+    @cached_property
+    def splits(self) -> list[tuple[Floats, Floats]]:
+        """The triangles (training, held out) for each fold."""
+        folds = self.folds
+        return [
+            (triangulate(np.vstack(folds[:k] + folds[k + 1 :])), f) for k, f in enumerate(folds)
+        ]
+
+    def pooled_error(self, residuals: Floats) -> Floats:
+        """Return one relative error from the folds' residual norms (the first axis)."""
+        return (
+            residuals.mean(axis=0) * np.sqrt(len(residuals)) / (np.linalg.norm(self.targets) or 1)
+        )
+
     def coordinates(self, polynomials: Floats) -> Floats:
         """Return theta for polynomials in z (rows) that lie in the library's span."""
         places = position(self.library.exponents)
         full = np.zeros((len(self.basis), len(polynomials)))
         full[: polynomials.shape[1]] = polynomials.T
-        return linalg.solve_triangular(self.basis[places], full[places]).T
+        square = self.basis if len(places) == len(full) else self.basis[places]
+        return linalg.solve_triangular(square, full[places], check_finite=False).T
 
     def misfit(self, field: Floats) -> float:
         """Return the residual of dz/dt = field, relative to the size of the derivatives."""
-        residual = self.design @ self.coordinates(field).T - self.targets
-        return float(np.linalg.norm(residual) / (np.linalg.norm(self.targets) or 1))
+        return self.residual(field, self.triangle) / float(np.linalg.norm(self.targets) or 1)
+
+    def residual(self, field: Floats, triangle: Floats) -> float:
+        """Return the residual of dz/dt = field on the samples behind a triangle."""
+        n = self.frame.n
+        return float(
+            np.linalg.norm(triangle[:, :-n] @ self.coordinates(field).T - triangle[:, -n:])
+        )
 
 
 def reduce_data(samples: Samples, library: Library, frame: Frame, n_folds: int = 1) -> ReducedData:
@@ -76,8 +109,7 @@ def reduce_data(samples: Samples, library: Library, frame: Frame, n_folds: int =
         return values if complete else values @ in_chebyshev
 
     folds = []
-    edges = np.linspace(0, len(samples.x), min(n_folds, len(samples.x)) + 1).astype(int)
-    for start, stop in pairwise(edges):
+    for start, stop in pairwise(fold_edges(len(samples.x), n_folds)):
         triangle = np.zeros((0, len(places) + n))
         for rows in samples.chunks(len(basis), start, stop):
             block = np.hstack([features(rows), samples.y[rows] @ frame.inverse.T])
@@ -92,6 +124,11 @@ def reduce_data(samples: Samples, library: Library, frame: Frame, n_folds: int =
         tuple(folds),
         float(np.sqrt(samples.weights.sum())),
     )
+
+
+def fold_edges(size: int, n_folds: int) -> Ints:
+    """Return the rows at which consecutive stretches of equal length begin, and the last ends."""
+    return np.linspace(0, size, min(n_folds, size) + 1).astype(int)
 
 
 def triangulate(rows: Floats) -> Floats:

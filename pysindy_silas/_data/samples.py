@@ -1,7 +1,7 @@
 """The training data, and the library that a model may draw on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +13,14 @@ _CHUNK_ENTRIES = 2_000_000  # 16 MB a work array, whatever the number of samples
 
 @dataclass(frozen=True, eq=False)
 class Library:
-    """The distinct monomials of the user's coordinates that a model may use, in graded order."""
+    """The distinct monomials of the user's coordinates that a model may use, in graded order.
+
+    Terms above the `equation_degree` serve only to confine.
+    """
 
     exponents: Ints
+    equation_degree: float = np.inf
+    n_inputs: int = 0
 
     @property
     def n(self) -> int:
@@ -30,14 +35,15 @@ class Library:
         """Which of all monomials up to the library's degree it holds."""
         return np.isin(np.arange(count(self.n, self.degree)), position(self.exponents))
 
-    def up_to(self, degree: int) -> "Library":
-        return Library(self.exponents[self.exponents.sum(axis=1) <= degree])
+    def up_to(self, degree: float) -> "Library":
+        return replace(self, exponents=self.exponents[self.exponents.sum(axis=1) <= degree])
 
     def confining_degrees(self) -> list[int]:
         """Return the odd k for which every x_i^k is present, so that -x_i^k can hold x_i back."""
-        present = position(self.exponents)
-        odd = range(1, self.degree + 1, 2)
-        return [k for k in odd if np.isin(pure_powers(self.n, k), present).all()]
+        return [k for k in range(1, self.degree + 1, 2) if self.has_powers(k)]
+
+    def has_powers(self, k: int) -> bool:
+        return bool(np.isin(pure_powers(self.n, k), position(self.exponents)).all())
 
     def provable(self) -> "Library":
         """Return the terms for which any Lyapunov function has a strictly feasible model."""

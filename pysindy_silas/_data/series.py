@@ -1,6 +1,6 @@
-"""The time series behind the samples, which PySINDy does not pass on: dx = y dt recovers it."""
+"""The time series behind states with derivatives of their own: dx = y dt recovers it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from .._polynomials.bases import monomial_values
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
+from .records import Records
 from .samples import Library, Samples
 
-_EIGHTH_ORDER = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
+_FEWEST_IN_RUN = 9
+_EVEN = 0.1  # the typical relative scatter of steps that noise alone can cause
 _FEWEST_IN_WINDOW, _FEWEST_WINDOWS = 7, 60
 
 
@@ -24,7 +26,7 @@ class Run:
 
 def find_runs(samples: Samples, frame: Frame) -> list[Run]:
     """Return the stretches of rows that follow one trajectory. Scattered samples have none."""
-    if samples.averages is not None or len(samples.x) < len(_EIGHTH_ORDER):
+    if samples.averages is not None or len(samples.x) < _FEWEST_IN_RUN:
         return []
     moves = np.diff(samples.x, axis=0) @ frame.inverse.T
     velocity = (samples.y[1:] + samples.y[:-1]) @ frame.inverse.T / 2
@@ -40,26 +42,24 @@ def find_runs(samples: Samples, frame: Frame) -> list[Run]:
     return [
         Run(slice(start, stop), steps[start : stop - 1])
         for start, stop in pairwise(edges)
-        if stop - start >= len(_EIGHTH_ORDER)
+        if stop - start >= _FEWEST_IN_RUN
     ]
 
 
-def differentiated_again(samples: Samples, runs: list[Run]) -> Samples | None:
-    """Return the samples with 8th-order differences for derivatives, if most of them get one.
-
-    The error of a low-order difference is itself a polynomial of the states, and so would pass for
-    further terms of the equations.
-    """
-    reach = len(_EIGHTH_ORDER) // 2
-    y, weights = samples.y.copy(), np.zeros(len(samples.y))
+def as_records(samples: Samples, runs: list[Run]) -> Records | None:
+    """Return the samples as trajectories, or None if most of them lie on none."""
+    first, steps = np.ones(len(samples.x), dtype=bool), np.ones(len(samples.x))
     for run in runs:
-        windows = np.lib.stride_tricks.sliding_window_view(samples.x[run.rows], 2 * reach + 1, 0)
-        inner = slice(run.rows.start + reach, run.rows.stop - reach)
-        y[inner], weights[inner] = windows @ _EIGHTH_ORDER, samples.weights[inner]
-    if np.count_nonzero(weights) < len(y) / 2:
+        inner = slice(run.rows.start + 1, run.rows.stop)
+        first[inner], steps[inner] = False, run.steps
+    if first.mean() > 0.5:
         return None
-    step = np.median(np.concatenate([run.steps for run in runs]))
-    return replace(samples, y=y / step, weights=weights * samples.weights.sum() / weights.sum())
+    typical = float(np.median(steps[~first]))
+    # Single steps are recovered less well than their median, so nearly even ones are made even.
+    if np.median(np.abs(steps[~first] / typical - 1)) < _EVEN:
+        steps[:] = typical
+    steps = np.where(first, typical, np.clip(steps, typical / 10, 10 * typical))
+    return Records(np.cumsum(steps), samples.x, samples.x[:, :0], first)
 
 
 def averaged(

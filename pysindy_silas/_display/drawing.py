@@ -22,6 +22,13 @@ def new_axes(**options: Any) -> Any:
     return pyplot.figure(layout="constrained").add_subplot(**options)
 
 
+def stacked_axes(number: int) -> list[Any]:
+    from matplotlib import pyplot
+
+    figure = pyplot.figure(figsize=(7, 1 + 1.4 * number), layout="constrained")
+    return list(figure.subplots(number, sharex=True, squeeze=False)[:, 0])
+
+
 def draw_set(
     region: Sublevel,
     frame: Frame,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from scipy import sparse
 
-from .indices import Floats, Ints, monomials, position
+from .indices import Floats, Ints, count, monomials, position
 
 
 def monomial_values(points: Floats, exponents: Ints) -> Floats:
@@ -21,11 +21,34 @@ def chebyshev_values(points: Floats, exponents: Ints) -> Floats:
     return _tensor_values(chebyshev.chebvander, points, exponents)
 
 
+class MonomialTable:
+    """All monomials up to a degree, each as one of a lower degree times a variable."""
+
+    def __init__(self, n: int, degree: int) -> None:
+        exponents = monomials(n, degree)
+        factors = np.argmax(exponents > 0, axis=1)
+        parents = position(np.maximum(exponents - np.eye(n, dtype=np.int64)[factors], 0))
+        blocks = [slice(count(n, k - 1), count(n, k)) for k in range(1, degree + 1)]
+        self._size, self._steps = len(exponents), [(k, parents[k], factors[k]) for k in blocks]
+
+    def __call__(self, points: Floats) -> Floats:
+        """Return the monomials at points of shape (n, k), shape (monomials, k)."""
+        values = np.empty((self._size, points.shape[1]))
+        values[0] = 1
+        for block, parents, factors in self._steps:
+            np.multiply(values.take(parents, 0), points.take(factors, 0), out=values[block])
+        return values
+
+
 def _tensor_values(vander: Callable[..., Any], points: Floats, exponents: Ints) -> Floats:
     flat = points.reshape(-1, points.shape[-1])
     values = np.ones((len(exponents), len(flat)))
     for column, powers in zip(flat.T, exponents.T, strict=True):
-        values *= vander(column, int(powers.max(initial=0))).T[powers]
+        table, (holding,) = vander(column, int(powers.max(initial=0))).T, np.nonzero(powers)
+        if 3 * len(holding) > len(powers):
+            values *= table[powers]
+        else:  # among many variables, few terms hold each
+            values[holding] *= table[powers[holding]]
     return values.T.reshape(*points.shape[:-1], len(exponents))
 
 

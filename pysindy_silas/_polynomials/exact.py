@@ -48,7 +48,7 @@ def from_terms(n: int, terms: Mapping[Exponent, Any]) -> Exact:
 def to_terms(polynomial: Exact) -> dict[Exponent, Fraction]:
     """Return the non-zero terms, lowest degree first."""
     terms = [(tuple(map(int, e)), fraction(a)) for e, a in polynomial.terms()]
-    return dict(sorted(terms, key=lambda term: (sum(term[0]), [-k for k in term[0]])))
+    return dict(sorted(terms, key=lambda term: sum(term[0])))  # within a degree, flint's is ours
 
 
 def from_vector(n: int, coefficients: Any) -> Exact:

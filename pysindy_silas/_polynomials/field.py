@@ -1,11 +1,9 @@
 """A polynomial vector field in the form in which it is fastest to evaluate and integrate."""
 
-import warnings
-
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
 from .indices import Floats, Ints
+from .integration import integrate
 
 
 class _Terms:
@@ -45,19 +43,8 @@ class PolynomialField:
         self, start: Floats, times: Floats, rtol: float, atol: float, max_steps: int
     ) -> Floats | None:
         """Return the LSODA solution at the times, or None if it blows up or needs more steps."""
-        if len(times) == 1:
-            return start[None]
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore", ODEintWarning)  # the message below says the same
-            states, info = odeint(
-                lambda x, _: self.value(x),
-                start,
-                times,
-                Dfun=lambda x, _: self.jacobian(x),
-                rtol=rtol,
-                atol=atol,
-                mxstep=max_steps,
-                full_output=True,
-            )
-        finished = info["message"] == "Integration successful." and np.isfinite(states).all()
-        return states if finished else None
+        limits = rtol, atol, max_steps
+        states = integrate(
+            lambda x, _: self.value(x), start, times, *limits, lambda x, _: self.jacobian(x)
+        )
+        return states if np.isfinite(states).all() else None

@@ -52,4 +52,4 @@ class Frame:
 
     def field_to_z(self, field: Floats) -> Floats:
         """Return dz/dt as polynomials in z, given dx/dt as polynomials in x."""
-        return self.inverse @ field @ self.polynomials_to_z(degree_of(self.n, field.shape[1])).T
+        return self.inverse @ field @ self.polynomials_to_z(degree_of(self.n, field.shape[-1])).T

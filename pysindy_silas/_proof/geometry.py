@@ -85,4 +85,6 @@ class Sublevel:
     @cached_property
     def radius(self) -> float:
         """The radius of the ball that has the same volume."""
+        if self.degree == 2:  # among many states, the volume itself may overflow
+            return float(np.exp(np.linalg.slogdet(self.ellipsoid[1])[1] / self.n))
         return float((self.volume() / unit_ball_volume(self.n)) ** (1 / self.n))

@@ -18,7 +18,7 @@ from .._polynomials.indices import Floats, Mask, count, monomials, pure_powers
 from .._polynomials.operators import gradient, product
 
 _LYAPUNOV_BITS = 24  # about half of a float's 53, which balances the errors in h and in S
-_FIELD_BITS = 51  # two short of 53, for the growth of the sums when S is rounded
+FIELD_BITS = 51  # two short of 53, for the growth of the sums when S is rounded
 
 
 def make_lossless(field: Sequence[Exact], v: Exact, centre: Floats) -> tuple[list[Exact], Exact]:
@@ -69,7 +69,7 @@ def _nearest_skew_field(leading: Floats, h: Floats, degree: int, v_degree: int) 
     generators = _skew_generators(h, leading[:, low:] != 0, degree, v_degree)
     if generators.size:
         weights = linalg.lstsq(generators, leading[:, low:].ravel(), cond=1e-11)[0]
-        grid = 2.0 ** (np.frexp(np.abs(leading).max())[1] - _FIELD_BITS)
+        grid = 2.0 ** (np.frexp(np.abs(leading).max())[1] - FIELD_BITS)
         # Partial sums may wrap around in int64, but the totals fit and so come out exact.
         totals = generators.astype(np.int64) @ np.round(weights / grid).astype(np.int64)
         result[:, low:] = totals.reshape(n, -1) * grid

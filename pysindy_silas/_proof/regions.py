@@ -34,7 +34,7 @@ def region_of(proof: Proof) -> Sublevel:
 
 def radius_in(proof: Proof, frame: Frame) -> float:
     """Return the radius of the ball with the absorbing set's volume, in a frame's units."""
-    stretch = abs(np.linalg.det(frame.inverse @ frame_of(proof).axes)) ** (1 / frame.n)
+    stretch = np.exp(np.linalg.slogdet(frame.inverse @ frame_of(proof).axes)[1] / frame.n)
     return float(region_of(proof).radius * stretch)
 
 

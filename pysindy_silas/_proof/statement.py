@@ -1,11 +1,13 @@
 """What a proof consists of. Every number in it is an exact rational."""
 
+import dataclasses
 from dataclasses import dataclass
 from fractions import Fraction
 
-from .._polynomials import exact
+import numpy as np
+
 from .._polynomials.exact import Exponent, Terms
-from .._polynomials.indices import Floats
+from .._polynomials.indices import Floats, count, position
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,14 @@ class Squares:
 
     basis: tuple[Exponent, ...]
     gram: tuple[tuple[Fraction, ...], ...]
+
+
+@dataclass(frozen=True)
+class Notes:
+    """Which terms of each equation only confine, and their size on the data. Nothing checks this."""
+
+    confining: tuple[tuple[Exponent, ...], ...]
+    size: float
 
 
 @dataclass(frozen=True)
@@ -37,7 +47,14 @@ class Proof:
     growth: Fraction
     offset: Fraction
     coercivity: Squares
+    notes: Notes | None = dataclasses.field(default=None, compare=False)
 
     def coefficients(self) -> Floats:
         """Return f as floats, one row an equation, in graded order."""
-        return exact.to_rows([exact.from_terms(len(self.field), terms) for terms in self.field])
+        n = len(self.centre)
+        exponents = [np.array(list(terms), dtype=np.int64).reshape(-1, n) for terms in self.field]
+        degree = max(int(each.sum(axis=1).max(initial=0)) for each in exponents)
+        rows = np.zeros((len(self.field), count(n, degree)))
+        for row, powers, terms in zip(rows, exponents, self.field, strict=True):
+            row[position(powers)] = list(map(float, terms.values()))
+        return rows

@@ -1,37 +1,69 @@
 """From the arrays that an optimizer is given to checked samples and a library."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._data.records import Records
 from .._data.samples import Library, Samples
 from .._polynomials.bases import monomial_values
 from .._polynomials.indices import Floats, Ints, Mask, position, pure_powers
-from .caller import require_ode
+from .caller import ENSEMBLE_ADVICE, Caller, require_ode
 from .inferred_exponents import infer_exponents
-from .library import is_weak, library_exponents
+from .library import is_weak, library_exponents, require_linear_terms
+from .recovery import recover_records
 from .weak_form import weak_samples
 
 _CHECKED_ENTRIES = 500_000  # of the features, which are recomputed from the states
 
 
 @dataclass(frozen=True, eq=False)
-class FitArrays:
-    """`columns[k]` is the first column of the features that holds the library's monomial k."""
+class Layout:
+    """Where a model's coefficients go: the monomial exponents[k] has the column columns[k]."""
 
-    samples: Samples
-    library: Library
+    exponents: Ints
     columns: Ints
     n_columns: int
 
+    @classmethod
+    def of(cls, exponents: Ints) -> "Layout":
+        """Return the layout, in graded order, of columns that may repeat a monomial."""
+        _, columns = np.unique(position(exponents), return_index=True)
+        return cls(exponents[columns], columns, len(exponents))
 
-def read_arrays(features: Any, targets: Any, weights: Any, library: Any, model: Any) -> FitArrays:
-    """Check the arrays against `library`, or the calling `model`'s, or else against themselves."""
+    def arranged(self, graded: Floats) -> Floats:
+        """Return rows of coefficients, given for all monomials in graded order, by column."""
+        places, result = position(self.exponents), np.zeros((len(graded), self.n_columns))
+        present = places < graded.shape[1]
+        result[:, self.columns[present]] = graded[:, places[present]]
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class FitArrays:
+    """`records` are the readings behind the samples, if those are only differences of them."""
+
+    samples: Samples
+    library: Library
+    layout: Layout
+    records: Records | None
+
+
+def read_arrays(
+    features: Any, targets: Any, weights: Any, library: Any, caller: Caller
+) -> FitArrays:
+    """Check the arrays against `library`, or the calling model's, or else against themselves."""
     features, y = as_matrix(features, "features"), as_matrix(targets, "derivatives")
-    n = y.shape[1]
+    n, model, records = y.shape[1], caller.model, None
     require_ode(model, n)
+    if getattr(caller.ensemble, "library_ensemble", False):
+        advice = f"library_ensemble=True has dropped a term that SILAS needs. {ENSEMBLE_ADVICE}"
+        try:
+            return read_arrays(features, y, weights, library, replace(caller, ensemble=True))
+        except ValueError as error:
+            raise ValueError(advice) from error
     weights, usable = usable_rows(features, y, weights)
     precision = 64 * float(np.finfo(features.dtype if features.dtype.kind == "f" else float).eps)
     spot = np.flatnonzero(usable)[:: features.size // _CHECKED_ENTRIES + 1]
@@ -41,20 +73,18 @@ def read_arrays(features: Any, targets: Any, weights: Any, library: Any, model: 
         _refuse_next_states(features, y)
         exponents = infer_exponents(features[spot], n, precision)
     places, columns = np.unique(position(exponents), return_index=True)
-    if not np.isin(pure_powers(n, 1), places).all():
-        raise ValueError(
-            f"The library lacks the linear term of at least one of the {n} states, so it admits "
-            "no model that SILAS can prove bounded. Include all linear terms, as "
-            "PolynomialLibrary does."
-        )
+    require_linear_terms(exponents)
     linear = columns[np.searchsorted(places, pure_powers(n, 1))]
     if is_weak(source) or type(model).__name__ == "WeakSINDy":
         samples = weak_samples(features[:, columns], y, weights, usable, places, source)
     else:
         _confirm(features[spot], linear, exponents, precision)
-        x = features[:, linear][usable].astype(float)
-        samples = Samples(x, y[usable].astype(float), weights[usable])
-    return FitArrays(samples, Library(exponents[columns]), columns, features.shape[1])
+        x, y = features[:, linear].astype(float), y.astype(float)
+        samples = Samples(x[usable], y[usable], weights[usable])
+        if caller.ensemble is None and not np.ptp(weights):
+            method = getattr(model, "differentiation_method", None)
+            records = recover_records(x, x[:, :0], y, method, caller.times, precision)
+    return FitArrays(samples, Library(exponents[columns]), Layout.of(exponents), records)
 
 
 def as_matrix(values: Any, name: str) -> np.ndarray:

@@ -6,26 +6,54 @@ guess would certify some other model. So the model is looked up on the call stac
 """
 
 import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pysindy as ps
+
+from .._polynomials.indices import Floats
+
+ENSEMBLE_ADVICE = (
+    "An ensemble of SILASOptimizer cannot work well: its members get shuffled rows or a part of "
+    "the library, so they can neither denoise nor forecast, and no member's certificate covers "
+    "the result. Fit one SILASOptimizer, or bag STLSQ and pass that model to make_bounded."
+)
 
 _MODEL_CLASSES = (ps.SINDy, ps.DiscreteSINDy)
 
 
-def calling_model(optimizer: object) -> Any:
-    """Return the model whose `fit` has called this optimizer, or a wrapper of it, or None."""
-    frame = inspect.currentframe()
-    owners = [optimizer]
+@dataclass(frozen=True)
+class Caller:
+    """The model whose `fit` is running, its times if they are arrays, and any ensemble between."""
+
+    model: Any = None
+    times: list[Floats] | None = None
+    ensemble: Any = None
+
+
+def find_caller(optimizer: object) -> Caller:
+    """Return who has called this optimizer's `fit`, directly or through a wrapper."""
+    frame, owners, ensemble = inspect.currentframe(), [optimizer], None
     while frame := frame and frame.f_back:
         if frame.f_code.co_name != "fit":
             continue
         owner = frame.f_locals.get("self")
         if isinstance(owner, _MODEL_CLASSES):
-            return owner if any(owner.optimizer is each for each in owners) else None
+            if any(owner.optimizer is each for each in owners):
+                return Caller(owner, _as_arrays(frame.f_locals.get("t")), ensemble)
+            break
         if isinstance(owner, ps.EnsembleOptimizer | ps.WrappedOptimizer):
             owners.append(owner)
-    return None
+            ensemble = owner if isinstance(owner, ps.EnsembleOptimizer) else ensemble
+    return Caller(ensemble=ensemble)
+
+
+def _as_arrays(times: Any) -> list[Floats] | None:
+    if not isinstance(times, Sequence) or any(np.size(each) < 2 for each in times):
+        return None
+    return [np.asarray(each, dtype=float).ravel() for each in times]
 
 
 def state_names(model: Any) -> list[str] | None:

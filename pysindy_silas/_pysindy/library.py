@@ -5,11 +5,41 @@ from typing import Any
 
 import numpy as np
 import pysindy as ps
+from pysindy.feature_library.base import BaseFeatureLibrary
 
 from .._polynomials.bases import monomial_values
-from .._polynomials.indices import Ints
+from .._polynomials.indices import Floats, Ints, position, pure_powers
 
 _REMEDY = "Use ps.PolynomialLibrary, or a library whose columns are all plain monomials."
+
+
+class MonomialLibrary(BaseFeatureLibrary):
+    """Any list of monomials, named as PolynomialLibrary names them. It needs no fitting."""
+
+    def __init__(self, exponents: Ints) -> None:
+        self.exponents = exponents
+        self.n_output_features_, self.n_features_in_ = exponents.shape
+
+    def fit(self, x: Any, y: Any = None) -> "MonomialLibrary":
+        return self
+
+    def transform(self, x: Any) -> Any:
+        if isinstance(x, list):
+            return list(map(self.transform, x))
+        if np.shape(x)[-1] != self.n_features_in_:
+            raise ValueError(
+                f"Got {np.shape(x)[-1]} columns for a model of {self.n_features_in_} variables."
+            )
+        values: Floats = monomial_values(np.asarray(x, dtype=float), self.exponents)
+        return ps.AxesArray(values, ps.utils.comprehend_axes(values))
+
+    def get_feature_names(self, input_features: Any = None) -> list[str]:
+        names = input_features or [f"x{i}" for i in range(self.n_features_in_)]
+        return [
+            " ".join(f"{a}^{k}" if k > 1 else a for a, k in zip(names, row, strict=True) if k)
+            or "1"
+            for row in self.exponents.tolist()
+        ]
 
 
 def is_weak(library: Any) -> bool:
@@ -21,6 +51,8 @@ def library_exponents(library: Any, n: int) -> Ints:
 
     An unfitted library is fitted, as a copy, to n states. A fitted one keeps its own number.
     """
+    if isinstance(library, MonomialLibrary):
+        return library.exponents
     _refuse_derivatives(library)
     n = getattr(library, "n_features_in_", n)
     if is_weak(library):
@@ -48,6 +80,16 @@ def library_exponents(library: Any, n: int) -> Ints:
             + _REMEDY
         )
     return exponents
+
+
+def require_linear_terms(exponents: Ints) -> None:
+    n = exponents.shape[1]
+    if not np.isin(pure_powers(n, 1), position(exponents)).all():
+        raise ValueError(
+            f"The library lacks the linear term of at least one of the {n} states, so it admits "
+            "no model that SILAS can prove bounded. Include all linear terms, as "
+            "PolynomialLibrary does."
+        )
 
 
 def _refuse_derivatives(library: Any) -> None:

@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import wasserstein_distance
 
-from .._data.samples import Samples
-from .._data.series import Run
+from .._data.records import Records
 from .._polynomials.directions import directions
 from .._polynomials.field import PolynomialField
-from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, degree_of, monomials
+from .forecasts import fence
 
 _FEWEST_SAMPLES = 100
 _FEWEST_LAPS = 6  # path length over diameter, below which a run is a transient
@@ -19,8 +18,19 @@ _MOST_LAPS = 500  # the statistics have settled by then, so longer runs are cut
 _POINTS, _BLOCKS = 4000, 8
 _PIECES = 20
 _NUDGE = 0.01
-_FARTHEST = 5.0  # in half-widths of the data; beyond it a run has escaped
+_FARTHEST = 2.5  # fences; an attractor may reach farther than the data did
+_ELSEWHERE = 2.0  # the most that one state counts
+_BOTH_BY_CHANCE = 2.0  # a run has a sampling error too, and the worse of two runs counts
 _ALIKE = 0.08  # in standard deviations; sampling error alone is often this large
+
+
+def laps(z: Floats) -> float:
+    """Return how many times a trajectory in z crosses its own extent, judged by its second half."""
+    # The path is measured coarsely, so that noise does not lengthen it.
+    late = z[len(z) // 2 :: max(1, len(z) // 400)]
+    diameter = np.linalg.norm(np.ptp(late, axis=0))
+    length = 2 * np.linalg.norm(np.diff(late, axis=0), axis=1).sum()
+    return float(length / diameter) if diameter > 0.5 else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,22 +41,15 @@ class Attractor:
     times: Floats
 
     @classmethod
-    def of(cls, samples: Samples, runs: list[Run], frame: Frame) -> "Attractor | None":
-        """Return the longest run, or None if the data are transient or scattered."""
-        run = max(runs, key=lambda run: len(run.steps), default=None)
-        if run is None or len(run.steps) < _FEWEST_SAMPLES:
+    def of(cls, track: Records) -> "Attractor | None":
+        """Return the longest piece of a track in z, or None if that is a transient or is driven."""
+        rows = max(track.pieces, key=lambda piece: piece.stop - piece.start)
+        z, times = track.x[rows], track.t[rows] - track.t[rows.start]
+        if track.u.size or len(z) < _FEWEST_SAMPLES or laps(z) < _FEWEST_LAPS:
             return None
-        z = frame.to_z(samples.x[run.rows])
-        times = np.append(0, np.cumsum(np.clip(run.steps, 0, 10 * np.median(run.steps))))
-        # The path is measured coarsely, so that noise does not lengthen it.
-        stride = max(1, len(z) // 400)
-        late = z[len(z) // 2 :: stride]
-        diameter = np.linalg.norm(np.ptp(late, axis=0))
-        laps = 2 * np.linalg.norm(np.diff(late, axis=0), axis=1).sum() / max(diameter, 0.5)
-        if laps < _FEWEST_LAPS or diameter < 0.5:
-            return None
-        even = np.linspace(0, times[-1] * min(1, _MOST_LAPS / laps), _POINTS)
-        return cls(np.column_stack([np.interp(even, times, column) for column in z.T]), even)
+        even = np.linspace(0, times[-1] * min(1, _MOST_LAPS / laps(z)), _POINTS)
+        piece = track.take(np.arange(rows.start, rows.stop))
+        return cls(piece.interpolate(z, piece.t[0] + even, np.zeros(_POINTS, dtype=np.int64)), even)
 
     @cached_property
     def tolerance(self) -> float:
@@ -55,7 +58,7 @@ class Attractor:
         blocks = settled.reshape(_BLOCKS, -1, settled.shape[1])
         draws = np.random.default_rng(0).integers(_BLOCKS, size=(20, _BLOCKS))
         distances = [self._from_settled(np.vstack(blocks[draw])) for draw in draws]
-        return max(_ALIKE, float(np.quantile(distances, 0.8)))
+        return max(_ALIKE, _BOTH_BY_CHANCE * float(np.quantile(distances, 0.8)))
 
     def simulate(self, field: Floats, start: Floats, lengths: float) -> Floats | None:
         """Return a run of dz/dt = field, `lengths` times the data's, or None if it escapes."""
@@ -65,28 +68,28 @@ class Attractor:
         # Far out, a model can spin very fast, so the run is checked piece by piece.
         for times in np.array_split(lengths * self.times, _PIECES):
             piece = model.integrate(pieces[-1][-1], times, 1e-6, 1e-8, max_steps=300)
-            if piece is None or np.abs(piece).max() > _FARTHEST:
+            if piece is None or np.abs(piece).max() > _FARTHEST * fence(n):
                 return None
             pieces.append(piece)
         return np.vstack(pieces[1:])
 
     def distance(self, field: Floats) -> float:
-        """Return how far runs settle from the data: the worst of three, two of them nudged.
+        """Return how far runs settle from the data: the worse of two, one of them nudged.
 
-        A model that follows the data only from exactly on them has no attractor there.
+        A model that follows the data only from exactly on them has no attractor there. Runs are
+        compared over the same times as the data, which may still be decaying, and then go on.
         """
-        n, settled, worst = len(field), self.states[_POINTS // 2 :], 0.0
-        nudges = _NUDGE * directions(n, 2)
-        for start in (self.states[0], *(settled[[0, -1]] + nudges)):
+        worst = 0.0
+        for start in (self.states[0], self.states[0] + _NUDGE * directions(len(field), 2)[0]):
             if (run := self.simulate(field, start, lengths=1.5)) is None:
                 return float("inf")
-            worst = max(worst, self._from_settled(run[_POINTS // 3 :]))
+            worst = max(worst, self._from_settled(run[_POINTS // 3 : 2 * _POINTS // 3]))
             if worst > 10 * self.tolerance:
                 break
         return worst
 
     def _from_settled(self, run: Floats) -> float:
-        """Return the largest Wasserstein distance of a state, in its standard deviations."""
+        """Return the mean, over the states, of the Wasserstein distance in standard deviations."""
         spreads = np.maximum(self.states.std(axis=0), 0.01)  # a constant state has no scale
         distances = list(map(wasserstein_distance, run.T, self.states[_POINTS // 2 :].T))
-        return float(np.max(distances / spreads))
+        return float(np.mean(np.minimum(distances / spreads, _ELSEWHERE)))

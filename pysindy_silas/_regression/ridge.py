@@ -1,55 +1,18 @@
 """Dense regressions with no demand for boundedness, ranked by cross-validation."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import linalg
 
 from .._data.reduction import ReducedData, triangulate
 from .._polynomials.bases import monomial_values
-from .._polynomials.indices import Floats, Mask, monomials
+from .._polynomials.indices import Floats, monomials
 from .._polynomials.operators import derivative
+from .estimate import Estimate
 
 _RIDGES = 10.0 ** np.arange(-6.0, -0.9, 0.5)
 # The Chebyshev coefficients of a smooth field fall off geometrically, so the ridge rises likewise.
 _DECAY = 2.0
-_FEW_TERMS = 10  # an equation; a longer model is an approximation, with no structure to preserve
 _SMOOTHNESS_SHARE = 0.01  # of the contracting prior, which alone would leave some terms free
-
-
-@dataclass(frozen=True, eq=False)
-class Regression:
-    """An unconstrained model dz/dt = field. A sparse one also has the user's `coefficients`.
-
-    A dense one was pulled towards a prior, of the strength `ridge`.
-    """
-
-    field: Floats
-    degree: int
-    error: float
-    validation_error: float
-    coefficients: Floats | None = None
-    ridge: float = float(_RIDGES[0])
-    contraction: float = 0.0
-
-    @property
-    def is_sparse(self) -> bool:
-        return self.coefficients is not None
-
-    @property
-    def has_few_terms(self) -> bool:
-        terms = self.coefficients
-        return terms is not None and bool(np.count_nonzero(terms) <= _FEW_TERMS * len(terms))
-
-    @property
-    def name(self) -> str:
-        kind = "contracting" if self.contraction else "smooth"
-        return "sparse" if self.is_sparse else f"{kind} {self.ridge:.0e}"
-
-    def support(self, data: ReducedData) -> Mask:
-        if self.coefficients is not None:
-            return self.coefficients != 0
-        return np.tile(data.library.up_to(self.degree).mask, (data.frame.n, 1))
 
 
 def least_squares(data: ReducedData) -> Floats:
@@ -77,19 +40,11 @@ def prior_rows(data: ReducedData, points: Floats, contraction: float) -> Floats:
     return data.root_weight * triangle[:size]
 
 
-def splits(data: ReducedData) -> list[tuple[Floats, Floats]]:
-    """Return the triangles (training, held out) for each fold."""
-    folds = data.folds
-    return [(triangulate(np.vstack(folds[:k] + folds[k + 1 :])), f) for k, f in enumerate(folds)]
-
-
-def pooled_error(residuals: Floats, data: ReducedData) -> Floats:
-    """Return one relative error from the folds' residual norms (the first axis)."""
-    return residuals.mean(axis=0) * np.sqrt(len(residuals)) / (np.linalg.norm(data.targets) or 1)
-
-
-def ridge_regressions(data: ReducedData, points: Floats, contraction: float) -> list[Regression]:
-    """Return regressions at the data's degree, for the best ridge and those above it."""
+def ridge_regressions(
+    whole: ReducedData, degree: int, points: Floats, contraction: float
+) -> list[Estimate]:
+    """Return regressions of a degree, for the best ridge and some above it."""
+    data = whole.up_to(degree)
     n, prior = data.frame.n, prior_rows(data, points, contraction)
     whitening = linalg.solve_triangular(prior[:, :-n], np.eye(len(prior)))
     centre = whitening @ prior[:, -n:]
@@ -100,20 +55,25 @@ def ridge_regressions(data: ReducedData, points: Floats, contraction: float) -> 
         filters = (values / (values**2 + _RIDGES[:, None] ** 2))[..., None]
         return centre + whitening @ right.T @ (filters * (left.T @ (targets - design @ centre)))
 
-    misses = [held[:, :-n] @ path(training) - held[:, -n:] for training, held in splits(data)]
-    validation = pooled_error(np.array([np.linalg.norm(m, axis=(1, 2)) for m in misses]), data)
+    pairs = data.splits
+    partial = np.array([path(training) for training, _ in pairs])
+    misses = [
+        held[:, :-n] @ fit - held[:, -n:] for (_, held), fit in zip(pairs, partial, strict=True)
+    ]
+    validation = data.pooled_error(np.array([np.linalg.norm(m, axis=(1, 2)) for m in misses]))
     # Of ridges that validate alike, the largest extrapolates best.
     best = np.flatnonzero(validation <= 1.1 * validation.min())[-1]
-    fields = (data.basis @ path(data.triangle)).transpose(0, 2, 1)
+    fields, kind = path(data.triangle), "contracting" if contraction else "smooth"
     return [
-        Regression(
-            field,
-            data.library.degree,
+        Estimate(
+            f"{kind} {_RIDGES[k]:.0e}",
+            whole,
+            field := (data.basis @ fields[k]).T,
+            (data.basis @ partial[:, k]).transpose(0, 2, 1),
             data.misfit(field),
-            float(held_out),
-            None,
-            float(ridge),
-            contraction,
+            float(validation[k]),
+            ridge=float(_RIDGES[k]),
+            contraction=contraction,
         )
-        for field, held_out, ridge in list(zip(fields, validation, _RIDGES, strict=True))[best:]
+        for k in range(best, len(_RIDGES), 2)
     ]

@@ -1,92 +1,208 @@
-"""Which routes to try for a regression, cheapest and most readable first."""
+"""Which ways to bound an estimate are tried, the gentlest first, and when to stop."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from functools import partial
 
-from joblib import delayed
+from joblib import Parallel, delayed
 
 from .._data.samples import Samples
 from .._errors import CertificationError
-from .._lyapunov.settings import StartSettings
 from .._lyapunov.start import ball_start, start_from_data
 from .._lyapunov.steps import Step
+from .._polynomials.indices import Floats
+from .._polynomials.operators import evaluate
+from .._proof.checker import find_flaw
+from .._proof.regions import frame_of, region_of, with_level
 from .._proof.rounding import Lyapunov
 from .._proof.statement import Proof
-from .._regression.ridge import Regression
-from . import bounding
+from .._regression.estimate import EXACT, Estimate
+from . import many_states
+from .bounding import Attempt, Route, confine, damp, follow, prove_unchanged
 from .context import FitContext
-from .report import Candidate
+from .refitting import fitted_start, refit
 
 _STEERABLE = 130  # the size up to which dozens of solves take a few seconds
+_MOST_SMALL, _MOST_LARGE = 12, 4  # estimates to bound, up to that size and beyond
+_CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
 _DAMPINGS = (1e-6, 1e-4)
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
 _ALPHAS, _QUADRATIC_ALPHAS = (0.3,), (3.0, 30.0)
+_TIGHT = 100.0  # a set of this radius is not worth a second route
+_GENTLE = 1.3  # the factor by which bounding may raise the error and still count as free
 
 
-class BoundingOrder:
-    """Makes batches of joblib tasks. The solves behind its starts are recorded in `log`."""
+class Bounder:
+    """Bounds estimates, and keeps the record of every attempt and solve."""
 
-    def __init__(self, context: FitContext, samples: Samples, start: StartSettings) -> None:
-        self._context, self._samples, self._start = context, samples, start
+    def __init__(self, context: FitContext, samples: Samples, say: Callable[[str], None]) -> None:
+        self._context, self._samples, self.say = context, samples, say
         self._gedmd: dict[int, Lyapunov | None] = {}
-        self.log: list[Step] = []
+        self._kept: dict[Estimate, Attempt | None] = {}
+        self._best_start: dict[int, tuple[str, float]] = {}
+        self.attempts: list[Attempt] = []
+        self.steps: list[Step] = []
 
-    def batches(self, regression: Regression) -> Iterator[list[Any]]:
-        context, library = self._context, self._context.data.library
-        d_f, d_v, top = regression.degree, context.lyapunov_degree, library.confining_degrees()[-1]
+    def bound(self, estimate: Estimate) -> list[Attempt]:
+        """Return the bounded models near an estimate that deserve a judgement."""
+        kept = self.keeping_terms(estimate)
+        if (
+            kept
+            and is_gentle(kept)
+            and (estimate.is_readable or _is_tight(kept) or self._is_structured(estimate))
+        ):
+            return [kept]
+        refitted = self._best_of(estimate, self._refits(estimate))
+        again = refitted and self._best_of(estimate, self._with_quartic_v(refitted))
+        return [attempt for attempt in (kept, refitted, again) if attempt]
 
-        def task(
-            name: str, degrees: tuple[int, int], route: Callable[..., Proof], *args: Any
-        ) -> Any:
-            blank = Candidate(name, *degrees)
-            return delayed(bounding.attempt)(blank, route, context, regression, *args)
+    def keeping_terms(self, estimate: Estimate) -> Attempt | None:
+        """Return the best bounded model that keeps the estimate's terms."""
+        if estimate not in self._kept:
+            routes = self._additions(estimate)
+            self._kept[estimate] = self._best_of(estimate, ([route] for route in routes))
+        return self._kept[estimate]
 
-        readable = regression.has_few_terms or (regression.is_sparse and d_f <= 2)
-        if readable:
-            for degree in (d_v,) if "lyapunov_degree" in context.chosen else (2, 4):
+    def holding(self, attempt: Attempt, points: Floats) -> Proof:
+        """Return an attempt's proof, checked once more, with a set that holds the points."""
+        assert attempt.proof is not None
+        v, z = region_of(attempt.proof).v, frame_of(attempt.proof).to_z(points)
+        highest = max(
+            evaluate(v, z[rows]).max() for rows in self._samples.chunks(len(v), 0, len(z))
+        )
+        proof = with_level(attempt.proof, highest + 1e-6 * abs(highest))
+        if flaw := find_flaw(proof):
+            raise CertificationError(f"The chosen model failed its last check: {flaw}.")
+        return proof
+
+    def failure(self) -> str:
+        causes = "; ".join(sorted({str(attempt.candidate.failure) for attempt in self.attempts}))
+        return (
+            f"None of {len(self.attempts)} candidates was proved bounded ({causes}). "
+            "Try a PolynomialLibrary of odd degree, and leave alpha, beta and solver unset."
+        )
+
+    def _best_of(self, estimate: Estimate, batches: Iterator[list[Route]]) -> Attempt | None:
+        context, proved = self._context, []
+        for batch in batches:
+            parallel = Parallel(n_jobs=context.limits.n_jobs if len(batch) > 1 else 1)
+            for attempt in parallel(delayed(follow)(route, context, estimate) for route in batch):
+                self.attempts.append(attempt)
+                self.steps += attempt.steps
+                self.say(f"  {attempt.summary}")
+                proved += [attempt] if attempt.proof else []
+            if any(self._suffices(attempt) for attempt in proved):
+                break
+
+        return min(proved, key=self._cost, default=None)
+
+    def _cost(self, attempt: Attempt) -> tuple[bool, float]:
+        """Equations come first, and then error trades against the set's size."""
+        figures = attempt.candidate.validation_error, attempt.candidate.set_radius
+        return attempt.estimate.is_readable and not is_gentle(attempt), self._context.score(
+            *figures
+        )
+
+    @property
+    def budget(self) -> int:
+        """How many estimates can be bounded in a few seconds."""
+        context = self._context
+        degree = min(context.data.library.degree, context.data.library.equation_degree)
+        return _MOST_SMALL if context.affords(int(degree), 2, _STEERABLE) else _MOST_LARGE
+
+    def _suffices(self, attempt: Attempt) -> bool:
+        """Whether no other route is needed: this one is free, and none would give a smaller set."""
+        last_word = attempt.confining is not None or self._is_structured(attempt.estimate)
+        return is_gentle(attempt) and (last_word or _is_tight(attempt))
+
+    def _is_structured(self, estimate: Estimate) -> bool:
+        context = self._context
+        return estimate.degree <= 2 and context.limits.allows_structure(context.data.library)
+
+    def _additions(self, estimate: Estimate) -> Iterator[Route]:
+        """Yield the routes that add nothing to an estimate, and then those that add small terms."""
+        context, name = self._context, estimate.name
+        d_f, d_v = estimate.degree, context.lyapunov_degree
+        if self._is_structured(estimate):
+            yield from many_states.additions(context, estimate)
+            return
+        top = context.data.library.confining_degrees()[-1]
+        as_it_stands = estimate.is_readable or (estimate.is_sparse and d_f <= 2) or d_f <= 1
+        if as_it_stands:
+            for degree in (
+                (d_v,) if "lyapunov_degree" in context.chosen else (2, 4)[: 1 + (d_f > 1)]
+            ):
                 if (d_f <= 2 and degree == d_v) or context.affords(d_f, degree):
-                    yield [task("sparse", (d_f, degree), bounding.prove_unchanged, degree)]
-        if d_f < top and (d_f <= 2 or context.affords(d_f + 1, d_v, 2000)):
-            yield [task(f"{regression.name} + confinement", (top, d_v), bounding.confine, top)]
-        if readable and d_f <= top + 1 and (top == 1 or context.affords(max(d_f, top), d_v)):
+                    yield Route(name, d_f, degree, partial(prove_unchanged, degree=degree))
+        if d_f < top and (d_f <= 2 or context.affords(d_f + 1, d_v, _CONFINABLE)):
+            yield Route(f"{name} + confinement", top, d_v, partial(confine, degree=top))
+        if as_it_stands and d_f <= top + 1 and (top == 1 or context.affords(max(d_f, top), d_v)):
             for strength in _DAMPINGS:
-                name = f"sparse + damping {strength:.0e}"
-                yield [task(name, (max(d_f, top), d_v), bounding.damp, strength)]
+                label = f"{name} + damping {strength:.0e}"
+                yield Route(label, max(d_f, top), d_v, partial(damp, strength=strength))
 
+    def _refits(self, estimate: Estimate) -> Iterator[list[Route]]:
+        """Yield batches of routes that fit every term anew, by the paper's alternation."""
+        context, library = self._context, self._context.data.library
+        d_v = context.lyapunov_degree
+        if self._is_structured(estimate):
+            yield many_states.refits(estimate)
+            return
         # An even degree leaves its leading terms little freedom, so the next odd one is added.
-        degree = min(d_f | 1, library.provable().degree)
+        degree = min(estimate.degree | 1, library.provable().degree)
         while degree > 2 and not context.affords(degree, d_v):
             degree -= 1
         alphas = _ALPHAS if degree > 2 or "alpha" in context.chosen else _QUADRATIC_ALPHAS
-        name = "refit of sparse" if regression.is_sparse else regression.name
-        starts = {alpha: self._starts(regression, degree, alpha) for alpha in alphas}
-        yield [
-            task(f"{name}, {start} start", (degree, d_v), bounding.refit, v, degree, alpha)
-            for alpha in alphas
-            for start, v in starts[alpha].items()
-        ]
+        name = f"refit of {estimate.name}" if estimate.is_sparse else estimate.name
+
+        def route(label: str, v: Lyapunov, alpha: float, steered: bool = False) -> Route:
+            run = partial(refit, v=v, degree=degree, alpha=alpha, steered=steered)
+            return Route(f"{name}, {label}", degree, d_v, run, keeps_terms=False)
+
+        starts = {alpha: self._starts(estimate, degree, alpha) for alpha in alphas}
+        kinds = self._best_start.get(degree)
+        routes = {
+            (kind, a): route(f"{kind} start", v, a) for a in alphas for kind, v in starts[a].items()
+        }
+        # Estimates of one degree are alike, so the start that suited the first serves the rest.
+        yield [routes[kinds]] if kinds in routes else list(routes.values())
+        tried = zip(routes, self.attempts[-len(routes) :], strict=True)
+        if kinds is None and (proved := [pair for pair in tried if pair[1].proof]):
+            self._best_start[degree] = min(proved, key=lambda pair: self._cost(pair[1]))[0]
         free = not library.up_to(2).needs_diagonal_lyapunov
         if degree == d_v == 2 and free and context.affords(2, 2, _STEERABLE):
-            best_guesses = {
-                alpha: found.get("fitted", found["ball"]) for alpha, found in starts.items()
-            }
-            yield [
-                task(f"{name}, steered", (2, 2), bounding.refit, v, 2, alpha, True)
-                for alpha, v in best_guesses.items()
-            ]
+            yield [route("steered", v.get("fitted", v["ball"]), a, True) for a, v in starts.items()]
 
-    def _starts(self, regression: Regression, degree: int, alpha: float) -> dict[str, Lyapunov]:
+    def _with_quartic_v(self, refitted: Attempt) -> Iterator[list[Route]]:
+        """Yield a refit that leaves the leading terms more freedom, if that is quick."""
+        estimate, context, degree = refitted.estimate, self._context, refitted.route.model_degree
+        free = "lyapunov_degree" not in context.chosen and degree % 2 and degree > 1
+        if free and estimate.degree <= degree and context.affords(degree, 4, _STEERABLE):
+            if v := fitted_start(context, estimate, 4, _ALPHAS[0], self.steps):
+                run = partial(refit, v=v, degree=degree, alpha=_ALPHAS[0])
+                yield [Route(f"{refitted.route.name}, quartic", degree, 4, run, keeps_terms=False)]
+
+    def _starts(self, estimate: Estimate, degree: int, alpha: float) -> dict[str, Lyapunov]:
         """Return first Lyapunov functions. The ball always exists, and so a feasible model does."""
         context, d_v = self._context, self._context.lyapunov_degree
         if degree not in self._gedmd:
             self._gedmd[degree] = None
             settings = context.settings(alpha=alpha / context.rate, lyapunov_degree=d_v)
             with suppress(CertificationError):
-                data = context.data.up_to(degree)
-                found = start_from_data(self._samples, data, settings, self._start, self.log)
-                self._gedmd[degree] = found.v
+                data, start = context.data.up_to(degree), context.limits.start
+                self._gedmd[degree] = start_from_data(
+                    self._samples, data, settings, start, self.steps
+                ).v
         starts = {"ball": ball_start(context.frame.n, d_v), "gEDMD": self._gedmd[degree]}
-        if regression.degree <= degree:
-            starts["fitted"] = bounding.fitted_start(context, regression, d_v, alpha, self.log)
+        if estimate.degree <= degree:
+            starts["fitted"] = fitted_start(context, estimate, d_v, alpha, self.steps)
         return {name: v for name, v in starts.items() if v is not None}
+
+
+def is_gentle(attempt: Attempt) -> bool:
+    allowed = _GENTLE * attempt.estimate.validation_error + 10 * EXACT
+    return attempt.candidate.validation_error <= allowed
+
+
+def _is_tight(attempt: Attempt) -> bool:
+    return attempt.candidate.set_radius <= _TIGHT

@@ -1,35 +1,106 @@
 """A small term that confines any model: -strength p_i(z_i) in equation i, with p_i of odd degree.
 
-Each p_i is z_i^k less its best approximation by lower powers where the model lives. Like a
-Chebyshev polynomial, it is then tiny there and still grows as z_i^k beyond.
+Where the data recur, p_i is z_i^k less its best approximation by lower powers. Like a Chebyshev
+polynomial, it is then tiny on them and still grows as z_i^k beyond. Where they do not, the model will
+be run from other starts, and p_i is a plain power that stays negligible well beyond the data.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._data.reduction import ReducedData
+from .._data.samples import Library
 from .._polynomials.bases import monomial_values
 from .._polynomials.directions import directions
-from .._polynomials.indices import Floats, Ints, Mask, count, degree_of, monomials, padded, position
+from .._polynomials.indices import (
+    Floats,
+    Ints,
+    Mask,
+    count,
+    degree_of,
+    monomials,
+    padded,
+    position,
+    pure_powers,
+)
 from .._polynomials.operators import evaluate
-from .._regression.ridge import Regression
+from .._regression.estimate import EXACT, Estimate
+from .context import FitContext
 
-_RADII = np.geomspace(2, 1e4, 60)
+_RADII = 2 * 5000 ** (np.arange(130) / 59)
+_GENTLEST = (
+    3e-4  # the most that confinement changes a sparse model, however large that makes the set
+)
+_USUAL_DEGREE = 7  # a higher one is smaller still on the data, but stiffer beyond them
+_MOST_UNEVEN = 4.0  # between one equation's strength and the typical one
+_REACH = 3.0  # how many times beyond the data a plain power stays that gentle
 # A relative change of a sparse model's own coefficient weighs this much beside one of the field.
 _LOYALTY = 0.3
 
 
+@dataclass(frozen=True, eq=False)
+class Confinement:
+    """A term to add to dz/dt, its monomials in x, and the radius from which the flow turns in."""
+
+    field: Floats
+    support: Mask
+    radius: float
+
+
+def shaped_confinement(context: FitContext, estimate: Estimate, degree: int) -> Confinement:
+    """Return the term that best trades the change of the field against the set's radius."""
+    rate, visited = context.rate, context.points
+    if context.attractor and estimate.is_sparse:
+        # The model's attractor may reach farther than the data did, and should not be disturbed.
+        run = context.attractor.simulate(estimate.field, context.attractor.states[-1], 2)
+        if run is not None:
+            visited = np.vstack([visited, run[:: max(1, len(run) // len(visited))]])
+    shape, support = confining_shape(estimate, context.data, degree, visited, rate)
+    strengths = _strengths_needed(estimate.field, shape, rate)
+    # For a set of given volume, the error is least if every equation is changed alike.
+    sizes = np.sqrt(np.mean(evaluate(shape, visited) ** 2, axis=0)) + 1e-300
+    weights = np.clip(np.median(sizes) / sizes, 1 / _MOST_UNEVEN, _MOST_UNEVEN)
+    weights /= np.exp(np.mean(np.log(weights)))
+    shape, changes = shape * weights[:, None], strengths * np.linalg.norm(sizes * weights) / rate
+    scores = context.score(np.hypot(estimate.validation_error, changes), _RADII)
+    if estimate.is_readable and "level_penalty" not in context.chosen:
+        # Equations come first: their own uncertainty buys no smaller set.
+        scores = context.score(np.hypot(min(estimate.validation_error, EXACT), changes), _RADII)
+        scores[changes > max(_GENTLEST, changes.min())] = np.inf
+    best = int(np.argmin(scores))
+    strength = strengths[best] if np.isfinite(strengths[best]) else rate
+    return Confinement(-strength * shape, support, float(_RADII[best]))
+
+
+def pure_powers_confinement(context: FitContext, estimate: Estimate, degree: int) -> Confinement:
+    """Return one term -epsilon x_i^degree for each equation, which leaves all others as they are."""
+    frame, n = context.frame, context.frame.n
+    in_x = np.zeros((n, count(n, degree)))
+    in_x[np.arange(n), pure_powers(n, degree)] = pure_power_strengths(context, estimate, degree)
+    shape = frame.field_to_z(in_x)
+    held = _RADII[_strengths_needed(estimate.field, shape, context.rate) <= 1]
+    return Confinement(-shape, in_x != 0, float(held.min(initial=_RADII[-1])))
+
+
+def pure_power_strengths(context: FitContext, estimate: Estimate, degree: int) -> Floats:
+    """Return the epsilon of each equation's -epsilon x_i^degree."""
+    halves = np.diag(context.frame.axes)
+    speeds = np.sqrt(np.mean(evaluate(estimate.field, context.points) ** 2, axis=0))
+    speeds = np.maximum(speeds, _GENTLEST * context.rate) * halves
+    return _GENTLEST * speeds / (_REACH * (np.abs(context.frame.centre) + halves)) ** degree
+
+
 def confining_shape(
-    regression: Regression, data: ReducedData, degree: int, visited: Floats, rate: float
+    estimate: Estimate, data: ReducedData, degree: int, visited: Floats, rate: float
 ) -> tuple[Floats, Mask]:
     """Return the field (p_1(z_1), ..., p_n(z_n)), and the user's monomials that it uses."""
     n, frame = data.frame.n, data.frame
     shape, support = np.zeros((n, count(n, degree))), np.zeros((n, count(n, degree)), dtype=bool)
     present = position(data.library.exponents)
     own = np.zeros_like(shape)
-    if regression.coefficients is not None:
-        own = padded(regression.coefficients[:, : shape.shape[1]], shape.shape[1])
+    if estimate.coefficients is not None:
+        own = padded(estimate.coefficients[:, : shape.shape[1]], shape.shape[1])
     for i in range(n):
         powers = position(np.outer(np.arange(degree + 1), np.eye(n, dtype=np.int64)[i]))
         support[i, powers] = allowed = np.isin(powers, present)
@@ -53,24 +124,16 @@ def _powers_of_line(intercept: float, slope: float, degree: int) -> Floats:
     return np.array([padded(power([intercept, slope], k), degree + 1) for k in range(degree + 1)]).T
 
 
-def best_strength(
-    field: Floats, shape: Floats, visited: Floats, rate: float, score: Callable[..., Floats]
-) -> float:
-    """Return the strength that best trades the change of the field against the set's radius.
+def _strengths_needed(field: Floats, shape: Floats, rate: float) -> Floats:
+    """Return, for each radius, the strength that turns the flow inwards on and beyond that sphere.
 
-    For each radius, the strength that turns the flow inwards on and beyond that sphere is found by
-    sampling. The proof comes later, and usually finds a smaller set.
+    It is found by sampling. The proof comes later, and usually finds a smaller set.
     """
-    n = len(field)
-    rays = directions(n, 512)
+    rays = directions(len(field), 512)
     outward, held = (_radial_flow(each, rays) for each in (field, shape))
     outward += 1e-3 * rate * _RADII  # a neutral flow has no absorbing set either
     needed = np.where(held > 0, outward / np.where(held > 0, held, 1), np.inf).max(axis=0)
-    strengths = np.maximum.accumulate(np.maximum(needed, 1e-30 * rate)[::-1])[::-1]
-    size = np.sqrt(np.mean(np.sum(evaluate(shape, visited) ** 2, axis=1)))
-    usable = np.isfinite(strengths)
-    scores = score(strengths[usable] * size / rate, _RADII[usable])
-    return float(strengths[usable][np.argmin(scores)]) if usable.any() else rate
+    return np.maximum.accumulate(np.maximum(needed, 1e-60 * rate)[::-1])[::-1]
 
 
 def _radial_flow(field: Floats, rays: Floats) -> Floats:
@@ -86,3 +149,10 @@ def separable_monomials(n: int, dense_degree: int, degree: int) -> Ints:
     exponents = monomials(n, max(degree, dense_degree))
     order = exponents.sum(axis=1)
     return exponents[(order <= dense_degree) | (exponents.max(axis=1) == order)]
+
+
+def with_confining_powers(library: Library) -> Library:
+    """Return the library with each state's higher powers, to confine whatever it can express."""
+    n, top = library.n, max(_USUAL_DEGREE, (library.degree + 1) | 1)
+    powers = [k * np.eye(n, dtype=np.int64) for k in range(library.degree + 1, top + 1)]
+    return Library(np.vstack([library.exponents, *powers]), library.degree)

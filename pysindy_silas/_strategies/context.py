@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._data.reduction import ReducedData
-from .._lyapunov.settings import Settings
+from .._data.samples import Library
+from .._lyapunov.settings import Settings, StartSettings
 from .._lyapunov.size import problem_size
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._regression.attractor import Attractor
+from .._regression.estimate import MANY_STATES
 from .._sos.solver import Solver
 
 # A set of radius 10 is worth a relative error of 1e-5, or a hundredth of the error at hand.
@@ -22,11 +24,31 @@ _AFFORDABLE = 800
 
 
 @dataclass(frozen=True, eq=False)
+class Limits:
+    """What the user has fixed. `chosen` holds the settings that overrule the strategy's own."""
+
+    chosen: Mapping[str, Any]
+    start: StartSettings
+    solver: Solver
+    max_size: int
+    n_jobs: int | None
+
+    @property
+    def lyapunov_degree(self) -> int:
+        """The degree to use where only one is tried."""
+        return int(self.chosen.get("lyapunov_degree", 2))
+
+    def allows_structure(self, library: Library) -> bool:
+        """Whether quadratic models are to be proved by their structure, with no general program."""
+        return library.n >= MANY_STATES and self.lyapunov_degree == 2 and "beta" not in self.chosen
+
+
+@dataclass(frozen=True, eq=False)
 class FitContext:
     """`rate` is the RMS of dz/dt, `points` a thinned copy of the states, and `outline` their rim.
 
-    `chosen` holds the settings that the user has fixed, and `offered_degree` is that of
-    their library, which `data` may not reach.
+    Data that are a passage do not come round again, so a model of them is used beyond them.
+    `has_cubes` says that the user's library has each x_i^3, even if `data` do not reach so far.
     """
 
     data: ReducedData
@@ -34,10 +56,13 @@ class FitContext:
     points: Floats
     outline: Floats
     attractor: Attractor | None
-    chosen: Mapping[str, Any]
-    solver: Solver
-    max_size: int
-    offered_degree: int
+    is_passage: bool
+    has_cubes: bool
+    limits: Limits
+
+    @property
+    def chosen(self) -> Mapping[str, Any]:
+        return self.limits.chosen
 
     @property
     def frame(self) -> Frame:
@@ -45,24 +70,23 @@ class FitContext:
 
     @property
     def lyapunov_degree(self) -> int:
-        """The degree to use where only one is tried."""
-        return int(self.chosen.get("lyapunov_degree", 2))
+        return self.limits.lyapunov_degree
 
     def settings(self, **preferred: Any) -> Settings:
         """Return the preferred settings, overruled by the user's."""
-        defaults = Settings(beta=1e12, coercivity=1.0, solver=self.solver)
+        defaults = Settings(beta=1e12, coercivity=1.0, solver=self.limits.solver)
         return replace(defaults, **{**preferred, **self.chosen})
 
     def affords(self, model_degree: int, lyapunov_degree: int, size: int = _AFFORDABLE) -> bool:
-        limit = min(size, self.max_size)
+        limit = min(size, self.limits.max_size)
         builtin = problem_size(self.frame.n, model_degree, lyapunov_degree, Solver()) <= limit
-        needed = problem_size(self.frame.n, model_degree, lyapunov_degree, self.solver)
-        return builtin and needed <= min(3 * size, self.max_size)
+        needed = problem_size(self.frame.n, model_degree, lyapunov_degree, self.limits.solver)
+        return builtin and needed <= min(3 * size, self.limits.max_size)
 
     def level_price(self, error: Any) -> Any:
         """Return the relative error that one unit of squared radius is worth."""
         return self.chosen.get("level_penalty", _LEVEL_PRICE + _RELATIVE_LEVEL_PRICE * error)
 
     def score(self, error: Any, radius: Any) -> Any:
-        """Return the figure by which bounded models are compared; lower is better."""
+        """Return the figure by which ways to bound one estimate are compared; lower is better."""
         return error + self.level_price(error) * np.square(radius)

@@ -1,9 +1,9 @@
 """What a fit tried, what it chose, and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._lyapunov.steps import Step
-from .._polynomials.indices import Floats
+from .._polynomials.indices import Floats, Mask
 from .._proof.statement import Proof
 
 
@@ -29,6 +29,8 @@ class Candidate:
         How far a long simulation settles from the data, in standard deviations.
     failure : str or None
         Why there is no proof, or None if there is one.
+    forecast_error : float
+        The typical miss of its forecasts of held-out stretches, in standard deviations.
     """
 
     name: str
@@ -41,6 +43,7 @@ class Candidate:
     set_radius: float = float("nan")
     attractor_distance: float = float("nan")
     failure: str | None = None
+    forecast_error: float = float("nan")
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,17 +58,33 @@ class FitReport:
     reason : str
     unconstrained_error : float
         The `error` of a regression with no demand for boundedness.
+    noise : ndarray of shape (n_states,) or None
+        The standard deviation of the noise that was found in each state, in the user's units.
+        None if derivatives were supplied, and with ``strategy="paper"``.
+    standard_errors : ndarray shaped like ``coef_``, or None
+        Of the coefficients, given the choice of terms. Absent and confining terms have zero.
+    times, readings, states : lists with one array for each trajectory, or None
+        The data, and the denoised states at the same times. A row with no reading is left out
+        of the fit, and its state is NaN.
+    confinement : float
+        The size of the confining terms on the data, relative to the field.
     """
 
     candidates: tuple[Candidate, ...]
     chosen: Candidate
     reason: str
     unconstrained_error: float
+    noise: Floats | None = field(default=None, compare=False)
+    standard_errors: Floats | None = field(default=None, compare=False)
+    times: list[Floats] | None = field(default=None, compare=False)
+    readings: list[Floats] | None = field(default=None, compare=False)
+    states: list[Floats] | None = field(default=None, compare=False)
+    confinement: float = 0.0
 
     def __repr__(self) -> str:
         width = max(len(each.name) for each in self.candidates)
         lines = [
-            f"  {'candidate':{width}} degrees terms    alpha    error held out   radius attractor"
+            f"  {'candidate':{width}} degrees terms    alpha    error held out   radius forecast attractor"
         ]
         for each in self.candidates:
             figures = (
@@ -73,6 +92,7 @@ class FitReport:
                 each.error,
                 each.validation_error,
                 each.set_radius,
+                each.forecast_error,
                 each.attractor_distance,
             )
             cells = " ".join(f"{a:8.3g}" if a == a else f"{'-':>8}" for a in figures)
@@ -85,15 +105,27 @@ class FitReport:
             f"Its error is {self.chosen.error:.3g}; "
             f"without boundedness it would be {self.unconstrained_error:.3g}."
         )
+        if self.confinement:
+            lines.append(
+                f"Its confining terms are {self.confinement:.2g} of the field on the data."
+            )
+        if self.noise is not None:
+            lines.append(f"Noise found in each state: {', '.join(f'{a:.2g}' for a in self.noise)}.")
         return "\n".join(lines)
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A strategy's result. `history` holds models' coefficients in the user's monomials."""
+    """A strategy's result. `history` holds models' coefficients in the user's monomials.
+
+    `confining` and `standard_errors` are laid out likewise. `denoised` has a row for each reading.
+    """
 
     proof: Proof
     report: FitReport
     steps: list[Step]
     history: list[Floats]
     warnings: list[str]
+    confining: Mask | None = None
+    standard_errors: Floats | None = None
+    denoised: Floats | None = None

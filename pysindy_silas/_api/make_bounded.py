@@ -1,0 +1,72 @@
+"""A bounded model next to one that any optimizer has fitted."""
+
+from typing import Any
+
+import numpy as np
+
+from .._display.printing import names_for
+from .._pysindy.caller import state_names
+from .._pysindy.library import library_exponents
+from .._pysindy.models import model_terms
+from .._pysindy.trajectories import read_tables
+from .._sos.threads import one_thread
+from .._strategies.nearest import bound_nearest
+from .bounded_sindy import BoundedSINDy
+from .fit_plan import plan_fit
+from .optimizer import SILASOptimizer
+
+
+def make_bounded(model: Any, x: Any, u: Any = None) -> BoundedSINDy:
+    """Return a provably bounded model that is as near as it can be to a given one.
+
+    The given model's terms are kept. If it cannot be proved bounded as it stands, each equation
+    gets one small term of a higher degree. ``report_.confinement`` says by how much the field
+    changed on `x`, relative to its size.
+
+    Parameters
+    ----------
+    model : pysindy.SINDy
+        A fitted polynomial model from any optimizer. It is left as it was.
+    x : array or DataFrame of shape (n_samples, n_states), or a list of them
+        States on which the model is to stay the same, such as the training data. The absorbing
+        set holds them. Rows with a NaN are skipped.
+    u : array of shape (n_samples, n_inputs), or a list of them, optional
+        The inputs, if the model has any. The proof covers their range.
+
+    Returns
+    -------
+    BoundedSINDy
+
+    Raises
+    ------
+    CertificationError
+        If no nearby model could be proved bounded.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pysindy as ps
+    >>> from pysindy_silas import make_bounded
+    >>> x = np.linspace(1, 2, 50)[:, None]
+    >>> bounded = make_bounded(ps.SINDy().fit(x, t=1.0, x_dot=x**2), x)
+    >>> bounded.print()
+    (x0)' =  1.000 x0^2
+    >>> bool(bounded.certificate_.verify(bounded)), bounded.report_.confinement < 1e-6
+    (True, True)
+    """
+    exponents, coefficients = model_terms(model)
+    n = len(coefficients)
+    points = np.vstack(read_tables(x, "states"))
+    points = points[~np.isnan(points).any(axis=1)]
+    if points.shape[1] != n or len(points) < 2:
+        raise ValueError(
+            f"x has {len(points)} complete rows of {points.shape[1]} columns, for a model of {n} "
+            f"states. Pass its training data, or other states of shape (n_samples, {n})."
+        )
+    optimizer = SILASOptimizer()
+    plan = plan_fit(optimizer.get_params(deep=False))
+    with one_thread():
+        outcome = bound_nearest(exponents, coefficients, points, plan.limits)
+    columns = library_exponents(model.feature_library, n)
+    bounded = BoundedSINDy(max(1, int(columns.sum(axis=1).max())))
+    return bounded._adopt(optimizer, outcome, columns, names_for(n, state_names(model)), None)

@@ -1,0 +1,64 @@
+"""From a strategy's outcome to the attributes that a fitted optimizer holds."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from .._data.readings import Readings
+from .._errors import CertificationError, SILASWarning
+from .._polynomials.indices import Floats, degree_of, monomials
+from .._proof.statement import Notes, Proof
+from .._pysindy.arrays import Layout
+from .._strategies.report import Outcome
+from .certificate import Certificate
+
+
+def keep_outcome(
+    optimizer: Any,
+    outcome: Outcome,
+    layout: Layout,
+    names: tuple[str, ...],
+    readings: Readings | None,
+) -> None:
+    """Set the optimizer's fitted attributes: all of them or, if a warning is an error, none."""
+    history = [layout.arranged(coefficients) for coefficients in outcome.history]
+    coefficients, report = history[-1].copy(), outcome.report
+    _require_same_model(coefficients, layout, outcome.proof)
+    if outcome.standard_errors is not None:
+        errors = layout.arranged(outcome.standard_errors) * (coefficients != 0)
+        report = replace(report, standard_errors=errors)
+    if readings and outcome.denoised is not None:
+        given, states = (
+            readings.by_trajectory(readings.whole.x),
+            readings.restored(outcome.denoised),
+        )
+        report = replace(report, times=readings.times, readings=given, states=states)
+    certificate = Certificate(replace(outcome.proof, notes=_notes(outcome)), names)
+    for message in outcome.warnings:
+        warnings.warn(message, SILASWarning, stacklevel=3)
+
+    optimizer.coef_, optimizer.history_ = coefficients, history
+    optimizer.ind_, optimizer.intercept_ = coefficients != 0, 0.0
+    optimizer.certificate_, optimizer.absorbing_set_ = certificate, certificate.absorbing_set
+    optimizer.report_, optimizer.steps_ = report, outcome.steps
+    optimizer.n_features_in_, optimizer.n_iter_ = layout.n_columns, len(history)
+
+
+def _notes(outcome: Outcome) -> Notes | None:
+    if outcome.confining is None:
+        return None
+    n = len(outcome.proof.centre)
+    exponents = monomials(n, degree_of(n, outcome.confining.shape[1]))
+    terms = tuple(tuple(map(tuple, exponents[row].tolist())) for row in outcome.confining)
+    return Notes(terms, outcome.report.confinement)
+
+
+def _require_same_model(coefficients: Floats, layout: Layout, proof: Proof) -> None:
+    """Raise unless the floats that the user gets are, exactly, the model that was proved."""
+    exponents = list(map(tuple, layout.exponents.tolist()))
+    for row, proved in zip(coefficients[:, layout.columns].tolist(), proof.field, strict=True):
+        if {e: a for e, a in zip(exponents, row, strict=True) if a} != proved:
+            raise CertificationError(
+                "The proved model is not one that float coefficients of this library can hold. "
+                "Try a full PolynomialLibrary, and states of a more moderate size."
+            )

@@ -1,0 +1,40 @@
+"""Trajectories as the user gave them, beside the connected pieces that are fitted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._polynomials.indices import Floats, Ints
+from .records import Records
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """`whole` has one piece for each trajectory, and `times` are the user's own."""
+
+    whole: Records
+    times: list[Floats]
+
+    @classmethod
+    def of_records(cls, records: Records, times: list[Floats] | None) -> "Readings":
+        own = [records.t[piece] - records.t[piece.start] for piece in records.pieces]
+        known = times and list(map(len, times)) == list(map(len, own))
+        return cls(records, [each.copy() for each in times] if times and known else own)
+
+    @cached_property
+    def _connected(self) -> tuple[Records, Ints]:
+        return self.whole.connected()
+
+    @property
+    def connected(self) -> Records:
+        return self._connected[0]
+
+    def by_trajectory(self, values: Floats) -> list[Floats]:
+        return [values[piece].copy() for piece in self.whole.pieces]
+
+    def restored(self, values: Floats) -> list[Floats]:
+        """Return rows of the connected pieces by trajectory, with NaN in the rows left out."""
+        full = np.full(self.whole.x.shape, np.nan)
+        full[self._connected[1]] = values
+        return self.by_trajectory(full)

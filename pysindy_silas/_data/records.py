@@ -1,0 +1,91 @@
+"""Readings of trajectories at known times, with NaN for a missing cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import make_interp_spline
+
+from .._polynomials.indices import Floats, Ints, Mask
+
+# A step this many times its neighbours' is a gap. Cutting there only costs one more initial state.
+_GAP, _NEIGHBOURS = 12, 21
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Trajectories end to end: times (m,), states (m, n) and inputs (m, k).
+
+    `first` marks the rows at which a piece begins. One clock runs on through all the pieces.
+    """
+
+    t: Floats
+    x: Floats
+    u: Floats
+    first: Mask
+
+    @classmethod
+    def join(
+        cls, times: Sequence[Floats], states: Sequence[Floats], inputs: Sequence[Floats] = ()
+    ) -> "Records":
+        x = np.vstack(states).astype(float)
+        steps = [np.diff(np.asarray(each, dtype=float)) for each in times]
+        between = np.median(np.concatenate(steps)) if any(map(len, steps)) else 1.0
+        t = np.cumsum(np.concatenate([np.append(between, each) for each in steps])) - between
+        first = np.concatenate([np.arange(len(each)) == 0 for each in times])
+        return cls(t, x, np.vstack(inputs).astype(float) if len(inputs) else x[:, :0], first)
+
+    @property
+    def n(self) -> int:
+        return int(self.x.shape[1])
+
+    @property
+    def variables(self) -> Floats:
+        """The states, then the inputs."""
+        return np.hstack([self.x, self.u])
+
+    @cached_property
+    def pieces(self) -> list[slice]:
+        return [slice(*ends) for ends in pairwise([*np.flatnonzero(self.first), len(self.t)])]
+
+    @cached_property
+    def piece_of(self) -> Ints:
+        return np.cumsum(self.first) - 1
+
+    @cached_property
+    def step(self) -> float:
+        """The typical time step."""
+        return float(np.median(np.diff(self.t)[~self.first[1:]]))
+
+    def take(self, rows: Ints) -> "Records":
+        first = np.diff(self.piece_of[rows], prepend=-1) > 0
+        return Records(self.t[rows], self.x[rows], self.u[rows], first)
+
+    def connected(self) -> tuple["Records", Ints]:
+        """Return the rows that hold a reading, cut at long gaps, and which rows those are."""
+        rows = np.flatnonzero(~np.isnan(self.x).all(axis=1))
+        kept = self.take(rows)
+        if kept.first.all():
+            return kept.take(rows[:0]), rows[:0]
+        steps = np.diff(kept.t)
+        gaps = steps > _GAP * ndimage.median_filter(steps, _NEIGHBOURS, mode="reflect")
+        cut = replace(kept, first=kept.first | np.append(False, gaps))
+        joined = np.flatnonzero(np.bincount(cut.piece_of)[cut.piece_of] > 1)
+        return cut.take(joined), rows[joined]
+
+    def interpolate(
+        self, values: Floats, t: Floats, piece_of: Ints, degree: int = 3, derivative: int = 0
+    ) -> Floats:
+        """Return a spline through `values`, at times that lie in the given, rising, pieces."""
+        result = np.zeros((len(t), values.shape[1]))
+        edges = np.searchsorted(piece_of, np.arange(len(self.pieces) + 1))
+        for k in np.unique(piece_of) if values.size else ():
+            piece, wanted = self.pieces[k], slice(edges[k], edges[k + 1])
+            order = min(degree, piece.stop - piece.start - 1)
+            result[wanted] = make_interp_spline(self.t[piece], values[piece], order)(
+                t[wanted], derivative
+            )
+        return result

@@ -1,0 +1,43 @@
+"""What a running fit shows: lines if it is verbose, and otherwise a bar if it is long."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+STAGES = ("reading the data", "estimating", "bounding and judging", "checking the proof")
+_PATIENCE = 5.0  # seconds after which a fit that was expected to be quick shows the bar too
+
+
+class Progress:
+    def __init__(self, verbose: bool = False, bar: Any = None) -> None:
+        self._verbose, self._bar = verbose, bar
+
+    def begin(self, stage: str) -> None:
+        if self._bar is not None:
+            self._bar.set_description_str(f"SILAS, {stage}", refresh=False)
+            self._bar.update(STAGES.index(stage) - self._bar.n)
+
+    def say(self, message: str) -> None:
+        if self._verbose:
+            print(message, flush=True)
+        if self._bar is not None:
+            self._bar.set_postfix_str(message.strip(), refresh=False)
+            self._bar.update(0)
+
+
+@contextmanager
+def progress_of(verbose: bool, wanted: bool, expected_long: bool) -> Iterator[Progress]:
+    """Show a bar only where someone is watching: in a terminal or a notebook."""
+    watched = getattr(sys.stderr, "isatty", bool)() or "ipykernel" in sys.modules
+    if verbose or not (wanted and watched):
+        yield Progress(verbose)
+        return
+    from tqdm.auto import tqdm  # in a notebook, importing it looks for widgets
+
+    style = "{desc} {bar} {n}/{total} [{elapsed}{postfix}]"
+    delay = 0 if expected_long else _PATIENCE
+    with tqdm(
+        total=len(STAGES), bar_format=style, delay=delay, leave=False, miniters=0, mininterval=0
+    ) as bar:
+        yield Progress(bar=bar)

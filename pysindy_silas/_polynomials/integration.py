@@ -1,0 +1,64 @@
+"""LSODA with a budget of steps, and with no warning when a solution blows up.
+
+Silencing SciPy's warning would change the process's filters, which is not safe among threads. So
+the integration is stopped from within, before SciPy sees a failure.
+"""
+
+from bisect import bisect
+from collections.abc import Callable
+from math import isfinite
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from .indices import Floats
+
+_NO_LIMIT = 2**31 - 1
+
+
+class _AbandonedError(Exception):
+    pass
+
+
+def integrate(
+    rate: Callable[[Floats, float], Floats],
+    start: Floats,
+    times: Floats,
+    rtol: float,
+    atol: float,
+    max_steps: int,
+    jacobian: Callable[[Floats, float], Floats] | None = None,
+    band: int | None = None,
+) -> Floats:
+    """Return the states at the times: all NaN if they blow up, or need over `max_steps` between two.
+
+    `band` says that no state depends on one that stands more places than this from it.
+    """
+    if len(times) == 1:
+        return start[None]
+    sign = 1.0 if times[-1] > times[0] else -1.0
+    marks = [*(sign * times).tolist(), np.inf]
+    last, target, steps, repeats = np.nan, marks[1], 0, 0
+
+    def guarded(x: Floats, t: float) -> Floats:
+        nonlocal last, target, steps, repeats
+        result = rate(x, t)
+        if t != last:
+            last, steps, repeats = t, steps + 1, 0
+            if sign * t >= target:
+                target, steps = marks[bisect(marks, sign * t)], 0
+        repeats += 1
+        # Near a blow-up, steps become too short to move the time at all.
+        if steps > max_steps or repeats > 1000 + 10 * len(x) or not isfinite(result.dot(result)):
+            raise _AbandonedError
+        return result
+
+    options = {"rtol": rtol, "atol": atol, "mxstep": _NO_LIMIT, "ml": band, "mu": band}
+    try:
+        with np.errstate(all="ignore"):
+            states, info = odeint(guarded, start, times, Dfun=jacobian, full_output=True, **options)
+        if info["message"] == "Integration successful.":
+            return states
+    except (_AbandonedError, ODEintWarning):  # the caller's filters may make a warning an error
+        pass
+    return np.full((len(times), len(start)), np.nan)

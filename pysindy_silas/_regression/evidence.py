@@ -1,0 +1,184 @@
+"""The best account of the data that can be had before any model is bounded.
+
+Derivatives that were supplied are trusted. Readings are differentiated where that is accurate, and
+otherwise their states are estimated together with sparse equations.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._data.differences import differentiate
+from .._data.records import Records
+from .._data.reduction import ReducedData, reduce_data
+from .._data.samples import Library, Samples
+from .._data.series import as_records, averaged, find_runs
+from .._data.smoothing import Smoothed, smooth
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats, count
+from .._polynomials.operators import evaluate
+from .estimate import EXACT, Estimate
+from .joint_fit import JointFit
+from .sparse import THRIFTS, sparse_regressions
+from .trajectory import TermChoice, fit_trajectories
+from .trajectory_estimates import as_estimate, loosened
+
+_FOLDS = 5
+_MOST_TERMS = 500  # in a regression above degree 2
+# Coefficients on offer to a trajectory fit, whose cost grows with their square.
+_MOST_JOINT, _MOST_JOINT_QUADRATIC = 600, 1200
+_HOPELESS = 0.03  # the relative error of differences from which they are not even tried
+_HARMLESS = 0.1  # their error, as a share of the residual, that no trajectory fit would repay
+_ROUGH = 0.5  # a residual that changes by this share from sample to sample is noise
+_FEWEST_TO_EXPLAIN = 50  # readings of a state, with which noise can be told from a wrong model
+
+FrameOf = Callable[[Frame], Frame]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """States with derivatives, their reduction, and sparse models of them.
+
+    `track` holds the same states as trajectories, unless they are scattered. The sparse model has
+    `explained` the data if it leaves nothing in them but noise. `noise` is each state's, if
+    readings were given, and `denoised` are the states at those readings' times.
+    """
+
+    samples: Samples
+    data: ReducedData
+    track: Records | None
+    sparse: Estimate
+    other_sparse: Callable[[], Iterator[Estimate]]
+    explained: bool
+    noise: Floats | None = None
+    denoised: Floats | None = None
+
+
+def gather_evidence(
+    samples: Samples, records: Records | None, library: Library, frame_of: FrameOf
+) -> Evidence:
+    """Return the evidence of the readings or, with none, of the samples.
+
+    `frame_of` turns the data's box into the working coordinates.
+    """
+    if records is None:
+        return _from_supplied(samples, library, frame_of(samples.tight_frame()))
+    differences, evidence = differentiate(records), None
+    if differences and differences.error < _HOPELESS:
+        frame = frame_of(differences.samples.tight_frame())
+        evidence = _regressed(differences.samples, records, library, frame)
+        evidence = replace(evidence, noise=differences.noise, denoised=records.x)
+        harmless = differences.error <= max(EXACT, _HARMLESS * evidence.sparse.error)
+        if harmless or evidence.explained:
+            return evidence
+    if degree := _joint_degree(library, records.n):
+        return _from_trajectories(records, smooth(records), library, degree, frame_of)
+    if evidence:
+        return evidence
+    first_look = smooth(records)
+    track = replace(records, x=first_look.states)
+    smoothed = samples_of(track, first_look.slopes)
+    evidence = _regressed(smoothed, track, library, frame_of(smoothed.tight_frame()))
+    return replace(evidence, noise=np.sqrt(first_look.variances.mean(axis=0)), denoised=track.x)
+
+
+def samples_of(track: Records, rates: Floats) -> Samples:
+    return Samples(track.variables, np.hstack([rates, 0 * track.u]), np.ones(len(rates)))
+
+
+def plain_samples(records: Records) -> Samples:
+    """Return states and derivatives that lean on no model."""
+    if (differences := differentiate(records)) and differences.error < _HOPELESS:
+        return differences.samples
+    first_look = smooth(records)
+    return samples_of(replace(records, x=first_look.states), first_look.slopes)
+
+
+def regression_degree(library: Library) -> int:
+    """Return the highest degree at which equations are sought."""
+    degrees = range(1, int(min(library.degree, library.equation_degree)) + 1)
+    return max(d for d in degrees if d <= 2 or count(library.n, d) <= _MOST_TERMS)
+
+
+def _joint_degree(library: Library, n_states: int) -> int:
+    """Return the highest degree that a trajectory fit can afford, or 0 if the states are too many."""
+    highest = regression_degree(library)
+    for degree in range(highest, min(highest, 2) - 1, -1):
+        size = n_states * len(library.up_to(degree).exponents)
+        if size <= (_MOST_JOINT if degree > 2 else _MOST_JOINT_QUADRATIC):
+            return degree
+    return 0
+
+
+def _regressed(samples: Samples, track: Records | None, library: Library, frame: Frame) -> Evidence:
+    data = reduce_data(samples, library, frame, _FOLDS)
+    size = max(2, round(samples.independent_share * np.count_nonzero(samples.weights)))
+    sparse, *others = sparse_regressions(data, regression_degree(library), size)
+    exact = sparse.error <= 2 * EXACT and sparse.is_readable
+    return Evidence(samples, data, track, sparse, lambda: iter(others), exact)
+
+
+def _from_supplied(samples: Samples, library: Library, frame: Frame) -> Evidence:
+    runs = find_runs(samples, frame)
+    evidence = _regressed(samples, as_records(samples, runs), library, frame)
+    if not runs or not is_rough(samples, evidence.sparse.field, frame):
+        return evidence
+    # Noise in the derivatives hides weak terms. Averages over time obey the same equations.
+    duration = evidence.data.root_weight / float(np.linalg.norm(evidence.data.targets))
+    if not evidence.explained and (means := averaged(samples, runs, library, duration)):
+        smoother = _regressed(means, None, library, frame)
+        if smoother.sparse.error < 0.9 * evidence.sparse.error:
+            return replace(smoother, samples=samples)
+    # Forecasts from noisy states, at steps that had to be guessed, would say little.
+    return replace(evidence, track=None)
+
+
+def is_rough(samples: Samples, field: Floats, frame: Frame) -> bool:
+    """Whether a model's residual jumps from one sample to the next, as noise does."""
+    x, y = samples.x[:5000], samples.y[:5000]
+    misses = evaluate(field, frame.to_z(x)) - y @ frame.inverse.T
+    # Medians keep a few sharp events, or the seams between trajectories, from passing for noise.
+    changes = np.median(np.linalg.norm(np.diff(misses, axis=0), axis=1))
+    return bool(changes > _ROUGH * np.median(np.linalg.norm(misses, axis=1)) > 0)
+
+
+def _from_trajectories(
+    records: Records, first_look: Smoothed, library: Library, degree: int, frame_of: FrameOf
+) -> Evidence:
+    n, spread = records.n, np.sqrt(np.median(first_look.variances, axis=0))
+    lower, upper = first_look.states.min(axis=0) - spread, first_look.states.max(axis=0) + spread
+    box = Frame.box(
+        np.append(lower, records.u.min(axis=0)), np.append(upper, records.u.max(axis=0))
+    )
+    scales = np.diag(box.axes)
+    scaled = replace(records, x=records.x / scales[:n], u=records.u / scales[n:])
+    choice = TermChoice.of(n, library.up_to(degree).exponents)
+    fit, terms = fit_trajectories(scaled, first_look.scaled(1 / scales[:n]), choice)
+
+    def unscaled(fit: JointFit) -> tuple[Records, Samples]:
+        track = replace(fit.mesh.nodes, x=fit.states * scales[:n], u=fit.mesh.nodes.u * scales[n:])
+        return track, samples_of(track, fit.rates * scales[:n])
+
+    track, samples = unscaled(fit)
+    denoised = track.interpolate(track.x, records.t, records.piece_of, degree=5)
+    drift = np.linalg.norm(fit.rates - fit.field.value(fit.states, fit.mesh.nodes.u))
+    unsure = max(fit.relative_uncertainty, 2 * EXACT) * np.linalg.norm(fit.rates)
+    explained = bool(drift <= unsure and fit.n_readings >= _FEWEST_TO_EXPLAIN * n)
+    if not explained:
+        track, samples = unscaled(loosened(fit))
+    data = reduce_data(samples, library, frame_of(box), _FOLDS)
+
+    def others() -> Iterator[Estimate]:
+        known = {terms}
+        for name, thrift in list(THRIFTS.items())[1:]:
+            other, support = choice.improved(fit, terms, thrift)
+            if support not in known:
+                known.add(support)
+                yield as_estimate(name, other, scales, data)
+
+    noise = np.sqrt(fit.errors.noise.mean(axis=0)) * scales[:n]
+    sparse = as_estimate("sparse", fit, scales, data)
+    return Evidence(
+        samples, data, track, sparse, others, explained and sparse.is_readable, noise, denoised
+    )

@@ -1,0 +1,94 @@
+"""Short runs from many starts at once, held against the trajectories that they should follow."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .._data.records import Records
+from .._data.reduction import fold_edges
+from .._polynomials.bases import MonomialTable
+from .._polynomials.directions import directions
+from .._polynomials.indices import Floats, Ints, Mask, degree_of
+from .._polynomials.integration import integrate
+
+_STARTS, _LEADS = 6, 12  # in each stretch, and along each run
+_TOLERANCE = 1e-7
+_NUDGE = 1e-6  # a model that follows the data only from exactly on them follows nothing
+_LOST = 1.0  # in standard deviations; a forecast this far off is no better than the mean
+_BRAKING = 0.25  # how far past the fence, as a share of it, an escaping run is brought to rest
+_MOST_STEPS = 1500
+
+
+def fence(n: int) -> float:
+    """Return how far a state may go, in half-widths of the data, before a run has escaped.
+
+    Among many states, one that strays matters less.
+    """
+    return float(2 * np.sqrt(max(n / 3, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """Starts spread over each stretch of a track in z, as `rows` of shape (stretches, starts).
+
+    The true states have the shape (leads, stretches, starts, n), and count where they are `known`.
+    """
+
+    track: Records
+    rows: Ints
+    leads: Floats
+    truth: Floats
+    known: Mask
+    spreads: Floats
+
+    @classmethod
+    def of(cls, track: Records, horizon: float, spreads: Floats, n_stretches: int) -> "Forecasts":
+        ends = track.t[[piece.stop - 1 for piece in track.pieces]][track.piece_of]
+        horizon = min(horizon, 0.9 * float(np.max(ends - track.t)))
+        # Leads crowd towards the start, where a forecast of chaos still says something.
+        leads = horizon * np.linspace(0, 1, _LEADS + 1) ** 3
+        stretches = pairwise(fold_edges(len(track.t), n_stretches))
+        rows = np.array([np.linspace(*edges, _STARTS, endpoint=False) for edges in stretches], int)
+        rows = np.maximum(rows - (ends[rows] == track.t[rows]), 0)
+
+        times = track.t[rows][..., None] + leads
+        known = times <= ends[rows][..., None]
+        known[~known[..., 1]] = False
+        pieces = np.broadcast_to(track.piece_of[rows][..., None], times.shape)
+        truth = np.zeros((*times.shape, track.n))
+        truth[known] = track.interpolate(track.x, times[known], pieces[known], degree=5)
+        truth[..., 0, :] = track.x[rows]
+        return cls(track, rows, leads, np.moveaxis(truth, 2, 0), np.moveaxis(known, 2, 0), spreads)
+
+    def run(self, fields: Floats) -> tuple[Floats, float]:
+        """Return the misses, and the share of the runs that leave the data's region.
+
+        Stretch k is run with fields[k]. A miss is the RMS over a stretch's runs at one lead, in
+        standard deviations, or NaN where no true state is known.
+        """
+        runs = self._runs(fields)
+        squares = np.mean(np.fmin(((runs - self.truth) / self.spreads) ** 2, _LOST**2), axis=-1)
+        sums, counts = np.sum(squares * self.known, axis=-1), self.known.sum(axis=-1)
+        outside = ~(np.abs(runs).max(axis=-1) < fence(runs.shape[-1])) & self.known
+        return np.sqrt(sums / np.where(counts, counts, np.nan))[1:], float(
+            outside.any(axis=0).mean()
+        )
+
+    def _runs(self, fields: Floats) -> Floats:
+        folds, starts, n = self.truth.shape[1:]
+        table = MonomialTable(fields.shape[1], degree_of(*fields.shape[1:]))
+        rows, reach = np.ascontiguousarray(fields[:, :n].transpose(0, 2, 1)), fence(n)
+
+        def rate(flat: Floats, lead: float) -> Floats:
+            z = flat.reshape(-1, n)
+            rates = (table(z.T).T.reshape(folds, starts, -1) @ rows).reshape(-1, n)
+            if np.abs(flat).max() > reach:
+                room = 1 - (np.abs(z).max(axis=1, keepdims=True) / reach - 1) / _BRAKING
+                rates *= np.minimum(np.maximum(room, 0), 1) ** 2
+            return rates.ravel()
+
+        nudges = _NUDGE * directions(n, 32)[np.arange(folds * starts) % 32]
+        start = self.truth[0].ravel() + nudges.ravel()
+        runs = integrate(rate, start, self.leads, _TOLERANCE, _TOLERANCE, _MOST_STEPS, band=n - 1)
+        return runs.reshape(self.truth.shape)

@@ -1,0 +1,130 @@
+"""The one criterion by which models are compared.
+
+A model's score is how far its forecasts miss stretches that were held out of its fit, combined with
+how far its own longer runs miss the data. A charge is added if long runs escape or, where the data
+recur, settle farther from them than chance would. All is in standard deviations of the states.
+Scattered samples admit only forecasts of no length: the residual.
+"""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from .._polynomials.indices import Floats, padded
+from .attractor import Attractor
+from .estimate import EXACT, Estimate
+from .evidence import Evidence
+from .forecasts import Forecasts
+
+TIE = 1.15  # scores within this factor are more than the data can tell apart
+_NEGLIGIBLE = 1e-3  # a miss that nobody would trade a term for
+_LAPS = 6, 24  # the horizons of held-out forecasts, and of long runs
+_HOPEFUL = 0.5  # forecasts are not expected to miss by less than this share of an excess residual
+_FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
+
+
+class Stage(IntEnum):
+    """How far a verdict has come. Each stage costs more, and as a rule only raises the score."""
+
+    RESIDUAL = 0
+    FORECAST = 1
+    FINAL = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The `score` of a field that was made from an estimate, and what it is made of.
+
+    `miss` is the forecasts' typical miss, and `lap_miss` that after about one lap.
+    """
+
+    estimate: Estimate
+    field: Floats
+    stage: Stage
+    score: float
+    miss: float = float("nan")
+    lap_miss: float = float("nan")
+    escapes: float = 0.0
+    distance: float = float("nan")
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """`floor` is the score of a perfect model: the noise, or a negligible miss.
+
+    A `lap` is the time in which the states would go once round, at their typical speed.
+    """
+
+    forecasts: Forecasts | None
+    long_runs: Forecasts | None
+    attractor: Attractor | None
+    floor: float
+    lap: float
+
+    @classmethod
+    def of(cls, evidence: Evidence, rate: float) -> "Judge":
+        track, frame = evidence.track, evidence.data.frame
+        if track is None:
+            return cls(None, None, None, 3 * EXACT, 1 / rate)
+        z = frame.to_z(track.variables)
+        track = replace(track, x=z[:, : track.n], u=z[:, track.n :])
+        noise = 0 if evidence.noise is None else evidence.noise / np.diag(frame.axes)[: track.n]
+        spreads = np.maximum(np.hypot(track.x.std(axis=0), noise), 0.01)  # a constant has no scale
+        floor = np.hypot(_NEGLIGIBLE, np.sqrt(np.mean((noise / spreads) ** 2)))
+        lap = float(2 * np.pi * np.linalg.norm(spreads) / rate)
+        short, long = (
+            Forecasts.of(track, k * lap, spreads, len(evidence.data.folds)) for k in _LAPS
+        )
+        return cls(short, long, Attractor.of(track), float(floor), lap)
+
+    def open(self, estimate: Estimate, field: Floats, error: float, least: float) -> Verdict:
+        """Begin to judge an estimate's own field, or a bounded one that was made from it.
+
+        `error` is its held-out residual. The `least` of any model may be noise, which runs ignore.
+        """
+        stage = Stage.RESIDUAL if self.forecasts else Stage.FINAL
+        hopeful = _HOPEFUL * np.sqrt(max(error**2 - least**2, 0)) if self.forecasts else error
+        return Verdict(estimate, field, stage, float(np.hypot(hopeful, self.floor)))
+
+    def advance(self, verdict: Verdict) -> Verdict:
+        """Take a verdict to its next stage."""
+        if self.forecasts is None or verdict.stage is Stage.FINAL:
+            return verdict
+        if verdict.stage is Stage.RESIDUAL:
+            return self._forecast(self.forecasts, verdict)
+        return self._run_long(verdict)
+
+    def follows(self, verdict: Verdict) -> bool:
+        """Whether the forecasts are about as good as the noise allows."""
+        return verdict.score <= _FOLLOWING[0] * self.floor + _FOLLOWING[1]
+
+    def _forecast(self, held_out: Forecasts, verdict: Verdict) -> Verdict:
+        # Whatever bounding has changed, it is taken to change in the held-out fits too.
+        estimate = verdict.estimate
+        parts = estimate.held_out, verdict.field, -estimate.field
+        size = max(part.shape[-1] for part in parts)
+        misses, _ = held_out.run(np.asarray(sum(padded(part, size) for part in parts)))
+        lap = misses[: max(1, np.searchsorted(held_out.leads, self.lap))]
+        late = float(np.nanmedian(lap[~np.isnan(lap).all(axis=1)][-1]))
+        score = _typical(np.hypot(misses, self.floor))
+        return Verdict(estimate, verdict.field, Stage.FORECAST, score, _typical(misses), late)
+
+    def _run_long(self, verdict: Verdict) -> Verdict:
+        assert self.long_runs is not None
+        misses, escapes = self.long_runs.run(
+            np.tile(verdict.field, (len(self.long_runs.rows), 1, 1))
+        )
+        # These runs are of the model itself, so it answers for its worst stretch too.
+        miss = max(np.sqrt(np.nanmean(misses**2)), verdict.score)
+        charge, distance = np.sqrt(escapes), float("nan")
+        if self.attractor:
+            distance = self.attractor.distance(verdict.field)
+            charge = max(charge, np.clip(distance - self.attractor.tolerance, 0, 1))
+        score = float(np.sqrt(verdict.score * miss) + charge)
+        return replace(verdict, stage=Stage.FINAL, score=score, escapes=escapes, distance=distance)
+
+
+def _typical(misses: Floats) -> float:
+    """Return the geometric mean, which lets every lead count although errors grow along a run."""
+    return float(np.exp(np.nanmean(np.log(misses + 1e-12))))

@@ -1,0 +1,78 @@
+"""The times at which a trajectory fit keeps a state: fewer than the readings, or more."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._data.records import Records
+from .._data.smoothing import Smoothed
+from .._polynomials.indices import Floats, Ints, Mask
+
+_NODES_PER_SPACING = 4  # so that pooling hides nothing that the first spline could see
+_FEWEST_POOLED = 600  # nodes; up to here a fit is quick anyway
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Nodes, with the mean of `counts` readings at each. A count of zero hides a state.
+
+    `source` holds all the rows, from which inputs are interpolated.
+    """
+
+    nodes: Records
+    counts: Floats
+    source: Records
+
+    @classmethod
+    def pooling(cls, records: Records, first_look: Smoothed) -> tuple["Mesh", Floats, Floats]:
+        """Return the mesh, first states, and the variance of one reading at each node."""
+        size = int(min(first_look.spacing / _NODES_PER_SPACING, len(records.t) / _FEWEST_POOLED))
+        lengths = np.bincount(records.piece_of)
+        sizes = np.clip(lengths // _NODES_PER_SPACING, 1, max(size, 1))[records.piece_of]
+        within = np.arange(len(records.t)) - np.flatnonzero(records.first)[records.piece_of]
+        starts = np.flatnonzero(within % sizes == 0)
+        middles = (starts + np.append(starts[1:], len(records.t))) // 2
+        # Means are taken about the spline, so that the trajectory's curvature does not bias them.
+        misses = np.where(first_look.trusted, records.x - first_look.states, 0)
+        counts = np.add.reduceat(first_look.trusted.astype(float), starts)
+        means = np.add.reduceat(misses, starts) / np.where(counts, counts, np.nan)
+        states = first_look.states[middles]
+        nodes = replace(records.take(middles), x=states + means)
+        return cls(nodes, counts, records), states, first_look.variances[middles]
+
+    @cached_property
+    def seen(self) -> Mask:
+        return self.counts > 0
+
+    @cached_property
+    def middle(self) -> Floats:
+        return np.nanmedian(self.nodes.x, axis=0)
+
+    @cached_property
+    def left(self) -> Ints:
+        """The nodes from which a step leads to the next."""
+        return np.flatnonzero(~self.nodes.first[1:])
+
+    @cached_property
+    def steps(self) -> Floats:
+        return np.diff(self.nodes.t)[self.left]
+
+    @cached_property
+    def middle_inputs(self) -> Floats:
+        return self.inputs_within(0.5)
+
+    def inputs_within(self, share: float) -> Floats:
+        t = self.nodes.t[self.left] + share * self.steps
+        return self.source.interpolate(self.source.u, t, self.nodes.piece_of[self.left])
+
+    def bisected(self, which: Mask) -> tuple["Mesh", Ints]:
+        """Return the mesh with a hidden node in some of the steps, and where `np.insert` put it."""
+        nodes, places = self.nodes, self.left[which] + 1
+        finer = Records(
+            np.insert(nodes.t, places, nodes.t[places] - self.steps[which] / 2),
+            np.insert(nodes.x, places, np.nan, axis=0),
+            np.insert(nodes.u, places, self.middle_inputs[which], axis=0),
+            np.insert(nodes.first, places, False),
+        )
+        return Mesh(finer, np.insert(self.counts, places, 0, axis=0), self.source), places

@@ -1,0 +1,143 @@
+"""Sparse equations from readings, with no differences taken: see docs/method.md."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._data.records import Records
+from .._data.smoothing import Smoothed
+from .._polynomials.indices import Floats, Ints
+from .collocation import SparseField
+from .joint_fit import Errors, JointFit
+from .mesh import Mesh
+from .subsets import SubsetSearch, Terms
+
+_MOST_ROUNDS, _RIVALS, _STEPS = 14, 4, 5
+_EXACT = 1e-5  # in half-widths; no term is added to explain less than this
+_FEWEST_INDEPENDENT = 60  # readings of a state; a term that cuts its residual by 10% always pays
+_LONG_RUN = 1000  # of the data's time scales
+_MOST_TERMS = 15  # an equation, on average
+_MOST_NODES, _MOST_FINER = 3000, 2  # refinement stops at the larger of a count and a factor
+_RESOLVED = 0.03  # the integration rule's error in a step, as a share of the noise and drift
+
+
+@dataclass(frozen=True, eq=False)
+class TermChoice:
+    """All the terms on offer: each monomial in each equation."""
+
+    equations: Ints
+    exponents: Ints
+    prices: Floats
+    _triangles: dict[JointFit, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, n: int, exponents: Ints) -> "TermChoice":
+        equations, terms = np.tile(np.arange(n), len(exponents)), np.repeat(exponents, n, axis=0)
+        # One of many terms of its kind fits by chance more easily than one of few. A state's own
+        # growth or decay is a kind of its own, and a constant counts with the other linear terms.
+        degrees = np.maximum(terms.sum(axis=1), 1)
+        own = (degrees == 1) & (terms[np.arange(len(terms)), equations] == 1)
+        prices = 2 * np.log(np.bincount(degrees)[degrees] / n) + degrees
+        return cls(equations, terms, np.where(own, 0, prices))
+
+    @np.errstate(all="ignore")  # a poor rival may overflow, and then loses
+    def improved(self, fit: JointFit, terms: Terms, thrift: float = 1) -> tuple[JointFit, Terms]:
+        """Choose terms on the linearized problem, refit the best few in full, and keep the best."""
+        n, size = fit.field.n, fit.n_readings
+        independent = min(size, max(size / fit.memory, _FEWEST_INDEPENDENT * n))
+        floor = size * (_EXACT / fit.level.max()) ** 2
+        prices = thrift * (self.prices + np.log(independent))
+
+        def score(cost: Floats, count: int) -> Floats:
+            # Few readings flatter a fit with many terms, as in the corrected Akaike criterion.
+            return independent * np.log(cost + floor) + 2 * count**2 / max(size - count - 1, 0.1)
+
+        if fit not in self._triangles:
+            self._triangles.clear()
+            self._triangles[fit] = fit.triangle(self.equations, self.exponents)
+        triangle = self._triangles[fit]
+        lengths = np.linalg.norm(triangle[:, :-1], axis=0)
+        columns = triangle[:, :-1] / np.where(lengths, lengths, np.inf)
+        search = SubsetSearch(columns, triangle[:, -1], prices, score)
+        ranked = search.best(self.exponents.sum(axis=1), terms, min(_MOST_TERMS * n, size // 2))
+        rivals = {terms: fit}
+        for other in ranked[:_RIVALS]:
+            if other != terms:
+                k = list(other)
+                weights = np.linalg.lstsq(columns[:, k], triangle[:, -1])[0] / lengths[k]
+                rival = SparseField(n, self.equations[k], self.exponents[k], weights)
+                rivals[other] = fit.with_field(rival).converged(_STEPS)
+        best = min(
+            rivals, key=lambda k: score(np.array(rivals[k].cost), len(k)) + prices[list(k)].sum()
+        )
+        return rivals[best], best
+
+
+def fit_trajectories(
+    records: Records, first_look: Smoothed, choice: TermChoice
+) -> tuple[JointFit, Terms]:
+    """Alternate between choosing terms, and learning the noise and the model's error.
+
+    The states are to be scaled so that their half-widths are near one.
+    """
+    mesh, states, noise = Mesh.pooling(records, first_look)
+    n = records.n
+    speeds = np.mean(first_look.slopes**2, axis=0)
+    rate = float(np.sqrt(speeds.max())) or 1 / records.t[-1]
+    # At first the model is trusted no further than one step.
+    drift = np.maximum(speeds, 1e-6 * rate**2) * mesh.nodes.step
+    errors = Errors(
+        noise + 1e-14,
+        drift,
+        np.ones_like(noise),
+        np.zeros((len(mesh.left), n)),
+        first_look.rounding,
+    )
+    nothing = SparseField(n, choice.equations[:0], choice.exponents[:0], np.zeros(0))
+    fit, most_nodes = (
+        JointFit(mesh, nothing, states, errors),
+        max(_MOST_NODES, _MOST_FINER * len(states)),
+    )
+    terms: Terms = ()
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_ROUNDS):
+            before, earlier = fit, terms
+            fit, terms = choice.improved(fit, terms)
+            for _ in range(2):
+                trial = _refined(fit.reweighted(rate), most_nodes).converged(_STEPS)
+                fit = trial if trial.cost < np.inf else fit
+            if terms == earlier and _alike(fit, before, rate):
+                break
+    return fit, terms
+
+
+def _alike(one: JointFit, other: JointFit, rate: float) -> bool:
+    """Whether the errors over a step, and over a long run, have settled."""
+    sizes = [
+        [fit.level + _EXACT, fit.level + _EXACT + np.sqrt(_LONG_RUN * fit.errors.drift / rate)]
+        for fit in (one, other)
+    ]
+    return bool(np.allclose(*sizes, rtol=0.3, atol=0))
+
+
+def _refined(fit: JointFit, most_nodes: int) -> JointFit:
+    """Halve the steps in which the integration rule's error shows, and allow for what is left."""
+    truncation = fit.defects.truncation()
+    excess = np.max(truncation / (_RESOLVED * (fit.level + _EXACT / 10)), axis=1)
+    room = max(most_nodes - len(fit.states), 0)
+    coarse = np.zeros(len(excess), dtype=bool)
+    coarse[np.argsort(-excess)[:room]] = True
+    coarse &= excess > 1
+    mesh, places = fit.mesh.bisected(coarse)
+    # The rule's error falls with the fifth power of the step.
+    truncation = np.repeat(
+        np.where(coarse[:, None], truncation / 32, truncation), 1 + coarse, axis=0
+    )
+    errors = replace(
+        fit.errors,
+        noise=np.insert(fit.errors.noise, places, fit.errors.noise[places], axis=0),
+        doubt=np.insert(fit.errors.doubt, places, 1, axis=0),
+        truncation=truncation,
+    )
+    states = np.insert(fit.states, places, fit.defects.middles[coarse], axis=0)
+    return JointFit(mesh, fit.field, states, errors)

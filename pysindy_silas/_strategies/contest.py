@@ -1,0 +1,124 @@
+"""The search for the judge's favourite, which runs and proves only the models that could be it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._errors import CertificationError
+from .._regression.estimate import EXACT, Estimate
+from .._regression.judge import TIE, Judge, Stage, Verdict
+from .bounding import Attempt
+from .bounding_order import Bounder, is_gentle
+from .report import Candidate
+
+_SWAMPED = 5.0  # where bounding raises the error this much, another ridge would not show
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """The verdict on an estimate or, once that is bounded, on the bounded model."""
+
+    verdict: Verdict
+    attempt: Attempt | None = None
+    is_uncontested: bool = False
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.verdict.estimate
+
+    @property
+    def plainness(self) -> tuple[float, ...]:
+        """The order among models that the data cannot tell apart: terms, then the set's size."""
+        if self.attempt is None:
+            return self.estimate.n_terms, not self.estimate.is_sparse, np.inf, self.verdict.score
+        candidate = self.attempt.candidate
+        kept = self.attempt.route.keeps_terms
+        terms = self.estimate.n_terms if kept else candidate.n_terms
+        return (
+            terms,
+            not (kept and self.estimate.is_sparse),
+            candidate.set_radius,
+            self.verdict.score,
+        )
+
+
+class Contest:
+    """`measured` holds the judged candidates. `spoiled` is the favourite, if bounding spoiled it."""
+
+    def __init__(self, judge: Judge, bounder: Bounder) -> None:
+        self.judge, self.bounder = judge, bounder
+        self.bounded: list[Estimate] = []
+        self.spoiled: Estimate | None = None
+        self.measured: dict[Attempt, Candidate] = {}
+
+    def uncontested(self, estimate: Estimate) -> Entry | None:
+        """Return a model that explains the data, if it is bounded for free and its runs follow."""
+        attempt = self.bounder.keeping_terms(estimate)
+        if attempt is None or not is_gentle(attempt):
+            return None
+        entry = self._advanced(self._entered(attempt))
+        if not self.judge.follows(entry.verdict):
+            return None
+        return replace(entry, is_uncontested=True)
+
+    def winner(self, estimates: list[Estimate]) -> Entry:
+        """Return the plainest bounded model among those that tie with the best."""
+        least = min(estimate.validation_error for estimate in estimates)
+        pool = [Entry(self.judge.open(e, e.field, e.validation_error, least)) for e in estimates]
+        while pool:
+            leader = min(pool, key=lambda entry: entry.verdict.score)
+            tied = [entry for entry in pool if entry.verdict.score <= TIE * leader.verdict.score]
+            if leader.verdict.stage is Stage.FINAL or self._is_due(leader):
+                leader = min(tied, key=lambda entry: entry.plainness)
+            if leader.attempt and leader.verdict.stage is Stage.FINAL:
+                return leader
+            pool.remove(leader)
+            if self._is_due(leader):
+                pool = self._after_bounding(leader.estimate, pool)
+            else:
+                pool.append(self._advanced(leader))
+        raise CertificationError(self.bounder.failure())
+
+    def _is_due(self, entry: Entry) -> bool:
+        """Whether an estimate has come far enough to be bounded.
+
+        Long runs are cheaper than proofs and so come first, except for the very first favourite,
+        whose runs bounding may mend.
+        """
+        needed = Stage.FINAL if self.bounded else Stage.FORECAST
+        return entry.attempt is None and entry.verdict.stage >= needed
+
+    def _after_bounding(self, estimate: Estimate, pool: list[Entry]) -> list[Entry]:
+        self.bounded.append(estimate)
+        attempts = self.bounder.bound(estimate)
+        if len(self.bounded) == 1 and not any(map(is_gentle, attempts)):
+            self.spoiled = estimate
+        pool = pool + [self._entered(attempt) for attempt in attempts]
+        least = min((attempt.candidate.error for attempt in attempts), default=0)
+        spent = len(self.bounded) >= self.bounder.budget and any(entry.attempt for entry in pool)
+
+        def is_in_vain(other: Estimate) -> bool:
+            alike = other.degree == estimate.degree and not (estimate.is_sparse or other.is_sparse)
+            return spent or (alike and least > _SWAMPED * other.validation_error + EXACT)
+
+        return [entry for entry in pool if entry.attempt or not is_in_vain(entry.estimate)]
+
+    def _entered(self, attempt: Attempt) -> Entry:
+        assert attempt.field is not None
+        error = attempt.candidate.validation_error
+        return Entry(self.judge.open(attempt.estimate, attempt.field, error, least=error), attempt)
+
+    def _advanced(self, entry: Entry) -> Entry:
+        verdict = self.judge.advance(entry.verdict)
+        name = (entry.attempt.candidate if entry.attempt else entry.estimate).name
+        stage = verdict.stage.name.lower()
+        self.bounder.say(
+            f"{name}, from degree {entry.estimate.degree}: {stage} score {verdict.score:.2g}"
+        )
+        if entry.attempt:
+            self.measured[entry.attempt] = replace(
+                entry.attempt.candidate,
+                forecast_error=verdict.miss,
+                attractor_distance=verdict.distance,
+            )
+        return replace(entry, verdict=verdict)

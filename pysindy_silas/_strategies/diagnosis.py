@@ -1,0 +1,121 @@
+"""Warnings for a model that is proved bounded and yet poor, each with a cause and a remedy."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._data.samples import Library
+from .._polynomials.operators import evaluate
+from .._regression.estimate import EXACT, Estimate
+from .._regression.evidence import Evidence, is_rough, regression_degree
+from .._regression.judge import Judge, Verdict
+from .bounding import Attempt
+
+_LARGE_RESIDUAL = 0.5  # of the derivatives
+_MOSTLY_NOISE = 0.8  # noise over the readings' standard deviation
+_NOISY = 0.4  # the same ratio, from which noise is the likeliest cause of a poor model
+_LARGE_MISS = 0.3  # in standard deviations, after one lap or at the typical lead
+_MANY_ESCAPES = 0.1
+_ELSEWHERE = 0.3  # how much farther than chance a long run may settle from the data
+_COSTLY = 2.0, 0.02  # boundedness may multiply the error by the first, and then add the second
+# Errors that are no cause for a warning, where the model is approximate and where it could be exact.
+_TOLERABLE, _TOLERABLE_LOSS = 0.02, 0.005
+_UNLIKE = 0.25  # the share of a residual that neighbouring states may disagree on
+
+
+def diagnose(
+    evidence: Evidence,
+    judge: Judge,
+    best: Attempt,
+    verdict: Verdict,
+    free: Estimate,
+    offered: Library,
+) -> list[str]:
+    """Return the warnings for the chosen model, given the best `free` (unconstrained) one."""
+    error, symptom = best.candidate.error, _symptom(judge, best, verdict)
+    tolerable = _TOLERABLE_LOSS if evidence.explained else _TOLERABLE
+    tripled = error > 3 * free.error + 10 * EXACT and (error > tolerable or symptom)
+    if tripled or error > _COSTLY[0] * free.error + _COSTLY[1]:
+        cost = f"Boundedness raised the relative error from {free.error:.2g} to {error:.2g}."
+        return [" ".join(filter(None, [symptom, cost, _room(evidence, free, offered)]))]
+    return [f"{symptom} {_cause(evidence, judge, verdict, offered)}"] if symptom else []
+
+
+def _symptom(judge: Judge, best: Attempt, verdict: Verdict) -> str | None:
+    little = "The model explains little of the data:"
+    if judge.floor > _MOSTLY_NOISE:
+        return f"{little} {min(judge.floor, 1) ** 2:.0%} of their variance is left as noise."
+    if judge.follows(verdict) and judge.floor < _NOISY:
+        return None
+    # Chaos in many states defeats forecasts even of a model that fits, and settles like the data.
+    if judge.attractor and verdict.distance <= judge.attractor.tolerance and not verdict.escapes:
+        if best.candidate.error < _LARGE_RESIDUAL / 2:
+            return None
+    if best.candidate.validation_error > _LARGE_RESIDUAL:
+        return f"{little} its relative error is {best.candidate.validation_error:.2g}."
+    astray = "The model's runs do not follow the data:"
+    if verdict.lap_miss > _LARGE_MISS:
+        return f"{astray} even short forecasts miss by {verdict.lap_miss:.2g} standard deviations."
+    if verdict.escapes > _MANY_ESCAPES:
+        return f"{astray} {verdict.escapes:.0%} of those from training states leave their region."
+    if judge.attractor and verdict.distance > judge.attractor.tolerance + _ELSEWHERE:
+        if np.isinf(verdict.distance):
+            return f"{astray} a long run leaves their region."
+        return f"{astray} a long run settles {verdict.distance:.2g} standard deviations from them."
+    return None
+
+
+def _room(evidence: Evidence, free: Estimate, offered: Library) -> str:
+    used = evidence.data.library.degree
+    if used < offered.degree:
+        return (
+            f"The degree was held to {used}, by the problem's size or by the data's distance from "
+            "the origin: use fewer states, raise max_size, or subtract a mean."
+        )
+    return (
+        "The library has no room for a confining term: use BoundedSINDy, which adds its own, or "
+        f"PolynomialLibrary(degree={max(free.degree + 1, used + 1) | 1})."
+    )
+
+
+def _cause(evidence: Evidence, judge: Judge, verdict: Verdict, offered: Library) -> str:
+    samples, frame = evidence.samples, evidence.data.frame
+    in_order = evidence.track is not None or evidence.noise is not None
+    if judge.floor > _NOISY or (in_order and is_rough(samples, verdict.field, frame)):
+        return "The likely cause is noise: record more samples, or average repeated runs."
+    if _neighbours_disagree(evidence, verdict):
+        if not in_order:
+            return (
+                "The likely cause is noise in the derivatives, or a missing state. Pass whole "
+                "trajectories, in order and without x_dot, so that noise can be estimated."
+            )
+        return (
+            "The likely cause is a missing state, since the same states recur with different "
+            "derivatives. Add a measurement or a mode, or delayed copies of the states."
+        )
+    degree = regression_degree(evidence.data.library)
+    if degree < min(offered.degree, offered.equation_degree):
+        return (
+            f"The likely cause is too low a degree, which was held to {degree}: use fewer states."
+        )
+    return (
+        f"The likely cause is too low a degree: try degree={degree + 1}. If that does not help, a "
+        "state may be missing, or the data may cover too little of the dynamics."
+    )
+
+
+def _neighbours_disagree(evidence: Evidence, verdict: Verdict) -> bool:
+    """Whether the residual differs between nearby states, so that no field could remove it."""
+    samples, frame = evidence.samples, evidence.data.frame
+    rows = np.flatnonzero(samples.weights)[:: len(samples.x) // 2000 + 1]
+    z = frame.to_z(samples.x[rows])
+    misses = samples.y[rows] @ frame.inverse.T - evaluate(verdict.field, z)
+    distances, nearest = KDTree(z).query(z, min(len(z), 40))
+    # A neighbour that is also next in time agrees whatever is missing.
+    apart = np.abs(nearest - np.arange(len(z))[:, None]) > 20
+    found = np.flatnonzero(apart.any(axis=1))
+    if not len(found):
+        return False
+    first = np.argmax(apart[found], axis=1)
+    close = distances[found, first] <= np.median(distances[found, first])
+    own, other = misses[found[close]], misses[nearest[found, first][close]]
+    return bool(np.sum((own - other) ** 2) > _UNLIKE * np.sum(own**2 + other**2))

@@ -1,0 +1,203 @@
+"""The ways to bound a linear or quadratic estimate of many states, which use its structure."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from .._errors import CertificationError
+from .._lyapunov.cubic_damping import prove_damped
+from .._lyapunov.steps import Step
+from .._lyapunov.trapping import as_form, find_trap, linear_trap, prove_trapped
+from .._polynomials import exact
+from .._polynomials.exact import Exact
+from .._polynomials.indices import Floats, Mask, count, padded
+from .._polynomials.quadratic import Quadratic
+from .._proof.lossless_quadratic import round_lossless
+from .._proof.statement import Proof
+from .._regression.energy import conserved_forms, likeliest_energy
+from .._regression.estimate import Estimate
+from .._regression.lossless import EnergyBasis
+from .bounding import Route
+from .confinement import pure_power_strengths
+from .context import FitContext
+
+_DAMPINGS = (1e-6, 1e-4)  # in the data's time scale
+_DECAY = 0.01  # the same, for the energy about an imposed centre
+_DISTANCES = (10.0, 100.0)  # of that centre, in the data's RMS size; farther is gentler and larger
+_TRIAL_EFFORT = 0.15
+_SLACK = 1e-5  # a relative error that rounding to conserve an energy may always add
+
+
+def additions(context: FitContext, estimate: Estimate) -> Iterator[Route]:
+    """Yield the routes that keep the estimate's terms."""
+    name, degree = estimate.name, max(estimate.degree, 1)
+    yield Route(name, degree, 2, as_it_stands)
+    dampings = [
+        Route(f"{name} + damping {rate:.0e}", degree, 2, partial(as_it_stands, damping=rate))
+        for rate in _DAMPINGS
+    ]
+    confinement = [Route(f"{name} + confinement", 3, 2, with_cubes)] * context.has_cubes
+    # A neutral linear model needs only a trace of damping, and a quadratic one rarely just that.
+    yield from (
+        dampings + confinement if degree == 1 else confinement + dampings[1:] * estimate.is_sparse
+    )
+
+
+def refits(estimate: Estimate) -> list[Route]:
+    """Return the route that changes every term."""
+    if estimate.degree < 2:
+        return [Route(f"{estimate.name}, modes damped", 1, 2, damp_modes, keeps_terms=False)]
+    return [Route(f"{estimate.name}, trapped", 2, 2, trap, keeps_terms=False)]
+
+
+def as_it_stands(
+    context: FitContext, estimate: Estimate, log: list[Step], *, damping: float = 0.0
+) -> Proof:
+    """Find the centre about which the model's energy decays, perhaps after a weak damping."""
+    frame, n = context.frame, context.frame.n
+    rows, support = _in_x(context, estimate)
+    rows[:, 1 : n + 1] -= damping * context.rate * np.eye(n)
+    rows[:, 0] += damping * context.rate * frame.centre * support[:, 0]
+    support[:, 1 : n + 1] |= np.eye(n, dtype=bool)
+    field = Quadratic.of(frame.field_to_z(rows))
+    if estimate.degree < 2:
+        return _prove(context, rows, *linear_trap(field), support)
+    forms = _conserved(estimate, field)
+    # The solver works best where the energy is nearly the plain sum of squares.
+    axes = np.eye(n) if len(forms) > 1 else _unit_axes(forms[0])
+    weights, centre = find_trap(field.substituted(axes, np.zeros(n)), axes.T @ forms @ axes, log)
+    proof = _prove(context, rows, np.tensordot(weights, forms, 1), axes @ centre, support)
+    _require_near(context, estimate, frame.field_to_z(proof.coefficients()), damping)
+    return proof
+
+
+def with_cubes(context: FitContext, estimate: Estimate, log: list[Step]) -> Proof:
+    """Add a negligible -epsilon x_i^3 to each equation."""
+    frame, n = context.frame, context.frame.n
+    rows, support = _in_x(context, estimate)
+    extents = np.abs(frame.centre) + np.diag(frame.axes)
+    weights = [Fraction(a) for a in (extents**-2).tolist()]
+    with suppress(CertificationError):
+        # If an energy is conserved, the set is far smaller, and so is the proof.
+        energy = _diagonal_energy(estimate)
+        rounded, form = round_lossless(rows, _form_in_x(context, energy), support, frame)
+        _require_near(context, estimate, frame.field_to_z(rounded), 0)
+        rows, weights = rounded, list(exact.to_terms(form).values())
+    strengths = pure_power_strengths(context, estimate, 3)
+    cubes = (
+        a * x**3 for a, x in zip(map(exact.rational, strengths), exact.ring(n).gens(), strict=True)
+    )
+    field = [f - cube for f, cube in zip(_exact(rows), cubes, strict=True)]
+    return prove_damped(field, weights, 2.0 ** np.round(np.log2(extents)))
+
+
+def trap(context: FitContext, estimate: Estimate, log: list[Step]) -> Proof:
+    """Refit all the terms, with the energy made to decay about a far centre.
+
+    The centre lies along the direction in which the data vary least, since the terms that change
+    are those that multiply it.
+    """
+    data, energy = context.data.up_to(2), estimate.energy
+    if energy is None:
+        energy = np.diag(np.diag(context.frame.axes) ** 2)
+        with suppress(CertificationError):
+            energy = _diagonal_energy(estimate)
+    basis = EnergyBasis.of(data, energy, context.points)
+    y = (context.points - basis.centre) @ np.linalg.inv(basis.axes).T
+    quietest = np.linalg.eigh(np.cov(y.T))[1][:, 0]
+    quietest *= np.sign(quietest[np.argmax(np.abs(quietest))])
+    fit = partial(basis.trapping, estimate.ridge, decay=_DECAY * context.rate)
+
+    def error(centre: Floats) -> float:
+        return data.misfit(fit(centre, effort=_TRIAL_EFFORT))
+
+    centre = min((sign * far * quietest for far in _DISTANCES for sign in (1, -1)), key=error)
+    support = np.tile(data.library.mask, (len(centre), 1))
+    rows = _to_x(context, fit(centre)) * support
+    return _prove(context, rows, energy, basis.axes @ centre + basis.centre, support)
+
+
+def damp_modes(context: FitContext, estimate: Estimate, log: list[Step]) -> Proof:
+    """Move the eigenvalues of a linear model's growing modes just left of the imaginary axis."""
+    field, n = Quadratic.of(estimate.field), context.frame.n
+    values, vectors = np.linalg.eig(field.linear)
+    excess = np.maximum(values.real + _DAMPINGS[1] * context.rate, 0)
+    change = ((vectors * excess) @ np.linalg.pinv(vectors)).real
+    field = Quadratic(field.constant, field.linear - change, field.tensor)
+    support = padded(np.tile(context.data.library.up_to(1).mask, (n, 1)), count(n, 2)) > 0
+    rows = _to_x(context, field.rows) * support
+    return _prove(
+        context, rows, *linear_trap(Quadratic.of(context.frame.field_to_z(rows))), support
+    )
+
+
+def _prove(
+    context: FitContext, rows: Floats, energy: Floats, centre: Floats, support: Mask
+) -> Proof:
+    form = _form_in_x(context, energy)
+    if rows[:, len(rows) + 1 :].any():
+        rows, form = round_lossless(rows, form, support, context.frame)
+    in_z = Quadratic.of(context.frame.field_to_z(rows))
+    return prove_trapped(
+        _exact(rows), in_z, form, centre, context.frame, context.chosen.get("alpha")
+    )
+
+
+def _conserved(estimate: Estimate, field: Quadratic) -> Floats:
+    """Return the forms that the model conserves, to within its own error."""
+    if estimate.energy is not None:
+        return estimate.energy[None]
+    tolerance = 3 * estimate.validation_error + _SLACK
+    for diagonal in (True, False):
+        forms = conserved_forms(field.tensor, diagonal, tolerance)
+        if len(forms) and np.all(np.abs(np.diagonal(forms, axis1=1, axis2=2)).max(axis=0) > _SLACK):
+            return forms
+    raise CertificationError("its quadratic terms conserve no energy")
+
+
+def _diagonal_energy(estimate: Estimate) -> Floats:
+    energy = estimate.energy
+    if energy is None and estimate.degree == 2:
+        return likeliest_energy(Quadratic.of(estimate.field).tensor, diagonal=True)
+    if energy is None or np.count_nonzero(energy) > len(energy):
+        raise CertificationError("its energy is no weighted sum of squares")
+    return energy
+
+
+def _unit_axes(form: Floats) -> Floats:
+    try:
+        return np.linalg.inv(np.linalg.cholesky(form * np.sign(form[0, 0]))).T
+    except np.linalg.LinAlgError:
+        raise CertificationError("the form that it conserves is not definite") from None
+
+
+def _require_near(context: FitContext, estimate: Estimate, field: Floats, damping: float) -> None:
+    allowed = 1.1 * estimate.validation_error + _SLACK + 10 * damping
+    if estimate.data.misfit(field[:, : len(estimate.data.basis)]) > allowed:
+        raise CertificationError("its leading terms are far from cancelling")
+
+
+def _in_x(context: FitContext, estimate: Estimate) -> tuple[Floats, Mask]:
+    """Return the estimate's coefficients in x, up to degree 2, and which of them may be non-zero."""
+    size = count(context.frame.n, 2)
+    support = padded(estimate.support(), size) > 0
+    if estimate.coefficients is not None:
+        return padded(estimate.coefficients, size), support
+    return _to_x(context, estimate.field) * support, support
+
+
+def _to_x(context: FitContext, field: Floats) -> Floats:
+    inverse = context.frame.inverse
+    return Quadratic.of(field).substituted(inverse, -inverse @ context.frame.centre).rows
+
+
+def _form_in_x(context: FitContext, energy: Floats) -> Exact:
+    inverse = context.frame.inverse
+    return as_form(inverse.T @ energy @ inverse * len(energy) / np.trace(energy))
+
+
+def _exact(rows: Floats) -> list[Exact]:
+    return [exact.from_vector(len(rows), row) for row in rows]

@@ -1,0 +1,64 @@
+"""The strategy for a model that is already fitted: bound it, and change it as little as possible."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.precision import explain_lost_precision
+from .._data.reduction import reduce_data
+from .._data.samples import Library, Samples
+from .._errors import CertificationError
+from .._polynomials.field import PolynomialField
+from .._polynomials.indices import Floats, Ints, count, monomials, position
+from .._regression.estimate import Estimate
+from .bounding_order import Bounder
+from .confinement import with_confining_powers
+from .context import FitContext, Limits
+from .preparation import outline, quietened, workable
+from .report import FitReport, Outcome
+
+_NOTICEABLE = 1e-3  # a relative change of the field that is worth a warning
+_MOST_POINTS = 5000
+
+
+def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits: Limits) -> Outcome:
+    """Return a bounded model near `coefficients @ x^exponents`, on the given points."""
+    n, used = exponents.shape[1], coefficients.any(axis=0)
+    degree = max(1, int(exponents[used].sum(axis=1).max(initial=0)))
+    rows = np.zeros((n, count(n, degree)))
+    np.add.at(
+        rows.T,
+        position(exponents[used]),
+        np.pad(coefficients[:, used].T, ((0, 0), (0, n - len(coefficients)))),
+    )
+    x = np.vstack(
+        [points[:: len(points) // _MOST_POINTS + 1], points[[*points.argmin(0), *points.argmax(0)]]]
+    )
+    samples = Samples(x, PolynomialField(monomials(n, degree), rows).value(x.T).T, np.ones(len(x)))
+    library = workable(with_confining_powers(Library(monomials(n, degree))), samples, limits)
+    with explain_lost_precision(samples, degree):
+        if library.degree < degree:
+            raise CertificationError(
+                f"A model of degree {degree} in {n} states is too large to bound. Fit one of "
+                f"degree {library.degree} or less."
+            )
+        data = reduce_data(samples, library, samples.tight_frame().shortened())
+        z = data.frame.to_z(x)
+        rate = float(np.linalg.norm(data.targets)) / data.root_weight or 1.0
+        context = FitContext(data, rate, z, outline(z), None, True, True, quietened(limits))
+        estimate = Estimate.sparse("given model", data, rows, rows[None][:0])
+        bounder = Bounder(context, samples, limits.solver.say)
+        if not (found := bounder.bound(replace(estimate, is_given=True))):
+            raise CertificationError(bounder.failure())
+    best = min(found, key=lambda attempt: attempt.candidate.error)
+    proof, change = bounder.holding(best, points), best.candidate.error
+    candidates = tuple(attempt.candidate for attempt in bounder.attempts)
+    reason = "it is the bounded model that is nearest to the given one"
+    report = FitReport(candidates, best.candidate, reason, 0.0, confinement=change)
+    warnings = [
+        f"Boundedness changed the field by {change:.2%} on these states, because a model of this "
+        "size has no room for a confining term. Fit the data with BoundedSINDy instead, which can "
+        "make up for the change."
+    ]
+    history, noticed = [proof.coefficients()], change > _NOTICEABLE
+    return Outcome(proof, report, bounder.steps, history, warnings * noticed, best.confining)
