@@ -1,16 +1,11 @@
 """Polynomial ODEs from data, with an exact proof that their solutions stay bounded."""
 
+from importlib import import_module as _import_module
 from importlib.metadata import version as _version
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._api.bounded_sindy import BoundedSINDy
 from ._api.certificate import Certificate, Verification
-from ._api.certify import certify
-from ._api.initializer import LyapunovInitializer
-from ._api.make_bounded import make_bounded
-from ._api.optimizer import SILASOptimizer
-from ._api.plots import plot_candidates, plot_fit, plot_lyapunov
 from ._api.sets import AbsorbingSet, CandidateSet
-from ._api.simulation import VectorField, simulate, vector_field
 from ._errors import (
     CertificateFormatError,
     CertificationError,
@@ -18,8 +13,24 @@ from ._errors import (
     SILASWarning,
     SimulationError,
 )
-from ._lyapunov.steps import Step
-from ._strategies.report import Candidate, FitReport
+
+if _TYPE_CHECKING:
+    from ._api.fitting import (
+        BoundedSINDy,
+        Candidate,
+        FitReport,
+        LyapunovInitializer,
+        SILASOptimizer,
+        Step,
+        VectorField,
+        certify,
+        make_bounded,
+        plot_candidates,
+        plot_fit,
+        plot_lyapunov,
+        simulate,
+        vector_field,
+    )
 
 __version__ = _version("pysindy-silas")
 
@@ -49,6 +60,25 @@ __all__ = [
     "vector_field",
 ]
 
-# Pickles and tracebacks then name the public place, which will not move.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+
+def __getattr__(name: str) -> object:
+    """Import PySINDy on the first use of a name that needs it, which checking a file never does."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    fitting = _import_module("._api.fitting", __name__)
+    _publish({key: getattr(fitting, key) for key in fitting.__all__})
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def _publish(items: dict[str, object]) -> None:
+    # Pickles and tracebacks then name the public place, which will not move.
+    for item in items.values():
+        item.__module__ = __name__
+    globals().update(items)
+
+
+_publish({key: item for key, item in globals().items() if key in __all__})

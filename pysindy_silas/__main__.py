@@ -1,9 +1,12 @@
 """The command line: ``python -m pysindy_silas verify FILE``."""
 
 import argparse
+import contextlib
 import sys
+from typing import TextIO
 
-from . import Certificate, CertificateFormatError
+from . import Certificate, CertificateFormatError, ProblemTooLargeError
+from ._proof.cost import DEFAULT_MAX_COST
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -12,18 +15,38 @@ def main(arguments: list[str] | None = None) -> int:
     verify = parser.add_subparsers(required=True, dest="command").add_parser(
         "verify",
         help="check a saved certificate in exact arithmetic",
-        epilog="Exit status: 0 for a valid proof, 1 for an invalid one, 2 for an unreadable file.",
+        epilog="Exit status: 0 for a valid proof, 1 for an invalid one, 2 for a file that cannot "
+        "be read or would cost too much to check.",
     )
     verify.add_argument("file", help="a file that Certificate.save has written")
+    verify.add_argument(
+        "--max-cost",
+        type=float,
+        default=DEFAULT_MAX_COST,
+        help="refuse a check of more operations than this (default: %(default).0e)",
+    )
+    options = parser.parse_args(arguments)
+    if not options.max_cost > 0:
+        parser.error("--max-cost must be positive")
     try:
-        certificate = Certificate.load(parser.parse_args(arguments).file)
-    except (CertificateFormatError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        certificate = Certificate.load(options.file)
+        verification = certificate.verify(max_cost=options.max_cost)
+    except (CertificateFormatError, ProblemTooLargeError, OSError, MemoryError) as error:
+        _say(f"error: {error or 'out of memory'}", sys.stderr)
         return 2
-    if verification := certificate.verify():
-        certificate.print()
-    print(verification)
+    _say(f"{certificate}\n{verification}" if verification else str(verification), sys.stdout)
     return 0 if verification else 1
+
+
+def _say(text: str, stream: TextIO | None) -> None:
+    """Print what the stream's encoding allows. The exit status never depends on that."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except OSError:
+        # The reader has gone, and Python would fail again on flushing at exit.
+        with contextlib.suppress(OSError):
+            (stream or sys.stdout).close()
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import pysindy_silas
 PACKAGE = Path(pysindy_silas.__file__).parent
 LAYERS = [
     "_api", "_strategies", "_lyapunov", "_pysindy", "_regression", "_data", "_display", "_proof",
-    "_sos", "_polynomials", "_errors",
+    "_sos", "_polynomials", "_names", "_errors",
 ]  # fmt: skip
 # The only folders that may import each of these libraries.
 FOREIGN = {
@@ -40,5 +40,5 @@ def test_regressions_and_data_know_no_proof():
 
 
 def test_the_checker_imports_no_solver():
-    allowed = {"collections", "numpy", "flint", ".._polynomials", ".statement"}
+    allowed = {"collections", "math", "operator", "numpy", "flint", ".._polynomials", ".statement"}
     assert set(imported(PACKAGE / "_proof" / "checker.py")) <= allowed

@@ -11,11 +11,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
-from .._display.printing import names_for
+from .._names import names_for
 from .._polynomials.indices import Floats, Ints, count, monomials, position
 from .._pysindy.arrays import Layout, usable_rows
 from .._pysindy.library import MonomialLibrary, is_weak, library_exponents, require_linear_terms
-from .._pysindy.trajectories import checked_readings, column_names, read_tables, read_times
+from .._pysindy.trajectories import (
+    checked_readings,
+    column_names,
+    read_inputs,
+    read_tables,
+    read_times,
+)
 from .._regression.evidence import plain_samples
 from .._strategies.confinement import with_confining_powers
 from .._strategies.preparation import require_feasible
@@ -149,15 +155,20 @@ class BoundedSINDy(ps.SINDy):
         optimizer = self._blank_optimizer()
         plan = plan_fit(optimizer.get_params(deep=False))
         states = read_tables(x, "states")
-        n = states[0].shape[1]
-        names = names_for(n, column_names(x) if feature_names is None else feature_names)
-        exponents = self._equation_terms(n)
-        library = Library(Layout.of(exponents).exponents)
+        n, inputs = states[0].shape[1], read_inputs(u, list(map(len, states)))
+        k = inputs[0].shape[1]
+        if feature_names is None:
+            defaults = names_for(n + k, None, k)
+            own = column_names(u) if u is not None and k == len(column_names(u) or ()) else None
+            feature_names = [*(column_names(x) or defaults[:n]), *(own or defaults[n:])]
+        names, exponents = names_for(n + k, feature_names, k), self._equation_terms(n, k)
+        library = Library(Layout.of(exponents).exponents, n_inputs=k)
+        plan = plan.covering(np.vstack(inputs))
         if plan.strategy == "auto":
             require_feasible(library, plan.limits)
             library = with_confining_powers(library)
-        samples, readings = _observations(x, states, t, x_dot, names)
-        outcome = plan.run(samples, readings and readings.connected, library)
+        samples, readings = _observations(x, states, inputs, t, x_dot, names)
+        outcome = plan.run(samples, readings.connected if readings else None, library)
         return self._adopt(optimizer, outcome, exponents, names, readings)
 
     def _blank_optimizer(self) -> SILASOptimizer:
@@ -170,7 +181,8 @@ class BoundedSINDy(ps.SINDy):
         forget_fit(optimizer)
         return optimizer
 
-    def _equation_terms(self, n: int) -> Ints:
+    def _equation_terms(self, n_states: int, n_inputs: int) -> Ints:
+        n = n_states + n_inputs
         if (library := self.feature_library) is None:
             # Among many states, no strategy reaches the higher degrees, whose columns are legion.
             degrees = range(1, whole("degree", self.degree) + 1)
@@ -186,7 +198,7 @@ class BoundedSINDy(ps.SINDy):
                 f"feature_library was fitted to {exponents.shape[1]} variables, and the data have "
                 f"{n}. Pass a new library."
             )
-        require_linear_terms(exponents)
+        require_linear_terms(exponents, n_states)
         return exponents
 
     def _adopt(
@@ -226,9 +238,11 @@ class BoundedSINDy(ps.SINDy):
         """
         check_is_fitted(self)
         states = read_tables(x, "states", self._state_names(x))
-        samples, _ = _observations(x, states, t, x_dot, self.feature_names_)
-        rows = samples.weights > 0
-        return float(metric(samples.y[rows], np.asarray(self.predict(samples.x[rows])), **options))
+        n, inputs = states[0].shape[1], read_inputs(u, list(map(len, states)))
+        samples, _ = _observations(x, states, inputs, t, x_dot, self.feature_names_)
+        points, rates = samples.x[samples.weights > 0], samples.y[samples.weights > 0, :n]
+        predicted = self.predict(points[:, :n], None if u is None else points[:, n:])
+        return float(metric(rates, np.asarray(predicted), **options))
 
     def predict(self, x: Any, u: Any = None) -> Any:
         """Return the derivatives at states of shape (n_samples, n_states), or at a list of them."""
@@ -260,15 +274,17 @@ class BoundedSINDy(ps.SINDy):
         """
         check_is_fitted(self)
         tolerances = {k: a for k, a in (integrator_kws or {}).items() if k in ("rtol", "atol")}
-        return simulate(self, x0, t, **tolerances | limits)
+        if interpolator is not None and u is not None and not callable(u):
+            u = interpolator(t, u, **(interpolator_kws or {}))
+        return simulate(self, x0, t, u, **tolerances | limits)
 
 
 def _observations(
-    x: Any, states: list[Floats], t: Any, x_dot: Any, names: Sequence[str]
+    x: Any, states: list[Floats], inputs: list[Floats], t: Any, x_dot: Any, names: Sequence[str]
 ) -> tuple[Samples, Readings | None]:
     """Return states with derivatives, and the readings if the derivatives are only estimates."""
     if x_dot is None:
-        readings = checked_readings(read_times(t, x, list(map(len, states))), states, [], names)
+        readings = checked_readings(read_times(t, x, list(map(len, states))), states, inputs, names)
         return plain_samples(readings.connected), readings
     points, rates = np.vstack(states), np.vstack(read_tables(x_dot, "derivatives"))
     if points.shape[1] != rates.shape[1]:
@@ -276,4 +292,8 @@ def _observations(
             f"x has {points.shape[1]} columns and x_dot {rates.shape[1]}. Pass one for each state."
         )
     weights, usable = usable_rows(points, rates, None)
+    points, rates = (
+        np.hstack([points, np.vstack(inputs)]),
+        np.hstack([rates, 0 * np.vstack(inputs)]),
+    )
     return Samples(points[usable], rates[usable], weights[usable]), None

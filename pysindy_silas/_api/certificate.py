@@ -1,9 +1,11 @@
 """The certificate that users hold."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,16 +13,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.printing import as_latex, as_sympy, as_text, digits, names_for, number
-from .._polynomials import exact
+from .._display.printing import as_sympy, number
+from .._display.summaries import as_program, as_summary, as_typeset, claim, coverage, most_terms
+from .._names import distinct, names_for
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
 from .._proof import storage
 from .._proof.checker import find_flaw
+from .._proof.cost import DEFAULT_MAX_COST, is_modest, require_affordable
+from .._proof.document import from_document, to_document
 from .._proof.geometry import Sublevel
 from .._proof.regions import frame_of, region_of
 from .._proof.statement import Proof
-from .._pysindy.models import field_of, is_model
 from .._sos.threads import one_thread
 from .sets import AbsorbingSet, as_points
 
@@ -51,8 +55,14 @@ class Certificate:
     """An exact proof that all solutions of a polynomial ODE x' = f(x) are bounded.
 
     It holds f, a coercive polynomial v, and sums of squares which show that
-    ``b - c v - alpha f . grad(v) >= 0`` everywhere. It is immutable. Get one from
+    ``b - c v - alpha f . grad(v) >= 0`` everywhere or, if it says so, for
+    inputs within bounds and for nonnegative states. It is immutable. Get one from
     ``optimizer.certificate_``, from `certify` or from `Certificate.load`.
+
+    Attributes
+    ----------
+    feature_names : tuple of str
+        The names of the states, and then of any inputs.
 
     Examples
     --------
@@ -68,6 +78,32 @@ class Certificate:
 
     _proof: Proof
     feature_names: tuple[str, ...]
+
+    @property
+    def _state_names(self) -> tuple[str, ...]:
+        return self.feature_names[: len(self._proof.field)]
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        """The names of the inputs."""
+        return self.feature_names[len(self._proof.field) :]
+
+    @property
+    def input_bounds(self) -> tuple[Floats, Floats] | None:
+        """The ``(lower, upper)`` within which the inputs may vary at will, or None with no inputs."""
+        domain = self._proof.domain
+        return (
+            (np.array(domain.lower, float), np.array(domain.upper, float)) if domain.lower else None
+        )
+
+    @property
+    def domain(self) -> str:
+        """The starts that the proof covers: ``"all"`` or ``"nonnegative"``."""
+        return "nonnegative" if self._proof.domain.nonnegative else "all"
+
+    @property
+    def _coverage(self) -> str:
+        return coverage(self._proof, self.feature_names)
 
     @property
     def alpha(self) -> Fraction:
@@ -86,7 +122,7 @@ class Certificate:
 
     def lyapunov(self, x: ArrayLike) -> Floats:
         """Return v at points of shape (..., n_states), in floating point."""
-        points = as_points(x, len(self.feature_names))
+        points = as_points(x, len(self._state_names))
         return evaluate(self._region.v, frame_of(self._proof).to_z(points))
 
     @cached_property
@@ -95,10 +131,10 @@ class Certificate:
 
     def lyapunov_terms(self) -> dict[tuple[int, ...], Fraction]:
         """Return v exactly, as a map from exponents of the user's states to coefficients."""
-        return dict(self._proof.lyapunov)
+        return dict(self._proof.state_lyapunov)
 
     def model_terms(self) -> list[dict[tuple[int, ...], Fraction]]:
-        """Return the certified f exactly, one map as in `lyapunov_terms` for each equation."""
+        """Return the certified f exactly, one map for each equation. Inputs follow the states."""
         return [dict(terms) for terms in self._proof.field]
 
     @cached_property
@@ -106,48 +142,45 @@ class Certificate:
         """The set {v <= b / c}, or None if c = 0."""
         return AbsorbingSet(self._proof, self.feature_names) if self.c else None
 
-    def verify(self, model: Any = None, *, variables: Any = None) -> Verification:
+    def verify(
+        self, model: Any = None, *, variables: Any = None, max_cost: float = DEFAULT_MAX_COST
+    ) -> Verification:
         """Check the proof from scratch, in rational arithmetic, with no solver and no tolerance.
 
         Parameters
         ----------
         model : pysindy.SINDy or SymPy equations, optional
-            If given, it must also have exactly the certified coefficients.
+            If given, it must also have exactly the certified coefficients, and predict by
+            them. Equations are matched to the states by name, or in order if they share none.
         variables : sequence of sympy.Symbol, optional
             The states of a list of equations, as in `certify`.
+        max_cost : float
+            The most operations to spend, by an estimate that is made first.
 
         Returns
         -------
         Verification
-        """
-        with one_thread():
-            flaw = (model is not None and self._mismatch(model, variables)) or find_flaw(
-                self._proof
-            )
-        if flaw:
-            return Verification(False, flaw)
-        claim = "all solutions are bounded" + (" and approach the absorbing set" if self.c else "")
-        return Verification(True, claim)
 
-    def _mismatch(self, model: Any, variables: Any) -> str | None:
-        try:
-            field = list(map(exact.to_terms, field_of(model, variables)[0]))
-        except ValueError as error:
-            if not is_model(model):
-                raise
-            return f"the model is not a fitted, autonomous polynomial ODE: {error}"
-        if len(field) != len(self._proof.field):
-            return f"the model has {len(field)} states and the certificate {len(self._proof.field)}"
-        for name, held, proved in zip(self.feature_names, field, self._proof.field, strict=True):
-            for exponent in {**held, **proved}:
-                if held.get(exponent) != proved.get(exponent):
-                    found, wanted = (float(terms.get(exponent, 0)) for terms in (held, proved))
-                    return (
-                        f"the model is not the certified one: in ({name})' the coefficient with "
-                        f"exponents {exponent} is {found!r}, not {wanted!r}. If the model was "
-                        "edited, thresholded or ensembled, call certify(model) for a new proof"
-                    )
-        return None
+        Raises
+        ------
+        ProblemTooLargeError
+            If the check would cost more than `max_cost`.
+        """
+        if not (isinstance(max_cost, Real) and max_cost > 0):
+            raise ValueError(f"max_cost={max_cost!r} is not valid: pass a positive number.")
+        require_affordable(self._proof, max_cost)
+        flaw = None
+        if model is not None:
+            from .matching import mismatch  # it needs PySINDy, which checking a file does not
+
+            flaw = mismatch(self._proof, distinct(self.feature_names), model, variables)
+        with one_thread():
+            flaw = flaw or find_flaw(self._proof)
+        return (
+            Verification(False, flaw)
+            if flaw
+            else Verification(True, claim(self._proof, self.feature_names))
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the certificate as JSON. An existing file is replaced whole, or not at all."""
@@ -166,11 +199,11 @@ class Certificate:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds the versioned document, so that it outlives changes to private classes.
-        return type(self)._from_document, (storage.to_document(self._proof, self.feature_names),)
+        return type(self)._from_document, (to_document(self._proof, self.feature_names),)
 
     @classmethod
     def _from_document(cls, document: dict[str, Any]) -> "Certificate":
-        return cls(*storage.from_document(document))
+        return cls(*from_document(document))
 
     def __hash__(self) -> int:
         return hash((self.b, self.feature_names))
@@ -178,65 +211,77 @@ class Certificate:
     def print(
         self, precision: int = 4, feature_names: Sequence[str] | None = None, **kwargs: Any
     ) -> None:
-        """Print the model with all of its terms, the Lyapunov function, and what they prove.
+        """Print the equations, the confining terms, the Lyapunov function, and what they prove.
+
+        A model with over a thousand terms is cut short. `to_text` gives all of it.
 
         Parameters
         ----------
         precision : int
             Significant digits, so that small terms, which ``model.print()`` rounds away, show.
         feature_names : sequence of str, optional
-            Names for the states, in place of the certificate's own.
+            Names for the states, and perhaps the inputs, in place of the certificate's own.
         **kwargs
             Passed to the built-in ``print``.
         """
-        print(self._text(precision, self._names(feature_names)), **kwargs)
-
-    def _names(self, names: Sequence[str] | None) -> tuple[str, ...]:
-        return self.feature_names if names is None else names_for(len(self.feature_names), names)
+        names = distinct(self.feature_names)
+        if feature_names is not None:
+            given = (
+                len(feature_names) if len(feature_names) == len(names) else len(self._state_names)
+            )
+            names = distinct(names_for(given, feature_names) + names[given:])
+        print(self._text(precision, names), **kwargs)
 
     def _text(self, precision: int, names: tuple[str, ...]) -> str:
-        lines = ["Model"]
-        for name, terms in zip(names, self._proof.field, strict=True):
-            lines.append(f"  ({name})' = {as_text(terms, names, precision)}")
-        lines += ["Lyapunov function", f"  v = {as_text(self._proof.lyapunov, names, precision)}"]
-        if not self.c:
-            return "\n".join(
-                [*lines, "Claim", "  v' <= 0 everywhere, so all solutions are bounded"]
-            )
-        rate, level = (digits(a, precision) for a in (self.c / self.alpha, self.b / self.c))
-        claim = f"  v' <= {rate} ({level} - v) everywhere, so all solutions approach v <= {level}"
-        return "\n".join([*lines, "Claim", claim])
+        extent: list[str] = []
+        # A certificate from a file may be false, or hold numbers that no float can.
+        with suppress(ArithmeticError, ValueError, IndexError), np.errstate(all="ignore"):
+            if is_modest(self._proof) and self.absorbing_set:
+                extent = self.absorbing_set._extent(names, precision)
+        return as_summary(self._proof, names, precision, extent)
 
     def __repr__(self) -> str:
-        return self._text(4, self.feature_names)
+        return self._text(4, distinct(self.feature_names))
+
+    def to_text(self) -> str:
+        """Return the whole model as lines of Python, which stay bounded when pasted elsewhere.
+
+        Every term is there, and every coefficient has all of its digits, so it is the certified
+        one whether it is read as a float or as an exact decimal.
+
+        Examples
+        --------
+        >>> import sympy
+        >>> from pysindy_silas import certify
+        >>> x = sympy.Symbol("x")
+        >>> certify({x: 0.1 * x - x**3 / 2}).to_text()
+        'dx = 0.1000000000000000055511151231257827021181583404541015625*x - 0.5*x**3'
+        """
+        return as_program(self._proof, distinct(self.feature_names))
 
     def to_sympy(self, precision: int | None = None) -> dict[str, Any]:
         """Return ``equations``, ``lyapunov``, ``alpha``, ``b`` and ``c`` as SymPy objects.
 
         ``equations`` maps each state's symbol to its derivative. Numbers are exact rationals, or
-        have `precision` significant digits.
+        have `precision` significant digits. A proof with inputs or for nonnegative states also has
+        ``input_bounds``, which maps each input's symbol to its bounds, and ``domain``.
         """
-        names, units = self.feature_names, np.eye(len(self.feature_names), dtype=int).tolist()
-        equations = {
-            as_sympy({tuple(unit): Fraction(1)}, names): as_sympy(terms, names, precision)
-            for unit, terms in zip(units, self._proof.field, strict=True)
-        }
-        constants = {key: number(getattr(self, key), precision) for key in ("alpha", "b", "c")}
-        v = as_sympy(self._proof.lyapunov, names, precision)
-        return {"equations": equations, "lyapunov": v, **constants}
+        proof, names = self._proof, distinct(self.feature_names)
+        symbols = [as_sympy({(1,): Fraction(1)}, [name]) for name in names]
+        rates = [as_sympy(terms, names, precision) for terms in proof.field]
+        parts = {key: number(getattr(self, key), precision) for key in ("alpha", "b", "c")}
+        if not proof.domain.is_everywhere:
+            bounds = zip(symbols[len(rates) :], proof.domain.lower, proof.domain.upper, strict=True)
+            parts["input_bounds"] = {
+                u: (number(a, precision), number(b, precision)) for u, a, b in bounds
+            }
+            parts["domain"] = self.domain
+        v = as_sympy(proof.lyapunov, names, precision)
+        return {"equations": dict(zip(symbols, rates, strict=False)), "lyapunov": v, **parts}
 
     def to_latex(self, precision: int = 4) -> str:
         """Return the model, v and the inequality as LaTeX, with `precision` significant digits."""
-        parts = self.to_sympy(precision)
-        rows = [rf"\dot{{{as_latex(x)}}} &= {as_latex(f)}" for x, f in parts["equations"].items()]
-        bound = "0"
-        if self.c:
-            rate, level = (
-                as_latex(number(a, precision)) for a in (self.c / self.alpha, self.b / self.c)
-            )
-            bound = rf"{rate} \left({level} - v\right)"
-        rows += [f"v &= {as_latex(parts['lyapunov'])}", rf"\dot{{v}} &\le {bound}"]
-        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+        return as_typeset(self._proof, distinct(self.feature_names), precision)
 
-    def _repr_latex_(self) -> str:
-        return f"$${self.to_latex()}$$"
+    def _repr_latex_(self) -> str | None:
+        return None if most_terms(self._proof) else f"$${self.to_latex()}$$"

@@ -3,15 +3,23 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._display.printing import names_for
+import numpy as np
+
 from .._errors import CertificationError
 from .._lyapunov.certification import certify_field
+from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings
-from .._lyapunov.size import require_size
-from .._polynomials.exact import field_degree
+from .._lyapunov.size import MOST_STATES, problem_size, require_size
+from .._lyapunov.structured_certification import certify_structured
+from .._names import names_for
+from .._polynomials.exact import Exact, field_degree
+from .._polynomials.indices import count
+from .._proof.statement import Domain, Proof
 from .._pysindy.models import field_of
+from .._regression.estimate import MANY_STATES
 from .._sos.threads import one_thread
 from .certificate import Certificate
+from .domains import input_bounds_of, is_nonnegative, make_domain
 from .parameters import DEFAULT_MAX_SIZE, even_degree, make_solver, positive, whole
 
 
@@ -24,10 +32,13 @@ def certify(
     solver: str = "auto",
     max_size: int = DEFAULT_MAX_SIZE,
     verbose: bool = False,
+    input_bounds: Any = None,
+    domain: str = "all",
 ) -> Certificate:
     """Prove that all solutions of a known polynomial ODE are bounded.
 
-    The model is not changed in any digit. The search is for a small absorbing set and, failing
+    The model is not changed in any digit, and its coefficients are held against its own
+    ``predict``. The search is for a small absorbing set and, failing
     that, for a quantity that is conserved or never grows, which gives a certificate with c = 0.
 
     Parameters
@@ -47,6 +58,12 @@ def certify(
         The largest side of a dense matrix that the solver may factor.
     verbose : bool
         Whether to print each solve.
+    input_bounds : (lower, upper), optional
+        The inputs to cover, however they vary: numbers, or one for each input. Among SymPy
+        equations, the inputs are the symbols that have no equation, sorted by name, or those that
+        follow the states in `variables`. A model from this package has bounds of its own.
+    domain : {"all", "nonnegative"}
+        The starts to cover. With ``"nonnegative"``, no state may be able to turn negative.
 
     Returns
     -------
@@ -67,17 +84,50 @@ def certify(
     """
     degree = even_degree(lyapunov_degree)
     alpha = None if alpha is None else positive("alpha", alpha)
-    settings = Settings(degree, beta=1e14, solver=make_solver(solver, verbose))
-    field, names = field_of(model_or_equations, variables)
-    model_degree = max(1, field_degree(field))
-    require_size(len(field), model_degree, degree, settings.solver, whole("max_size", max_size))
+    engine, limit = make_solver(solver, verbose), whole("max_size", max_size)
+    field, given_names = field_of(model_or_equations, variables, driven=input_bounds is not None)
+    n = field[0].context().nvars()
+    names = names_for(n, given_names, n - len(field))
+    covered = _domain(model_or_equations, input_bounds, n - len(field), is_nonnegative(domain))
+    settings = Settings(degree, beta=1e14, solver=engine, restriction=Restriction(covered))
     try:
         with one_thread():
-            proof = certify_field(field, alpha, settings)
+            proof = _prove([*field, *[0 * field[0]] * covered.n_inputs], alpha, settings, limit)
     except CertificationError as error:
         raise CertificationError(
             f"No certificate of degree {degree} was found: {error}. That leaves open whether the "
-            f"solutions are bounded. Try lyapunov_degree={degree + 2}, or fit the data with "
-            "SILASOptimizer, which finds a nearby model that has a certificate."
+            f"solutions are bounded. Try lyapunov_degree={degree + 2}, or call make_bounded, which "
+            "finds a nearby model that has a certificate."
         ) from error
-    return Certificate(proof, names_for(len(field), names))
+    return Certificate(proof, names)
+
+
+def _domain(source: Any, bounds: Any, n_inputs: int, nonnegative: bool) -> Domain:
+    if bounds is None and n_inputs:
+        if (own := input_bounds_of(source)) is None:
+            raise ValueError(
+                f"The model has {n_inputs} input(s), and no proof can cover inputs of any size. "
+                "Pass input_bounds=(lower, upper)."
+            )
+        bounds = own
+    return make_domain(bounds, np.zeros((0, n_inputs)), nonnegative)
+
+
+def _prove(field: list[Exact], alpha: float | None, settings: Settings, max_size: int) -> Proof:
+    """Use the structure of a model of many states, and otherwise the general program."""
+    n, degree = len(field), max(1, field_degree(field))
+    sizes = n, degree, settings.lyapunov_degree, settings.solver
+    plain = settings.restriction.domain.is_everywhere and settings.lyapunov_degree == 2
+    if (
+        plain
+        and degree <= 3
+        and MANY_STATES <= n <= MOST_STATES[min(degree, 2)]
+        and count(n, min(degree, 2)) <= max_size
+    ):
+        try:
+            return certify_structured(field, alpha)
+        except CertificationError:
+            if problem_size(*sizes) > max_size:
+                raise
+    require_size(*sizes, max_size)
+    return certify_field(field, alpha, settings)

@@ -1,6 +1,7 @@
 """From an optimizer's parameters to a fit that has passed the checker."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -12,14 +13,17 @@ from .._data.records import Records
 from .._data.samples import Library, Samples
 from .._display.progress import progress_of
 from .._errors import SILASWarning
+from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings, StartSettings
 from .._lyapunov.size import require_size
 from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats
 from .._sos.threads import one_thread
 from .._strategies.automatic import fit_automatically
 from .._strategies.context import Limits
 from .._strategies.paper import fit_paper
 from .._strategies.report import Outcome
+from .domains import is_nonnegative, make_domain, require_nonnegative
 from .initializer import LyapunovInitializer, start_settings
 from .parameters import even_degree, make_frame, make_solver, one_of, positive, whole
 
@@ -37,9 +41,19 @@ class FitPlan:
     state_scale: Any
     state_shift: Any
     progress: bool
+    input_bounds: Any
+    nonnegative: bool
+
+    def covering(self, inputs: Floats) -> "FitPlan":
+        """Return the plan with its domain, given the training inputs, of shape (m, n_inputs)."""
+        domain = make_domain(self.input_bounds, inputs, self.nonnegative)
+        return replace(self, limits=replace(self.limits, domain=domain))
 
     def run(self, samples: Samples, records: Records | None, library: Library) -> Outcome:
         """Fit the readings or, with none or with the paper's strategy, the samples."""
+        if self.nonnegative:
+            states = samples.x[:, : library.n_states] if records is None else records.x
+            require_nonnegative(states, in_order=samples.averages is None)
         with (
             one_thread(),
             explain_lost_precision(samples, min(library.degree, library.equation_degree)),
@@ -57,16 +71,31 @@ class FitPlan:
 
     def frame_of(self, box: Frame) -> Frame:
         """Return the automatic strategy's coordinates, given the data's box."""
-        frame = make_frame(self.state_scale, self.state_shift, box.shortened())
+        frame = self._frame(box, Frame.shortened)
         _require_aligned(frame.axes, 'strategy="auto"')
         return frame
+
+    def _frame(self, box: Frame, tidied: Callable[[Frame], Frame]) -> Frame:
+        """Return the user's coordinates for the states, or else those of the box."""
+        k = box.n - self.limits.domain.n_inputs
+        default = tidied(box.about_origin(k) if self.nonnegative else box)
+        states = make_frame(self.state_scale, self.state_shift, default.leading(k))
+        if self.nonnegative and (
+            states.centre.any() or np.any(states.axes != np.diag(np.abs(np.diag(states.axes))))
+        ):
+            raise ValueError(
+                'With domain="nonnegative", the working coordinates keep the origin and the axes. '
+                "Drop state_shift, and pass a positive state_scale for each state."
+            )
+        return states.followed_by(Frame(default.axes[k:, k:], default.centre[k:]))
 
     def _paper(self, samples: Samples, library: Library) -> Outcome:
         limits = self.limits
         settings = replace(Settings(solver=limits.solver), **limits.chosen)
         degree = max(library.provable().degree, limits.start.model_degree or 1)
         require_size(library.n, degree, settings.lyapunov_degree, limits.solver, limits.max_size)
-        frame = make_frame(self.state_scale, self.state_shift, samples.paper_frame())
+        frame = self._frame(samples.paper_frame(), lambda frame: frame)
+        settings = replace(settings, restriction=Restriction(limits.domain, frame))
         if not library.mask.all():
             _require_aligned(frame.axes, "a library with missing terms")
         return fit_paper(samples, library, frame, settings, limits.start)
@@ -108,7 +137,13 @@ def plan_fit(params: dict[str, Any]) -> FitPlan:
         None if n_jobs is None else int(n_jobs),
     )
     return FitPlan(
-        strategy, limits, params["state_scale"], params["state_shift"], bool(params["progress"])
+        strategy,
+        limits,
+        params["state_scale"],
+        params["state_shift"],
+        bool(params["progress"]),
+        params["input_bounds"],
+        is_nonnegative(params["domain"]),
     )
 
 

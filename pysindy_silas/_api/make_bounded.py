@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._display.printing import names_for
+from .._names import names_for
 from .._pysindy.caller import state_names
-from .._pysindy.library import library_exponents
 from .._pysindy.models import model_terms
-from .._pysindy.trajectories import read_tables
+from .._pysindy.trajectories import column_names, read_inputs, read_tables
 from .._sos.threads import one_thread
 from .._strategies.nearest import bound_nearest
 from .bounded_sindy import BoundedSINDy
@@ -56,17 +55,20 @@ def make_bounded(model: Any, x: Any, u: Any = None) -> BoundedSINDy:
     """
     exponents, coefficients = model_terms(model)
     n = len(coefficients)
-    points = np.vstack(read_tables(x, "states"))
+    names = names_for(exponents.shape[1], state_names(model), exponents.shape[1] - n)
+    named = sorted(column_names(x) or ()) == sorted(names[:n])
+    states = read_tables(x, "states", list(names[:n]) if named else None)
+    points = np.hstack([np.vstack(states), np.vstack(read_inputs(u, list(map(len, states))))])
     points = points[~np.isnan(points).any(axis=1)]
-    if points.shape[1] != n or len(points) < 2:
+    if (states[0].shape[1], points.shape[1]) != (n, len(names)) or len(points) < 2:
         raise ValueError(
-            f"x has {len(points)} complete rows of {points.shape[1]} columns, for a model of {n} "
-            f"states. Pass its training data, or other states of shape (n_samples, {n})."
+            f"x and u have {len(points)} complete rows of {points.shape[1]} columns, for a model of "
+            f"{n} states and {len(names) - n} input(s). Pass its training data, or others like them."
         )
     optimizer = SILASOptimizer()
-    plan = plan_fit(optimizer.get_params(deep=False))
+    plan = plan_fit(optimizer.get_params(deep=False)).covering(points[:, n:])
     with one_thread():
         outcome = bound_nearest(exponents, coefficients, points, plan.limits)
-    columns = library_exponents(model.feature_library, n)
+    columns = exponents[:-1]  # the last is the intercept's
     bounded = BoundedSINDy(max(1, int(columns.sum(axis=1).max())))
-    return bounded._adopt(optimizer, outcome, columns, names_for(n, state_names(model)), None)
+    return bounded._adopt(optimizer, outcome, columns, names, None)

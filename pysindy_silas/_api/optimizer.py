@@ -8,8 +8,8 @@ from pysindy.optimizers import BaseOptimizer
 from sklearn.base import BaseEstimator
 
 from .._data.readings import Readings
-from .._display.printing import names_for
 from .._errors import SILASWarning
+from .._names import names_for
 from .._polynomials.indices import Floats
 from .._pysindy.arrays import read_arrays
 from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
@@ -74,6 +74,12 @@ class SILASOptimizer(BaseOptimizer):
         Must be False: refitting the coefficients would void the proof.
     normalize_columns : bool
         Has no effect, and warns if True: the states are always scaled.
+    input_bounds : (lower, upper), optional
+        The inputs that the proof covers, however they vary: numbers, or one for each input. By
+        default the range of the training inputs.
+    domain : {"all", "nonnegative"}
+        The starts that the proof covers. With ``"nonnegative"``, it also shows that no state
+        turns negative.
     progress : bool
         Whether a long fit shows a progress bar, in a terminal or a notebook.
 
@@ -138,6 +144,8 @@ class SILASOptimizer(BaseOptimizer):
         max_size: int = DEFAULT_MAX_SIZE,
         unbias: bool = False,
         normalize_columns: bool = False,
+        input_bounds: Any = None,
+        domain: str = "all",
         progress: bool = True,
     ) -> None:
         self.lyapunov_degree = lyapunov_degree
@@ -160,6 +168,8 @@ class SILASOptimizer(BaseOptimizer):
         self.max_size = max_size
         self.unbias = unbias
         self.normalize_columns = normalize_columns
+        self.input_bounds = input_bounds
+        self.domain = domain
         self.progress = progress
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -180,6 +190,11 @@ class SILASOptimizer(BaseOptimizer):
         """Return the parameters as they were set."""
         return {**super().get_params(deep), "max_iter": vars(self)["max_iter"]}
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = False
+        return tags
+
     def set_params(self, **params: Any) -> "SILASOptimizer":
         """Set parameters and return the optimizer, which PySINDy's own method does not."""
         BaseEstimator.set_params(self, **params)
@@ -191,7 +206,8 @@ class SILASOptimizer(BaseOptimizer):
         Parameters
         ----------
         x_ : array of shape (n_samples, n_features)
-            Monomials of the states. Rows with a NaN, here or in `y`, are skipped.
+            Monomials of the states. Rows with a NaN, here or in `y`, are skipped. ``ps.SINDy``
+            refuses NaN in the states before they get here; `BoundedSINDy` takes them.
         y : array of shape (n_samples, n_states)
             The states' time derivatives.
         sample_weight : array of shape (n_samples,), optional
@@ -208,9 +224,13 @@ class SILASOptimizer(BaseOptimizer):
         plan = plan_fit(self.get_params(deep=False))
         caller = find_caller(self)
         arrays = read_arrays(x_, y, sample_weight, self.feature_library, caller)
-        names = names_for(arrays.library.n, caller.model and state_names(caller.model))
-        readings = arrays.records and Readings.of_records(arrays.records, caller.times)
-        outcome = plan.run(arrays.samples, readings and readings.connected, arrays.library)
+        samples, library = arrays.samples, arrays.library
+        names = names_for(library.n, caller.model and state_names(caller.model), library.n_inputs)
+        readings = Readings.of_records(arrays.records, caller.times) if arrays.records else None
+        inputs = samples.x[:, library.n_states :] if caller.inputs is None else caller.inputs
+        outcome = plan.covering(inputs).run(
+            samples, readings.connected if readings else None, library
+        )
         if caller.ensemble is not None:
             warnings.warn(ENSEMBLE_ADVICE, SILASWarning, stacklevel=2)
         keep_outcome(self, outcome, arrays.layout, names, readings)

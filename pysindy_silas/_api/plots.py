@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes, stacked_axes
+from .._names import shown
 from .._strategies.report import FitReport
 from .certificate import Certificate
 from .sets import as_points
@@ -35,7 +36,7 @@ def plot_lyapunov(
     -------
     matplotlib.axes.Axes
     """
-    times, n = np.asarray(t, dtype=float), len(certificate.feature_names)
+    times, n = np.asarray(t, dtype=float), len(certificate._state_names)
     runs = as_points(trajectories, n)
     if runs.ndim not in (2, 3) or times.shape != runs.shape[-2:-1]:
         raise ValueError(
@@ -53,6 +54,7 @@ def plot_lyapunov(
         ax.axhline(region.level, color=SET_COLOUR, label="level of the absorbing set")
     ax.set(xlabel="t", ylabel="v", yscale="log")
     ax.legend(loc="upper right")
+    ax.set_title(certificate._coverage, fontsize="small", parse_math=False)
     return ax
 
 
@@ -84,7 +86,10 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
         part[trajectory] for part in (report.times, report.readings, report.states)
     )
     known = ~np.isnan(states).any(axis=1)
-    run = simulate(model, states[known][0], t[known], rtol=1e-8) if known.any() else states[known]
+    u = report.inputs[trajectory][known] if report.inputs else None
+    run = (
+        simulate(model, states[known][0], t[known], u, rtol=1e-8) if known.any() else states[known]
+    )
     axes = stacked_axes(min(states.shape[1], _MOST_PANELS)) if axes is None else list(axes)
     names = model.optimizer.certificate_.feature_names
     for ax, name, *columns in zip(axes, names, readings.T, states.T, run.T, strict=False):
@@ -93,7 +98,7 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
         ax.plot(
             t[known], columns[2], "--", color=RUN_COLOUR, linewidth=1.2, label="the model's run"
         )
-        ax.set_ylabel(name, parse_math=False)
+        ax.set_ylabel(shown(name), parse_math=False)
     axes[-1].set_xlabel("t")
     axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return axes

@@ -21,18 +21,20 @@ def keep_outcome(
     readings: Readings | None,
 ) -> None:
     """Set the optimizer's fitted attributes: all of them or, if a warning is an error, none."""
-    history = [layout.arranged(coefficients) for coefficients in outcome.history]
+    n = len(outcome.proof.field)
+    history = [layout.arranged(coefficients[:n]) for coefficients in outcome.history]
     coefficients, report = history[-1].copy(), outcome.report
     _require_same_model(coefficients, layout, outcome.proof)
     if outcome.standard_errors is not None:
-        errors = layout.arranged(outcome.standard_errors) * (coefficients != 0)
+        errors = layout.arranged(outcome.standard_errors[:n]) * (coefficients != 0)
         report = replace(report, standard_errors=errors)
     if readings and outcome.denoised is not None:
         given, states = (
             readings.by_trajectory(readings.whole.x),
             readings.restored(outcome.denoised),
         )
-        report = replace(report, times=readings.times, readings=given, states=states)
+        inputs = readings.by_trajectory(readings.whole.u) if readings.whole.u.size else None
+        report = replace(report, times=readings.times, readings=given, states=states, inputs=inputs)
     certificate = Certificate(replace(outcome.proof, notes=_notes(outcome)), names)
     for message in outcome.warnings:
         warnings.warn(message, SILASWarning, stacklevel=3)
@@ -49,7 +51,10 @@ def _notes(outcome: Outcome) -> Notes | None:
         return None
     n = len(outcome.proof.centre)
     exponents = monomials(n, degree_of(n, outcome.confining.shape[1]))
-    terms = tuple(tuple(map(tuple, exponents[row].tolist())) for row in outcome.confining)
+    terms = tuple(
+        tuple(map(tuple, exponents[row].tolist()))
+        for row in outcome.confining[: len(outcome.proof.field)]
+    )
     return Notes(terms, outcome.report.confinement)
 
 

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.drawing import draw_set
+from .._display.drawing import draw_set, show_orthant
 from .._display.printing import as_latex, as_sympy, as_text, number
+from .._display.summaries import as_conditions, coverage, most_terms
+from .._names import distinct, shown
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
-from .._proof import storage
+from .._proof import document
 from .._proof.geometry import Sublevel
 from .._proof.regions import enclosing_box, frame_of, region_of
 from .._proof.statement import Proof
@@ -112,9 +114,12 @@ class _SublevelSet:
         lines = [lines] if len(lines) and np.ndim(lines[0]) < 2 else lines
         lines = [as_points(line, n) for line in lines]
         picture = self._region, self._frame, self._names, self._label, self._field()
-        return draw_set(*picture, ax, dots, lines, states)
+        return self._annotated(draw_set(*picture, ax, dots, lines, states), states)
 
     _label: str
+
+    def _annotated(self, ax: "Axes", states: Sequence[int] | None) -> "Axes":
+        return ax
 
     def _field(self) -> Floats | None:
         return None
@@ -156,7 +161,8 @@ class AbsorbingSet(_SublevelSet):
     """The set {v <= b / c}, which every solution approaches and none leaves.
 
     Get one from ``optimizer.absorbing_set_`` or ``certificate.absorbing_set``. All of its
-    methods work in the user's coordinates.
+    methods work in the user's coordinates. If the proof is for nonnegative states, the set is the
+    nonnegative part, though `volume`, `center` and `semi_axes` describe all of {v <= b / c}.
 
     Examples
     --------
@@ -172,17 +178,17 @@ class AbsorbingSet(_SublevelSet):
     _label = "absorbing set"
 
     def __init__(self, proof: Proof, names: tuple[str, ...]) -> None:
-        super().__init__(region_of(proof), frame_of(proof), names)
-        self._proof = proof
+        super().__init__(region_of(proof), frame_of(proof), distinct(names)[: len(proof.field)])
+        self._proof, self._all_names = proof, names
         self._decay_rate = float(proof.c / proof.alpha)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # As for a certificate, a pickle holds the versioned document and no private class.
-        return type(self)._from_document, (storage.to_document(self._proof, self._names),)
+        return type(self)._from_document, (document.to_document(self._proof, self._all_names),)
 
     @classmethod
-    def _from_document(cls, document: dict[str, Any]) -> "AbsorbingSet":
-        return cls(*storage.from_document(document))
+    def _from_document(cls, saved: dict[str, Any]) -> "AbsorbingSet":
+        return cls(*document.from_document(saved))
 
     def bounding_box(self) -> tuple[Floats, Floats]:
         """Return ``(lower, upper)``, each of shape (n_states,), proved to enclose the set."""
@@ -191,7 +197,15 @@ class AbsorbingSet(_SublevelSet):
 
     @cached_property
     def _box(self) -> tuple[Floats, Floats]:
-        return enclosing_box(self._proof)
+        lower, upper = enclosing_box(self._proof)
+        return (np.maximum(lower, 0) if self._proof.domain.nonnegative else lower), upper
+
+    def contains(self, x: ArrayLike) -> Any:
+        """Return whether each point of shape (..., n_states) is inside, in floating point."""
+        allowed = np.all(as_points(x, self._frame.n) >= 0, axis=-1) | (
+            not self._proof.domain.nonnegative
+        )
+        return super().contains(x) & allowed
 
     def gronwall_bound(self, x0: ArrayLike, t: ArrayLike) -> Floats:
         """Return the bound on v at the times t >= 0 after a start at x0.
@@ -224,22 +238,36 @@ class AbsorbingSet(_SublevelSet):
     def to_sympy(self, precision: int | None = None) -> Any:
         """Return the inequality v <= level: exact, or with `precision` significant digits."""
         level = number(self._proof.b / self._proof.c, precision)
-        return as_sympy(self._proof.lyapunov, self._names, precision) <= level
+        return as_sympy(self._proof.state_lyapunov, self._names, precision) <= level
 
     def to_latex(self, precision: int = 4) -> str:
         """Return the inequality as LaTeX, with `precision` significant digits."""
-        return as_latex(self.to_sympy(precision))
+        conditions = as_conditions(self._proof, distinct(self._all_names), precision)
+        return r", \quad ".join([as_latex(self.to_sympy(precision)), *conditions])
 
     def _repr_latex_(self) -> str:
         return f"$${self.to_latex()}$$"
 
     def __repr__(self) -> str:
-        lines = [
-            f"AbsorbingSet: {as_text(self._proof.lyapunov, self._names, 4)} <= {self.level:.4g}"
-        ]
-        for name, lower, upper in zip(self._names, *self._box, strict=True):
-            lines.append(f"  {name} from {lower:.4g} to {upper:.4g}")
-        return "\n".join(lines)
+        v = as_text(self._proof.lyapunov, self._names, 4, most_terms(self._proof))
+        covered = coverage(self._proof, self._all_names)
+        head = f"AbsorbingSet: {v} <= {self.level:.4g}" + f", for solutions {covered}" * bool(
+            covered
+        )
+        return "\n".join([head, *self._extent(self._names, 4)])
 
-    def _field(self) -> Floats:
-        return self._proof.coefficients()
+    def _extent(self, names: Sequence[str], precision: int) -> list[str]:
+        return [
+            f"  {shown(name)} from {lower:.{precision}g} to {upper:.{precision}g}"
+            for name, lower, upper in zip(names, *self._box, strict=False)
+        ]
+
+    def _annotated(self, ax: "Axes", states: Sequence[int] | None) -> "Axes":
+        if covered := coverage(self._proof, self._all_names):
+            ax.set_title(f"Proved {covered}", fontsize="small", parse_math=False)
+        if self._proof.domain.nonnegative:
+            show_orthant(ax, one_state=len(range(self._frame.n) if states is None else states) == 1)
+        return ax
+
+    def _field(self) -> Floats | None:
+        return None if self._proof.domain.lower else self._proof.coefficients()

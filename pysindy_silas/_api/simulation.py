@@ -1,51 +1,80 @@
 """Fast evaluation and integration of a fitted polynomial model."""
 
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import SimulationError
+from .._errors import SILASWarning, SimulationError
 from .._polynomials.field import PolynomialField
 from .._polynomials.indices import Floats
+from .._polynomials.integration import integrate
 from .._pysindy.models import model_terms
+from .domains import input_bounds_of
 from .parameters import positive, whole
+from .signals import as_signal
 
 
 class VectorField:
     """A model's right-hand side, called as ``f(t, x)`` like any that SciPy integrates.
 
     ``f(x)`` works too. States run along the first axis: x has shape (n_states,) or
-    (n_states, k). Get one from `vector_field`.
+    (n_states, k). A model with inputs is called as ``f(t, x, u)``, with their values or a function
+    of time, which suits ``solve_ivp(..., args=(u,))`` and python-control's ``nlsys``. Get one from
+    `vector_field`.
     """
 
-    def __init__(self, field: PolynomialField) -> None:
-        self._field = field
+    # A pickle from before there were inputs lacks these.
+    _n_inputs: int = 0
+    _u: Any = None
+    _bounds: Any = None
 
-    def __call__(self, t: Any, x: ArrayLike | None = None) -> Floats:
-        return self._field.value(self._state(t, x))
+    def __init__(
+        self, field: PolynomialField, n_inputs: int = 0, u: Any = None, bounds: Any = None
+    ) -> None:
+        self._field, self._n_inputs, self._u, self._bounds = field, n_inputs, u, bounds
 
-    def jacobian(self, t: Any, x: ArrayLike | None = None) -> Floats:
-        """Return df_i/dx_j, shape (n_states, n_states), given ``(t, x)`` or ``(x)``."""
-        return self._field.jacobian(self._state(t, x))
+    def __call__(
+        self, t: Any, x: ArrayLike | None = None, u: Any = None, params: Any = None
+    ) -> Floats:
+        return self._field.value(self._variables(t, x, u))
 
-    def _state(self, t: Any, x: ArrayLike | None) -> Floats:
+    def jacobian(self, t: Any, x: ArrayLike | None = None, u: Any = None) -> Floats:
+        """Return df_i/dx_j, shape (n_states, n_states), given ``(t, x)``, ``(x)`` or ``(t, x, u)``."""
+        return self._field.jacobian(self._variables(t, x, u))
+
+    def _variables(self, t: Any, x: ArrayLike | None, u: Any) -> Floats:
         state, n = np.asarray(t if x is None else x, dtype=float), self._field.n
         if state.shape[:1] != (n,) or state.ndim > 2:
             raise ValueError(
                 f"Got a state of shape {state.shape} for {n} states. Pass shape ({n},) or "
                 f"({n}, k), after the time if there is one; odeint needs tfirst=True."
             )
-        return state
+        if not self._n_inputs:
+            return state
+        u = self._u if u is None else u
+        if u is None or (x is None and callable(u)):
+            raise TypeError("The model has inputs. Call f(t, x, u), or vector_field(model, u).")
+        if not callable(u) and np.shape(u) == (self._n_inputs, *state.shape[1:]):
+            inputs = np.asarray(u, dtype=float)
+        else:
+            inputs = np.multiply.outer(as_signal(u, self._n_inputs)(t), np.ones(state.shape[1:]))
+        if self._bounds is not None and _warn_if_outside(inputs.T, self._bounds):
+            self._bounds = None  # once is enough, among an integrator's many calls
+        return np.concatenate([state, inputs])
 
 
-def vector_field(model: Any) -> VectorField:
+def vector_field(model: Any, u: Any = None) -> VectorField:
     """Return a fitted polynomial model's right-hand side, with its Jacobian.
 
     Parameters
     ----------
     model : pysindy.SINDy
         From any optimizer. Later changes to it do not reach the result.
+    u : callable or array of shape (n_inputs,), optional
+        The inputs to use when a call gives none: a function of time, or constants.
 
     Examples
     --------
@@ -58,13 +87,18 @@ def vector_field(model: Any) -> VectorField:
     >>> solve_ivp(f, (0, 20), [5.0], "Radau", jac=f.jacobian).y[:, -1].round(2)
     array([1.])
     """
-    return VectorField(PolynomialField(*model_terms(model)))
+    exponents, coefficients = model_terms(model)
+    n_inputs = exponents.shape[1] - len(coefficients)
+    return VectorField(
+        PolynomialField(exponents, coefficients), n_inputs, u, input_bounds_of(model)
+    )
 
 
 def simulate(
     model: Any,
     x0: ArrayLike,
     t: ArrayLike,
+    u: Any = None,
     *,
     rtol: float = 1e-12,
     atol: float = 1e-12,
@@ -80,8 +114,11 @@ def simulate(
         The state at ``t[0]``.
     t : array of shape (n_times,)
         Strictly increasing or decreasing times.
+    u : callable or array of shape (n_times, n_inputs), optional
+        The inputs: a function of time, their values at the times t, or constants. Values are
+        joined by a cubic spline, which is kept within the proof's bounds if they are.
     rtol, atol : float
-        LSODA's tolerances. The defaults are PySINDy's.
+        LSODA's tolerances. The defaults are PySINDy's. An `rtol` under 3e-14 counts as that.
     max_steps : int
         The most steps between two of the times.
 
@@ -94,6 +131,11 @@ def simulate(
     SimulationError
         If a solution does not reach the last time. The result is never cut short.
 
+    Warns
+    -----
+    SILASWarning
+        If the model's proof does not cover an input or a start.
+
     Examples
     --------
     >>> import numpy as np
@@ -104,7 +146,8 @@ def simulate(
     >>> simulate(model, [1.0], [0, 1]).round(4).ravel()
     array([1.    , 0.3679])
     """
-    field = PolynomialField(*model_terms(model))
+    exponents, coefficients = model_terms(model)
+    field = PolynomialField(exponents, coefficients)
     starts, times = np.atleast_1d(np.asarray(x0, dtype=float)), np.asarray(t, dtype=float)
     if starts.ndim > 2 or starts.shape[-1] != field.n or not np.isfinite(starts).all():
         raise ValueError(
@@ -118,9 +161,16 @@ def simulate(
             "Pass the times at which the states are wanted, such as np.linspace(0, 10, 1001)."
         )
     limits = positive("rtol", rtol), positive("atol", atol), whole("max_steps", max_steps)
+    integrated = _integrator(model, field, exponents.shape[1] - field.n, u, times, limits)
+    certificate = getattr(model.optimizer, "certificate_", None)
+    if getattr(certificate, "domain", None) == "nonnegative" and starts.min() < 0:
+        message = (
+            f"x0 has the entry {starts.min():.3g}, and the proof covers nonnegative starts only."
+        )
+        warnings.warn(message, SILASWarning, stacklevel=2)
     runs = np.empty((starts.size // field.n, len(times), field.n))
     for k, start in enumerate(starts.reshape(-1, field.n)):
-        if (run := field.integrate(start, times, *limits)) is None:
+        if not np.isfinite(run := integrated(start)).all():
             raise SimulationError(
                 f"The solution from x0={start.tolist()} did not reach t={times[-1]:g}: it blows "
                 f"up, or needs over max_steps={max_steps:,} steps between two times. "
@@ -128,3 +178,61 @@ def simulate(
             )
         runs[k] = run
     return runs if starts.ndim == 2 else runs[0]
+
+
+def _integrator(
+    model: Any,
+    field: PolynomialField,
+    n_inputs: int,
+    u: Any,
+    times: Floats,
+    limits: tuple[float, float, int],
+) -> Callable[[Floats], Floats]:
+    """Return the function from a start to its run, which is NaN if it fails."""
+    if n_inputs and u is None:
+        raise TypeError("The model has inputs. Pass u, as a function of time or an array.")
+    if not n_inputs:
+        if u is not None:
+            warnings.warn("u is ignored: the model has no inputs.", SILASWarning, stacklevel=3)
+        return lambda start: integrate(
+            lambda x, _: field.value(x), start, times, *limits, lambda x, _: field.jacobian(x)
+        )
+    bounds = input_bounds_of(model)
+    signal, (first, last) = as_signal(u, n_inputs, times, bounds), sorted(times[[0, -1]])
+    extremes = np.array([signal(first)] * 2)
+
+    def variables(x: Floats, t: float) -> Floats:
+        inputs = signal(min(max(t, first), last))  # LSODA looks beyond the last time
+        np.minimum(extremes[0], inputs, out=extremes[0])
+        np.maximum(extremes[1], inputs, out=extremes[1])
+        return np.concatenate([x, inputs])
+
+    def run(start: Floats) -> Floats:
+        nonlocal bounds
+        # A longer step could jump over a pulse, while the states are at rest.
+        longest = float(np.abs(np.diff(times)).max(initial=0))
+        functions = (
+            lambda x, t: field.value(variables(x, t)),
+            lambda x, t: field.jacobian(variables(x, t)),
+        )
+        states = integrate(functions[0], start, times, *limits, functions[1], longest_step=longest)
+        if bounds is not None and _warn_if_outside(extremes, bounds):
+            bounds = None
+        return states
+
+    return run
+
+
+def _warn_if_outside(inputs: Floats, bounds: tuple[Floats, Floats]) -> bool:
+    """Warn, and return True, if some of the inputs, of shape (..., n_inputs), break the bounds."""
+    rows = inputs.reshape(-1, len(bounds[0]))
+    outside = np.flatnonzero(((rows < bounds[0]) | (rows > bounds[1])).any(axis=0))
+    for k in outside[:1]:
+        warnings.warn(
+            f"Input {k} goes from {rows[:, k].min():.9g} to {rows[:, k].max():.9g}, outside the bounds "
+            f"{bounds[0][k]:.9g} to {bounds[1][k]:.9g}, so the proof does not cover this run. Fit "
+            "with wider input_bounds.",
+            SILASWarning,
+            stacklevel=4,
+        )
+    return bool(len(outside))

@@ -60,6 +60,11 @@ class Records:
         """The typical time step."""
         return float(np.median(np.diff(self.t)[~self.first[1:]]))
 
+    @cached_property
+    def ends(self) -> Floats:
+        """For each row, the time at which its piece ends."""
+        return self.t[[piece.stop - 1 for piece in self.pieces]][self.piece_of]
+
     def take(self, rows: Ints) -> "Records":
         first = np.diff(self.piece_of[rows], prepend=-1) > 0
         return Records(self.t[rows], self.x[rows], self.u[rows], first)

@@ -15,7 +15,7 @@ _CHUNK_ENTRIES = 2_000_000  # 16 MB a work array, whatever the number of samples
 class Library:
     """The distinct monomials of the user's coordinates that a model may use, in graded order.
 
-    Terms above the `equation_degree` serve only to confine.
+    Terms above the `equation_degree` serve only to confine. The last variables may be inputs.
     """
 
     exponents: Ints
@@ -25,6 +25,10 @@ class Library:
     @property
     def n(self) -> int:
         return int(self.exponents.shape[1])
+
+    @property
+    def n_states(self) -> int:
+        return self.n - self.n_inputs
 
     @property
     def degree(self) -> int:
@@ -43,16 +47,22 @@ class Library:
         return [k for k in range(1, self.degree + 1, 2) if self.has_powers(k)]
 
     def has_powers(self, k: int) -> bool:
-        return bool(np.isin(pure_powers(self.n, k), position(self.exponents)).all())
+        return bool(
+            np.isin(pure_powers(self.n, k)[: self.n_states], position(self.exponents)).all()
+        )
 
     def provable(self) -> "Library":
         """Return the terms for which any Lyapunov function has a strictly feasible model."""
-        return self.up_to(self.confining_degrees()[-1] + 1)
+        degrees = self.exponents[:, : self.n_states].sum(axis=1)
+        return replace(self, exponents=self.exponents[degrees <= self.confining_degrees()[-1] + 1])
 
     @property
     def needs_diagonal_lyapunov(self) -> bool:
         """Whether leading terms must cancel although some of them are missing."""
-        return self.degree % 2 == 0 and not self.mask[count(self.n, self.degree - 1) :].all()
+        own = Library(
+            self.exponents[~self.exponents[:, self.n_states :].any(axis=1), : self.n_states]
+        )
+        return own.degree % 2 == 0 and not own.mask[count(own.n, own.degree - 1) :].all()
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +94,10 @@ class Samples:
         stop = len(self.x) if stop is None else stop
         size = max(_CHUNK_ENTRIES // width, min(width, 2000))
         return (slice(first, min(first + size, stop)) for first in range(start, stop, size))
+
+    def leading(self, k: int) -> "Samples":
+        """Return the samples of the first k variables."""
+        return replace(self, x=self.x[:, :k], y=self.y[:, :k])
 
     def paper_frame(self) -> Frame:
         """Return the paper's box: the data with a buffer of 25%, measured from the origin."""

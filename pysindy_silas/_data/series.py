@@ -46,7 +46,7 @@ def find_runs(samples: Samples, frame: Frame) -> list[Run]:
     ]
 
 
-def as_records(samples: Samples, runs: list[Run]) -> Records | None:
+def as_records(samples: Samples, runs: list[Run], n_states: int) -> Records | None:
     """Return the samples as trajectories, or None if most of them lie on none."""
     first, steps = np.ones(len(samples.x), dtype=bool), np.ones(len(samples.x))
     for run in runs:
@@ -59,7 +59,7 @@ def as_records(samples: Samples, runs: list[Run]) -> Records | None:
     if np.median(np.abs(steps[~first] / typical - 1)) < _EVEN:
         steps[:] = typical
     steps = np.where(first, typical, np.clip(steps, typical / 10, 10 * typical))
-    return Records(np.cumsum(steps), samples.x, samples.x[:, :0], first)
+    return Records(np.cumsum(steps), samples.x[:, :n_states], samples.x[:, n_states:], first)
 
 
 def averaged(

@@ -80,11 +80,11 @@ def _best_spline(
     records: Records, readings: Floats, weights: Floats, rounding: float
 ) -> tuple[BSpline, float, float]:
     """Return the spline that cross-validates best, the variance about it, and its spacing."""
-    size, found = np.count_nonzero(weights), []
+    size, found = int(np.count_nonzero(weights)), []
     spacing = _FINEST
     while True:
         spline = _spline(records, readings, weights, spacing)
-        squares = np.nansum(weights * (readings - spline(records.t)) ** 2)
+        squares = float(np.nansum(weights * (readings - spline(records.t)) ** 2))
         free = max(size - len(spline.c), 0.5)
         # Following the steps of rounded readings is no gain.
         level = max(squares / free, rounding**2)

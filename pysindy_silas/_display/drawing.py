@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
+from .._names import shown as visible
+from .._names import unused
 from .._polynomials.directions import directions
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
@@ -65,10 +66,17 @@ def draw_set(
     for k, line in enumerate(lines):
         name = None if k else "model"
         ax.plot(*coordinates(line), color=RUN_COLOUR, linewidth=0.8, label=name, zorder=3)
-    labels = [names[i] for i in shown] + ["v"] * (len(shown) == 1)
-    ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False)))
+    labels = [names[i] for i in shown] + [unused("v", names)] * (len(shown) == 1)
+    for axis, text in zip("xyz", labels, strict=False):
+        getattr(ax, f"set_{axis}label")(visible(text), parse_math=False)
     ax.legend(loc="upper right", markerscale=3)
     return ax
+
+
+def show_orthant(ax: Any, one_state: bool) -> None:
+    """Leave only the nonnegative states in view."""
+    for axis in "xyz" if ax.name == "3d" else "x" if one_state else "xy":
+        getattr(ax, f"set_{axis}lim")(0, max(getattr(ax, f"get_{axis}lim")()[1], 1e-300))
 
 
 def _shown_states(n: int, ax: Any, states: Sequence[int] | None) -> list[int]:
@@ -144,6 +152,8 @@ def _draw_streamlines(
 
 def _draw_solid(ax: Any, region: Sublevel, frame: Frame, shown: list[int], label: str) -> None:
     """Draw the outermost surface of the shadow, as seen from its middle."""
+    from scipy.spatial import ConvexHull  # slow to import
+
     centre, shape = region.ellipsoid
     middle = frame.to_x(centre)[shown]
     vectors, lengths, _ = np.linalg.svd((frame.axes @ shape)[shown])

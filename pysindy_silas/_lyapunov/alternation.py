@@ -52,8 +52,9 @@ def alternate_to_proof(
     space: ModelSpace, v: Lyapunov, frame: Frame, settings: Settings, log: list[Step]
 ) -> tuple[Proof, Alternation]:
     """Alternate and prove the best iterate that can be proved, with more margin if none can."""
-    if space.degree % 2 == 0:
-        v = shortened(v, frame)
+    space = space.within(settings.restriction.domain, frame)
+    if space.cancelling_degree:
+        v = shortened(v, frame, frame.n - settings.restriction.n_inputs)
     for factor in _MARGIN_FACTORS:
         run = alternate(space, v, replace(settings, margin=factor * settings.margin), log)
         cause = f"the model step ended as {log[-1].status!r}"

@@ -14,7 +14,9 @@ from scipy import linalg, optimize
 from .._polynomials import exact
 from .._polynomials.exact import Exact
 from .._polynomials.indices import Floats, Ints, count, monomials, position
+from .._polynomials.operators import in_leading
 from .._sos.gram import GramBasis
+from .restriction import Restriction
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +38,18 @@ def exact_space(
     field: Sequence[Exact],
     degree: int,
     decays: bool,
+    restriction: Restriction,
     terms: Ints | None = None,
     squares: Ints | None = None,
 ) -> ExactSpace | None:
     """Return the space of v up to a degree, or None if it holds no coercive polynomial.
 
     `decays` is False for the inequality with b = c = 0. `terms` limits the monomials of v, and
-    `squares` those of the inequality's Gram basis.
+    `squares` those of the inequality's Gram basis. Both have exponents of the states alone.
     """
     n = len(field)
-    terms = monomials(n, degree) if terms is None else terms
+    k = n - restriction.n_inputs
+    terms = np.pad(monomials(k, degree) if terms is None else terms, ((0, 0), (0, n - k)))
     lie_degree = degree + max(1, exact.field_degree(field)) - 1
     polynomials = [exact.from_terms(n, {tuple(e): 1}) for e in terms.tolist()]
     basis = _as_columns(polynomials, count(n, degree))
@@ -56,18 +60,20 @@ def exact_space(
         v_support, slack_support = np.abs(v).sum(axis=1) > 0, np.abs(lie).sum(axis=1) > 0
         slack_support[: len(v)] |= v_support & decays
         coercivity = GramBasis.for_support(n, v_support, roots)
-        decrease = GramBasis.for_support(n, slack_support, squares)
-        if np.sum(coercivity.exponents.sum(axis=1) <= 1) <= n:
+        decrease = restriction.state_basis(n, slack_support, squares)
+        if np.sum(coercivity.exponents.sum(axis=1) <= 1) <= k:
             return None
         stray = np.setdiff1d(np.flatnonzero(v_support), coercivity.terms).tolist()
-        stray_rates = np.setdiff1d(np.flatnonzero(lie.any(axis=1)), decrease.terms).tolist()
+        moving = np.flatnonzero(lie.any(axis=1))
+        reached = np.isin(position(monomials(n, lie_degree)[moving, :k]), decrease.terms)
+        stray_rates = moving[~reached].tolist()
         if stray or stray_rates:
-            null = _null_space(_rows(basis, stray) + _rows(rates, stray_rates))
+            null = null_space(_rows(basis, stray) + _rows(rates, stray_rates))
             basis, rates = basis * null, rates * null
             continue
         # Where v itself enters the inequality, the sign of a coefficient depends on alpha.
-        lowest = len(v) if decays else 0
-        keep_roots, keep_squares = _unforced([(coercivity, v, 0), (decrease, -lie, lowest)])
+        lowest, undriven = count(k, degree) if decays else 0, in_leading(lie.T, k, n).T
+        keep_roots, keep_squares = _unforced([(coercivity, v, 0), (decrease, -undriven, lowest)])
         if keep_roots.all() and keep_squares.all():
             whitening = exact.matrix(linalg.inv(np.linalg.qr(v, mode="r")))
             basis, rates = basis * whitening, rates * whitening
@@ -119,7 +125,7 @@ def _rows(matrix: fmpq_mat, rows: list[int]) -> list[list[object]]:
     return [[matrix[i, j] for j in range(matrix.ncols())] for i in rows]
 
 
-def _null_space(rows: list[list[object]]) -> fmpq_mat:
+def null_space(rows: list[list[object]]) -> fmpq_mat:
     """Return a basis, as columns whose largest entry is one."""
     echelon, rank = fmpq_mat(rows).rref()
     width = echelon.ncols()

@@ -12,13 +12,14 @@ from .._polynomials.directions import directions
 from .._polynomials.exact import Exact
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints, degree_of, monomials
-from .._polynomials.operators import ball, evaluate, gradient
+from .._polynomials.operators import evaluate, gradient, in_leading
 from .._proof.geometry import Sublevel
-from .._proof.rounding import Gram, Inequality, prove
+from .._proof.rounding import Inequality, prove
 from .._proof.statement import Proof
 from .._sos.affine import Affine, stack, unknowns
 from .._sos.program import Program, SumOfSquares
 from .exact_space import ExactSpace, exact_space
+from .restriction import Restriction
 from .settings import Settings
 from .steps import Step, lyapunov_of, solve_step
 
@@ -42,7 +43,7 @@ class _Trial:
 class LyapunovSearch:
     """The search for an absorbing set of x' = field(x), carried out in the frame's coordinates.
 
-    The set is made to hold the points `enclosed`, given in z.
+    The set is made to hold the states `enclosed`, given in z.
     """
 
     field: Sequence[Exact]
@@ -51,6 +52,13 @@ class LyapunovSearch:
     settings: Settings
     enclosed: Floats
     log: list[Step]
+
+    @property
+    def _states(self) -> int:
+        return self.frame.n - self.settings.restriction.n_inputs
+
+    def _in_states(self, polynomials: Floats) -> Floats:
+        return in_leading(polynomials, self._states, self.frame.n)
 
     def run(self, alpha: float, search_alpha: bool = True, shrink: bool = True) -> Proof:
         """Return the proof with the smallest set, from `alpha` on, or raise CertificationError."""
@@ -77,7 +85,9 @@ class LyapunovSearch:
     def _shrink(self, trials: list[_Trial], search_alpha: bool) -> None:
         """Alternate between the set's shape and alpha, with ever shorter strides in alpha."""
         stride = _ALPHA_STRIDE**-0.5
-        for _ in range(1 if len(self.space.decrease.terms) > _LARGE else 6):
+        for _ in range(
+            1 if len(self.space.decrease.terms) > _LARGE or self._states < self.frame.n else 6
+        ):
             last = min(trials, key=lambda trial: trial.region.radius)
             if last.region.radius < _POINTLIKE:
                 return
@@ -99,7 +109,7 @@ class LyapunovSearch:
 
     def _least_volume(self, alpha: float, region: Sublevel) -> _Trial | None:
         """Pull the boundary of {v <= 1} in, by a proximal step on the linearized volume."""
-        n, (centre, shape) = self.frame.n, region.ellipsoid
+        n, (centre, shape) = self._states, region.ellipsoid
         rays = directions(n, 256) @ shape.T
         reach = region.crossings(centre, rays).max(axis=1)
         rays, weights = rays * reach[:, None], reach**n / np.sum(reach**n)
@@ -113,7 +123,7 @@ class LyapunovSearch:
         level = 0.0 * u[[0]] + 1
         inward = (self._at(rim, u) - np.ones(len(rim))).mapped(np.diag(1 / slope))
         # The scale of v - 1 is arbitrary, so its mean slope across the boundary is held down.
-        slopes = [evaluate(gradient(n, v), rim) for v in self.space.basis.T]
+        slopes = [evaluate(gradient(n, v), rim) for v in self._in_states(self.space.basis.T)]
         mean_slope = u.mapped(np.einsum("kpi,pi,p->k", slopes, rays, weights / slope)[None])
         growth = max(
             1e-3 / np.max(np.sum(rim**2, axis=1)), self.settings.coercivity / self.settings.beta
@@ -122,19 +132,21 @@ class LyapunovSearch:
         return self._solve(u, level, alpha, growth, limits=1 - mean_slope, norm=miss)
 
     def _at(self, points: Floats, u: Affine) -> Affine:
-        n = self.frame.n
-        exponents = monomials(n, degree_of(n, len(self.space.basis)))
-        return u.mapped(monomial_values(points, exponents) @ self.space.basis)
+        basis = self._in_states(self.space.basis.T).T
+        exponents = monomials(self._states, degree_of(self._states, len(basis)))
+        return u.mapped(monomial_values(points, exponents) @ basis)
 
     def _solve(
         self, u: Affine, b: Affine, alpha: float, growth: float, limits: Affine, **cost: Affine
     ) -> _Trial | None:
         n, space, margin = self.frame.n, self.space, self.settings.margin
         v = u.mapped(space.basis)
-        constraints = [
-            SumOfSquares(v - growth * ball(n), space.coercivity, margin),
-            SumOfSquares(b - v - alpha * u.mapped(space.rates), space.decrease, margin),
-        ]
+        restriction = self.settings.restriction
+        decrease = restriction.constraint(
+            n, b - v - alpha * u.mapped(space.rates), margin, space.decrease
+        )
+        coercive = SumOfSquares(v - growth * restriction.ball(n), space.coercivity, margin)
+        constraints = [coercive, decrease.constraint]
         held = b.times(np.ones(len(self.enclosed))) - self._at(self.enclosed, u)
         program = Program(constraints, nonnegative=stack([limits, held]), **cost)
         solution = solve_step("Lyapunov search", program, self.settings, self.log)
@@ -142,55 +154,63 @@ class LyapunovSearch:
             return None
         lyapunov = lyapunov_of(v, program, solution, replace(self.settings, coercivity=growth))
         level = float(b.at(x)[0])
-        claim = Inequality(lyapunov, alpha, level, 1.0, Gram(space.decrease, solution.grams[1]))
+        claim = decrease.claim(solution, lyapunov, alpha, level, 1.0)
         try:
             exact_v = exact.to_x(space.polynomial(u.at(x)), self.frame)
             proof = prove(self.field, exact_v, claim, self.frame)
         except CertificationError:
             return None
-        return _Trial(proof, claim, Sublevel(n, lyapunov.coefficients, level))
+        return _Trial(
+            proof, claim, Sublevel(self._states, self._in_states(lyapunov.coefficients), level)
+        )
 
 
 def search_for(
     field: Sequence[Exact],
-    frame: Frame,
+    states: Frame,
     settings: Settings,
     log: list[Step],
     enclosed: Floats | None = None,
     terms: Ints | None = None,
     squares: Ints | None = None,
 ) -> LyapunovSearch:
-    """Set up the search, or raise CertificationError if the field's terms alone rule it out."""
-    space = exact_space(
-        exact.field_to_z(field, frame), settings.lyapunov_degree, True, terms, squares
-    )
-    if space is None:
+    """Set up the search, or raise CertificationError if the field's terms alone rule it out.
+
+    The field has a row of zero for each input, and the frame is that of the states alone.
+    """
+    settings, frame = _framed(settings, states)
+    in_z, degree = exact.field_to_z(field, frame), settings.lyapunov_degree
+    if (space := exact_space(in_z, degree, True, settings.restriction, terms, squares)) is None:
         raise CertificationError("the model's leading terms rule out every coercive v")
-    enclosed = np.zeros((0, frame.n)) if enclosed is None else enclosed
+    enclosed = np.zeros((0, states.n)) if enclosed is None else enclosed
     return LyapunovSearch(field, frame, space, settings, enclosed, log)
 
 
 def prove_nonincreasing(
-    field: Sequence[Exact], frame: Frame, settings: Settings, log: list[Step]
+    field: Sequence[Exact], states: Frame, settings: Settings, log: list[Step]
 ) -> Proof:
     """Prove the paper's first theorem: a coercive v that is conserved or at least never grows."""
-    n, in_z = frame.n, exact.field_to_z(field, frame)
-    for squares in (monomials(n, 0)[:0], None):
-        space = exact_space(in_z, settings.lyapunov_degree, False, squares=squares)
+    settings, frame = _framed(settings, states)
+    n, in_z, restriction = frame.n, exact.field_to_z(field, frame), settings.restriction
+    for squares in (monomials(states.n, 0)[:0], None):
+        space = exact_space(in_z, settings.lyapunov_degree, False, restriction, squares=squares)
         if space is None:
             continue
         (u,) = unknowns(space.basis.shape[1])
-        v = u.mapped(space.basis)
-        constraints = [
-            SumOfSquares(v - settings.coercivity * ball(n), space.coercivity, settings.margin),
-            SumOfSquares(-settings.alpha * u.mapped(space.rates), space.decrease, settings.margin),
-        ]
+        v, falling = u.mapped(space.basis), -settings.alpha * u.mapped(space.rates)
+        decrease = restriction.constraint(n, falling, settings.margin, space.decrease)
+        bowl = v - settings.coercivity * restriction.ball(n)
+        constraints = [SumOfSquares(bowl, space.coercivity, settings.margin), decrease.constraint]
         program = Program(constraints, norm=u)
         solution = solve_step("conserved quantity", program, settings, log)
         if solution.x is not None:
-            gram = Gram(space.decrease, solution.grams[1])
-            claim = Inequality(
-                lyapunov_of(v, program, solution, settings), settings.alpha, 0, 0, gram
-            )
+            lyapunov = lyapunov_of(v, program, solution, settings)
+            claim = decrease.claim(solution, lyapunov, settings.alpha, 0, 0)
             return prove(field, exact.to_x(space.polynomial(solution.x), frame), claim, frame)
     raise CertificationError("no coercive v is conserved or nonincreasing")
+
+
+def _framed(settings: Settings, states: Frame) -> tuple[Settings, Frame]:
+    restriction = Restriction.around(settings.restriction.domain, states)
+    assert restriction.frame is not None
+    return replace(settings, restriction=restriction), restriction.frame

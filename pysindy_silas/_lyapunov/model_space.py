@@ -1,14 +1,18 @@
 """The vector fields among which a model step chooses."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from .._data.reduction import ReducedData, triangulate
-from .._polynomials.indices import Floats, Mask, degree_of
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats, Mask, degree_of, monomials
 from .._polynomials.operators import gradient, product
+from .._proof.statement import Domain
+from .._regression.nonnegative import sign_rules
 from .._sos.affine import Affine
 
 
@@ -16,13 +20,16 @@ from .._sos.affine import Affine
 class ModelSpace:
     """The fields dz_j/dt = bases[j] @ theta_j, with the misfit |design theta - target|.
 
-    `support` marks the monomials of the user's coordinates that these fields use.
+    `support` marks the monomials of the user's coordinates that these fields use. On the orthant,
+    `signs @ theta` must be nonnegative.
     """
 
     bases: Sequence[Floats]
     design: sparse.csr_array
     target: Floats
     support: Mask
+    domain: Domain = dataclasses.field(default_factory=Domain)
+    signs: Floats | None = None
 
     @classmethod
     def of_blocks(
@@ -45,6 +52,44 @@ class ModelSpace:
         blocks = [np.column_stack([data.design, target]) for target in data.targets.T]
         support = np.tile(data.library.mask, (n, 1))
         return cls.of_blocks([data.basis] * n, blocks, support)
+
+    def within(self, domain: Domain, frame: Frame) -> "ModelSpace":
+        """Return the fields that leave the inputs alone, and keep solutions in the domain."""
+        if domain.is_everywhere:
+            return self
+        states, support = self.n - domain.n_inputs, self.support.copy()
+        lacking, banned = sign_rules(
+            monomials(self.n, self.degree), states, np.array(domain.lower, float)
+        )
+        support[states:], freedoms, signs = False, [], []
+        for j, basis in enumerate(self.bases):
+            free = np.eye(basis.shape[1])[:, : basis.shape[1] * (j < states)]
+            in_x = frame.polynomials_to_x(self.degree) @ basis
+            in_x /= np.linalg.norm(in_x, axis=1, keepdims=True) + 1e-300
+            if domain.nonnegative and j < states:
+                if (absent := banned[j] & support[j]).any():
+                    free, support[j] = linalg.null_space(in_x[absent]), support[j] & ~absent
+                signs.append(in_x[lacking[j] & support[j]] @ free)
+            freedoms.append(free)
+        bases = [basis @ free for basis, free in zip(self.bases, freedoms, strict=True)]
+        design = sparse.csr_array(self.design @ linalg.block_diag(*freedoms))
+        return ModelSpace(
+            bases,
+            design,
+            self.target,
+            support,
+            domain,
+            linalg.block_diag(*signs) if signs else None,
+        )
+
+    @property
+    def cancelling_degree(self) -> int:
+        """The degree in the states if it is even, so that leading terms must cancel, or else 0."""
+        used = monomials(self.n, self.degree)[
+            self.support.any(axis=0), : self.n - self.domain.n_inputs
+        ]
+        degree = int(used.sum(axis=1).max())
+        return 0 if degree % 2 or self.domain.nonnegative else degree
 
     @property
     def n(self) -> int:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from .._sos.solver import Solver
+from .restriction import Restriction
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Settings:
     # Room for rounding: well above the 1e-7 by which lossless rounding moves coefficients.
     margin: float = 2e-6
     solver: Solver = field(default_factory=Solver)
+    restriction: Restriction = field(default_factory=Restriction)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,9 @@ from .._errors import ProblemTooLargeError
 from .._polynomials.indices import count
 from .._sos.solver import Solver
 
+# By degree, for models that are proved by their structure. More would not fit in a certificate file.
+MOST_STATES = {1: 200, 2: 70}
+
 
 def problem_size(n: int, model_degree: int, lyapunov_degree: int, solver: Solver) -> int:
     """Return the side of the largest dense matrix that the solver has to factor."""

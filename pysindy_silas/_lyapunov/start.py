@@ -10,12 +10,12 @@ from .._errors import CertificationError
 from .._polynomials.bases import chebyshev_to_monomial
 from .._polynomials.exact import from_vector
 from .._polynomials.indices import Floats, count, degree_of, monomials, padded
-from .._polynomials.operators import ball, evaluate
-from .._proof.rounding import Gram, Lyapunov, round_coercivity
+from .._polynomials.operators import ball, embedded, evaluate
+from .._proof.rounding import Lyapunov, round_coercivity
 from .._regression.ridge import least_squares
 from .._sos.affine import Affine, unknowns
-from .._sos.gram import GramBasis
-from .._sos.program import Program, Solution, Status, SumOfSquares
+from .._sos.gram import Gram, GramBasis
+from .._sos.program import Program, Solution, Status
 from .gedmd import estimate_generator
 from .settings import Settings, StartSettings
 from .steps import Step, coercive, lyapunov_of, solve_step
@@ -42,7 +42,7 @@ def start_from_data(
     generator = estimate_generator(
         samples, frame, start.model_degree or library.degree, degree, start
     )
-    basis = lyapunov_basis(frame.n, degree, library.needs_diagonal_lyapunov)
+    basis = lyapunov_basis(frame.n, degree, library.needs_diagonal_lyapunov, library.n_inputs)
     settings = replace(settings, alpha=start.alpha or settings.alpha)
     return find_start(generator, basis, start.kappa, settings, frame.n, log)
 
@@ -68,7 +68,7 @@ def constrained_start(
     u, b = unknowns(basis.shape[1], 1)
     v = u.mapped(basis)
     slack = b - v - settings.alpha * v.mapped(generator)
-    constraints = [coercive(v, n, settings), SumOfSquares.of(n, slack)]
+    constraints = [coercive(v, n, settings), settings.restriction.constraint(n, slack).constraint]
     # A level above beta is of no use to the model step, and marks a nearly infeasible problem.
     program = Program(constraints, linear=b, nonnegative=1 - 1 / settings.beta * b)
     solution = solve_step("constrained start", program, settings, log)
@@ -76,8 +76,11 @@ def constrained_start(
         return None
     # On a barely infeasible problem, a solver may pass off a v that is not coercive.
     start = _start_of(program, solution, v, b, settings, penalized=False)
+    states = n - settings.restriction.n_inputs
     return (
-        start if start and round_coercivity(from_vector(n, start.v.coefficients), start.v) else None
+        start
+        if start and round_coercivity(from_vector(n, start.v.coefficients), start.v, states)
+        else None
     )
 
 
@@ -89,7 +92,7 @@ def penalized_start(
     v = u.mapped(basis)
     slack = b - v - settings.alpha * v.mapped(generator)
     slack -= miss.mapped(chebyshev_to_monomial(n, degree_of(n, len(miss))))
-    constraints = [coercive(v, n, settings), SumOfSquares.of(n, slack)]
+    constraints = [coercive(v, n, settings), settings.restriction.constraint(n, slack).constraint]
     program = Program(constraints, absolute=b, norm=kappa * miss)
     solution = solve_step("penalized start", program, settings, log)
     return _start_of(program, solution, v, b, settings, penalized=True)
@@ -104,18 +107,20 @@ def _start_of(
     return Start(lyapunov, float(b.at(solution.x)[0]), penalized)
 
 
-def lyapunov_basis(n: int, degree: int, diagonal: bool = False) -> Floats:
-    """Return the Chebyshev basis as columns; if `diagonal`, without its mixed leading terms."""
+def lyapunov_basis(n: int, degree: int, diagonal: bool = False, n_inputs: int = 0) -> Floats:
+    """Return the states' Chebyshev basis as columns; if `diagonal`, with no mixed leading term."""
     exponents = monomials(n, degree)
     mixed = (exponents.sum(axis=1) == degree) & (exponents.max(axis=1) < degree)
-    return chebyshev_to_monomial(n, degree).toarray()[:, ~(mixed & diagonal)]
+    driven = exponents[:, n - n_inputs :].any(axis=1)
+    return chebyshev_to_monomial(n, degree).toarray()[:, ~(mixed & diagonal | driven)]
 
 
-def ball_start(n: int, degree: int) -> Lyapunov:
+def ball_start(n: int, degree: int, n_inputs: int = 0) -> Lyapunov:
     """Return |z|^2, plus the squares of the higher monomials up to half of a degree."""
-    basis = GramBasis(monomials(n, degree // 2))
+    states = n - n_inputs
+    basis = GramBasis(monomials(states, degree // 2))
     order = basis.exponents.sum(axis=1)
     gram = np.diag(np.where(order > 1, 0.1 ** (order - 1.0), 0.5 * order))
-    return Lyapunov(
-        basis.expand(gram) + padded(0.5 * ball(n), count(n, degree)), 0.5, Gram(basis, gram)
-    )
+    v = basis.expand(gram) + padded(0.5 * ball(states), count(states, degree))
+    in_all = GramBasis(np.pad(basis.exponents, ((0, 0), (0, n_inputs))))
+    return Lyapunov(embedded(v, states, n), 0.5, Gram(in_all, gram))

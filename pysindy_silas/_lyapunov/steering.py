@@ -9,9 +9,9 @@ from scipy import linalg
 
 from .._polynomials.indices import Floats, monomials
 from .._polynomials.operators import ball, lie_derivative
-from .._proof.rounding import Gram, Lyapunov
+from .._proof.rounding import Lyapunov
 from .._sos.affine import unknowns
-from .._sos.gram import GramBasis
+from .._sos.gram import Gram, GramBasis
 from .._sos.program import Program, SumOfSquares
 from .model_space import ModelSpace
 from .settings import Settings

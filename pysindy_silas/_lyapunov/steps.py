@@ -7,10 +7,11 @@ import numpy as np
 from scipy import linalg
 
 from .._polynomials.bases import monomial_to_chebyshev
-from .._polynomials.indices import Floats, count, degree_of
-from .._polynomials.operators import ball, lie_derivative
-from .._proof.rounding import Gram, Inequality, Lyapunov
+from .._polynomials.indices import Floats, count, degree_of, monomials
+from .._polynomials.operators import leading_terms, lie_derivative
+from .._proof.rounding import Inequality, Lyapunov
 from .._sos.affine import Affine, stack, unknowns
+from .._sos.gram import Gram
 from .._sos.program import Program, Solution, SumOfSquares
 from .model_space import ModelSpace
 from .settings import Settings
@@ -78,19 +79,20 @@ def model_step(
     """Fit f with v fixed, subject to b - c v - alpha f.grad(v) being a sum of squares."""
     theta, b, c = unknowns(space.size, 1, 1)
     slack = b - c.times(v.coefficients) - settings.alpha * space.lie(theta, v.coefficients)
+    decrease = settings.restriction.constraint(space.n, slack, settings.margin)
     # The constraints make b >= 0 and c <= 1, so the paper's |b| and |c - 1| are linear.
+    limits = [c - _LEAST_DECAY, 1 - c, c - 1 / settings.beta * b]
     program = Program(
-        [SumOfSquares.of(space.n, slack, settings.margin)],
+        [decrease.constraint],
         norm=space.residual(theta),
         linear=settings.decay_penalty * (1 - c) + settings.level_penalty * b,
         absolute=settings.coefficient_penalty * theta if settings.coefficient_penalty else None,
-        nonnegative=stack([c - _LEAST_DECAY, 1 - c, c - 1 / settings.beta * b]),
+        nonnegative=stack(limits if space.signs is None else [*limits, theta.mapped(space.signs)]),
     )
     solution = solve_step("model step", program, settings, log)
     if (x := solution.x) is None:
         return None
-    gram = Gram(program.sums_of_squares[0].basis, solution.grams[0])
-    claim = Inequality(v, settings.alpha, float(b.at(x)[0]), float(c.at(x)[0]), gram)
+    claim = decrease.claim(solution, v, settings.alpha, float(b.at(x)[0]), float(c.at(x)[0]))
     return Iterate(space, theta.at(x), claim)
 
 
@@ -102,8 +104,9 @@ def lyapunov_step(last: Iterate, settings: Settings, log: list[Step]) -> Iterate
     u, b = unknowns(basis.shape[1], 1)
     v = u.mapped(basis)
     slack = b - c * v - settings.alpha * v.mapped(generator)
+    decrease = settings.restriction.constraint(n, slack, settings.margin)
     program = Program(
-        [coercive(v, n, settings), SumOfSquares.of(n, slack, settings.margin)],
+        [coercive(v, n, settings), decrease.constraint],
         linear=b,
         absolute=(settings.lyapunov_penalty / settings.level_penalty)
         * v.mapped(monomial_to_chebyshev(n, degree)),
@@ -112,9 +115,8 @@ def lyapunov_step(last: Iterate, settings: Settings, log: list[Step]) -> Iterate
     solution = solve_step("Lyapunov step", program, settings, log)
     if solution.x is None:
         return None
-    gram = Gram(program.sums_of_squares[1].basis, solution.grams[1])
     lyapunov = lyapunov_of(v, program, solution, settings)
-    claim = Inequality(lyapunov, settings.alpha, float(b.at(solution.x)[0]), c, gram)
+    claim = decrease.claim(solution, lyapunov, settings.alpha, float(b.at(solution.x)[0]), c)
     return replace(last, claim=claim)
 
 
@@ -125,11 +127,18 @@ def _lossless_space(last: Iterate, degree: int) -> tuple[Floats, Floats]:
     """
     n, field = last.space.n, last.field
     generator = lie_derivative(field, degree).toarray()
-    if last.space.degree % 2:
-        return generator, np.eye(count(n, degree))
+    states, top = n - last.claim.domain.n_inputs, last.space.cancelling_degree
+    terms = leading_terms(states, n, degree)
+    if not top:
+        return generator, np.eye(count(n, degree))[:, terms]
+    if states < n:  # the terms of every monomial of the inputs cancel, for v's own leading form
+        exponents, v = monomials(n, last.space.degree + degree - 1), last.claim.v.coefficients
+        generator[exponents[:, :states].sum(axis=1) == top + degree - 1] = 0
+        lower = np.eye(len(v))[:, terms[: count(states, degree - 1)]]
+        return generator, np.column_stack([lower, v - lower @ lower.T @ v])
     even, low = count(n, last.space.degree + degree - 2), count(n, degree - 1)
-    top, h = generator[even:, low:], last.claim.v.coefficients[low:]
-    _, values, vectors = linalg.svd(top, full_matrices=False)
+    leading, h = generator[even:, low:], last.claim.v.coefficients[low:]
+    _, values, vectors = linalg.svd(leading, full_matrices=False)
     forms = vectors[values <= _NEGLIGIBLE * np.abs(field).max()].T
     if forms.shape[1] <= 1 or not last.space.support[:, count(n, last.space.degree - 1) :].all():
         forms = h[:, None] / np.linalg.norm(h)
@@ -138,7 +147,9 @@ def _lossless_space(last: Iterate, degree: int) -> tuple[Floats, Floats]:
 
 def coercive(v: Affine, n: int, settings: Settings) -> SumOfSquares:
     """Return the constraint that v - coercivity |z|^2 is a sum of squares."""
-    constraint = SumOfSquares.of(n, v - settings.coercivity * ball(n), settings.margin)
+    constraint = SumOfSquares.of(
+        n, v - settings.coercivity * settings.restriction.ball(n), settings.margin
+    )
     higher = constraint.basis.exponents.sum(axis=1) > 1
     return replace(constraint, floor=_LEAST_LEADING * settings.coercivity * higher)
 

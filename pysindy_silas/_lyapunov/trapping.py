@@ -18,9 +18,9 @@ from .._polynomials.exact import Exact
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, monomials
 from .._polynomials.quadratic import Quadratic, form_coefficients
-from .._proof.rounding import Gram, Inequality, Lyapunov, prove
+from .._proof.rounding import Inequality, Lyapunov, prove
 from .._proof.statement import Proof
-from .._sos.gram import GramBasis
+from .._sos.gram import Gram, GramBasis
 from .steps import Step
 
 _FAR_PRICE = 1e-6  # of the centre's squared distance, against the rate of decay
@@ -88,7 +88,7 @@ def prove_trapped(
     """Prove a field, also given in z, whose quadratic terms conserve exactly the form in x."""
     n = frame.n
     leading = exact.homogeneous_part(exact.to_z(form, frame), 2)
-    energy = _matrix(leading)
+    energy = matrix_of(leading)
     turning, push = energy @ in_z.jacobian(centre), energy @ in_z.value(centre)
     try:
         decays, modes = linalg.eigh(-turning - turning.T, energy)
@@ -129,7 +129,8 @@ def as_form(energy: Floats) -> Exact:
     return exact.from_vector(n, np.append(np.zeros(n + 1), form_coefficients(energy)))
 
 
-def _matrix(form: Exact) -> Floats:
+def matrix_of(form: Exact) -> Floats:
+    """Return the symmetric matrix of a polynomial's quadratic terms."""
     n = form.context().nvars()
     upper = np.zeros((n, n))
     upper[np.triu_indices(n)] = exact.to_vector(form, 2)[n + 1 :]

@@ -37,8 +37,9 @@ def ring(n: int) -> fmpq_mpoly_ctx:
     return fmpq_mpoly_ctx.get(("x", n), "deglex")
 
 
-def squared_norm(n: int) -> Exact:
-    return sum(z * z for z in ring(n).gens())
+def squared_norm(n: int, k: int | None = None) -> Exact:
+    """Return the sum of the squares of n variables, or of the first k of them."""
+    return sum(z * z for z in ring(n).gens()[:k])
 
 
 def from_terms(n: int, terms: Mapping[Exponent, Any]) -> Exact:
@@ -64,6 +65,11 @@ def to_vector(polynomial: Exact, degree: int) -> Floats:
         places = position(np.array(polynomial.monoms(), dtype=np.int64))
         vector[places] = [nearest_float(a) for a in polynomial.coeffs()]
     return vector
+
+
+def state_degree(field: Sequence[Exact], k: int) -> int:
+    """Return the highest degree in the first k variables."""
+    return max((int(sum(e[:k])) for f in field for e in f.monoms()), default=0)
 
 
 def field_degree(field: Sequence[Exact]) -> int:

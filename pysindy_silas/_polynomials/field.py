@@ -23,13 +23,16 @@ class _Terms:
 
 
 class PolynomialField:
-    """f(x) = coefficients @ x^exponents, for x of shape (n,) or (n, k)."""
+    """f(x) = coefficients @ x^exponents, for x of shape (variables,) or (variables, k).
+
+    There is one equation for each of the first n variables. Pickles of `VectorField` name this class.
+    """
 
     def __init__(self, exponents: Ints, coefficients: Floats) -> None:
-        n = self.n = exponents.shape[1]
+        n = self.n = len(coefficients)
         self.value = _Terms(exponents, coefficients)
-        term, axis = np.nonzero(exponents * np.abs(coefficients).sum(axis=0)[:, None])
-        lowered = exponents[term] - np.eye(n, dtype=np.int64)[axis]
+        term, axis = np.nonzero(exponents[:, :n] * np.abs(coefficients).sum(axis=0)[:, None])
+        lowered = exponents[term] - np.eye(exponents.shape[1], dtype=np.int64)[axis]
         distinct, column = np.unique(lowered, axis=0, return_inverse=True)
         slopes = np.zeros((n, n, len(distinct)))
         weights = coefficients[:, term] * exponents[term, axis]

@@ -36,6 +36,20 @@ class Frame:
         grid = 2.0 ** (np.frexp(half)[1] - 16)
         return Frame(np.diag(np.round(half / grid) * grid), np.round(self.centre / grid) * grid)
 
+    def leading(self, k: int) -> "Frame":
+        """Return the frame of the first k variables, which must not depend on the others."""
+        return Frame(self.axes[:k, :k], self.centre[:k])
+
+    def followed_by(self, other: "Frame") -> "Frame":
+        axes = np.zeros((self.n + other.n,) * 2)
+        axes[: self.n, : self.n], axes[self.n :, self.n :] = self.axes, other.axes
+        return Frame(axes, np.append(self.centre, other.centre))
+
+    def about_origin(self, k: int) -> "Frame":
+        """Return a frame that holds this one's box, with the first k variables centred on zero."""
+        moved = np.arange(self.n) < k
+        return Frame(self.axes + np.diag(moved * np.abs(self.centre)), ~moved * self.centre + 0.0)
+
     def to_z(self, x: Floats) -> Floats:
         return (x - self.centre) @ self.inverse.T
 

@@ -13,6 +13,7 @@ from scipy.integrate import ODEintWarning, odeint
 
 from .indices import Floats
 
+_FINEST = 3e-14  # LSODA refuses a tolerance within a hundred roundings
 _NO_LIMIT = 2**31 - 1
 
 
@@ -29,9 +30,11 @@ def integrate(
     max_steps: int,
     jacobian: Callable[[Floats, float], Floats] | None = None,
     band: int | None = None,
+    longest_step: float = 0.0,
 ) -> Floats:
-    """Return the states at the times: all NaN if they blow up, or need over `max_steps` between two.
+    """Return the states at the times, or all NaN if they blow up or need too many steps.
 
+    `max_steps` holds between two of the times.
     `band` says that no state depends on one that stands more places than this from it.
     """
     if len(times) == 1:
@@ -53,7 +56,8 @@ def integrate(
             raise _AbandonedError
         return result
 
-    options = {"rtol": rtol, "atol": atol, "mxstep": _NO_LIMIT, "ml": band, "mu": band}
+    options = {"atol": atol, "mxstep": _NO_LIMIT, "ml": band, "mu": band}
+    options |= {"rtol": max(rtol, _FINEST), "hmax": longest_step}
     try:
         with np.errstate(all="ignore"):
             states, info = odeint(guarded, start, times, Dfun=jacobian, full_output=True, **options)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .bases import monomial_values
-from .indices import Floats, count, degree_of, monomials, position, pure_powers
+from .indices import Floats, Ints, count, degree_of, monomials, position, pure_powers
 
 
 def evaluate(coefficients: Floats, points: Floats) -> Floats:
@@ -21,6 +21,24 @@ def ball(n: int) -> Floats:
     coefficients = np.zeros(count(n, 2))
     coefficients[pure_powers(n, 2)] = 1
     return coefficients
+
+
+def leading_terms(k: int, n: int, degree: int) -> Ints:
+    """Return where the monomials of the first k variables stand among those of all n."""
+    return position(np.pad(monomials(k, degree), ((0, 0), (0, n - k))))
+
+
+def embedded(polynomial: Floats, k: int, n: int) -> Floats:
+    """Return a polynomial in k variables as one in n."""
+    degree = degree_of(k, len(polynomial))
+    result = np.zeros(count(n, degree))
+    result[leading_terms(k, n, degree)] = polynomial
+    return result
+
+
+def in_leading(coefficients: Floats, k: int, n: int) -> Floats:
+    """Return polynomials in n variables, along the last axis, with all but the first k at zero."""
+    return coefficients[..., leading_terms(k, n, degree_of(n, coefficients.shape[-1]))]
 
 
 @lru_cache(maxsize=256)

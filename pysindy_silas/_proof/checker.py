@@ -5,13 +5,16 @@ Cholesky factor, and a bad suggestion can only make a valid proof fail.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
+from math import prod
+from operator import gt
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpz_mat
 
 from .._polynomials import exact
 from .._polynomials.exact import Exact, Exponent, rational
-from .statement import Proof, Squares
+from .statement import Domain, Proof, Squares
 
 # Exact elimination decides singular matrices too, but its numbers grow with every pivot.
 _ELIMINATION_SIDE = 16
@@ -26,35 +29,93 @@ def find_flaw(proof: Proof) -> str | None:
     if exact.matrix(proof.axes).det() == 0:
         return "the change of coordinates is singular"
 
-    n = len(proof.centre)
+    n, states = len(proof.centre), len(proof.field)
     v = exact.from_terms(n, proof.lyapunov)
     f = [exact.from_terms(n, terms) for terms in proof.field]
+    if flaw := _domain_flaw(proof, f):
+        return flaw
     x_of_z = exact.affine_map(proof.axes, proof.centre)
     slack = rational(proof.b) - rational(proof.c) * v - rational(proof.alpha) * exact.lie(f, v)
-    bowl = rational(proof.growth) * exact.squared_norm(n)
+    bowl = rational(proof.growth) * exact.squared_norm(n, states)
     excess = v.compose(*x_of_z) + rational(proof.offset) - bowl
 
     if flaw := squares_flaw(excess, proof.coercivity):
         return f"v is not shown to be coercive: {flaw}"
-    if flaw := squares_flaw(slack.compose(*x_of_z), proof.decrease):
+    slack, limits = slack.compose(*x_of_z), limits_of(proof.domain, x_of_z)
+    for multiplier in proof.multipliers:
+        polynomial, gram = expanded(multiplier.squares, n)
+        if not _is_semidefinite(gram):
+            return "a multiplier's Gram matrix is not confirmed to be positive semidefinite"
+        slack -= prod((limits[k] for k in multiplier.factors), start=polynomial)
+    if flaw := squares_flaw(slack, proof.decrease):
         return f"b - c v - alpha f.grad(v) is not shown to be nonnegative: {flaw}"
+    return None
+
+
+def limits_of(domain: Domain, variables: list[Exact]) -> list[Exact]:
+    """Return x for each state and (u - lower) (upper - u) for each input."""
+    states = len(variables) - domain.n_inputs
+    bounds = zip(variables[states:], domain.lower, domain.upper, strict=True)
+    return variables[:states] + [(u - rational(a)) * (rational(b) - u) for u, a, b in bounds]
+
+
+def _domain_flaw(proof: Proof, f: list[Exact]) -> str | None:
+    """Return why solutions could leave the domain, or why the limits used may be negative on it."""
+    n, states, domain = len(proof.centre), len(f), proof.domain
+    if n != states + domain.n_inputs or any(map(gt, domain.lower, domain.upper)):
+        return "each input needs bounds, with lower <= upper"
+    if any(any(e[states:]) for e in proof.lyapunov) or any(
+        any(row[states:]) for row in proof.axes[:states]
+    ):
+        return "v, or the states' coordinates, depend on an input"
+    if not domain.nonnegative:
+        uses_states = any(
+            k < states for multiplier in proof.multipliers for k in multiplier.factors
+        )
+        return "a multiplier takes a state to be nonnegative" if uses_states else None
+    return sign_flaw(f, domain)
+
+
+def sign_flaw(f: Sequence[Exact], domain: Domain) -> str | None:
+    """Return why a state is not shown to stay nonnegative, or None if all are."""
+    n, states = len(f) + domain.n_inputs, len(f)
+    # With u = lower + w, every variable is nonnegative, and so is a sum of nonnegative terms.
+    variables = exact.ring(n).gens()
+    shifted = [
+        *variables[:states],
+        *(w + rational(a) for w, a in zip(variables[states:], domain.lower, strict=True)),
+    ]
+    for i, f_i in enumerate(f):
+        if any(a < 0 and not e[i] for e, a in f_i.compose(*shifted).terms()):
+            return f"state {i} is not shown to stay nonnegative: a term that lacks it is negative"
     return None
 
 
 def squares_flaw(polynomial: Exact, squares: Squares) -> str | None:
     """Return why `squares` does not show that the polynomial is nonnegative, or None."""
+    own, gram = expanded(squares, polynomial.context().nvars())
+    if own != polynomial:
+        return "it differs from the polynomial of its Gram matrix"
+    if not _is_semidefinite(gram):
+        return "its Gram matrix is not confirmed to be positive semidefinite"
+    return None
+
+
+def expanded(squares: Squares, n: int) -> tuple[Exact, fmpq_mat]:
+    """Return the polynomial m' Q m, and Q."""
     basis = squares.basis
     gram = fmpq_mat(len(basis), len(basis))
     terms: dict[Exponent, fmpq] = defaultdict(fmpq)
     for i, (left, row) in enumerate(zip(basis, squares.gram, strict=True)):
-        for j, entry in zip(range(i, len(basis)), map(rational, row), strict=True):
-            gram[i, j] = gram[j, i] = entry
-            terms[tuple(map(int.__add__, left, basis[j]))] += entry if i == j else 2 * entry
-    if exact.from_terms(polynomial.context().nvars(), terms) != polynomial:
-        return "it differs from the polynomial of its Gram matrix"
-    if not (_has_dominant_remainder(gram) or _eliminates_nonnegatively(gram)):
-        return "its Gram matrix is not confirmed to be positive semidefinite"
-    return None
+        for j, entry in zip(range(i, len(basis)), row, strict=True):
+            if entry:
+                gram[i, j] = gram[j, i] = value = rational(entry)
+                terms[tuple(map(int.__add__, left, basis[j]))] += value if i == j else 2 * value
+    return exact.from_terms(n, terms), gram
+
+
+def _is_semidefinite(gram: fmpq_mat) -> bool:
+    return _has_dominant_remainder(gram) or _eliminates_nonnegatively(gram)
 
 
 def _has_dominant_remainder(gram: fmpq_mat) -> bool:
@@ -70,11 +131,13 @@ def _has_dominant_remainder(gram: fmpq_mat) -> bool:
     ]
     try:
         guess = np.array([[exact.nearest_float(entry) for entry in row] for row in rows])
+        if np.abs(guess).max() > 8:  # the diagonal is under 4, and bounds a semidefinite matrix
+            return False
         room = np.linalg.eigvalsh(guess)[0] / 2
         root = np.linalg.cholesky(guess - room * np.eye(len(rows)))
-    except (OverflowError, np.linalg.LinAlgError):
+        factor = fmpz_mat([[int(entry * 2.0**60) for entry in row] for row in root.tolist()])
+    except (OverflowError, ValueError):  # a failed factorization is a ValueError too
         return False
-    factor = fmpz_mat([[int(entry * 2.0**60) for entry in row] for row in root.tolist()])
     remainder = fmpq_mat(rows) - fmpq_mat(factor * factor.transpose()) / 2**120
     return all(2 * row[i] >= sum(map(abs, row)) for i, row in enumerate(remainder.tolist()))
 

@@ -7,6 +7,7 @@ written as S(x) grad(h) with S skew-symmetric and short too: every product then 
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -21,12 +22,47 @@ _LYAPUNOV_BITS = 24  # about half of a float's 53, which balances the errors in 
 FIELD_BITS = 51  # two short of 53, for the growth of the sums when S is rounded
 
 
-def make_lossless(field: Sequence[Exact], v: Exact, centre: Floats) -> tuple[list[Exact], Exact]:
+def make_lossless(
+    field: Sequence[Exact], v: Exact, centre: Floats, states: int | None = None
+) -> tuple[list[Exact], Exact]:
     """Return nearby f and v whose leading terms cancel, with f's leading coefficients floats.
 
     Leading terms that f lacks stay absent. The changes are centred, so that they stay small on
-    data far from the origin.
+    data far from the origin. Variables after the `states` are inputs, and then the terms that
+    multiply each monomial of the inputs have to cancel by themselves.
     """
+    n = len(field)
+    if states is None or states == n:
+        return _make_lossless(field, v, centre)
+    degree, parts = (
+        exact.state_degree(field, states),
+        [_by_inputs(f, states) for f in field[:states]],
+    )
+    plain, zero = (0,) * (n - states), exact.from_terms(states, {})
+    v = _by_inputs(v, states)[plain]
+    result = [0 * f for f in field]
+    for inputs in sorted({plain}.union(*parts)):
+        part = [each.get(inputs, zero) for each in parts]
+        if exact.field_degree(part) == degree:
+            part = _make_lossless(part, v, centre[:states])[0]
+        for i, f in enumerate(part):
+            result[i] += _times_inputs(f, inputs)
+    return result, _times_inputs(_make_lossless([zero] * states, v, centre[:states])[1], plain)
+
+
+def _by_inputs(polynomial: Exact, states: int) -> dict[tuple[int, ...], Exact]:
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = {}
+    for exponent, a in exact.to_terms(polynomial).items():
+        groups.setdefault(exponent[states:], {})[exponent[:states]] = a
+    return {inputs: exact.from_terms(states, terms) for inputs, terms in groups.items()}
+
+
+def _times_inputs(polynomial: Exact, inputs: tuple[int, ...]) -> Exact:
+    terms = {e + inputs: a for e, a in exact.to_terms(polynomial).items()}
+    return exact.from_terms(polynomial.context().nvars() + len(inputs), terms)
+
+
+def _make_lossless(field: Sequence[Exact], v: Exact, centre: Floats) -> tuple[list[Exact], Exact]:
     n, v_degree = len(field), int(v.total_degree())
     degree = exact.field_degree(field)
     units, integers, form = short_leading_form(v)

@@ -21,19 +21,22 @@ from .statement import Proof
 
 
 def frame_of(proof: Proof) -> Frame:
-    return Frame(np.array(proof.axes, dtype=float), np.array(proof.centre, dtype=float))
+    """Return the coordinates of the states."""
+    frame = Frame(np.array(proof.axes, dtype=float), np.array(proof.centre, dtype=float))
+    return frame.leading(len(proof.field))
 
 
 def region_of(proof: Proof) -> Sublevel:
     """Return {v <= b / c}, or {v <= 0} if c = 0, in the coordinates of `frame_of`."""
-    n = len(proof.centre)
-    v = exact.to_z(exact.from_terms(n, proof.lyapunov), frame_of(proof))
+    n = len(proof.field)
+    v = exact.to_z(exact.from_terms(n, proof.state_lyapunov), frame_of(proof))
     level = float(proof.b / proof.c) if proof.c else 0.0
     return Sublevel(n, exact.to_vector(v, int(v.total_degree())), level)
 
 
 def radius_in(proof: Proof, frame: Frame) -> float:
     """Return the radius of the ball with the absorbing set's volume, in a frame's units."""
+    frame = frame.leading(len(proof.field))
     stretch = np.exp(np.linalg.slogdet(frame.inverse @ frame_of(proof).axes)[1] / frame.n)
     return float(region_of(proof).radius * stretch)
 
@@ -48,17 +51,17 @@ def with_level(proof: Proof, level: float) -> Proof:
 
 def enclosing_box(proof: Proof) -> tuple[Floats, Floats]:
     """Return floats (lower, upper) such that v(x) <= b / c implies lower <= x <= upper."""
-    n = len(proof.centre)
-    excess = exact.from_terms(n, proof.lyapunov) - rational(proof.b / proof.c)
+    n = len(proof.field)
+    excess = exact.from_terms(n, proof.state_lyapunov) - rational(proof.b / proof.c)
     if excess.total_degree() == 2:
         return _ellipsoid_box(excess)
 
     # The proof of coercivity gives a ball, which is sound but loose.
     bowl = rational(proof.growth) * exact.squared_norm(n)
     bowl -= rational(proof.offset + proof.b / proof.c)
-    shifted = exact.affine_map(np.eye(n), [-a for a in proof.centre])
+    shifted = exact.affine_map(np.eye(n), [-a for a in proof.centre[:n]])
     lower, upper = _ellipsoid_box(
-        bowl.compose(*exact.combine(exact.matrix(proof.axes).inv(), shifted))
+        bowl.compose(*exact.combine(exact.matrix(row[:n] for row in proof.axes[:n]).inv(), shifted))
     )
 
     outer, (centre, shape) = frame_of(proof), region_of(proof).ellipsoid

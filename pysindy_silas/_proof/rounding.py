@@ -1,5 +1,6 @@
 """From a solver's floating-point answer to an exact proof."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -11,28 +12,16 @@ from .._polynomials import exact
 from .._polynomials.exact import Exact, rational
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Mask, degree_of, monomials, padded
-from .._sos.gram import GramBasis
+from .._sos.gram import Gram, GramBasis
 from .checker import find_flaw
-from .lossless import make_lossless, short_leading_form, with_leading
-from .statement import Proof, Squares
+from .lossless import make_lossless
+from .multipliers import round_multipliers
+from .statement import Domain, Proof, Squares
 
 # Raising b and lowering c by this share adds a multiple of b + c v, which is room for free.
 _CONCESSIONS = (0.0, 2.0**-20, 2.0**-13, 2.0**-7, 2.0**-3)
 # The checker needs about this much room in a Gram matrix whose diagonal is scaled to one.
 _LOWEST_EIGENVALUE = 2e-13
-
-
-@dataclass(frozen=True, eq=False)
-class Gram:
-    """A floating-point Gram matrix with its basis."""
-
-    basis: GramBasis
-    matrix: Floats
-
-    def within(self, basis: GramBasis) -> Floats:
-        """Return the matrix in another basis, leaving out the monomials which that lacks."""
-        same = (basis.exponents[:, None] == self.basis.exponents).all(axis=-1).astype(float)
-        return same @ self.matrix @ same.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +39,21 @@ class Lyapunov:
 
 @dataclass(frozen=True, eq=False)
 class Inequality:
-    """The claim b - c v - alpha f.grad(v) = m' gram m, up to a solver's error."""
+    """The claim b - c v - alpha f.grad(v) = m' gram m + multipliers, up to a solver's error."""
 
     v: Lyapunov
     alpha: float
     b: float
     c: float
     gram: Gram
+    domain: Domain = dataclasses.field(default_factory=Domain)
+    multipliers: tuple[tuple[tuple[int, ...], Gram], ...] = ()
 
 
-def shortened(v: Lyapunov, frame: Frame) -> Lyapunov:
+def shortened(v: Lyapunov, frame: Frame, states: int) -> Lyapunov:
     """Return v with its leading form already as an even-degree model's proof will round it."""
     in_x = exact.to_x(exact.from_vector(frame.n, v.coefficients), frame)
-    short = with_leading(in_x, short_leading_form(in_x)[2], in_x.total_degree(), frame.centre)
+    _, short = make_lossless([0 * in_x] * frame.n, in_x, frame.centre, states)
     degree = degree_of(frame.n, len(v.coefficients))
     return replace(v, coefficients=exact.to_vector(exact.to_z(short, frame), degree))
 
@@ -73,9 +64,16 @@ def round_model(field: Floats, support: Mask, claim: Inequality, frame: Frame) -
     f = exact.field_to_x([exact.from_vector(n, row) for row in field], frame)
     v = exact.to_x(exact.from_vector(n, claim.v.coefficients), frame)
     f = as_floats(f, support, degree)
-    top = exact.field_degree(f)
-    if top > 0 and top % 2 == 0:
-        f, v = make_lossless(f, v, frame.centre)
+    states = n - claim.domain.n_inputs
+    top = exact.state_degree(f, states)
+    if claim.domain.nonnegative:
+        # The solver has kept these terms nonnegative only to within its own error.
+        f = [
+            p.context().from_dict({e: a for e, a in p.terms() if e[i] or a > 0})
+            for i, p in enumerate(f)
+        ]
+    elif top > 0 and top % 2 == 0:
+        f, v = make_lossless(f, v, frame.centre, states)
         f = as_floats(f, support, degree)
     return prove(f, v, claim, frame)
 
@@ -89,27 +87,29 @@ def as_floats(field: Sequence[Exact], support: Mask, degree: int) -> list[Exact]
 
 def prove(field: Sequence[Exact], v: Exact, claim: Inequality, frame: Frame) -> Proof:
     """Return a checked proof for exactly this f and v, both in x, or raise CertificationError."""
-    v_of_z = exact.to_z(v, frame)
+    v_of_z, states = exact.to_z(v, frame), frame.n - claim.domain.n_inputs
     rate = rational(claim.alpha) * exact.to_z(exact.lie(field, v), frame)
 
-    if (coercivity := round_coercivity(v_of_z, claim.v)) is None:
+    if (coercivity := round_coercivity(v_of_z, claim.v, states)) is None:
         raise CertificationError("rounding left v without a proof of coercivity")
 
     linear = GramBasis(monomials(frame.n, 1))
     basis = claim.gram.basis
-    growth = Gram(linear, np.diag([0.0] + [claim.v.growth] * frame.n))
+    growth = Gram(linear, np.diag([0.0] + [claim.v.growth] * states + [0.0] * (frame.n - states)))
     gift = claim.c * (claim.v.gram.within(basis) + growth.within(basis))
     gift += np.diag(claim.b * (basis.exponents.sum(axis=1) == 0))
     for share in _CONCESSIONS:
         b, c = claim.b * (1 + share), claim.c * (1 - share)
         slack = rational(b) - rational(c) * v_of_z - rate
-        if (decrease := round_gram(slack, basis, claim.gram.matrix + share * gift)) is not None:
+        main = Gram(basis, claim.gram.matrix + share * gift)
+        slack, multipliers = round_multipliers(slack, main, claim.multipliers, claim.domain, frame)
+        if (decrease := round_gram(slack, basis, main.matrix)) is not None:
             break
     else:
         raise CertificationError("the Lyapunov inequality did not survive rounding")
 
     proof = Proof(
-        field=tuple(map(exact.to_terms, field)),
+        field=tuple(map(exact.to_terms, field[:states])),
         lyapunov=exact.to_terms(v),
         alpha=Fraction(claim.alpha),
         b=Fraction(b),
@@ -120,17 +120,19 @@ def prove(field: Sequence[Exact], v: Exact, claim: Inequality, frame: Frame) -> 
         growth=Fraction(claim.v.growth / 2),
         offset=Fraction(claim.v.growth / 2),
         coercivity=coercivity,
+        domain=claim.domain,
+        multipliers=multipliers,
     )
     if flaw := find_flaw(proof):
         raise CertificationError(flaw)
     return proof
 
 
-def round_coercivity(v_of_z: Exact, near: Lyapunov) -> Squares | None:
+def round_coercivity(v_of_z: Exact, near: Lyapunov, states: int) -> Squares | None:
     """Return v + g - g |z|^2 as squares. With g only half of v's growth, that leaves room."""
     n, half = v_of_z.context().nvars(), near.growth / 2
     room = Gram(GramBasis(monomials(n, 1)), half * np.eye(n + 1)).within(near.gram.basis)
-    bowl = rational(half) * (1 - exact.squared_norm(n))
+    bowl = rational(half) * (1 - exact.squared_norm(n, states))
     return round_gram(v_of_z + bowl, near.gram.basis, near.gram.matrix + room)
 
 

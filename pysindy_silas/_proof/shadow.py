@@ -8,7 +8,7 @@ from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate, gradient
 from .geometry import Sublevel
 
-_NEWTON_STEPS = 12
+_NEWTON_STEPS, _FOLLOWED = 12, 2
 _STEP_LENGTHS = np.array([0, 0.03, 0.3, 1, 2])
 
 
@@ -29,8 +29,11 @@ def lowest_over_hidden(region: Sublevel, frame: Frame, shown: list[int], points:
         return evaluate(region.v, z)
 
     hidden = shape @ np.linalg.svd(seen / sizes[:, None])[2][len(shown) :].T
-    spread = directions(hidden.shape[1], 8) @ hidden.T
-    z = _best(region, z[:, None] + np.vstack([np.zeros(n), 0.4 * spread, 0.8 * spread]))
+    spread = np.unique(directions(hidden.shape[1], 8), axis=0) @ hidden.T
+    starts = z[:, None] + np.vstack([np.zeros(n), 0.4 * spread, 0.8 * spread])
+    # v need not be convex, so the second best start is followed too.
+    order = np.argsort(evaluate(region.v, starts), axis=1)[:, :_FOLLOWED]
+    z = np.take_along_axis(starts, order[..., None], axis=1).reshape(-1, n)
     slope = gradient(n, region.v)
     curvature = np.vstack([gradient(n, row) for row in slope])
     for _ in range(_NEWTON_STEPS):
@@ -39,7 +42,7 @@ def lowest_over_hidden(region: Sublevel, frame: Frame, shown: list[int], points:
         along = np.einsum("pij,pi->pj", vectors, evaluate(slope, z) @ hidden)
         step = np.einsum("pij,pj->pi", vectors, along / (np.abs(values) + 1e-30)) @ hidden.T
         z = _best(region, z[:, None] - _STEP_LENGTHS[:, None] * step[:, None])
-    return evaluate(region.v, z)
+    return evaluate(region.v, z).reshape(-1, _FOLLOWED).min(axis=1)
 
 
 def _best(region: Sublevel, options: Floats) -> Floats:

@@ -19,8 +19,37 @@ class Squares:
 
 
 @dataclass(frozen=True)
+class Domain:
+    """Where a claim holds: for inputs u within bounds, and perhaps only for states x >= 0.
+
+    The variables are the states and then the inputs. Each has a *limit*, a polynomial that is
+    nonnegative there: x_i for a state, and (u_i - lower_i) (upper_i - u_i) for an input.
+    """
+
+    lower: tuple[Fraction, ...] = ()
+    upper: tuple[Fraction, ...] = ()
+    nonnegative: bool = False
+
+    @property
+    def n_inputs(self) -> int:
+        return len(self.lower)
+
+    @property
+    def is_everywhere(self) -> bool:
+        return not self.lower and not self.nonnegative
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    """A sum of squares, times the limits of the variables that `factors` lists."""
+
+    factors: tuple[int, ...]
+    squares: Squares
+
+
+@dataclass(frozen=True)
 class Notes:
-    """Which terms of each equation only confine, and their size on the data. Nothing checks this."""
+    """Which terms of each equation only confine, and their size on the data. It is not checked."""
 
     confining: tuple[tuple[Exponent, ...], ...]
     size: float
@@ -28,12 +57,12 @@ class Notes:
 
 @dataclass(frozen=True)
 class Proof:
-    """Two identities, in the coordinates x = axes z + centre:
+    """Two identities, in the coordinates (x, u) = axes z + centre:
 
-        b - c v(x) - alpha f(x) . grad v(x) = decrease(z)
-        v(x) + offset - growth |z|^2        = coercivity(z)
+        b - c v(x) - alpha f(x, u) . grad v(x) = decrease(z) + the sum of the multipliers
+        v(x) + offset - growth |z_states|^2    = coercivity(z)
 
-    With both right-hand sides sums of squares, all solutions of x' = f(x) are bounded.
+    With sums of squares on the right, all solutions of x' = f(x, u) in the domain are bounded.
     """
 
     field: tuple[Terms, ...]
@@ -47,14 +76,21 @@ class Proof:
     growth: Fraction
     offset: Fraction
     coercivity: Squares
+    domain: Domain = dataclasses.field(default_factory=Domain)
+    multipliers: tuple[Multiplier, ...] = ()
     notes: Notes | None = dataclasses.field(default=None, compare=False)
 
+    @property
+    def state_lyapunov(self) -> Terms:
+        """v, with the exponents of the states alone."""
+        return {exponent[: len(self.field)]: a for exponent, a in self.lyapunov.items()}
+
     def coefficients(self) -> Floats:
-        """Return f as floats, one row an equation, in graded order."""
+        """Return f as floats in graded order: one row for each variable, and zeros for an input."""
         n = len(self.centre)
         exponents = [np.array(list(terms), dtype=np.int64).reshape(-1, n) for terms in self.field]
         degree = max(int(each.sum(axis=1).max(initial=0)) for each in exponents)
-        rows = np.zeros((len(self.field), count(n, degree)))
-        for row, powers, terms in zip(rows, exponents, self.field, strict=True):
+        rows = np.zeros((n, count(n, degree)))
+        for row, powers, terms in zip(rows, exponents, self.field, strict=False):
             row[position(powers)] = list(map(float, terms.values()))
         return rows

@@ -1,6 +1,6 @@
 """From the arrays that an optimizer is given to checked samples and a library."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -56,35 +56,54 @@ def read_arrays(
 ) -> FitArrays:
     """Check the arrays against `library`, or the calling model's, or else against themselves."""
     features, y = as_matrix(features, "features"), as_matrix(targets, "derivatives")
-    n, model, records = y.shape[1], caller.model, None
-    require_ode(model, n)
-    if getattr(caller.ensemble, "library_ensemble", False):
+    require_ode(caller.model)
+    try:
+        return _read_matrices(features, y, weights, library, caller)
+    except ValueError as error:
+        if not getattr(caller.ensemble, "library_ensemble", False):
+            raise
         advice = f"library_ensemble=True has dropped a term that SILAS needs. {ENSEMBLE_ADVICE}"
-        try:
-            return read_arrays(features, y, weights, library, replace(caller, ensemble=True))
-        except ValueError as error:
-            raise ValueError(advice) from error
+        raise ValueError(advice) from error
+
+
+def _read_matrices(
+    features: Floats, y: Floats, weights: Any, library: Any, caller: Caller
+) -> FitArrays:
+    n, model, records = y.shape[1], caller.model, None
+    n_inputs = getattr(model, "n_control_features_", 0)
     weights, usable = usable_rows(features, y, weights)
     precision = 64 * float(np.finfo(features.dtype if features.dtype.kind == "f" else float).eps)
     spot = np.flatnonzero(usable)[:: features.size // _CHECKED_ENTRIES + 1]
 
-    source, exponents = _known_exponents(library, model, features.shape[1], n)
+    source, exponents = _known_exponents(library, model, features.shape[1], n + n_inputs)
     if exponents is None:
         _refuse_next_states(features, y)
-        exponents = infer_exponents(features[spot], n, precision)
-    places, columns = np.unique(position(exponents), return_index=True)
-    require_linear_terms(exponents)
-    linear = columns[np.searchsorted(places, pure_powers(n, 1))]
-    if is_weak(source) or type(model).__name__ == "WeakSINDy":
-        samples = weak_samples(features[:, columns], y, weights, usable, places, source)
+        exponents = infer_exponents(features[spot], n + n_inputs, precision)
+    layout = Layout.of(exponents)
+    places, weak = (
+        position(layout.exponents),
+        is_weak(source) or type(model).__name__ == "WeakSINDy",
+    )
+    # The inputs are read from their own columns too, unless the caller's line up with the rows.
+    given = np.zeros((len(y), 0))
+    if not weak and caller.ensemble is None and caller.inputs is not None:
+        given = caller.inputs if len(caller.inputs) == len(y) else given
+    read = n + n_inputs - given.shape[1]
+    require_linear_terms(exponents, read)
+    rates = np.hstack([y, np.zeros((len(y), n_inputs))])
+    if weak:
+        samples = weak_samples(features[:, layout.columns], rates, weights, usable, places, source)
     else:
-        _confirm(features[spot], linear, exponents, precision)
-        x, y = features[:, linear].astype(float), y.astype(float)
-        samples = Samples(x[usable], y[usable], weights[usable])
+        linear = layout.columns[np.searchsorted(places, pure_powers(n + n_inputs, 1)[:read])]
+        x = np.hstack([features[:, linear].astype(float), given])
+        _confirm(features[spot], x[spot], exponents, precision)
+        samples = Samples(x[usable], rates[usable], weights[usable])
         if caller.ensemble is None and not np.ptp(weights):
             method = getattr(model, "differentiation_method", None)
-            records = recover_records(x, x[:, :0], y, method, caller.times, precision)
-    return FitArrays(samples, Library(exponents[columns]), Layout.of(exponents), records)
+            records = recover_records(
+                x[:, :n], x[:, n:], rates[:, :n], method, caller.times, precision
+            )
+    return FitArrays(samples, Library(layout.exponents, n_inputs=n_inputs), layout, records)
 
 
 def as_matrix(values: Any, name: str) -> np.ndarray:
@@ -147,8 +166,8 @@ def _known_exponents(library: Any, model: Any, width: int, n: int) -> tuple[Any,
     if exponents.shape[1] != n:
         raise ValueError(
             f"{n} equation(s) but {exponents.shape[1]} input variables: SILAS fits all the "
-            "equations of an autonomous system at once. Fit without u= and without "
-            "WrappedOptimizer; for a model from another optimizer, call certify(model)."
+            "equations at once. Fit without WrappedOptimizer, and pass inputs as u= to ps.SINDy. "
+            "For a model from another optimizer, call certify(model)."
         )
     if library is not None and (
         is_weak(library) != is_weak(source)
@@ -168,8 +187,8 @@ def _known_exponents(library: Any, model: Any, width: int, n: int) -> tuple[Any,
     )
 
 
-def _confirm(rows: np.ndarray, linear: Ints, exponents: Ints, precision: float) -> None:
-    expected = monomial_values(rows[:, linear].astype(float), exponents)
+def _confirm(rows: np.ndarray, variables: Floats, exponents: Ints, precision: float) -> None:
+    expected = monomial_values(variables, exponents)
     underflow = np.finfo(rows.dtype).tiny if rows.dtype.kind == "f" else 0
     wrong = np.flatnonzero(~np.isclose(rows, expected, rtol=precision, atol=underflow).all(axis=0))
     if len(wrong):

@@ -26,11 +26,12 @@ _MODEL_CLASSES = (ps.SINDy, ps.DiscreteSINDy)
 
 @dataclass(frozen=True)
 class Caller:
-    """The model whose `fit` is running, its times if they are arrays, and any ensemble between."""
+    """The model whose `fit` is running, its times and inputs, and any ensemble between."""
 
     model: Any = None
     times: list[Floats] | None = None
     ensemble: Any = None
+    inputs: Floats | None = None
 
 
 def find_caller(optimizer: object) -> Caller:
@@ -42,7 +43,9 @@ def find_caller(optimizer: object) -> Caller:
         owner = frame.f_locals.get("self")
         if isinstance(owner, _MODEL_CLASSES):
             if any(owner.optimizer is each for each in owners):
-                return Caller(owner, _as_arrays(frame.f_locals.get("t")), ensemble)
+                u = frame.f_locals.get("u") if getattr(owner, "n_control_features_", 0) else None
+                inputs = u and np.vstack([np.asarray(a, float).reshape(-1, a.shape[-1]) for a in u])
+                return Caller(owner, _as_arrays(frame.f_locals.get("t")), ensemble, inputs)
             break
         if isinstance(owner, ps.EnsembleOptimizer | ps.WrappedOptimizer):
             owners.append(owner)
@@ -63,16 +66,10 @@ def state_names(model: Any) -> list[str] | None:
     return None if names is None else [str(name) for name in names]
 
 
-def require_ode(model: Any, n_equations: int) -> None:
-    """Raise ValueError unless the model is an autonomous ODE."""
+def require_ode(model: Any) -> None:
+    """Raise ValueError unless the model is an ODE."""
     if isinstance(model, ps.DiscreteSINDy):
         raise ValueError(
             "DiscreteSINDy learns a map, and a Lyapunov inequality for an ODE proves nothing "
             "about one. Use ps.SINDy, which learns derivatives."
-        )
-    if controls := getattr(model, "n_control_features_", 0):
-        raise ValueError(
-            f"{n_equations} equations but {n_equations + controls} input variables: SILAS proves "
-            "boundedness for autonomous systems only, not with control inputs. "
-            "Fit without u=, or add the input as a state with its own equation."
         )

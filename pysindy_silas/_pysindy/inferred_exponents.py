@@ -26,8 +26,8 @@ def infer_exponents(features: Floats, n: int, precision: float) -> Ints:
     if len(states) != n:
         raise ValueError(
             f"{n} equation(s) but {len(states)} input variables, counting every feature that is "
-            "no product of others: SILAS proves boundedness for autonomous polynomial systems "
-            f"only, all equations at once. {_REMEDY}"
+            "no product of others: SILAS fits all equations at once, and knows of inputs only "
+            f"as u= to ps.SINDy. {_REMEDY}"
         )
     degree = max(d for d in range(1, 13) if d == 1 or count(n, d) <= _MOST_MONOMIALS)
     candidates = monomials(n, degree)

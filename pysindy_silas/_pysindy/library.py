@@ -82,11 +82,11 @@ def library_exponents(library: Any, n: int) -> Ints:
     return exponents
 
 
-def require_linear_terms(exponents: Ints) -> None:
-    n = exponents.shape[1]
-    if not np.isin(pure_powers(n, 1), position(exponents)).all():
+def require_linear_terms(exponents: Ints, n: int) -> None:
+    """Raise ValueError unless each of the first n variables is a term by itself."""
+    if not np.isin(pure_powers(exponents.shape[1], 1)[:n], position(exponents)).all():
         raise ValueError(
-            f"The library lacks the linear term of at least one of the {n} states, so it admits "
+            f"The library lacks the linear term of at least one of the {n} variables, so it admits "
             "no model that SILAS can prove bounded. Include all linear terms, as "
             "PolynomialLibrary does."
         )

@@ -1,17 +1,22 @@
-"""The exact vector field of a fitted SINDy model, or of SymPy equations."""
+"""The vector field that a fitted SINDy model runs."""
 
-from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import pysindy as ps
 from sklearn.exceptions import NotFittedError
 
 from .._polynomials import exact
+from .._polynomials.bases import monomial_values
 from .._polynomials.exact import Exact
 from .._polynomials.indices import Floats, Ints
 from .caller import require_ode, state_names
-from .library import library_exponents
+from .equations import equations_field
+from .library import is_weak, library_exponents
+
+_AGREEMENT = 1e-9  # of the terms' sizes; far above rounding, and below any difference of models
+_UNIT_ROWS = 200
 
 
 def is_model(candidate: Any) -> bool:
@@ -19,77 +24,102 @@ def is_model(candidate: Any) -> bool:
 
 
 def model_terms(model: Any) -> tuple[Ints, Floats]:
-    """Return the exponents, shape (terms, n), and coefficients, shape (n, terms), of a model."""
+    """Return a model's exponents, shape (terms, variables), and coefficients, (states, terms).
+
+    They are held against the model's own `predict`, which need not use `coef_`.
+    """
     if not is_model(model):
         raise TypeError(f"Expected a fitted ps.SINDy model, not {type(model).__name__}.")
     if not hasattr(model.optimizer, "coef_"):
         raise NotFittedError("The model has no coefficients yet. Call model.fit first.")
-    coefficients = np.atleast_2d(np.asarray(model.optimizer.coef_, dtype=float))
-    require_ode(model, len(coefficients))
-    exponents = library_exponents(model.feature_library, len(coefficients))
-    if exponents.shape[::-1] != coefficients.shape or not np.isfinite(coefficients).all():
+    require_ode(model)
+    # PySINDy's predict adds an intercept, though its own optimizers leave that at zero.
+    parts = model.optimizer.coef_, getattr(model.optimizer, "intercept_", 0.0)
+    if any(np.any(np.imag(part)) for part in parts):
+        raise ValueError(
+            "The model has complex coefficients. Fit real and imaginary parts as states."
+        )
+    coefficients, intercept = (_as_floats(np.real(part)) for part in parts)
+    coefficients = np.atleast_2d(coefficients)
+    n = len(coefficients) + getattr(model, "n_control_features_", 0)
+    exponents = library_exponents(model.feature_library, n)
+    if (
+        exponents.shape != (coefficients.shape[1], n)
+        or not np.isfinite(coefficients + intercept.sum()).all()
+    ):
         raise ValueError(
             f"The model's coefficients, of shape {coefficients.shape}, are not one finite number "
-            f"for each of its {exponents.shape[1]} states and {len(exponents)} terms. Fit it again."
+            f"for each of its states and {len(exponents)} terms. Fit it again."
         )
-    # PySINDy's predict adds an intercept, though its own optimizers leave that at zero.
-    intercept = np.broadcast_to(getattr(model.optimizer, "intercept_", 0.0), len(coefficients))
     exponents = np.vstack([exponents, np.zeros_like(exponents[0])])
-    return exponents, np.column_stack([coefficients, intercept])
+    coefficients = np.column_stack([coefficients, np.broadcast_to(intercept, len(coefficients))])
+    _require_same_predictions(model, exponents, coefficients)
+    return exponents, coefficients
+
+
+def _as_floats(values: Any) -> Floats:
+    floats = np.asarray(values, dtype=float)
+    if not np.array_equal(floats, values, equal_nan=floats.dtype == np.asarray(values).dtype):
+        raise ValueError("The model's coefficients are not all float64 numbers. Convert them.")
+    return floats
+
+
+def _require_same_predictions(model: Any, exponents: Ints, coefficients: Floats) -> None:
+    n, variables = len(coefficients), exponents.shape[1]
+    points = (
+        np.random.default_rng(0).normal(size=(8, variables)) * np.geomspace(1e-3, 1e3, 8)[:, None]
+    )
+    features = monomial_values(points, exponents)
+    if is_weak(model.feature_library) or type(model).__name__ == "WeakSINDy":
+        predicted = model.optimizer.predict(features[:, :-1])  # its own takes whole grids only
+    else:
+        predicted = model.predict(points[:, :n], u=points[:, n:] if variables > n else None)
+    room = _AGREEMENT * np.abs(features) @ np.abs(coefficients).T
+    if not np.all(
+        np.abs(np.reshape(np.asarray(predicted), room.shape) - features @ coefficients.T) <= room
+    ):
+        raise _disagreement(model)
+
+
+def _require_same_digits(model: Any, coefficients: Floats) -> None:
+    """Hold every coefficient of an optimizer with a `predict` of its own against that, exactly."""
+    optimizer, size = model.optimizer, coefficients.shape[1] - 1
+    if getattr(optimizer.predict, "__func__", None) is ps.BaseOptimizer.predict:
+        return
+    wanted = np.vstack([coefficients[:, :-1].T, np.zeros(len(coefficients))]) + coefficients[:, -1]
+    for start in range(0, size + 1, _UNIT_ROWS):
+        rows = wanted[start : start + _UNIT_ROWS]
+        predicted = np.asarray(optimizer.predict(np.eye(len(rows), size, start)))
+        if not np.array_equal(predicted.reshape(rows.shape), rows):
+            raise _disagreement(model)
+
+
+def _disagreement(model: Any) -> ValueError:
+    return ValueError(
+        f"The model's predict does not follow its coefficients, so they are not the model that "
+        f"runs. Its {type(model.optimizer).__name__} may hide an intercept or a refit: pass "
+        "fit_intercept=False and unbias=False, or use one of PySINDy's own optimizers."
+    )
 
 
 def model_field(model: Any) -> tuple[list[Exact], list[str] | None]:
     """Return the polynomials whose coefficients are the very floats of the model, and its names."""
     exponents, coefficients = model_terms(model)
-    field = []
+    _require_same_digits(model, coefficients)
+    field, monomials = [], list(map(tuple, exponents.tolist()))
     for row in coefficients:
         terms: dict[tuple[int, ...], Fraction] = {}
-        for exponent, coefficient in zip(map(tuple, exponents.tolist()), row.tolist(), strict=True):
-            terms[exponent] = terms.get(exponent, 0) + Fraction(coefficient)
-        field.append(exact.from_terms(len(coefficients), terms))
+        for k in np.flatnonzero(row):
+            coefficient, earlier = Fraction(row[k]), terms.get(monomials[k])
+            terms[monomials[k]] = coefficient if earlier is None else earlier + coefficient
+        field.append(exact.from_terms(exponents.shape[1], terms))
     return field, state_names(model)
 
 
-def equations_field(equations: Any, variables: Any = None) -> tuple[list[Exact], list[str]]:
-    """Return the polynomials of SymPy equations, with floats taken at their exact binary value."""
-    import sympy  # slow to import, and most users never need it
-
-    if isinstance(equations, Mapping):
-        variables, equations = list(equations), list(equations.values())
-    if isinstance(equations, sympy.MatrixBase | sympy.Expr):
-        equations = list(sympy.Matrix([equations]))
-    usage = "Pass a fitted ps.SINDy model, or SymPy equations such as {x: y, y: -x - y}."
-    if not isinstance(equations, Sequence) or isinstance(equations, str) or not equations:
-        raise TypeError(f"Got {type(equations).__name__} with no equations in it. {usage}")
-    try:
-        expressions = [sympy.sympify(each, strict=True) for each in equations]
-    except sympy.SympifyError as error:
-        raise TypeError(f"An equation is not a SymPy expression. {usage}") from error
-
-    symbols = set().union(*(each.free_symbols for each in expressions))
-    # Sorting by name is what x, y, z and x0, x1, ..., x10 lead one to expect.
-    by_name = sorted(symbols, key=lambda symbol: (len(str(symbol)), str(symbol)))
-    variables = by_name if variables is None else list(variables)
-    plain = all(isinstance(each, sympy.Symbol) for each in variables)
-    if not plain or len(set(variables)) != len(expressions) or symbols - set(variables):
-        raise ValueError(
-            f"{len(expressions)} equation(s) in the symbols {by_name}, for the states {variables}: "
-            f"each state is a symbol with one equation, and parameters need values. {usage}"
-        )
-    field = []
-    for expression in expressions:
-        floats = {a: sympy.Rational(a) for a in expression.atoms(sympy.Float)}
-        try:
-            polynomial = sympy.Poly(expression.xreplace(floats), *variables, domain="QQ")
-        except sympy.polys.polyerrors.BasePolynomialError as error:
-            raise ValueError(
-                f"{expression} is not a polynomial with rational coefficients, and SILAS proves "
-                "nothing else. Replace irrational constants by floats."
-            ) from error
-        terms = {e: Fraction(int(a.p), int(a.q)) for e, a in polynomial.terms()}
-        field.append(exact.from_terms(len(variables), terms))
-    return field, [str(each) for each in variables]
-
-
-def field_of(source: Any, variables: Any = None) -> tuple[list[Exact], list[str] | None]:
-    return model_field(source) if is_model(source) else equations_field(source, variables)
+def field_of(
+    source: Any, variables: Any = None, **options: Any
+) -> tuple[list[Exact], list[str] | None]:
+    """Return the states' derivatives as polynomials of the states and inputs, with the names."""
+    return (
+        model_field(source) if is_model(source) else equations_field(source, variables, **options)
+    )

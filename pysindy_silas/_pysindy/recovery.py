@@ -108,7 +108,8 @@ def _at_even_times(
 
 def _unsmoothed(x: Floats, method: Any) -> Floats:
     """Undo a Savitzky-Golay filter, which biases the states and correlates their noise."""
-    if getattr(method, "smoother", None) is not savgol_filter or not method.save_smooth:
+    smoother = getattr(getattr(method, "smoother", None), "__name__", None)
+    if smoother != savgol_filter.__name__ or not getattr(method, "save_smooth", False):
         return x
     options, size = {**method.smoother_kws, "axis": 0}, len(x)
     reach = options["window_length"] - 1

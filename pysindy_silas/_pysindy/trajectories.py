@@ -1,4 +1,4 @@
-"""From what a user passes to `fit`, be it arrays, lists of them or DataFrames, to checked readings."""
+"""From the arrays, lists or DataFrames that a user passes to `fit`, to checked readings."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -33,7 +33,7 @@ def column_names(x: Any) -> list[str] | None:
 
 
 def read_tables(tables: Any, what: str, names: list[str] | None = None) -> list[Floats]:
-    """Return one float matrix for each trajectory. DataFrames are aligned by their columns' names."""
+    """Return one float matrix for each trajectory. DataFrames are aligned by column name."""
     matrices, names = [], names or column_names(tables)
     for k, table in enumerate(as_trajectories(tables)):
         if names and hasattr(table, "columns") and (own := column_names(table)) and own != names:
@@ -52,6 +52,24 @@ def read_tables(tables: Any, what: str, names: list[str] | None = None) -> list[
                 "reading with NaN."
             )
     return matrices
+
+
+def read_inputs(u: Any, sizes: list[int]) -> list[Floats]:
+    """Return each trajectory's inputs, of shape (size, n_inputs). A constant may stand for all rows."""
+    if u is None:
+        return [np.zeros((size, 0)) for size in sizes]
+    per_trajectory = isinstance(u, Sequence) and len(u) == len(sizes) > 1
+    if per_trajectory and any(
+        np.ndim(each) < 2 and np.size(each) != k for each, k in zip(u, sizes, strict=True)
+    ):
+        u = [np.tile(np.ravel(each), (k, 1)) for each, k in zip(u, sizes, strict=True)]
+    inputs = read_tables(np.full(sizes[0], u) if np.isscalar(u) else u, "inputs")
+    if list(map(len, inputs)) != sizes or any(np.isnan(each).any() for each in inputs):
+        raise ValueError(
+            f"The inputs have {list(map(len, inputs))[:5]} rows for states with {sizes[:5]}, or hold "
+            "NaN. Pass every input at every time, and interpolate those that are missing."
+        )
+    return inputs
 
 
 def read_times(t: Any, x: Any, sizes: list[int]) -> list[Floats]:
@@ -88,7 +106,7 @@ def checked_readings(
     counts = np.sum(~np.isnan(readings.connected.x), axis=0)
     if counts.min() < _FEWEST_READINGS:
         raise ValueError(
-            f"The state {names[np.argmin(counts)]} has only {counts.min()} readings that belong to "
+            f"The state {names[int(np.argmin(counts))]} has only {counts.min()} readings that belong to "
             f"a trajectory, and at least {_FEWEST_READINGS} are needed. Pass more rows, with the "
             "samples along the first axis, or pass x_dot."
         )
@@ -100,7 +118,7 @@ def _as_floats(table: Any, what: str) -> Floats:
         if hasattr(table, "to_numpy") and np.asarray(table).dtype.kind == "O":
             table = table.to_numpy(dtype=float, na_value=np.nan)
         elif np.ma.isMaskedArray(table):
-            table = table.astype(float).filled(np.nan)
+            table = np.ma.filled(table.astype(float), np.nan)
         if np.asarray(table).dtype.kind in "mM":
             raise TypeError("they are dates")
         return as_matrix(table, what).astype(float)

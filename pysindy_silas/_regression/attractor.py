@@ -10,6 +10,7 @@ from .._data.records import Records
 from .._polynomials.directions import directions
 from .._polynomials.field import PolynomialField
 from .._polynomials.indices import Floats, degree_of, monomials
+from .estimate import MANY_STATES
 from .forecasts import fence
 
 _FEWEST_SAMPLES = 100
@@ -19,9 +20,8 @@ _POINTS, _BLOCKS = 4000, 8
 _PIECES = 20
 _NUDGE = 0.01
 _FARTHEST = 2.5  # fences; an attractor may reach farther than the data did
-_ELSEWHERE = 2.0  # the most that one state counts
-_BOTH_BY_CHANCE = 2.0  # a run has a sampling error too, and the worse of two runs counts
-_ALIKE = 0.08  # in standard deviations; sampling error alone is often this large
+_BOTH_BY_CHANCE = 2.0  # a run has a sampling error too
+_ALIKE = 0.01  # in standard deviations; no closer match is asked for
 
 
 def laps(z: Floats) -> float:
@@ -73,23 +73,25 @@ class Attractor:
             pieces.append(piece)
         return np.vstack(pieces[1:])
 
-    def distance(self, field: Floats) -> float:
-        """Return how far runs settle from the data: the worse of two, one of them nudged.
+    def distances(self, field: Floats) -> tuple[float, float]:
+        """Return how far two runs settle from the data: from their start, and from beside them.
 
         A model that follows the data only from exactly on them has no attractor there. Runs are
         compared over the same times as the data, which may still be decaying, and then go on.
         """
-        worst = 0.0
-        for start in (self.states[0], self.states[0] + _NUDGE * directions(len(field), 2)[0]):
-            if (run := self.simulate(field, start, lengths=1.5)) is None:
-                return float("inf")
-            worst = max(worst, self._from_settled(run[_POINTS // 3 : 2 * _POINTS // 3]))
-            if worst > 10 * self.tolerance:
-                break
-        return worst
+        whole = self.simulate(field, self.states[0], lengths=1.25)
+        beside = self.states[_POINTS // 2] + _NUDGE * directions(len(field), 2)[0]
+        nudged = self.simulate(field, beside, lengths=1)
+        return (
+            np.inf if whole is None else self._from_settled(whole[2 * _POINTS // 5 : 4 * _POINTS // 5]),
+            np.inf if nudged is None else self._from_settled(nudged[: _POINTS // 2]),
+        )
 
     def _from_settled(self, run: Floats) -> float:
-        """Return the mean, over the states, of the Wasserstein distance in standard deviations."""
+        """Return a state's Wasserstein distance, in standard deviations.
+
+        It is the worst state's or, among many, where some always stray, the typical one's.
+        """
         spreads = np.maximum(self.states.std(axis=0), 0.01)  # a constant state has no scale
-        distances = list(map(wasserstein_distance, run.T, self.states[_POINTS // 2 :].T))
-        return float(np.mean(np.minimum(distances / spreads, _ELSEWHERE)))
+        distances = list(map(wasserstein_distance, run.T, self.states[_POINTS // 2 :].T)) / spreads
+        return float(np.max(distances) if len(spreads) < MANY_STATES else np.median(distances))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.reduction import ReducedData
-from .._polynomials.indices import Floats, Mask, count, degree_of
+from .._polynomials.indices import Floats, Mask, count, degree_of, monomials
 
 EXACT = 1e-4  # relative residuals below this are taken for the error of differentiation
 MANY_STATES = 10  # from here on, quadratic models are fitted and proved by their own structure
@@ -60,6 +60,12 @@ class Estimate:
         return degree_of(*self.field.shape)
 
     @property
+    def state_degree(self) -> int:
+        """The degree in the states alone, which is what boundedness turns on."""
+        used = monomials(len(self.field), self.degree)[self.support().any(axis=0)]
+        return int(used[:, : self.data.library.n_states].sum(axis=1).max(initial=0))
+
+    @property
     def is_sparse(self) -> bool:
         return self.coefficients is not None
 
@@ -71,12 +77,22 @@ class Estimate:
     @property
     def is_readable(self) -> bool:
         """Whether its terms are to be kept: they are few, or the user's own."""
-        return self.is_given or (self.is_sparse and self.n_terms <= _FEW_TERMS * len(self.field))
+        return self.is_given or (
+            self.is_sparse and self.n_terms <= _FEW_TERMS * self.data.library.n_states
+        )
 
     def support(self) -> Mask:
         if self.coefficients is not None:
             return self.coefficients != 0
-        return np.outer(self.field.any(axis=1), self.data.library.up_to(self.degree).mask)
+        library = self.data.library.up_to(self.degree)
+        return np.outer(np.arange(library.n) < library.n_states, library.mask)
+
+    def in_x(self) -> Floats:
+        """Return the coefficients of the user's monomials."""
+        if self.coefficients is not None:
+            return self.coefficients.copy()
+        frame = self.data.frame
+        return frame.axes @ self.field @ frame.polynomials_to_x(self.degree).T * self.support()
 
     def spread(self) -> Floats:
         """Return the coefficients' standard errors: their own, or a jackknife over the stretches."""

@@ -120,8 +120,8 @@ def _regressed(samples: Samples, track: Records | None, library: Library, frame:
 
 
 def _from_supplied(samples: Samples, library: Library, frame: Frame) -> Evidence:
-    runs = find_runs(samples, frame)
-    evidence = _regressed(samples, as_records(samples, runs), library, frame)
+    runs = find_runs(samples.leading(library.n_states), frame.leading(library.n_states))
+    evidence = _regressed(samples, as_records(samples, runs, library.n_states), library, frame)
     if not runs or not is_rough(samples, evidence.sparse.field, frame):
         return evidence
     # Noise in the derivatives hides weak terms. Averages over time obey the same equations.

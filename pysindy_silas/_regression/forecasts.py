@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
 from .._data.records import Records
 from .._data.reduction import fold_edges
@@ -44,7 +45,7 @@ class Forecasts:
 
     @classmethod
     def of(cls, track: Records, horizon: float, spreads: Floats, n_stretches: int) -> "Forecasts":
-        ends = track.t[[piece.stop - 1 for piece in track.pieces]][track.piece_of]
+        ends = track.ends
         horizon = min(horizon, 0.9 * float(np.max(ends - track.t)))
         # Leads crowd towards the start, where a forecast of chaos still says something.
         leads = horizon * np.linspace(0, 1, _LEADS + 1) ** 3
@@ -80,9 +81,18 @@ class Forecasts:
         table = MonomialTable(fields.shape[1], degree_of(*fields.shape[1:]))
         rows, reach = np.ascontiguousarray(fields[:, :n].transpose(0, 2, 1)), fence(n)
 
+        track, inputs = self.track, None
+        begun, ends = track.t[self.rows.ravel()], track.ends[self.rows.ravel()]
+        if track.u.size:
+            slopes = track.interpolate(track.u, track.t, track.piece_of, derivative=1)
+            inputs = CubicHermiteSpline(track.t, track.u, slopes)
+
         def rate(flat: Floats, lead: float) -> Floats:
             z = flat.reshape(-1, n)
-            rates = (table(z.T).T.reshape(folds, starts, -1) @ rows).reshape(-1, n)
+            variables = (
+                z if inputs is None else np.hstack([z, inputs(np.minimum(begun + lead, ends))])
+            )
+            rates = (table(variables.T).T.reshape(folds, starts, -1) @ rows).reshape(-1, n)
             if np.abs(flat).max() > reach:
                 room = 1 - (np.abs(z).max(axis=1, keepdims=True) / reach - 1) / _BRAKING
                 rates *= np.minimum(np.maximum(room, 0), 1) ** 2

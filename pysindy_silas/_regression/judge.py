@@ -119,8 +119,9 @@ class Judge:
         miss = max(np.sqrt(np.nanmean(misses**2)), verdict.score)
         charge, distance = np.sqrt(escapes), float("nan")
         if self.attractor:
-            distance = self.attractor.distance(verdict.field)
-            charge = max(charge, np.clip(distance - self.attractor.tolerance, 0, 1))
+            distances = np.array(self.attractor.distances(verdict.field))
+            charge += np.clip(distances - self.attractor.tolerance, 0, 1).mean()
+            distance = float(distances.max())
         score = float(np.sqrt(verdict.score * miss) + charge)
         return replace(verdict, stage=Stage.FINAL, score=score, escapes=escapes, distance=distance)
 

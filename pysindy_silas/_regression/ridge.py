@@ -33,7 +33,7 @@ def prior_rows(data: ReducedData, points: Floats, contraction: float) -> Floats:
         return data.root_weight * smooth
     lower = monomial_values(points, monomials(n, degree - 1))
     triangle = _SMOOTHNESS_SHARE * smooth
-    for i, wanted in enumerate(-contraction * np.eye(n)):
+    for i, wanted in enumerate(-contraction * np.eye(n)[: data.library.n_states]):
         slopes = lower @ (derivative(n, degree, i) @ data.basis)
         rows = np.hstack([slopes, np.tile(wanted, (len(points), 1))]) / np.sqrt(len(points))
         triangle = triangulate(np.vstack([triangle, rows]))

@@ -25,7 +25,7 @@ def rivals(
     """Yield sparse models at other prices or tuned to forecast, and dense ones of some degrees."""
     data, track, few = evidence.data, evidence.track, evidence.data.frame.n < MANY_STATES
     others = list(evidence.other_sparse())
-    size = np.count_nonzero(evidence.samples.weights)
+    size = int(np.count_nonzero(evidence.samples.weights))
     for degree in range(1, min(evidence.sparse.degree, _LOWER_DEGREES + 1)) if few else ():
         # So a larger library offers what a smaller one would have given.
         lower = sparse_regressions(data, degree, size)[0]

@@ -117,7 +117,7 @@ def _alike(one: JointFit, other: JointFit, rate: float) -> bool:
         [fit.level + _EXACT, fit.level + _EXACT + np.sqrt(_LONG_RUN * fit.errors.drift / rate)]
         for fit in (one, other)
     ]
-    return bool(np.allclose(*sizes, rtol=0.3, atol=0))
+    return bool(np.allclose(sizes[0], sizes[1], rtol=0.3, atol=0))
 
 
 def _refined(fit: JointFit, most_nodes: int) -> JointFit:

@@ -1,6 +1,5 @@
 """The back end that hands a program to a named cvxpy solver."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -94,9 +93,9 @@ def _solve_scaled(
 
     problem = cp.Problem(cp.Minimize(objective), constraints)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says it
-            problem.solve(solver=name)
+        # Problem.solve would warn of an inaccurate solution, and filters are not safe among threads.
+        data, chain, inverse = problem.get_problem_data(name, solver_opts={})
+        found = chain.invert(chain.solve_via_data(problem, data), inverse)
     except cp.SolverError:
         return Solution(Status.STALLED)
     except BaseException as error:
@@ -104,10 +103,11 @@ def _solve_scaled(
         if type(error).__name__ != "PanicException":
             raise
         return Solution(Status.STALLED)
-    status = _STATUSES.get(problem.status, Status.STALLED)
-    iterations = problem.solver_stats.num_iters or 0
+    status = _STATUSES.get(found.status, Status.STALLED)
+    iterations = found.attr.get("num_iters") or 0
     if status not in (Status.SOLVED, Status.NEARLY_SOLVED):
         return Solution(status, iterations=iterations)
+    problem.unpack(found)
     grams = [
         each.gram(matrices[k].value * np.outer(scales[k], scales[k]))
         if k in matrices

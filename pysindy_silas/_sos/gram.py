@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ class GramBasis:
 
     exponents: Ints
 
+    ROOT: ClassVar[int] = 2  # the degree of a monomial's square, for each of its own
+
     @classmethod
     def for_support(cls, n: int, support: Mask, among: Ints | None = None) -> "GramBasis":
         """Return the monomials that can appear in a sum of squares with the given terms.
@@ -23,7 +26,7 @@ class GramBasis:
         """
         present = np.flatnonzero(support)
         if among is None:
-            among = monomials(n, degree_of(n, present.max(initial=0) + 1) // 2)
+            among = monomials(n, degree_of(n, present.max(initial=0) + 1) // cls.ROOT)
         while True:
             products = cls(among).positions
             cross = products[np.triu_indices(len(among), 1)]
@@ -64,3 +67,40 @@ class GramBasis:
         diagonal = np.abs(np.diag(gram)) + 1e-150
         share = np.outer(diagonal, diagonal)
         return share / self.expand(share)[self.term_of] * coefficients[self.term_of]
+
+
+@dataclass(frozen=True, eq=False)
+class Gram:
+    """A floating-point Gram matrix with its basis."""
+
+    basis: GramBasis
+    matrix: Floats
+
+    def within(self, basis: GramBasis) -> Floats:
+        """Return the matrix in another basis, leaving out the monomials which that lacks."""
+        same = (basis.exponents[:, None] == self.basis.exponents).all(axis=-1).astype(float)
+        return same @ self.matrix @ same.T
+
+
+class OrthantBasis(GramBasis):
+    """Square roots of monomials of nonnegative variables: x^(e / 2) for each of the exponents e.
+
+    Two of them multiply to a monomial only if their exponents are odd in the same places. So the
+    Gram matrix has one block for each set of places, which is a multiplier of those variables.
+    """
+
+    ROOT = 1
+
+    @cached_property
+    def positions(self) -> Ints:
+        """The position of m_i m_j among all monomials, or -1 where that is none."""
+        sums = self.exponents[:, None] + self.exponents
+        return np.where((sums % 2).any(axis=-1), -1, position(sums // 2))
+
+    def blocks(self) -> list[tuple[tuple[int, ...], Ints]]:
+        """Return each set of places with the monomials of its block, the empty set first."""
+        places = [tuple(np.flatnonzero(e % 2).tolist()) for e in self.exponents]
+        return [
+            (odd, self.exponents[np.array([own == odd for own in places], dtype=bool)] // 2)
+            for odd in sorted({(), *places})
+        ]

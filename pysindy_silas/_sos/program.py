@@ -23,13 +23,15 @@ class SumOfSquares:
     """The constraint polynomial = m' (X + margin diag(X) + diag(floor)) m, X semidefinite.
 
     The margin is relative, so it needs no knowledge of the problem's scale. It and the floor
-    leave the room that rounding to an exact proof needs.
+    leave the room that rounding to an exact proof needs. Each of the `multipliers` adds, on the
+    right, a given polynomial times a further sum of squares in the given basis.
     """
 
     polynomial: Affine
     basis: GramBasis
     margin: float = 0.0
     floor: Floats | float = 0.0
+    multipliers: Sequence[tuple[Floats, GramBasis]] = ()
 
     @classmethod
     def of(cls, n: int, polynomial: Affine, margin: float = 0.0) -> "SumOfSquares":
@@ -91,3 +93,4 @@ class Solution:
     grams: Sequence[Floats] = ()
     objective: float = float("nan")
     iterations: int = 0
+    multipliers: Sequence[Floats] = ()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .cvxpy_backend import solve_cvxpy
 from .equalities import independent_equalities
 from .interior_point import solve_builtin
+from .multipliers import with_multipliers, without_multipliers
 from .program import Program, Solution, Status
 from .threads import one_thread, scipy_threads
 
@@ -31,6 +32,9 @@ class Solver:
             print(message, flush=True)
 
     def solve(self, program: Program) -> Solution:
+        return with_multipliers(self._solve_plain(without_multipliers(program)), program)
+
+    def _solve_plain(self, program: Program) -> Solution:
         bases = [each.basis for each in program.sums_of_squares]
         large = sum(len(basis.terms) for basis in bases) >= _LARGE
 

@@ -6,8 +6,10 @@ from .._data.records import Records
 from .._data.samples import Library, Samples
 from .._display.progress import Progress
 from .._polynomials.indices import Floats
+from .._regression.estimate import Estimate
 from .._regression.evidence import Evidence, FrameOf, gather_evidence, regression_degree
 from .._regression.judge import Judge
+from .._regression.nonnegative import kept_nonnegative
 from .._regression.rivals import rivals
 from .bounding import confinement_size
 from .bounding_order import Bounder
@@ -34,11 +36,11 @@ def fit_automatically(
 
     progress.begin("estimating")
     contest = Contest(judge, Bounder(context, evidence.samples, progress.say))
-    if not (best := evidence.explained and contest.uncontested(evidence.sparse)):
-        estimates = [evidence.sparse]
+    estimates = [_admissible(evidence.sparse, limits)]
+    if not (best := evidence.explained and contest.uncontested(estimates[0])):
         for estimate in rivals(evidence, _dense_degrees(context), context.points, context.rate):
             progress.say(f"{estimate.name}, degree {estimate.degree}: error {estimate.error:.2g}")
-            estimates.append(estimate)
+            estimates.append(_admissible(estimate, limits))
         progress.begin("bounding and judging")
         best = contest.winner(estimates)
 
@@ -63,6 +65,12 @@ def fit_automatically(
     steps, errors = contest.bounder.steps, best.estimate.spread()
     history, confining = [proof.coefficients()], best.attempt.confining
     return Outcome(proof, report, steps, history, warnings, confining, errors, evidence.denoised)
+
+
+def _admissible(estimate: Estimate, limits: Limits) -> Estimate:
+    if not limits.domain.nonnegative:
+        return estimate
+    return kept_nonnegative(estimate, np.array(limits.domain.lower, dtype=float))
 
 
 def _dense_degrees(context: FitContext) -> list[int]:

@@ -16,8 +16,8 @@ from .._polynomials import exact
 from .._polynomials.exact import Exact
 from .._polynomials.field import PolynomialField
 from .._polynomials.frame import Frame
-from .._polynomials.indices import Floats, Mask, count, degree_of, monomials, padded
-from .._polynomials.operators import evaluate, lie_derivative
+from .._polynomials.indices import Floats, Ints, Mask, count, degree_of, monomials, padded
+from .._polynomials.operators import embedded, evaluate, in_leading, lie_derivative
 from .._proof.lossless import make_lossless
 from .._proof.regions import frame_of, radius_in, region_of, with_level
 from .._proof.rounding import as_floats
@@ -85,7 +85,9 @@ def follow(route: Route, context: FitContext, estimate: Estimate) -> Attempt:
             proof = route.run(context, estimate, log)
         except CertificationError as error:
             return Attempt(replace(blank, failure=str(error)), estimate, route, log)
-        outline = frame_of(proof).to_z(context.frame.to_x(context.outline))
+        outline = frame_of(proof).to_z(
+            context.frame.leading(context.n_states).to_x(context.outline)
+        )
         proof = with_level(proof, float(evaluate(region_of(proof).v, outline).max()))
         coefficients = proof.coefficients()
         # Among many states, confining cubes lie beyond the data's library, and are negligible.
@@ -126,7 +128,7 @@ def prove_unchanged(
     try:
         return _search(context, _exact_field(context, estimate), degree, _SLOW_ALPHA, log)
     except CertificationError:
-        if estimate.degree % 2 or not estimate.degree:
+        if not _must_cancel(context, estimate):
             raise
     return _search(context, _lossless(context, estimate, log), degree, _SLOW_ALPHA, log)
 
@@ -134,7 +136,7 @@ def prove_unchanged(
 def damp(context: FitContext, estimate: Estimate, log: list[Step], *, strength: float) -> Proof:
     """Add a weak damping to a model that is bounded but has no absorbing set."""
     field = _exact_field(context, estimate)
-    if estimate.degree and estimate.degree % 2 == 0:
+    if _must_cancel(context, estimate):
         field = _lossless(context, estimate, log)
     degree = context.data.library.confining_degrees()[-1]
     shape, support = confining_shape(estimate, context.data, degree, context.points, context.rate)
@@ -143,9 +145,10 @@ def damp(context: FitContext, estimate: Estimate, log: list[Step], *, strength: 
 
 
 def confine(context: FitContext, estimate: Estimate, log: list[Step], *, degree: int) -> Proof:
-    """Add a confining term of an odd degree above the model's own."""
-    if estimate.is_sparse and context.is_passage:
-        with suppress(CertificationError):
+    """Add a confining term of an odd degree above the model's own, or any on the orthant."""
+    everywhere = context.limits.domain.is_everywhere
+    if not everywhere or (estimate.is_sparse and context.is_passage):
+        with suppress(*[CertificationError] * everywhere):
             term = pure_powers_confinement(context, estimate, degree)
             return _prove_confined(context, estimate, term, degree, log)
     term = shaped_confinement(context, estimate, degree)
@@ -155,32 +158,35 @@ def confine(context: FitContext, estimate: Estimate, log: list[Step], *, degree:
 def _prove_confined(
     context: FitContext, estimate: Estimate, term: Confinement, degree: int, log: list[Step]
 ) -> Proof:
-    n, d_v = context.frame.n, context.lyapunov_degree
+    n, d_f, d_v = context.n_states, max(estimate.state_degree, 1), context.lyapunov_degree
     field = _added(context, _exact_field(context, estimate), term.field, term.support)
+    zoom = float(2.0 ** np.round(np.log2(term.radius))) if term.radius > _NEAR else 1.0
+    if context.limits.domain.nonnegative and degree == d_f:
+        # Here the model's own leading terms must not raise v, which takes a v of any shape.
+        return _search(context, field, d_v, _SLOW_ALPHA * _FAST_ALPHA, log, zoom)
     # With a separable v, the high powers never mix, and the Gram matrix stays small.
-    bases = {
-        "terms": separable_monomials(n, 1, d_v),
-        "squares": separable_monomials(
-            n, (max(estimate.degree, 1) + d_v) // 2, (degree + d_v) // 2
-        ),
-    }
-    if term.radius <= _NEAR:
-        return _search(context, field, d_v, _FAST_ALPHA, log, **bases)
+    half = 1 if context.limits.domain.nonnegative else 2
+    squares = separable_monomials(n, (d_f + d_v - 1 + half - 1) // half, (degree + d_v - 1) // half)
     # A far set is sought at its own scale, where the model's leading terms set the pace.
-    zoom = 2.0 ** np.round(np.log2(term.radius))
-    alpha = _SLOW_ALPHA * _FAST_ALPHA / zoom ** max(estimate.degree - 1, 0)
-    return _search(context, field, d_v, alpha, log, zoom, **bases)
+    alpha = _FAST_ALPHA if zoom == 1 else _SLOW_ALPHA * _FAST_ALPHA / zoom ** (d_f - 1)
+    return _search(context, field, d_v, alpha, log, zoom, (separable_monomials(n, 1, d_v), squares))
+
+
+def _must_cancel(context: FitContext, estimate: Estimate) -> bool:
+    degree = estimate.state_degree
+    return degree > 0 and degree % 2 == 0 and not context.limits.domain.nonnegative
 
 
 def _lossless(context: FitContext, estimate: Estimate, log: list[Step]) -> list[Exact]:
     """Return the sparse model with leading terms that cancel, if that costs next to nothing."""
-    n, frame = context.frame.n, context.frame
+    n, frame = context.n_states, context.frame
     if (start := fitted_start(context, estimate, 2, 30, log)) is None:
         raise CertificationError("no v comes near to conserving the leading terms")
     # The fit has traded cancellation against decay, so its leading form is moved to where only the
     # estimate's own error keeps the terms from cancelling.
-    v, exponents = start.coefficients.copy(), monomials(n, 2)
-    top = lie_derivative(estimate.field, 2).toarray()[count(n, estimate.degree) :, n + 1 :]
+    v, exponents = in_leading(start.coefficients, n, frame.n), monomials(n, 2)
+    undriven = in_leading(estimate.field[:n], n, frame.n)[:, : count(n, estimate.state_degree)]
+    top = lie_derivative(undriven, 2).toarray()[count(n, estimate.state_degree) :, n + 1 :]
     _, values, vectors = np.linalg.svd(top, full_matrices=False)
     conserved = vectors[
         values <= max(values[-1], (1e-4 + 3 * estimate.validation_error) * values[0])
@@ -192,7 +198,12 @@ def _lossless(context: FitContext, estimate: Estimate, log: list[Step]) -> list[
     sizes = np.prod(np.sqrt(v[exponents.max(axis=1) == 2]) ** exponents, axis=1)
     v[np.abs(v) < _NOISE_SHARE * sizes] = 0
     field = _exact_field(context, estimate)
-    field, _ = make_lossless(field, exact.to_x(exact.from_vector(n, v), frame), frame.centre)
+    field, _ = make_lossless(
+        field,
+        exact.to_x(exact.from_vector(frame.n, embedded(v, n, frame.n)), frame),
+        frame.centre,
+        n,
+    )
     field = as_floats(field, estimate.support(), estimate.degree)
     coefficients = exact.to_rows(field)
     if (
@@ -228,9 +239,9 @@ def _search(
     alpha: float,
     log: list[Step],
     zoom: float = 1.0,
-    **bases: np.ndarray,
+    bases: tuple[Ints | None, Ints | None] = (None, None),
 ) -> Proof:
     settings = context.settings(alpha=alpha / context.rate, lyapunov_degree=degree)
-    frame = Frame(zoom * context.frame.axes, context.frame.centre)
-    search = search_for(field, frame, settings, log, context.outline / zoom, **bases)
+    frame = Frame(zoom * context.frame.axes, context.frame.centre).leading(context.n_states)
+    search = search_for(field, frame, settings, log, context.outline / zoom, *bases)
     return search.run(settings.alpha, "alpha" not in context.chosen, shrink=zoom == 1)

@@ -66,7 +66,10 @@ class Bounder:
     def holding(self, attempt: Attempt, points: Floats) -> Proof:
         """Return an attempt's proof, checked once more, with a set that holds the points."""
         assert attempt.proof is not None
-        v, z = region_of(attempt.proof).v, frame_of(attempt.proof).to_z(points)
+        v, z = (
+            region_of(attempt.proof).v,
+            frame_of(attempt.proof).to_z(points[:, : self._context.n_states]),
+        )
         highest = max(
             evaluate(v, z[rows]).max() for rows in self._samples.chunks(len(v), 0, len(z))
         )
@@ -122,18 +125,25 @@ class Bounder:
     def _additions(self, estimate: Estimate) -> Iterator[Route]:
         """Yield the routes that add nothing to an estimate, and then those that add small terms."""
         context, name = self._context, estimate.name
-        d_f, d_v = estimate.degree, context.lyapunov_degree
+        d_f, d_v = estimate.state_degree, context.lyapunov_degree
         if self._is_structured(estimate):
             yield from many_states.additions(context, estimate)
             return
         top = context.data.library.confining_degrees()[-1]
         as_it_stands = estimate.is_readable or (estimate.is_sparse and d_f <= 2) or d_f <= 1
         if as_it_stands:
-            for degree in (
-                (d_v,) if "lyapunov_degree" in context.chosen else (2, 4)[: 1 + (d_f > 1)]
-            ):
+            quartic = d_f > 1 and not context.limits.domain.nonnegative
+            for degree in (d_v,) if "lyapunov_degree" in context.chosen else (2, 4)[: 1 + quartic]:
                 if (d_f <= 2 and degree == d_v) or context.affords(d_f, degree):
                     yield Route(name, d_f, degree, partial(prove_unchanged, degree=degree))
+        if context.limits.domain.nonnegative:
+            # On the orthant a power of either parity holds a state back, even of the model's degree.
+            for degree in range(max(d_f, 2), max(d_f, 1) + 2):
+                if context.data.library.has_powers(degree):
+                    yield Route(
+                        f"{name} + confinement", degree, d_v, partial(confine, degree=degree)
+                    )
+            return
         if d_f < top and (d_f <= 2 or context.affords(d_f + 1, d_v, _CONFINABLE)):
             yield Route(f"{name} + confinement", top, d_v, partial(confine, degree=top))
         if as_it_stands and d_f <= top + 1 and (top == 1 or context.affords(max(d_f, top), d_v)):
@@ -169,7 +179,7 @@ class Bounder:
         tried = zip(routes, self.attempts[-len(routes) :], strict=True)
         if kinds is None and (proved := [pair for pair in tried if pair[1].proof]):
             self._best_start[degree] = min(proved, key=lambda pair: self._cost(pair[1]))[0]
-        free = not library.up_to(2).needs_diagonal_lyapunov
+        free = context.limits.domain.is_everywhere and not library.up_to(2).needs_diagonal_lyapunov
         if degree == d_v == 2 and free and context.affords(2, 2, _STEERABLE):
             yield [route("steered", v.get("fitted", v["ball"]), a, True) for a, v in starts.items()]
 
@@ -177,10 +187,10 @@ class Bounder:
         """Yield a refit that leaves the leading terms more freedom, if that is quick."""
         estimate, context, degree = refitted.estimate, self._context, refitted.route.model_degree
         free = "lyapunov_degree" not in context.chosen and degree % 2 and degree > 1
-        if free and estimate.degree <= degree and context.affords(degree, 4, _STEERABLE):
-            if v := fitted_start(context, estimate, 4, _ALPHAS[0], self.steps):
-                run = partial(refit, v=v, degree=degree, alpha=_ALPHAS[0])
-                yield [Route(f"{refitted.route.name}, quartic", degree, 4, run, keeps_terms=False)]
+        quick = estimate.degree <= degree and context.affords(degree, 4, _STEERABLE)
+        if free and quick and (v := fitted_start(context, estimate, 4, _ALPHAS[0], self.steps)):
+            run = partial(refit, v=v, degree=degree, alpha=_ALPHAS[0])
+            yield [Route(f"{refitted.route.name}, quartic", degree, 4, run, keeps_terms=False)]
 
     def _starts(self, estimate: Estimate, degree: int, alpha: float) -> dict[str, Lyapunov]:
         """Return first Lyapunov functions. The ball always exists, and so a feasible model does."""
@@ -193,7 +203,10 @@ class Bounder:
                 self._gedmd[degree] = start_from_data(
                     self._samples, data, settings, start, self.steps
                 ).v
-        starts = {"ball": ball_start(context.frame.n, d_v), "gEDMD": self._gedmd[degree]}
+        starts = {
+            "ball": ball_start(context.frame.n, d_v, context.limits.domain.n_inputs),
+            "gEDMD": self._gedmd[degree],
+        }
         if estimate.degree <= degree:
             starts["fitted"] = fitted_start(context, estimate, d_v, alpha, self.steps)
         return {name: v for name, v in starts.items() if v is not None}

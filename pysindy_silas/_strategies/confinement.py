@@ -34,6 +34,8 @@ _GENTLEST = (
 )
 _USUAL_DEGREE = 7  # a higher one is smaller still on the data, but stiffer beyond them
 _MOST_UNEVEN = 4.0  # between one equation's strength and the typical one
+_QUIET = 0.007  # the most that one confining monomial may be of its equation, in RMS
+_THRIFTS = 10.0 ** np.arange(-4.5, 0.1, 0.25)
 _REACH = 3.0  # how many times beyond the data a plain power stays that gentle
 # A relative change of a sparse model's own coefficient weighs this much beside one of the field.
 _LOYALTY = 0.3
@@ -57,29 +59,62 @@ def shaped_confinement(context: FitContext, estimate: Estimate, degree: int) -> 
         if run is not None:
             visited = np.vstack([visited, run[:: max(1, len(run) // len(visited))]])
     shape, support = confining_shape(estimate, context.data, degree, visited, rate)
-    strengths = _strengths_needed(estimate.field, shape, rate)
+    strength, radius = _best_trade(context, estimate, shape, visited)
+    if estimate.is_readable:
+        # Far from the origin, large monomials cancel to a small term. They would pass for equations.
+        thrifts = np.zeros(len(shape))
+        for thrift in _THRIFTS:
+            loud = _loudest(context, estimate, strength[:, None] * shape) > _QUIET
+            if not loud.any():
+                break
+            thrifts[loud] = thrift
+            shape, _ = confining_shape(estimate, context.data, degree, visited, rate, thrifts)
+            strength, radius = _best_trade(context, estimate, shape, visited)
+    return Confinement(-strength[:, None] * shape, support, radius)
+
+
+def _best_trade(
+    context: FitContext, estimate: Estimate, shape: Floats, visited: Floats
+) -> tuple[Floats, float]:
+    """Return each equation's strength, and the radius that they give."""
+    strengths = _strengths_needed(context, estimate.field, shape)
     # For a set of given volume, the error is least if every equation is changed alike.
     sizes = np.sqrt(np.mean(evaluate(shape, visited) ** 2, axis=0)) + 1e-300
     weights = np.clip(np.median(sizes) / sizes, 1 / _MOST_UNEVEN, _MOST_UNEVEN)
     weights /= np.exp(np.mean(np.log(weights)))
-    shape, changes = shape * weights[:, None], strengths * np.linalg.norm(sizes * weights) / rate
+    changes = strengths * np.linalg.norm(sizes * weights) / context.rate
     scores = context.score(np.hypot(estimate.validation_error, changes), _RADII)
     if estimate.is_readable and "level_penalty" not in context.chosen:
         # Equations come first: their own uncertainty buys no smaller set.
         scores = context.score(np.hypot(min(estimate.validation_error, EXACT), changes), _RADII)
         scores[changes > max(_GENTLEST, changes.min())] = np.inf
     best = int(np.argmin(scores))
-    strength = strengths[best] if np.isfinite(strengths[best]) else rate
-    return Confinement(-strength * shape, support, float(_RADII[best]))
+    return weights * (strengths[best] if np.isfinite(strengths[best]) else context.rate), float(
+        _RADII[best]
+    )
+
+
+def _loudest(context: FitContext, estimate: Estimate, term: Floats) -> Floats:
+    """Return, for each equation, the RMS of the term's largest monomial in x over the equation's."""
+    frame, degree = context.frame, degree_of(*term.shape)
+    values = monomial_values(frame.to_x(context.points), monomials(frame.n, degree))
+    sizes = np.abs(term @ frame.polynomials_to_x(degree).T) * np.linalg.norm(values, axis=0)
+    speeds = np.linalg.norm(evaluate(estimate.field, context.points), axis=0)
+    return sizes.max(axis=1) / np.where(speeds, speeds, np.inf)
 
 
 def pure_powers_confinement(context: FitContext, estimate: Estimate, degree: int) -> Confinement:
     """Return one term -epsilon x_i^degree for each equation, which leaves all others as they are."""
     frame, n = context.frame, context.frame.n
     in_x = np.zeros((n, count(n, degree)))
-    in_x[np.arange(n), pure_powers(n, degree)] = pure_power_strengths(context, estimate, degree)
+    k = context.n_states
+    in_x[np.arange(k), pure_powers(n, degree)[:k]] = pure_power_strengths(
+        context, estimate, degree
+    )[:k]
     shape = frame.field_to_z(in_x)
-    held = _RADII[_strengths_needed(estimate.field, shape, context.rate) <= 1]
+    if degree <= estimate.state_degree:  # on the orthant, it only has linear growth to overcome
+        return Confinement(-shape, in_x != 0, (_REACH**degree / _GENTLEST) ** (1 / (degree - 1)))
+    held = _RADII[_strengths_needed(context, estimate.field, shape) <= 1]
     return Confinement(-shape, in_x != 0, float(held.min(initial=_RADII[-1])))
 
 
@@ -92,16 +127,24 @@ def pure_power_strengths(context: FitContext, estimate: Estimate, degree: int) -
 
 
 def confining_shape(
-    estimate: Estimate, data: ReducedData, degree: int, visited: Floats, rate: float
+    estimate: Estimate,
+    data: ReducedData,
+    degree: int,
+    visited: Floats,
+    rate: float,
+    thrifts: Floats | float = 0.0,
 ) -> tuple[Floats, Mask]:
-    """Return the field (p_1(z_1), ..., p_n(z_n)), and the user's monomials that it uses."""
+    """Return the field (p_1(z_1), ..., p_n(z_n)), and the user's monomials that it uses.
+
+    Each of p_i's monomials in x counts, times thrifts[i], as part of its size.
+    """
     n, frame = data.frame.n, data.frame
     shape, support = np.zeros((n, count(n, degree))), np.zeros((n, count(n, degree)), dtype=bool)
     present = position(data.library.exponents)
     own = np.zeros_like(shape)
     if estimate.coefficients is not None:
         own = padded(estimate.coefficients[:, : shape.shape[1]], shape.shape[1])
-    for i in range(n):
+    for i in range(data.library.n_states):
         powers = position(np.outer(np.arange(degree + 1), np.eye(n, dtype=np.int64)[i]))
         support[i, powers] = allowed = np.isin(powers, present)
         half, centre = frame.axes[i, i], frame.centre[i]
@@ -112,7 +155,9 @@ def confining_shape(
         values = np.vander(visited[:, i], degree + 1, increasing=True) / np.sqrt(len(visited))
         kept = own[i, powers] != 0
         loyalty = _LOYALTY * rate * half * in_x[kept] / own[i, powers[kept], None]
-        rows = np.vstack([values, loyalty]) @ in_z
+        x = np.vander(centre + half * visited[:, i], degree + 1, increasing=True)
+        sizes = np.broadcast_to(thrifts, n)[i] * np.sqrt(np.mean(x**2, axis=0))
+        rows = np.vstack([values, loyalty, sizes[:, None] * in_x]) @ in_z
         weights = np.linalg.lstsq(rows[:, :-1], -rows[:, -1], rcond=1e-10)[0]
         shape[i, powers] = in_z @ np.append(weights, 1)
     return shape, support
@@ -124,24 +169,29 @@ def _powers_of_line(intercept: float, slope: float, degree: int) -> Floats:
     return np.array([padded(power([intercept, slope], k), degree + 1) for k in range(degree + 1)]).T
 
 
-def _strengths_needed(field: Floats, shape: Floats, rate: float) -> Floats:
+def _strengths_needed(context: FitContext, field: Floats, shape: Floats) -> Floats:
     """Return, for each radius, the strength that turns the flow inwards on and beyond that sphere.
 
     It is found by sampling. The proof comes later, and usually finds a smaller set.
     """
-    rays = directions(len(field), 512)
-    outward, held = (_radial_flow(each, rays) for each in (field, shape))
+    rays, rate, domain = directions(len(field), 512), context.rate, context.limits.domain
+    k, bounds = context.n_states, np.array([domain.lower, domain.upper], dtype=float)
+    extremes = (bounds - context.frame.centre[k:]) / np.diag(context.frame.axes)[k:]
+    inputs = np.where(rays[:, k:] > 0, extremes[1], extremes[0])
+    rays = rays[:, :k] / np.linalg.norm(rays[:, :k], axis=1, keepdims=True)
+    rays = np.abs(rays) if domain.nonnegative else rays
+    outward, held = (_radial_flow(each, rays, inputs) for each in (field, shape))
     outward += 1e-3 * rate * _RADII  # a neutral flow has no absorbing set either
     needed = np.where(held > 0, outward / np.where(held > 0, held, 1), np.inf).max(axis=0)
     return np.maximum.accumulate(np.maximum(needed, 1e-60 * rate)[::-1])[::-1]
 
 
-def _radial_flow(field: Floats, rays: Floats) -> Floats:
-    """Return f(r u) . u for each unit ray u and each radius r."""
-    n = len(field)
+def _radial_flow(field: Floats, rays: Floats, inputs: Floats) -> Floats:
+    """Return f(r e) . e for each unit ray e of the states, with its inputs, and each radius r."""
+    n, k = len(field), rays.shape[1]
     exponents = monomials(n, degree_of(n, field.shape[1]))
-    along = (rays @ field) * monomial_values(rays, exponents)
-    return along @ _RADII ** exponents.sum(axis=1)[:, None]
+    along = (rays @ field[:k]) * monomial_values(np.hstack([rays, inputs]), exponents)
+    return along @ _RADII ** exponents[:, :k].sum(axis=1)[:, None]
 
 
 def separable_monomials(n: int, dense_degree: int, degree: int) -> Ints:
@@ -154,5 +204,7 @@ def separable_monomials(n: int, dense_degree: int, degree: int) -> Ints:
 def with_confining_powers(library: Library) -> Library:
     """Return the library with each state's higher powers, to confine whatever it can express."""
     n, top = library.n, max(_USUAL_DEGREE, (library.degree + 1) | 1)
-    powers = [k * np.eye(n, dtype=np.int64) for k in range(library.degree + 1, top + 1)]
-    return Library(np.vstack([library.exponents, *powers]), library.degree)
+    powers = [
+        k * np.eye(library.n_states, n, dtype=np.int64) for k in range(library.degree + 1, top + 1)
+    ]
+    return Library(np.vstack([library.exponents, *powers]), library.degree, library.n_inputs)

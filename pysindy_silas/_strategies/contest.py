@@ -95,7 +95,10 @@ class Contest:
             self.spoiled = estimate
         pool = pool + [self._entered(attempt) for attempt in attempts]
         least = min((attempt.candidate.error for attempt in attempts), default=0)
-        spent = len(self.bounded) >= self.bounder.budget and any(entry.attempt for entry in pool)
+        # With nothing proved yet, the search goes on for longer, but not for ever.
+        spent = len(self.bounded) >= self.bounder.budget * (
+            2 - any(entry.attempt for entry in pool)
+        )
 
         def is_in_vain(other: Estimate) -> bool:
             alike = other.degree == estimate.degree and not (estimate.is_sparse or other.is_sparse)

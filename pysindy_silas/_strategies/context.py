@@ -1,17 +1,19 @@
 """What all the candidates of one automatic fit share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._data.reduction import ReducedData
 from .._data.samples import Library
+from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings, StartSettings
 from .._lyapunov.size import problem_size
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
+from .._proof.statement import Domain
 from .._regression.attractor import Attractor
 from .._regression.estimate import MANY_STATES
 from .._sos.solver import Solver
@@ -32,6 +34,7 @@ class Limits:
     solver: Solver
     max_size: int
     n_jobs: int | None
+    domain: Domain = field(default_factory=Domain)
 
     @property
     def lyapunov_degree(self) -> int:
@@ -40,7 +43,10 @@ class Limits:
 
     def allows_structure(self, library: Library) -> bool:
         """Whether quadratic models are to be proved by their structure, with no general program."""
-        return library.n >= MANY_STATES and self.lyapunov_degree == 2 and "beta" not in self.chosen
+        plain = (
+            self.domain.is_everywhere and self.lyapunov_degree == 2 and "beta" not in self.chosen
+        )
+        return plain and library.n >= MANY_STATES
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,10 @@ class FitContext:
         return self.limits.chosen
 
     @property
+    def n_states(self) -> int:
+        return self.data.library.n_states
+
+    @property
     def frame(self) -> Frame:
         return self.data.frame
 
@@ -75,6 +85,7 @@ class FitContext:
     def settings(self, **preferred: Any) -> Settings:
         """Return the preferred settings, overruled by the user's."""
         defaults = Settings(beta=1e12, coercivity=1.0, solver=self.limits.solver)
+        defaults = replace(defaults, restriction=Restriction(self.limits.domain, self.frame))
         return replace(defaults, **{**preferred, **self.chosen})
 
     def affords(self, model_degree: int, lyapunov_degree: int, size: int = _AFFORDABLE) -> bool:

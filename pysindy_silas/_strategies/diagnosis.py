@@ -19,6 +19,7 @@ _ELSEWHERE = 0.3  # how much farther than chance a long run may settle from the 
 _COSTLY = 2.0, 0.02  # boundedness may multiply the error by the first, and then add the second
 # Errors that are no cause for a warning, where the model is approximate and where it could be exact.
 _TOLERABLE, _TOLERABLE_LOSS = 0.02, 0.005
+_NEARLY_ZERO = 0.02  # of a state's largest value
 _UNLIKE = 0.25  # the share of a residual that neighbouring states may disagree on
 
 
@@ -36,7 +37,13 @@ def diagnose(
     tripled = error > 3 * free.error + 10 * EXACT and (error > tolerable or symptom)
     if tripled or error > _COSTLY[0] * free.error + _COSTLY[1]:
         cost = f"Boundedness raised the relative error from {free.error:.2g} to {error:.2g}."
-        return [" ".join(filter(None, [symptom, cost, _room(evidence, free, offered)]))]
+        return [
+            " ".join(
+                filter(
+                    None, [symptom, cost, _orthant(evidence, best), _room(evidence, free, offered)]
+                )
+            )
+        ]
     return [f"{symptom} {_cause(evidence, judge, verdict, offered)}"] if symptom else []
 
 
@@ -47,9 +54,9 @@ def _symptom(judge: Judge, best: Attempt, verdict: Verdict) -> str | None:
     if judge.follows(verdict) and judge.floor < _NOISY:
         return None
     # Chaos in many states defeats forecasts even of a model that fits, and settles like the data.
-    if judge.attractor and verdict.distance <= judge.attractor.tolerance and not verdict.escapes:
-        if best.candidate.error < _LARGE_RESIDUAL / 2:
-            return None
+    settles = judge.attractor and verdict.distance <= judge.attractor.tolerance
+    if settles and not verdict.escapes and best.candidate.error < _LARGE_RESIDUAL / 2:
+        return None
     if best.candidate.validation_error > _LARGE_RESIDUAL:
         return f"{little} its relative error is {best.candidate.validation_error:.2g}."
     astray = "The model's runs do not follow the data:"
@@ -64,6 +71,17 @@ def _symptom(judge: Judge, best: Attempt, verdict: Verdict) -> str | None:
     return None
 
 
+def _orthant(evidence: Evidence, best: Attempt) -> str | None:
+    states = evidence.samples.x[:, : evidence.data.library.n_states]
+    negative = np.any(states.min(axis=0) < -_NEARLY_ZERO * states.max(axis=0))
+    if negative or best.proof is None or best.proof.domain.nonnegative:
+        return None
+    return (
+        "The data are nonnegative: if the states cannot be negative, as populations cannot, pass "
+        'domain="nonnegative", which asks for boundedness only there.'
+    )
+
+
 def _room(evidence: Evidence, free: Estimate, offered: Library) -> str:
     used = evidence.data.library.degree
     if used < offered.degree:
@@ -73,7 +91,7 @@ def _room(evidence: Evidence, free: Estimate, offered: Library) -> str:
         )
     return (
         "The library has no room for a confining term: use BoundedSINDy, which adds its own, or "
-        f"PolynomialLibrary(degree={max(free.degree + 1, used + 1) | 1})."
+        f"PolynomialLibrary(degree={(max(free.state_degree, used) + 1) | 1})."
     )
 
 

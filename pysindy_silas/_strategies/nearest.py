@@ -35,7 +35,11 @@ def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits:
         [points[:: len(points) // _MOST_POINTS + 1], points[[*points.argmin(0), *points.argmax(0)]]]
     )
     samples = Samples(x, PolynomialField(monomials(n, degree), rows).value(x.T).T, np.ones(len(x)))
-    library = workable(with_confining_powers(Library(monomials(n, degree))), samples, limits)
+    library = workable(
+        with_confining_powers(Library(monomials(n, degree), n_inputs=n - len(coefficients))),
+        samples,
+        limits,
+    )
     with explain_lost_precision(samples, degree):
         if library.degree < degree:
             raise CertificationError(
@@ -45,7 +49,9 @@ def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits:
         data = reduce_data(samples, library, samples.tight_frame().shortened())
         z = data.frame.to_z(x)
         rate = float(np.linalg.norm(data.targets)) / data.root_weight or 1.0
-        context = FitContext(data, rate, z, outline(z), None, True, True, quietened(limits))
+        context = FitContext(
+            data, rate, z, outline(z[:, : len(coefficients)]), None, True, True, quietened(limits)
+        )
         estimate = Estimate.sparse("given model", data, rows, rows[None][:0])
         bounder = Bounder(context, samples, limits.solver.say)
         if not (found := bounder.bound(replace(estimate, is_given=True))):

@@ -7,7 +7,7 @@ import numpy as np
 from .._data.precision import require_room, trusted_degree
 from .._data.samples import Library, Samples
 from .._errors import ProblemTooLargeError
-from .._lyapunov.size import problem_size, require_size
+from .._lyapunov.size import MOST_STATES, problem_size, require_size
 from .._polynomials.directions import directions
 from .._polynomials.indices import Floats, count
 from .._regression.attractor import laps
@@ -17,7 +17,6 @@ from .._sos.solver import Solver
 from .context import FitContext, Limits
 
 _MOST_CONFINING_TERMS = 2000  # in the library that confining terms come from
-MOST_STATES = {1: 200, 2: 70}  # by degree; a dense certificate for more would not fit in its file
 _TOLERANCE = 1e-4  # candidates are only compared, so their solves need few digits
 _FEWEST_LAPS = 3  # with fewer, the data are a passage, and the model will be used beyond them
 
@@ -62,7 +61,7 @@ def prepare(
         data=data,
         rate=rate,
         points=z[:: len(z) // 2000 + 1],
-        outline=outline(held),
+        outline=outline(held[:, : offered.n_states]),
         attractor=judge.attractor,
         is_passage=track is not None and all(laps(z[k]) < _FEWEST_LAPS for k in track.pieces),
         has_cubes=offered.has_powers(3),

@@ -63,7 +63,7 @@ class FitReport:
         None if derivatives were supplied, and with ``strategy="paper"``.
     standard_errors : ndarray shaped like ``coef_``, or None
         Of the coefficients, given the choice of terms. Absent and confining terms have zero.
-    times, readings, states : lists with one array for each trajectory, or None
+    times, readings, states, inputs : lists with one array for each trajectory, or None
         The data, and the denoised states at the same times. A row with no reading is left out
         of the fit, and its state is NaN.
     confinement : float
@@ -79,6 +79,7 @@ class FitReport:
     times: list[Floats] | None = field(default=None, compare=False)
     readings: list[Floats] | None = field(default=None, compare=False)
     states: list[Floats] | None = field(default=None, compare=False)
+    inputs: list[Floats] | None = field(default=None, compare=False)
     confinement: float = 0.0
 
     def __repr__(self) -> str:

@@ -1,0 +1,64 @@
+"""From `input_bounds` and `domain` to the domain that a proof is to cover."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._polynomials.indices import Floats
+from .._proof.statement import Domain
+from .parameters import one_of
+
+_PLAINLY = 0.05, 5.0  # negative by more than this share of the state's size, plus so many noises
+
+
+def is_nonnegative(domain: Any) -> bool:
+    return bool(one_of("domain", domain, ("all", "nonnegative")) == "nonnegative")
+
+
+def read_bounds(bounds: Any, n_inputs: int) -> tuple[Floats, Floats]:
+    """Return (lower, upper), each with one number for each input."""
+    if not n_inputs:
+        raise ValueError(f"input_bounds={bounds!r} is given, but there are no inputs. Pass u= too.")
+    try:
+        lower, upper = (np.broadcast_to(np.asarray(a, dtype=float), n_inputs) for a in bounds)
+        if np.isfinite([lower, upper]).all() and np.all(lower <= upper):
+            return lower, upper
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"input_bounds={bounds!r} is not valid: pass (lower, upper), each a finite number or one "
+        f"for each of the {n_inputs} input(s), with lower <= upper."
+    )
+
+
+def input_bounds_of(model: Any) -> tuple[Floats, Floats] | None:
+    """Return the bounds that a model's own certificate covers, if it has one with inputs."""
+    certificate = getattr(getattr(model, "optimizer", None), "certificate_", None)
+    return None if certificate is None else certificate.input_bounds
+
+
+def make_domain(bounds: Any, inputs: Floats, nonnegative: bool) -> Domain:
+    """Return the domain, with the range of the inputs, shape (m, k), if no bounds are given."""
+    if bounds is None:
+        lower, upper = inputs.min(axis=0, initial=np.inf), inputs.max(axis=0, initial=-np.inf)
+    else:
+        lower, upper = read_bounds(bounds, inputs.shape[1])
+    return Domain(
+        tuple(map(Fraction, lower.tolist())), tuple(map(Fraction, upper.tolist())), nonnegative
+    )
+
+
+def require_nonnegative(x: Floats, in_order: bool) -> None:
+    """Raise ValueError if some state is more negative than noise or an outlier would make it."""
+    for i, column in enumerate(x.T):
+        column = column[~np.isnan(column)]
+        noise = np.median(np.abs(np.diff(column, 2))) / 1.65 if in_order and len(column) > 2 else 0
+        lowest = np.quantile(column, 0.01)
+        if -lowest > _PLAINLY[0] * np.abs(column).max() + _PLAINLY[1] * min(
+            noise, column.std() / 4
+        ):
+            raise ValueError(
+                f'domain="nonnegative", but state {i} goes down to {column.min():.3g}, which is more '
+                'than noise. Leave domain="all", or shift that state so that it cannot be negative.'
+            )

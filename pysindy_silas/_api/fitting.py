@@ -1,0 +1,28 @@
+"""The public names that need PySINDy. The package imports them together, on first use."""
+
+from .._lyapunov.steps import Step
+from .._strategies.report import Candidate, FitReport
+from .bounded_sindy import BoundedSINDy
+from .certify import certify
+from .initializer import LyapunovInitializer
+from .make_bounded import make_bounded
+from .optimizer import SILASOptimizer
+from .plots import plot_candidates, plot_fit, plot_lyapunov
+from .simulation import VectorField, simulate, vector_field
+
+__all__ = [
+    "BoundedSINDy",
+    "Candidate",
+    "FitReport",
+    "LyapunovInitializer",
+    "SILASOptimizer",
+    "Step",
+    "VectorField",
+    "certify",
+    "make_bounded",
+    "plot_candidates",
+    "plot_fit",
+    "plot_lyapunov",
+    "simulate",
+    "vector_field",
+]
