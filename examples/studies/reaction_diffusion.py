@@ -16,6 +16,7 @@ from pysindy_silas import LyapunovInitializer
 
 DEGREES = {3: 5, 4: 5, 5: 3}  # the paper's best model degree for each number of modes
 N_TRAIN, N_TEST = 25_000, 20_000
+N_TRAIN_FIVE = 250_000  # what the paper says that its method needs for 5 modes
 
 
 def paper_options(n_modes: int) -> dict[str, Any]:
@@ -24,7 +25,7 @@ def paper_options(n_modes: int) -> dict[str, Any]:
         "strategy": "paper",
         "alpha": 1.0,
         "beta": beta,
-        "initializer": LyapunovInitializer(kappa=10),
+        "initializer": LyapunovInitializer(kappa=0.1),  # as in the authors' script; the text says 10
     }
 
 
@@ -72,9 +73,11 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
     args = parser.parse_args(arguments)
 
     n_train = N_TRAIN // 2 if args.small else N_TRAIN
-    snapshots = solve_pde(64 if args.small else 128, 100, n_train + N_TEST)
+    n_long = n_train if args.small else N_TRAIN_FIVE
+    snapshots = solve_pde(64 if args.small else 128, 100, max(n_long, n_train + N_TEST))
     pod = POD.of(snapshots[:n_train], 5)
-    train, test = np.split(pod.amplitudes(snapshots), [n_train])
+    amplitudes, snapshots = pod.amplitudes(snapshots), snapshots[: n_train + N_TEST]
+    train, test = amplitudes[:n_train], amplitudes[n_train : n_train + N_TEST]
     publish(statistics(train, args.reference), args.out / "statistics.md")
 
     height = 0.75 * np.abs(train[:, 0]).max()
@@ -84,7 +87,8 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
     for n, degree in list(DEGREES.items())[2 * args.small :]:
         for k, (strategy, options) in enumerate({"paper": paper_options(n), "default": {}}.items()):
             name, x = f"{n} modes, {strategy}", train[:, :n]
-            model = fit_silas(x, DT, degree, **options)
+            longer = n == 5 and strategy == "paper"
+            model = fit_silas(amplitudes[:n_long] if longer else x, DT, degree, **options)
             run = long_run(model, test[0, :n], DT, N_TEST)
             assert run is not None, "a certified model cannot blow up"
             fields[name], region = pod.fields(run), model.optimizer.absorbing_set_

@@ -85,11 +85,11 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     t, readings, states = (
         part[trajectory] for part in (report.times, report.readings, report.states)
     )
-    known = ~np.isnan(states).any(axis=1)
-    u = report.inputs[trajectory][known] if report.inputs else None
-    run = (
-        simulate(model, states[known][0], t[known], u, rtol=1e-8) if known.any() else states[known]
-    )
+    # The run begins at the first state that is known, if any is.
+    known = np.maximum.accumulate(~np.isnan(states).any(axis=1))
+    run, u = states[known], report.inputs[trajectory][known] if report.inputs else None
+    if known.any():
+        run = simulate(model, run[0], t[known], u, rtol=1e-8)
     axes = stacked_axes(min(states.shape[1], _MOST_PANELS)) if axes is None else list(axes)
     names = model.optimizer.certificate_.feature_names
     for ax, name, *columns in zip(axes, names, readings.T, states.T, run.T, strict=False):

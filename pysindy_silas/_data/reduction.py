@@ -37,6 +37,11 @@ class ReducedData:
     def targets(self) -> Floats:
         return self.triangle[:, -self.frame.n :]
 
+    @property
+    def rate(self) -> float:
+        """The RMS of dz/dt, whose inverse is the data's time scale."""
+        return float(np.linalg.norm(self.targets)) / self.root_weight or 1.0
+
     def up_to(self, degree: int) -> "ReducedData":
         """Return the data of the library's terms up to a degree."""
         if degree >= self.library.degree:

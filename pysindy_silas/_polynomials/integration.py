@@ -14,6 +14,8 @@ from scipy.integrate import ODEintWarning, odeint
 from .indices import Floats
 
 _FINEST = 3e-14  # LSODA refuses a tolerance within a hundred roundings
+_MOST_REPEATS = 1000
+_MOST_RETREATS = 9  # LSODA gives up when the tenth try at a step fails
 _NO_LIMIT = 2**31 - 1
 
 
@@ -41,18 +43,20 @@ def integrate(
         return start[None]
     sign = 1.0 if times[-1] > times[0] else -1.0
     marks = [*(sign * times).tolist(), np.inf]
-    last, target, steps, repeats = np.nan, marks[1], 0, 0
+    last, target, steps, repeats, retreats = float(times[0]), marks[1], 0, 0, 0
 
     def guarded(x: Floats, t: float) -> Floats:
-        nonlocal last, target, steps, repeats
+        nonlocal last, target, steps, repeats, retreats
         result = rate(x, t)
         if t != last:
+            retreats = retreats + 1 if sign * t < sign * last else 0
             last, steps, repeats = t, steps + 1, 0
             if sign * t >= target:
                 target, steps = marks[bisect(marks, sign * t)], 0
         repeats += 1
         # Near a blow-up, steps become too short to move the time at all.
-        if steps > max_steps or repeats > 1000 + 10 * len(x) or not isfinite(result.dot(result)):
+        stuck = repeats > _MOST_REPEATS + 10 * len(x) or retreats >= _MOST_RETREATS
+        if stuck or steps > max_steps or not isfinite(result.dot(result)):
             raise _AbandonedError
         return result
 

@@ -125,7 +125,7 @@ def _from_supplied(samples: Samples, library: Library, frame: Frame) -> Evidence
     if not runs or not is_rough(samples, evidence.sparse.field, frame):
         return evidence
     # Noise in the derivatives hides weak terms. Averages over time obey the same equations.
-    duration = evidence.data.root_weight / float(np.linalg.norm(evidence.data.targets))
+    duration = 1 / evidence.data.rate
     if not evidence.explained and (means := averaged(samples, runs, library, duration)):
         smoother = _regressed(means, None, library, frame)
         if smoother.sparse.error < 0.9 * evidence.sparse.error:

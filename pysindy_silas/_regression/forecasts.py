@@ -14,6 +14,7 @@ from .._polynomials.indices import Floats, Ints, Mask, degree_of
 from .._polynomials.integration import integrate
 
 _STARTS, _LEADS = 6, 12  # in each stretch, and along each run
+_FAR_APART = 30
 _TOLERANCE = 1e-7
 _NUDGE = 1e-6  # a model that follows the data only from exactly on them follows nothing
 _LOST = 1.0  # in standard deviations; a forecast this far off is no better than the mean
@@ -31,7 +32,7 @@ def fence(n: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    """Starts spread over each stretch of a track in z, as `rows` of shape (stretches, starts).
+    """Starts on a track in z, as `rows` of shape (stretches, starts).
 
     The true states have the shape (leads, stretches, starts, n), and count where they are `known`.
     """
@@ -44,15 +45,31 @@ class Forecasts:
     spreads: Floats
 
     @classmethod
-    def of(cls, track: Records, horizon: float, spreads: Floats, n_stretches: int) -> "Forecasts":
+    def by_stretch(cls, track: Records, horizon: float, spreads: Floats, n_stretches: int) -> "Forecasts":
+        """Start at even times within each of the stretches that fits hold out."""
+        stretches = pairwise(fold_edges(len(track.t), n_stretches))
+        rows = np.array([np.linspace(*edges, _STARTS, endpoint=False) for edges in stretches], int)
+        return cls._from_rows(track, rows, horizon, spreads)
+
+    @classmethod
+    def all_over(cls, track: Records, horizon: float, spreads: Floats) -> "Forecasts":
+        """Start from states that lie far apart, so that where the data linger counts no more."""
+        left = track.ends - track.t
+        offered = np.flatnonzero(left >= min(horizon, left.max()) / 4)
+        points, rows = track.variables[offered], [0]
+        distances = np.full(len(points), np.inf)
+        for _ in range(_FAR_APART - 1):
+            distances = np.minimum(distances, np.linalg.norm(points - points[rows[-1]], axis=1))
+            rows.append(int(np.argmax(distances)))
+        return cls._from_rows(track, np.sort(offered[rows])[None], horizon, spreads)
+
+    @classmethod
+    def _from_rows(cls, track: Records, rows: Ints, horizon: float, spreads: Floats) -> "Forecasts":
         ends = track.ends
         horizon = min(horizon, 0.9 * float(np.max(ends - track.t)))
         # Leads crowd towards the start, where a forecast of chaos still says something.
         leads = horizon * np.linspace(0, 1, _LEADS + 1) ** 3
-        stretches = pairwise(fold_edges(len(track.t), n_stretches))
-        rows = np.array([np.linspace(*edges, _STARTS, endpoint=False) for edges in stretches], int)
         rows = np.maximum(rows - (ends[rows] == track.t[rows]), 0)
-
         times = track.t[rows][..., None] + leads
         known = times <= ends[rows][..., None]
         known[~known[..., 1]] = False
@@ -63,18 +80,15 @@ class Forecasts:
         return cls(track, rows, leads, np.moveaxis(truth, 2, 0), np.moveaxis(known, 2, 0), spreads)
 
     def run(self, fields: Floats) -> tuple[Floats, float]:
-        """Return the misses, and the share of the runs that leave the data's region.
+        """Return the squared misses, and the share of the runs that leave the data's region.
 
-        Stretch k is run with fields[k]. A miss is the RMS over a stretch's runs at one lead, in
-        standard deviations, or NaN where no true state is known.
+        Stretch k is run with fields[k]. The misses are in standard deviations, have the shape
+        (leads, stretches, starts), and are masked where no true state is known.
         """
         runs = self._runs(fields)
         squares = np.mean(np.fmin(((runs - self.truth) / self.spreads) ** 2, _LOST**2), axis=-1)
-        sums, counts = np.sum(squares * self.known, axis=-1), self.known.sum(axis=-1)
         outside = ~(np.abs(runs).max(axis=-1) < fence(runs.shape[-1])) & self.known
-        return np.sqrt(sums / np.where(counts, counts, np.nan))[1:], float(
-            outside.any(axis=0).mean()
-        )
+        return np.ma.array(squares, mask=~self.known)[1:], float(outside.any(axis=0).mean())
 
     def _runs(self, fields: Floats) -> Floats:
         folds, starts, n = self.truth.shape[1:]

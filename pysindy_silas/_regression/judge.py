@@ -20,6 +20,7 @@ from .forecasts import Forecasts
 TIE = 1.15  # scores within this factor are more than the data can tell apart
 _NEGLIGIBLE = 1e-3  # a miss that nobody would trade a term for
 _LAPS = 6, 24  # the horizons of held-out forecasts, and of long runs
+_KEPT = 0.93  # the share of the long runs that count
 _HOPEFUL = 0.5  # forecasts are not expected to miss by less than this share of an excess residual
 _FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
 
@@ -63,8 +64,8 @@ class Judge:
     lap: float
 
     @classmethod
-    def of(cls, evidence: Evidence, rate: float) -> "Judge":
-        track, frame = evidence.track, evidence.data.frame
+    def of(cls, evidence: Evidence) -> "Judge":
+        track, frame, rate = evidence.track, evidence.data.frame, evidence.data.rate
         if track is None:
             return cls(None, None, None, 3 * EXACT, 1 / rate)
         z = frame.to_z(track.variables)
@@ -73,9 +74,8 @@ class Judge:
         spreads = np.maximum(np.hypot(track.x.std(axis=0), noise), 0.01)  # a constant has no scale
         floor = np.hypot(_NEGLIGIBLE, np.sqrt(np.mean((noise / spreads) ** 2)))
         lap = float(2 * np.pi * np.linalg.norm(spreads) / rate)
-        short, long = (
-            Forecasts.of(track, k * lap, spreads, len(evidence.data.folds)) for k in _LAPS
-        )
+        short = Forecasts.by_stretch(track, _LAPS[0] * lap, spreads, len(evidence.data.folds))
+        long = Forecasts.all_over(track, _LAPS[1] * lap, spreads)
         return cls(short, long, Attractor.of(track), float(floor), lap)
 
     def open(self, estimate: Estimate, field: Floats, error: float, least: float) -> Verdict:
@@ -104,7 +104,8 @@ class Judge:
         estimate = verdict.estimate
         parts = estimate.held_out, verdict.field, -estimate.field
         size = max(part.shape[-1] for part in parts)
-        misses, _ = held_out.run(np.asarray(sum(padded(part, size) for part in parts)))
+        squares, _ = held_out.run(np.asarray(sum(padded(part, size) for part in parts)))
+        misses = np.sqrt(np.ma.filled(squares.mean(axis=-1), np.nan))
         lap = misses[: max(1, np.searchsorted(held_out.leads, self.lap))]
         late = float(np.nanmedian(lap[~np.isnan(lap).all(axis=1)][-1]))
         score = _typical(np.hypot(misses, self.floor))
@@ -112,11 +113,10 @@ class Judge:
 
     def _run_long(self, verdict: Verdict) -> Verdict:
         assert self.long_runs is not None
-        misses, escapes = self.long_runs.run(
-            np.tile(verdict.field, (len(self.long_runs.rows), 1, 1))
-        )
-        # These runs are of the model itself, so it answers for its worst stretch too.
-        miss = max(np.sqrt(np.nanmean(misses**2)), verdict.score)
+        squares, escapes = self.long_runs.run(verdict.field[None])
+        # The worst few start where any model is lost, such as on an unstable equilibrium.
+        runs = np.sort(np.ma.compressed(squares.mean(axis=0)))
+        miss = max(np.sqrt(np.mean(runs[: round(_KEPT * len(runs))])), verdict.score)
         charge, distance = np.sqrt(escapes), float("nan")
         if self.attractor:
             distances = np.array(self.attractor.distances(verdict.field))

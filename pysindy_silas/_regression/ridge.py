@@ -75,5 +75,5 @@ def ridge_regressions(
             ridge=float(_RIDGES[k]),
             contraction=contraction,
         )
-        for k in range(best, len(_RIDGES), 2)
+        for k in range(best, len(_RIDGES), 1 if contraction else 2)
     ]

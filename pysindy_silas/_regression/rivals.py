@@ -20,7 +20,7 @@ _UNEVEN = 10.0  # the ratio of weights from which weighing by speed makes anothe
 
 
 def rivals(
-    evidence: Evidence, degrees: list[int], points: Floats, rate: float
+    evidence: Evidence, degrees: list[int], points: Floats
 ) -> Iterator[Estimate]:
     """Yield sparse models at other prices or tuned to forecast, and dense ones of some degrees."""
     data, track, few = evidence.data, evidence.track, evidence.data.frame.n < MANY_STATES
@@ -41,7 +41,7 @@ def rivals(
             yield from lossless_regressions(data.up_to(2), points)
             continue
         for view in views:
-            for contraction in (0.0, rate) if track else (0.0,):
+            for contraction in (0.0, data.rate) if track else (0.0,):
                 for dense in ridge_regressions(view, degree, points, contraction):
                     yield dense if view is data else replace(dense, name=f"{dense.name} by speed")
 

@@ -4,12 +4,14 @@ Each equation gets the terms that minimize log(residual) + a price per term. Bot
 units, so the same terms are found however the states and time are scaled.
 """
 
+from itertools import chain
+
 import numpy as np
 
 from .._data.reduction import ReducedData
 from .._polynomials.indices import Floats, Ints, position
 from .estimate import EXACT, Estimate
-from .subsets import Terms, drop_one_by_one, greedy, independent
+from .subsets import Terms, beam, drop_one_by_one, greedy, independent
 
 # Multiples of the price of a term: the usual one, and others for the judge to hold against it.
 THRIFTS = {"sparse": 1.0, "sparser": 2.5, "sparsest": 6.0, "fuller": 0.4, "fullest": 0.15}
@@ -17,6 +19,7 @@ THRIFTS = {"sparse": 1.0, "sparser": 2.5, "sparsest": 6.0, "fuller": 0.4, "fulle
 _TERM_PRICE = 0.1  # a term must cut the residual by about this share
 _DEGREE_PRICE = 0.2  # and so much more if it raises the equation's degree
 _MOST_GREEDY = 40
+_MOST_BEAMED, _BEAMED_TERMS = 60, 4  # columns on offer, and terms, for a wider search
 _MOST_ELIMINATED = 500  # elimination from all columns takes the cube of their number
 
 
@@ -70,13 +73,15 @@ def _select(columns: Floats, target: Floats, degrees: Ints, m: int) -> list[Term
         starts = [greedy(offered, target, min(m // 2, _MOST_GREEDY))]
         if offered.shape[1] <= _MOST_ELIMINATED:
             starts.append(independent(offered))
-        for start in starts:
-            for residual, terms in drop_one_by_one(offered, target, start):
-                if len(terms) <= max(1, m // 2):
-                    values = scores(residual, terms)
-                    for k in np.flatnonzero(values < lowest):
-                        lowest[k], best[k] = values[k], tuple(sorted(terms))
-                        least = least if k else residual
+        paths = [drop_one_by_one(offered, target, start) for start in starts]
+        if offered.shape[1] <= _MOST_BEAMED:
+            paths.append(beam(offered, target, _BEAMED_TERMS))
+        for residual, terms in chain(*paths):
+            if len(terms) <= max(1, m // 2):
+                values = scores(residual, terms)
+                for k in np.flatnonzero(values < lowest):
+                    lowest[k], best[k] = values[k], tuple(sorted(terms))
+                    least = least if k else residual
         if least < EXACT * size * (0.1 if lowest[0] < before else 1):
             break
     return best

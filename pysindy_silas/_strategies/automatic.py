@@ -38,7 +38,7 @@ def fit_automatically(
     contest = Contest(judge, Bounder(context, evidence.samples, progress.say))
     estimates = [_admissible(evidence.sparse, limits)]
     if not (best := evidence.explained and contest.uncontested(estimates[0])):
-        for estimate in rivals(evidence, _dense_degrees(context), context.points, context.rate):
+        for estimate in rivals(evidence, _dense_degrees(context), context.points):
             progress.say(f"{estimate.name}, degree {estimate.degree}: error {estimate.error:.2g}")
             estimates.append(_admissible(estimate, limits))
         progress.begin("bounding and judging")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from joblib import Parallel, delayed
@@ -53,7 +54,7 @@ class Bounder:
         ):
             return [kept]
         refitted = self._best_of(estimate, self._refits(estimate))
-        again = refitted and self._best_of(estimate, self._with_quartic_v(refitted))
+        again = refitted and self._best_of(estimate, self._steered(refitted))
         return [attempt for attempt in (kept, refitted, again) if attempt]
 
     def keeping_terms(self, estimate: Estimate) -> Attempt | None:
@@ -183,14 +184,13 @@ class Bounder:
         if degree == d_v == 2 and free and context.affords(2, 2, _STEERABLE):
             yield [route("steered", v.get("fitted", v["ball"]), a, True) for a, v in starts.items()]
 
-    def _with_quartic_v(self, refitted: Attempt) -> Iterator[list[Route]]:
-        """Yield a refit that leaves the leading terms more freedom, if that is quick."""
-        estimate, context, degree = refitted.estimate, self._context, refitted.route.model_degree
-        free = "lyapunov_degree" not in context.chosen and degree % 2 and degree > 1
-        quick = estimate.degree <= degree and context.affords(degree, 4, _STEERABLE)
-        if free and quick and (v := fitted_start(context, estimate, 4, _ALPHAS[0], self.steps)):
-            run = partial(refit, v=v, degree=degree, alpha=_ALPHAS[0])
-            yield [Route(f"{refitted.route.name}, quartic", degree, 4, run, keeps_terms=False)]
+    def _steered(self, refitted: Attempt) -> Iterator[list[Route]]:
+        """Yield a cubic refit once more with v moved too, if that is quick."""
+        context, route = self._context, refitted.route
+        plain = context.limits.domain.is_everywhere and route.lyapunov_degree == 2
+        if plain and route.model_degree == 3 and context.affords(3, 2, _STEERABLE // 2):
+            run = partial(route.run, steered=True)
+            yield [replace(route, name=f"{route.name}, steered", run=run)]
 
     def _starts(self, estimate: Estimate, degree: int, alpha: float) -> dict[str, Lyapunov]:
         """Return first Lyapunov functions. The ball always exists, and so a feasible model does."""

@@ -101,7 +101,7 @@ class Contest:
         )
 
         def is_in_vain(other: Estimate) -> bool:
-            alike = other.degree == estimate.degree and not (estimate.is_sparse or other.is_sparse)
+            alike = other.degree == estimate.degree and other.data is estimate.data
             return spent or (alike and least > _SWAMPED * other.validation_error + EXACT)
 
         return [entry for entry in pool if entry.attempt or not is_in_vain(entry.estimate)]

@@ -51,14 +51,13 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class FitContext:
-    """`rate` is the RMS of dz/dt, `points` a thinned copy of the states, and `outline` their rim.
+    """`points` is a thinned copy of the states, and `outline` their rim.
 
     Data that are a passage do not come round again, so a model of them is used beyond them.
     `has_cubes` says that the user's library has each x_i^3, even if `data` do not reach so far.
     """
 
     data: ReducedData
-    rate: float
     points: Floats
     outline: Floats
     attractor: Attractor | None
@@ -69,6 +68,10 @@ class FitContext:
     @property
     def chosen(self) -> Mapping[str, Any]:
         return self.limits.chosen
+
+    @property
+    def rate(self) -> float:
+        return self.data.rate
 
     @property
     def n_states(self) -> int:

@@ -48,9 +48,8 @@ def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits:
             )
         data = reduce_data(samples, library, samples.tight_frame().shortened())
         z = data.frame.to_z(x)
-        rate = float(np.linalg.norm(data.targets)) / data.root_weight or 1.0
         context = FitContext(
-            data, rate, z, outline(z[:, : len(coefficients)]), None, True, True, quietened(limits)
+            data, z, outline(z[:, : len(coefficients)]), None, True, True, quietened(limits)
         )
         estimate = Estimate.sparse("given model", data, rows, rows[None][:0])
         bounder = Bounder(context, samples, limits.solver.say)

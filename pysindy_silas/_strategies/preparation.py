@@ -55,11 +55,9 @@ def prepare(
     """Return what bounding needs, and the judge. The absorbing set is to hold the `readings`."""
     data, track = evidence.data, evidence.track
     z, held = data.frame.to_z(evidence.samples.visited), data.frame.to_z(readings)
-    rate = float(np.linalg.norm(data.targets)) / data.root_weight or 1.0
-    judge = Judge.of(evidence, rate)
+    judge = Judge.of(evidence)
     context = FitContext(
         data=data,
-        rate=rate,
         points=z[:: len(z) // 2000 + 1],
         outline=outline(held[:, : offered.n_states]),
         attractor=judge.attractor,

@@ -34,7 +34,7 @@ def refit(
     steered: bool = False,
 ) -> Proof:
     """Run the paper's alternation on all the terms up to a degree, with relative penalties."""
-    data, rate, n = estimate.data.up_to(degree), context.rate, context.frame.n
+    data, rate, n = estimate.data.up_to(degree), estimate.data.rate, context.frame.n
     prior = estimate.ridge * prior_rows(data, context.points, estimate.contraction)
     rows = np.vstack([data.triangle, prior]) / data.root_weight
     if estimate.degree <= degree:
@@ -75,7 +75,7 @@ def fitted_start(
     """Return the v that comes nearest to proving the unconstrained model bounded."""
     n = context.frame.n
     field = padded(estimate.field, count(n, max(estimate.degree, 1)))
-    settings = replace(context.settings(), alpha=alpha / context.rate, coercivity=1.0)
+    settings = replace(context.settings(), alpha=alpha / estimate.data.rate, coercivity=1.0)
     basis = lyapunov_basis(
         n, degree, context.data.library.needs_diagonal_lyapunov, n - context.n_states
     )
