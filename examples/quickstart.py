@@ -1,4 +1,4 @@
-"""Fit the Lorenz system, print its equations and certificate, and draw its absorbing set."""
+"""Fit noisy Lorenz data, print the equations and their certificate, and draw the absorbing set."""
 
 import numpy as np
 import pysindy as ps
@@ -9,12 +9,9 @@ from pysindy_silas import SILASOptimizer
 
 t = np.arange(0, 20, 0.005)
 x = solve_ivp(lorenz, (0, 20), [-8, 8, 27], t_eval=t, rtol=1e-10, atol=1e-10).y.T
+x += 0.05 * x.std(axis=0) * np.random.default_rng(0).normal(size=x.shape)
 
-model = ps.SINDy(
-    optimizer=SILASOptimizer(),
-    feature_library=ps.PolynomialLibrary(degree=3),
-    differentiation_method=ps.FiniteDifference(order=8),
-)
+model = ps.SINDy(optimizer=SILASOptimizer(), feature_library=ps.PolynomialLibrary(degree=3))
 model.fit(x, t=t, feature_names=["x", "y", "z"])
 model.print()
 

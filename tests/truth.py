@@ -1,5 +1,8 @@
 """Checks that share no code with the package."""
 
+from fractions import Fraction
+from math import prod
+
 import numpy as np
 import sympy
 
@@ -14,23 +17,40 @@ def assert_certified(model, x):
     certificate = model.optimizer.certificate_
     assert certificate.verify(model)
     assert certificate.c > 0
-    n = len(model.coefficients())
-    ring, *states = sympy.ring([f"s{i}" for i in range(n)], sympy.QQ)
-    names = model.feature_library.get_feature_names([f"s{i}" for i in range(n)])
+    n, bounds = len(model.coefficients()), certificate.input_bounds or ([], [])
+    symbols = [f"s{i}" for i in range(n + len(bounds[0]))]
+    ring, *variables = sympy.ring(symbols, sympy.QQ)
+    names = model.feature_library.get_feature_names(symbols)
     terms = [ring(sympy.sympify(name.replace(" ", "*"))) for name in names]
     field = [
-        sum((sympy.Rational(a) * term for a, term in zip(row, terms, strict=True)), ring(0))
+        sum((sympy.Rational(a) * term for a, term in zip(row, terms, strict=True) if a), ring(0))
         for row in model.coefficients().tolist()
     ]
-    v = ring.from_dict({e: sympy.Rational(a) for e, a in certificate.lyapunov_terms().items()})
+    unused = (0,) * len(bounds[0])
+    v = ring.from_dict(
+        {e + unused: sympy.Rational(a) for e, a in certificate.lyapunov_terms().items()}
+    )
     alpha, b, c = map(sympy.Rational, (certificate.alpha, certificate.b, certificate.c))
-    slack = b - c * v - alpha * sum(f * v.diff(s) for f, s in zip(field, states, strict=True))
-    assert max(map(sum, slack.monoms())) % 2 == 0
+    slack = b - c * v - alpha * sum(f * v.diff(s) for f, s in zip(field, variables, strict=False))
+    nonnegative = certificate.domain == "nonnegative"
+    assert nonnegative or max(sum(e[:n]) for e in slack.monoms()) % 2 == 0
 
-    x = np.reshape(x, (-1, n))
-    rays = np.random.default_rng(0).normal(size=(30, n)) * (np.ptp(x, axis=0) + 1e-3)
-    for point in x.mean(axis=0) + rays * np.geomspace(0.1, 1e9, 30)[:, None]:
-        assert slack(*map(sympy.Rational, point.tolist())) >= 0
+    def value(polynomial, point):
+        point = list(map(Fraction, point))
+        return sum(
+            Fraction(int(a.numerator), int(a.denominator)) * prod(map(pow, point, e))
+            for e, a in polynomial.terms()
+        )
+
+    x, rng = np.reshape(x, (-1, n)), np.random.default_rng(0)
+    rays = rng.normal(size=(30, n)) * (np.ptp(x, axis=0) + 1e-3)
+    for k, state in enumerate(x.mean(axis=0) + rays * np.geomspace(0.1, 1e9, 30)[:, None]):
+        inputs = np.where(rng.random(len(unused)) < 0.5, *bounds)
+        point = np.append(np.abs(state) if nonnegative else state, inputs)
+        assert value(slack, point.tolist()) >= 0
+        if nonnegative:
+            point[k % n] = 0
+            assert value(field[k % n], point.tolist()) >= 0
 
 
 def assert_lorenz(model, rtol):

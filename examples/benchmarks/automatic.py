@@ -1,4 +1,4 @@
-"""The default strategy on sparse, noisy, rescaled and POD data, and its speed.
+"""The default strategy on sparse, rescaled and POD data, and its speed.
 
 Its figures on the dysts systems come from examples/studies/dysts_systems.py.
 """
@@ -38,11 +38,8 @@ def lorenz_data() -> np.ndarray:
     return trajectory(systems.lorenz, [-8, 8, 27], DT, 4000)
 
 
-def lorenz(degree: int, noise: float) -> dict[str, Any]:
-    x = lorenz_data()
-    x += noise * x.std(axis=0) * np.random.default_rng(0).normal(size=x.shape)
-    method = ps.SmoothedFiniteDifference() if noise else None
-    return recovery(fit_silas(x, DT, degree, method), systems.lorenz)
+def lorenz(degree: int) -> dict[str, Any]:
+    return recovery(fit_silas(lorenz_data(), DT, degree), systems.lorenz)
 
 
 def rossler() -> dict[str, Any]:
@@ -115,13 +112,12 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
     args = parser.parse_args(arguments)
 
     cases: dict[str, tuple[Any, ...]] = {
-        "Lorenz, degree 2": (lorenz, 2, 0),
+        "Lorenz, degree 2": (lorenz, 2),
         "Rossler, degree 5": (rossler,),
     }
     if not args.small:
-        cases |= {f"Lorenz, degree {d}": (lorenz, d, 0) for d in (3, 5)}
+        cases |= {f"Lorenz, degree {d}": (lorenz, d) for d in (3, 5)}
         cases |= {
-            "Lorenz, 1% noise": (lorenz, 3, 0.01),
             "cubic": (cubic,),
             "units": (units,),
             "speed": (speed,),

@@ -1,5 +1,6 @@
 """The small systems that the studies and benchmarks share, and one way to fit them."""
 
+import os
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,12 +12,27 @@ from scipy.integrate import solve_ivp
 
 from pysindy_silas import SILASOptimizer, SILASWarning
 
+# Chaos makes each processor's trajectories its own. A nudge to every start shows what would differ.
+NUDGE = float(os.environ.get("SILAS_NUDGE", "0"))
+
 Field = Callable[[np.ndarray], np.ndarray]
+
+
+LORENZ_TERMS = [
+    {"x0": -10, "x1": 10},
+    {"x0": 28, "x1": -1, "x0 x2": -1},
+    {"x2": -8 / 3, "x0 x1": 1},
+]
 
 
 def lorenz(s: np.ndarray) -> np.ndarray:
     x, y, z = s.T
     return np.array([10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z]).T
+
+
+def van_der_pol(s: np.ndarray) -> np.ndarray:
+    x, y = s.T
+    return np.array([y, (1 - x**2) * y - x]).T
 
 
 def rossler(s: np.ndarray) -> np.ndarray:
@@ -40,11 +56,25 @@ def lorenz96(s: np.ndarray) -> np.ndarray:
     return (np.roll(s, -1, -1) - np.roll(s, 2, -1)) * np.roll(s, 1, -1) - s + 8
 
 
+def driven(field: Callable[..., ArrayLike], start: ArrayLike, t: np.ndarray, u: Any) -> np.ndarray:
+    """Return the solution of x' = field(x, u(t)) at the times t."""
+    start = np.add(start, NUDGE)
+    run = solve_ivp(
+        lambda s, x: field(x, u(s)), t[[0, -1]], start, "DOP853", t, rtol=1e-10, atol=1e-11
+    )
+    return run.y.T
+
+
 def trajectory(field: Field, start: ArrayLike, dt: float, size: int, skip: float = 0) -> np.ndarray:
     """Return `size` states at steps of `dt`, from the time `skip` on."""
-    t = skip + dt * np.arange(size)
+    t, start = skip + dt * np.arange(size), np.add(start, NUDGE)
     run = solve_ivp(lambda _, s: field(s), (0, t[-1]), start, "DOP853", t, rtol=1e-11, atol=1e-11)
     return run.y.T
+
+
+def noisy(x: np.ndarray, level: float, seed: int) -> np.ndarray:
+    """Return the states with white noise, of `level` times each one's standard deviation."""
+    return x + level * x.std(axis=0) * np.random.default_rng(seed).normal(size=x.shape)
 
 
 def eighth_order() -> ps.FiniteDifference:

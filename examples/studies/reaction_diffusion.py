@@ -25,7 +25,9 @@ def paper_options(n_modes: int) -> dict[str, Any]:
         "strategy": "paper",
         "alpha": 1.0,
         "beta": beta,
-        "initializer": LyapunovInitializer(kappa=0.1),  # as in the authors' script; the text says 10
+        "initializer": LyapunovInitializer(
+            kappa=0.1
+        ),  # as in the authors' script; the text says 10
     }
 
 

@@ -30,7 +30,6 @@ x = solve_ivp(lorenz, (0, 20), [-8, 8, 27], t_eval=t, rtol=1e-10, atol=1e-10).y.
 model = ps.SINDy(
     optimizer=SILASOptimizer(),
     feature_library=ps.PolynomialLibrary(degree=5),
-    differentiation_method=ps.FiniteDifference(order=8),
 )
 model.fit(x, t=t, feature_names=["x", "y", "z"])
 model.print()
@@ -51,7 +50,6 @@ print(certificate.verify(model))
 # leaves it.
 
 region = model.optimizer.absorbing_set_
-print(region)
 ax = region.plot(data=x)
 
 # %%

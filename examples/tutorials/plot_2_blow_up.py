@@ -11,13 +11,15 @@ with ``certify``, and cures it.
 # -----------
 # The data follow Rössler's attractor, and STLSQ finds the right equations.
 
+import textwrap
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pysindy as ps
 from pysindy.utils import rossler
 from scipy.integrate import solve_ivp
 
-from pysindy_silas import CertificationError, SILASOptimizer, SimulationError, certify, simulate
+from pysindy_silas import CertificationError, SimulationError, certify, make_bounded, simulate
 
 t = np.arange(0, 100, 0.02)
 x = solve_ivp(rossler, (0, 100), [-5, 3, 0.02], t_eval=t, rtol=1e-10, atol=1e-10).y.T
@@ -33,7 +35,7 @@ start = [15, 0, -5]
 try:
     simulate(plain, start, t, max_steps=5000)
 except SimulationError as error:
-    print(error)
+    print(textwrap.fill(str(error), 90))
 
 # %%
 # The diagnosis
@@ -46,23 +48,29 @@ for degree in (2, 4):
     try:
         certify(plain, lyapunov_degree=degree)
     except CertificationError as error:
-        print(error, end="\n\n")
+        print(textwrap.fill(str(error), 90), end="\n\n")
 
 # %%
 # The cure
 # --------
-# Nothing in the data says what happens far away, so a model is free to turn back there. Give the
-# library an odd degree above that of the equations, and SILAS adds a term that does so.
+# Nothing in the data says what happens far away, so a model is free to turn back there.
+# ``make_bounded`` keeps the model's terms, and gives each equation one more, such as
+# :math:`-10^{-15} x^7`, that is negligible on the data and wins far from them.
 
-bounded = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(7), derivative)
-bounded.fit(x, t=t, feature_names=names).print()
+bounded = make_bounded(plain, x)
+bounded.print()
 
 # %%
-# The added terms are too small for ``print`` to show. The certificate shows them, and the report
-# says what they cost. Do not round them away: the proof needs them.
+# The added terms are too small for ``print`` to show. The certificate shows them, and says how
+# much they change the field.
 
-bounded.optimizer.certificate_.print(precision=3)
-print(bounded.optimizer.report_)
+bounded.certificate_.print(precision=3)
+
+# %%
+# Do not round them away: the proof needs them. To take the model to another program, copy this text,
+# which has every term and every digit.
+
+print(bounded.certificate_.to_text())
 
 # %%
 # From the same start, the solution now stays within the absorbing set, and on the data the model
@@ -73,6 +81,6 @@ near.plot(*x[:, :2].T, color="0.7", linewidth=2, label="data")
 near.plot(*simulate(bounded, x[0], t)[:, :2].T, "tab:orange", linewidth=0.6, label="model")
 near.set(xlabel="x", ylabel="y", title="from the data's start")
 near.legend()
-run = simulate(bounded, start, t, rtol=1e-8)
-bounded.optimizer.absorbing_set_.plot(far, data=x, trajectories=run, states=(0, 2))
+run = simulate(bounded, start, t, rtol=1e-8, max_steps=10**7)
+bounded.absorbing_set_.plot(far, data=x, trajectories=run, states=(0, 2))
 title = far.set_title("from the start that blew up")

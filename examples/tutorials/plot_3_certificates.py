@@ -11,6 +11,7 @@ A certificate stands on its own: anyone can check it, without the data and witho
 # This system, from the SILAS paper, is bounded, but no ellipsoid can show it. A quartic v can.
 
 import tempfile
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -68,5 +69,5 @@ print(loaded.verify(equations))
 # A proof is about exact numbers. The fitted model agrees with the equations to about 15 digits,
 # and that is not enough: it needs a certificate of its own.
 
-print(loaded.verify(model))
+print(textwrap.fill(str(loaded.verify(model)), 90))
 print(certify(model, lyapunov_degree=4).verify(model))

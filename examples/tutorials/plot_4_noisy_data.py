@@ -1,57 +1,85 @@
 """
-Noisy data
-==========
+Noisy and incomplete data
+=========================
 
-Noise never weakens the proof, which is about the model. It does make the right terms harder to
-find. Here are two ways to help.
+Differences of noisy readings are mostly noise. So SILAS does not regress on them. It estimates the
+true states and the equations together, and learns the size of the noise as it goes.
 """
 
+# %%
+# Heavy noise
+# -----------
+# Ten time units of the Lorenz system, with noise of 20% in each state.
+
 import numpy as np
+import pandas as pd
 import pysindy as ps
 from pysindy.utils import lorenz
 from scipy.integrate import solve_ivp
 
-from pysindy_silas import SILASOptimizer, certify, simulate
+from pysindy_silas import BoundedSINDy, SILASOptimizer, make_bounded, plot_fit
 
-t = np.arange(0, 20, 0.002)
-clean = solve_ivp(lorenz, (0, 20), [-8, 8, 27], t_eval=t, rtol=1e-10, atol=1e-10).y.T
-noisy = clean + 0.02 * clean.std(axis=0) * np.random.default_rng(0).normal(size=clean.shape)
-names = ["x", "y", "z"]
+rng, t, names = np.random.default_rng(0), np.arange(0, 10, 0.01), ["x", "y", "z"]
+clean = solve_ivp(lorenz, (0, 10), [-8, 8, 27], t_eval=t, rtol=1e-10, atol=1e-10).y.T
+noisy = clean + 0.2 * clean.std(axis=0) * rng.normal(size=clean.shape)
 
-# %%
-# Smoothed differences
-# --------------------
-# The noise is 2% of each state's standard deviation, and differencing amplifies it. When the
-# residual looks like noise, the optimizer also averages the equations over short stretches of
-# time. For that, keep the samples in their order.
-
-smoothed = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(3), ps.SmoothedFiniteDifference())
-smoothed.fit(noisy, t=t, feature_names=names).print()
+plain = ps.SINDy(ps.STLSQ(0.2), differentiation_method=ps.SmoothedFiniteDifference())
+plain.fit(noisy, t=t, feature_names=names).print(precision=2)
 
 # %%
-# The weak form
-# -------------
-# PySINDy's weak library integrates against test functions, and never differentiates the data. It
-# places its windows at random, so the last digits change from run to run.
+# Only the optimizer changes. It recovers the readings from the differences that PySINDy hands it,
+# so the differentiation method no longer matters.
 
-library = ps.WeakPDELibrary(ps.PolynomialLibrary(2), spatiotemporal_grid=t, K=200, H_xt=0.2)
-weak = ps.SINDy(SILASOptimizer(feature_library=library), library)
-weak.fit(noisy, t=t, feature_names=names).print()
-print(weak.optimizer.certificate_.verify(weak))
+model = ps.SINDy(SILASOptimizer()).fit(noisy, t=t, feature_names=names)
+model.print(precision=2)
+print(model.optimizer.certificate_.verify(model))
 
 # %%
-# ``model.simulate`` cannot integrate a weak-form model, but ``simulate`` can.
+# What the fit found
+# ------------------
+# The report has the noise in each state, and a standard error for each coefficient.
 
-run = simulate(weak, clean[0], t, rtol=1e-8)
-ax = weak.optimizer.absorbing_set_.plot(data=noisy[::5], trajectories=run, states=(0, 2))
+report = model.optimizer.report_
+print("noise found:", report.noise.round(2), "true:", (0.2 * clean.std(axis=0)).round(2))
+for term, value, error in zip(
+    model.get_feature_names(), model.coefficients()[1], report.standard_errors[1], strict=True
+):
+    if value:
+        print(f"in y', the coefficient of {term} is {value:.2f} +- {error:.2f}")
 
 # %%
-# Ensembles
-# ---------
-# An ensemble takes the median of many fits, and a median of bounded models need not be bounded. So
-# no member's certificate covers the result. ``certify`` gives it one, if it can.
+# It also has the denoised states, as ``report.states``. ``plot_fit`` draws them over the readings,
+# with one run of the model from the first state. In a chaotic system that run must leave the data
+# in the end, however good the equations are.
 
-ensemble = ps.EnsembleOptimizer(SILASOptimizer(), bagging=True, n_models=4)
-bagged = ps.SINDy(ensemble, differentiation_method=ps.FiniteDifference(order=8)).fit(clean, t=t)
-print(ensemble.opt.certificate_.verify(bagged))
-print(certify(bagged).verify(bagged))
+axes = plot_fit(model)
+
+# %%
+# Gaps, outliers and uneven times
+# -------------------------------
+# ``ps.SINDy`` refuses missing readings before any optimizer sees them. ``BoundedSINDy`` is a SINDy
+# model that takes them as NaN. Given a DataFrame, it reads the names from the columns and the times
+# from the index.
+
+table = pd.DataFrame(clean + 0.3 * rng.normal(size=clean.shape), index=t, columns=names)
+table = table.mask(rng.random(table.shape) < 0.2)  # a fifth of the cells are missing
+table.iloc[400:500] = np.nan  # nothing was recorded for a while
+table.iloc[::97, 0] += 30  # one sensor spikes
+table = table[rng.random(len(table)) < 0.7]  # and the times are uneven
+
+model = BoundedSINDy(degree=2).fit(table)
+model.print(precision=2)
+axes = plot_fit(model)
+
+# %%
+# Ensembles and the weak form
+# ---------------------------
+# If you have already tuned another answer to noise, ``make_bounded`` gives its model a proof. That
+# is also the way to bag. An ensemble of ``SILASOptimizer`` itself would get shuffled rows, from
+# which it can neither denoise nor forecast.
+
+ensemble = ps.EnsembleOptimizer(ps.STLSQ(0.2), bagging=True)
+bagged = ps.SINDy(ensemble, differentiation_method=ps.SmoothedFiniteDifference())
+bounded = make_bounded(bagged.fit(noisy, t=t), noisy)
+print(bounded.certificate_.verify(bounded))
+print(f"change of the field: {bounded.report_.confinement:.0e}")

@@ -22,6 +22,7 @@ all solutions. SILAS contains that case, as degree 2 with a quadratic v, and goe
 # -----------------------
 # This is the mean-field model of a cylinder wake, from the trapping SINDy paper.
 
+import textwrap
 import warnings
 
 import matplotlib.pyplot as plt
@@ -30,7 +31,7 @@ import pysindy as ps
 from pysindy.utils import meanfield
 from scipy.integrate import solve_ivp
 
-from pysindy_silas import CertificationError, SILASOptimizer, certify
+from pysindy_silas import CertificationError, SILASOptimizer, certify, make_bounded
 
 t = np.arange(0, 200, 0.05)
 x = solve_ivp(meanfield, (0, 200), [0.3, -0.2, 0.4], t_eval=t, rtol=1e-10, atol=1e-10).y.T
@@ -59,10 +60,17 @@ print("largest eigenvalue:", optimizer.PWeigs_history_[-1].max().real)
 try:
     print(certify(trapping).verify(trapping))
 except CertificationError as error:
-    print(error)
+    print(textwrap.fill(str(error), 90))
 
 # %%
-# SILAS rounds its coefficients so that they do cancel.
+# ``make_bounded`` moves such a model's coefficients, in their last digits, until they do cancel.
+
+repaired = make_bounded(trapping, x)
+print(repaired.certificate_.verify(repaired))
+print(f"change of the field: {repaired.report_.confinement:.0e}")
+
+# %%
+# A fit with SILAS rounds its coefficients in that way from the start.
 
 silas = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2), derivative).fit(x, t=t)
 silas.print()

@@ -56,8 +56,9 @@ amplitudes = (past - mean) * root @ modes.T
 # The model
 # ---------
 # No sparse equations stand behind these amplitudes, so the optimizer turns to dense ones. A small
-# residual does not make the right attractor, so it also simulates its finalists, and holds them
-# against the data: that is the last column.
+# residual does not make the right attractor, so it judges its finalists by simulating them.
+# The last two columns say how far their forecasts miss, and how far their long runs settle from the
+# data.
 
 model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(3), ps.FiniteDifference(order=8))
 model.fit(amplitudes, t=dt)

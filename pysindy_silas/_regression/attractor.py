@@ -83,7 +83,9 @@ class Attractor:
         beside = self.states[_POINTS // 2] + _NUDGE * directions(len(field), 2)[0]
         nudged = self.simulate(field, beside, lengths=1)
         return (
-            np.inf if whole is None else self._from_settled(whole[2 * _POINTS // 5 : 4 * _POINTS // 5]),
+            np.inf
+            if whole is None
+            else self._from_settled(whole[2 * _POINTS // 5 : 4 * _POINTS // 5]),
             np.inf if nudged is None else self._from_settled(nudged[: _POINTS // 2]),
         )
 

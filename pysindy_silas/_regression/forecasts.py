@@ -45,7 +45,9 @@ class Forecasts:
     spreads: Floats
 
     @classmethod
-    def by_stretch(cls, track: Records, horizon: float, spreads: Floats, n_stretches: int) -> "Forecasts":
+    def by_stretch(
+        cls, track: Records, horizon: float, spreads: Floats, n_stretches: int
+    ) -> "Forecasts":
         """Start at even times within each of the stretches that fits hold out."""
         stretches = pairwise(fold_edges(len(track.t), n_stretches))
         rows = np.array([np.linspace(*edges, _STARTS, endpoint=False) for edges in stretches], int)

@@ -19,9 +19,7 @@ _LOWER_DEGREES = 3
 _UNEVEN = 10.0  # the ratio of weights from which weighing by speed makes another model
 
 
-def rivals(
-    evidence: Evidence, degrees: list[int], points: Floats
-) -> Iterator[Estimate]:
+def rivals(evidence: Evidence, degrees: list[int], points: Floats) -> Iterator[Estimate]:
     """Yield sparse models at other prices or tuned to forecast, and dense ones of some degrees."""
     data, track, few = evidence.data, evidence.track, evidence.data.frame.n < MANY_STATES
     others = list(evidence.other_sparse())

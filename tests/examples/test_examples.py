@@ -8,9 +8,9 @@ import pytest
 from matplotlib import pyplot
 from scipy.stats import kurtosis
 
-from examples.benchmarks import automatic, solver
+from examples.benchmarks import automatic, domains, many_states, noise, odebench, solver
 from examples.common import dysts_data
-from examples.studies import comparison, cubic, dysts_systems, reaction_diffusion
+from examples.studies import at_a_glance, comparison, cubic, dysts_systems, reaction_diffusion
 from examples.studies.reaction_diffusion_pde import POD, collocation, solve_pde
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -30,6 +30,9 @@ def small(study, folder, *arguments):
         ("tutorials/plot_4_noisy_data.py", "\nvalid: all solutions are bounded"),
         ("tutorials/plot_5_from_trapping.py", "centre:"),
         ("tutorials/plot_6_reduced_order_model.py", "the attractor of a long simulation"),
+        ("tutorials/plot_7_many_modes.py", "The unconstrained model blows up"),
+        ("tutorials/plot_8_inputs.py", "proof does not cover"),
+        ("tutorials/plot_9_nonnegative.py", "No state turns negative"),
     ],
     ids=lambda value: value[:16],
 )
@@ -104,3 +107,31 @@ def test_benchmarks(tmp_path):
     rossler = small(automatic, tmp_path)["Rossler, degree 5"]
     assert rossler["worst relative error of a true term"] < 1e-3
     assert rossler["largest other term, of its equation"] < 0.01
+
+
+def test_the_readmes_picture(tmp_path):
+    farthest = small(at_a_glance, tmp_path)
+    assert farthest["SILAS"] < 100 < 1000 < farthest["STLSQ"]
+
+
+def test_noise_benchmarks(tmp_path):
+    results = small(noise, tmp_path / "noise")
+    assert results["SILAS"] == [1]
+    assert results["100 clean samples at step 0.1"]["field error"] < 1e-3
+    for method, counts in small(odebench, tmp_path / "odebench").items():
+        assert counts["1% noise"][1] == 1, method
+
+
+def test_many_states_benchmark(tmp_path):
+    assert small(many_states, tmp_path)["Lorenz-96, 12 states, mixed"]["field error"] < 1e-5
+
+
+def test_domains_benchmark(tmp_path):
+    results = small(domains, tmp_path)
+    for name in domains.NONNEGATIVE:
+        assert results[name]["true terms"]
+        assert results[name]["most further terms in an equation"] <= 1
+        assert results[name]["run error"] < 0.02
+    for name in domains.DRIVEN:
+        assert results[name]["seeds with the true terms"] == "1 of 1"
+        assert results[name]["worst run error, new input"] < 0.02

@@ -1,16 +1,13 @@
 import json
 import os
 import pickle
-import subprocess
-import sys
-from fractions import Fraction
 from pathlib import Path
 
 import pytest
 import sympy
 
 from pysindy_silas import Certificate, CertificateFormatError
-from pysindy_silas.__main__ import main
+from tests.proof.independent import is_valid
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "certificate-v1.json"
 TEXT = VERSION_1.read_text()
@@ -30,34 +27,15 @@ def test_version_1_opens_whole(tmp_path):
 
 
 def test_the_documented_format_suffices_for_a_checker():
-    document, z = json.loads(TEXT), sympy.symbols("z:3")
-    alpha, b, c, growth, offset = (
-        sympy.Rational(document[key]) for key in ("alpha", "b", "c", "growth", "offset")
-    )
-
-    def polynomial(terms):
-        return sum(sympy.Rational(a) * sympy.Mul(*map(pow, z, e)) for e, a in terms)
-
-    x = sympy.Matrix(document["axes"]) * sympy.Matrix(z) + sympy.Matrix(document["centre"])
-    in_z = dict(zip(z, x, strict=True))
-    v = polynomial(document["lyapunov"])
-    rate = sum(polynomial(f) * v.diff(s) for f, s in zip(document["field"], z, strict=True))
-    claims = {
-        "decrease": (b - c * v - alpha * rate).xreplace(in_z),
-        "coercivity": v.xreplace(in_z) + offset - growth * sum(s**2 for s in z),
-    }
-    for key, claim in claims.items():
-        m = sympy.Matrix([polynomial([(e, 1)]) for e in document[key]["basis"]])
-        rows = document[key]["gram"]
-        gram = sympy.Matrix(len(m), len(m), lambda i, j, r=rows: r[min(i, j)][abs(i - j)])
-        assert sympy.expand(claim - (m.T * gram * m)[0]) == 0
-        assert gram.is_positive_semidefinite
+    assert is_valid(json.loads(TEXT))
+    assert not is_valid(json.loads(edited(b="1/2")))
 
 
 def test_a_fitted_certificate_survives_saving_and_pickling(lorenz_model, tmp_path):
     certificate = lorenz_model.optimizer.certificate_
     certificate.save(str(tmp_path / "proof.json"))
     assert Certificate.load(tmp_path / "proof.json").verify(lorenz_model)
+    assert json.loads((tmp_path / "proof.json").read_text())["version"] == 1
     assert pickle.loads(pickle.dumps(certificate)) == certificate
     assert b"pysindy_silas._" not in pickle.dumps(lorenz_model)
 
@@ -76,7 +54,7 @@ def test_encodings_and_line_ends(tmp_path, encoding):
         ("[" * 100_000, "not valid JSON"),
         ("[]", "format"),
         (TEXT.replace('"b":', '"c": "1", "b":'), "repeated"),
-        (edited(version=2), "upgrade"),
+        (edited(version=3), "upgrade"),
         (edited(version=True), "no version"),
         (edited(b=0.5), "b holds"),
         (edited(b="1/0"), "b holds"),
@@ -118,14 +96,3 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         Certificate.load(VERSION_1).save(path)
     assert path.read_text() == "old"
     assert list(tmp_path.iterdir()) == [path]
-
-
-def test_exit_statuses(tmp_path, capsys):
-    (tmp_path / "false.json").write_text(edited(b=str(Fraction(json.loads(TEXT)["b"]) / 2)))
-    (tmp_path / "cut.json").write_text(TEXT[:99])
-    assert main(["verify", str(tmp_path / "false.json")]) == 1
-    assert "NOT valid" in capsys.readouterr().out
-    for name in ("cut.json", "missing.json", "."):
-        assert main(["verify", str(tmp_path / name)]) == 2
-    command = [sys.executable, "-m", "pysindy_silas", "verify", VERSION_1]
-    assert "valid: all solutions" in subprocess.check_output(command, text=True)

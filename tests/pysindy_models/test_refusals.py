@@ -47,11 +47,6 @@ def test_pde_library():
         ps.SINDy(SILASOptimizer(), library).fit(u, t=GRID)
 
 
-def test_control_inputs(lorenz_x):
-    with pytest.raises(ValueError, match=r"2 equations but 3 input variables.*without u="):
-        ps.SINDy(SILASOptimizer()).fit(lorenz_x[:, :2], t=0.005, u=lorenz_x[:, 2:])
-
-
 def test_discrete_time(lorenz_x, arrays):
     time = {"t": 1} if "t" in ps.DiscreteSINDy.fit.__code__.co_varnames else {}
     with pytest.raises(ValueError, match="DiscreteSINDy"):
@@ -67,6 +62,8 @@ def test_discrete_time(lorenz_x, arrays):
         {"lyapunov_degree": 3},
         {"lyapunov_degree": "high"},
         {"strategy": "best"},
+        {"domain": "positive"},
+        {"input_bounds": (0, 1)},
         {"alpha": 0},
         {"alpha": np.nan},
         {"beta": -1},
@@ -130,6 +127,7 @@ def test_normalize_columns_is_unnecessary(lorenz_x):
     assert_lorenz(model, 0.02)
 
 
+@pytest.mark.filterwarnings("ignore:An ensemble")
 def test_an_ensemble_needs_its_own_proof(lorenz_x):
     ensemble = ps.EnsembleOptimizer(SILASOptimizer(), bagging=True, n_models=2)
     model = ps.SINDy(ensemble, differentiation_method=systems.eighth_order()).fit(lorenz_x, t=0.005)

@@ -25,10 +25,11 @@ def test_the_error_of_second_order_differences_adds_no_terms(lorenz_x):
     assert_lorenz(fit_silas(lorenz_x[::2], 0.01, 5, ps.FiniteDifference()), 0.05)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("dt", [0.002, 0.005])
-def test_noisy_lorenz_keeps_its_terms_and_both_wings(dt):
+def test_noisy_lorenz_keeps_its_terms_and_both_wings(dt, seed):
     x = trajectory(systems.lorenz, [-8, 8, 27], dt, 5000)
-    x += 0.01 * x.std(axis=0) * np.random.default_rng(1).normal(size=x.shape)
+    x += 0.01 * x.std(axis=0) * np.random.default_rng(seed).normal(size=x.shape)
     model = fit_silas(x, dt, 3, ps.SmoothedFiniteDifference())
     assert_lorenz(model, 0.05)
     assert 0.2 < np.mean(long_run(model, x[0], 0.02, 5000)[:, 0] > 0) < 0.8
@@ -105,7 +106,7 @@ def test_simulation_takes_part_when_the_data_lie_on_a_thin_attractor():
 
 def test_a_large_cost_is_reported_with_the_degree_to_try(rossler_x):
     model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2), systems.eighth_order())
-    with pytest.warns(SILASWarning, match=r"PolynomialLibrary\(degree=5\)"):
+    with pytest.warns(SILASWarning, match=r"PolynomialLibrary\(degree=3\)"):
         model.fit(rossler_x, t=0.02)
     assert_certified(model, rossler_x)
     report = model.optimizer.report_

@@ -1,0 +1,136 @@
+"""Quadratic models of 12 to 60 states, beside unconstrained regression and trapping SINDy."""
+
+import multiprocessing
+import tempfile
+import tracemalloc
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pysindy as ps
+from sklearn.linear_model import Ridge
+
+from examples.common import kuramoto, systems
+from examples.common.metrics import field_error, reduced_model_figures
+from examples.common.running import command_line, publish, remembered, table_by_figure, timed
+from examples.common.systems import eighth_order, fit_silas, trajectory
+from examples.studies.trapping import RECIPES, trapping_model
+from pysindy_silas import Certificate
+
+TRAINING_SHARE = 0.7
+RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
+
+
+def flow(x: np.ndarray, dt: float) -> dict[str, Any]:
+    split = int(TRAINING_SHARE * len(x))
+    model, seconds = timed(fit_silas, x[:split], dt, 2, ps.FiniteDifference(order=8))
+    features = np.asarray(model.feature_library.transform(x[:split]))
+    plain = timed(np.linalg.lstsq, features, x[:split])[1]
+    return reduced_model_figures(model, x, dt, split) | {
+        "set radius": model.optimizer.report_.chosen.set_radius,
+        "seconds": seconds,
+        "times one least-squares solve": seconds / plain,
+    }
+
+
+def unconstrained(x: np.ndarray, dt: float) -> dict[str, Any]:
+    """Ridge regression, with the ridge that does best on the last fifth of the training data."""
+    split = int(TRAINING_SHARE * len(x))
+
+    features = np.asarray(ps.PolynomialLibrary(2).fit_transform(x[:split]))
+    slopes, cut = np.asarray(ps.FiniteDifference(order=8)(x[:split], dt)), 4 * split // 5
+
+    def ridge_fit(ridge: float, rows: int) -> np.ndarray:
+        return Ridge(ridge, fit_intercept=False).fit(features[:rows], slopes[:rows]).coef_
+
+    best = min(
+        RIDGES, key=lambda a: np.linalg.norm(features[cut:] @ ridge_fit(a, cut).T - slopes[cut:])
+    )
+    # A few rows give a model of the right shape, to hold the coefficients.
+    model = ps.SINDy(ps.STLSQ(0)).fit(x[:20], t=dt)
+    model.optimizer.coef_ = ridge_fit(best, split)
+    return reduced_model_figures(model, x, dt, split)
+
+
+def lorenz96(n: int, mixed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return states and derivatives, rotated and unevenly scaled if `mixed`, and so dense."""
+    rng = np.random.default_rng(0)
+    x = trajectory(systems.lorenz96, 8 + rng.normal(size=n), 0.01, 1500 + 140 * n, skip=5)
+    mixing = np.linalg.qr(rng.normal(size=(n, n)))[0] * np.geomspace(0.1, 10, n)
+    return (x @ mixing, systems.lorenz96(x) @ mixing) if mixed else (x, systems.lorenz96(x))
+
+
+def recovery(n: int, mixed: bool) -> dict[str, Any]:
+    x, f = lorenz96(n, mixed)
+    model, seconds = timed(fit_silas, x, 0.01, 2)
+    terms = int(np.count_nonzero(model.coefficients()))
+    return {"terms": terms, "field error": field_error(model, x, f), "seconds": seconds}
+
+
+def largest() -> dict[str, Any]:
+    """Sixty POD modes, which are dense, inexact, and have to be trapped."""
+    x = kuramoto.amplitudes(kuramoto.snapshots(12_000, length=90.0, points=192))[:, :60]
+    model, seconds = timed(fit_silas, x, kuramoto.DT, 2)
+    certificate = model.optimizer.certificate_
+    with tempfile.TemporaryDirectory() as folder:
+        saving = timed(certificate.save, Path(folder, "proof.json"))[1]
+        loading = timed(Certificate.load, Path(folder, "proof.json"))[1]
+    figures = {"seconds": seconds, "seconds to verify": timed(certificate.verify, model)[1]}
+    tracemalloc.start()
+    fit_silas(x, kuramoto.DT, 2)
+    peak = tracemalloc.get_traced_memory()[1] / 1e9
+    tracemalloc.stop()
+    return figures | {"seconds to save and load": saving + loading, "peak GB": peak}
+
+
+def fit_trapping(x: np.ndarray, dt: float) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it reports that it has not converged
+        trapping_model(x.shape[1], "global", RECIPES["global"][0], eighth_order()).fit(x, t=dt)
+
+
+def against_trapping(x: np.ndarray, dt: float, patience: float) -> dict[str, Any]:
+    """Time both fits. Trapping SINDy runs apart, and is stopped after `patience` times ours."""
+    ours = timed(fit_silas, x, dt, 2)[1]
+    rival = multiprocessing.get_context("spawn").Process(target=fit_trapping, args=(x, dt))
+    rival.start()
+    theirs = timed(rival.join, patience * ours)[1]
+    outcome = {None: "stopped unfinished", 0: "finished"}.get(rival.exitcode, "failed")
+    rival.terminate()
+    return {"seconds": ours, "TrappingSR3": outcome, "its time over ours": theirs / ours}
+
+
+def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
+    parser = command_line(__doc__, "many_states")
+    parser.add_argument(
+        "--pod", type=Path, help="an .npz file with 40 or more amplitudes x, and dt"
+    )
+    args = parser.parse_args(arguments)
+
+    cases: dict[str, tuple[Any, ...]] = {"Lorenz-96, 12 states, mixed": (recovery, 12, True)}
+    if not args.small:
+        data = (
+            np.load(args.pod)
+            if args.pod
+            else {"x": kuramoto.amplitudes(kuramoto.snapshots(12_000)), "dt": kuramoto.DT}
+        )
+        x, dt = data["x"].astype(float), float(data["dt"])
+        for n in (24, 40):
+            cases[f"{n} modes"] = flow, x[:, :n], dt
+            cases[f"{n} modes, unconstrained"] = unconstrained, x[:, :n], dt
+        cases |= {
+            "40 modes, whitened": (flow, x[:, :40] / x[:, :40].std(axis=0), dt),
+            "Lorenz-96, 40 states": (recovery, 40, False),
+            "Lorenz-96, 20 states, mixed": (recovery, 20, True),
+            "Lorenz-96, 60 states, mixed": (recovery, 60, True),
+            "60 modes": (largest,),
+            "12 states, beside trapping": (against_trapping, lorenz96(12, True)[0], 0.01, 30),
+        }
+    results = {name: remembered(args.out / f"{name}.json", *case) for name, case in cases.items()}
+    publish(table_by_figure(results), args.out / "summary.md")
+    return results
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+"""
+A proved model with 30 modes
+============================
+
+Quadratic models of many POD modes are the ones that blow up most. This page goes from snapshots of
+the chaotic Kuramoto-Sivashinsky equation,
+
+.. math::
+
+    u_t = -u u_x - u_{xx} - u_{xxxx},
+
+to a model of 30 modes that provably cannot.
+"""
+
+# %%
+# Snapshots
+# ---------
+# A spectral method on a periodic interval of length 44, with an integrating factor.
+
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pysindy as ps
+
+from pysindy_silas import SILASOptimizer, SimulationError, simulate
+
+length, points, dt, h = 44.0, 96, 0.25, 0.05
+k = 2 * np.pi * np.fft.rfftfreq(points, length / points)
+half = np.exp(h / 2 * (k**2 - k**4))
+
+
+def advection(spectrum: np.ndarray) -> np.ndarray:
+    return -0.5j * h * k * np.fft.rfft(np.fft.irfft(spectrum) ** 2)
+
+
+s, fields = np.fft.rfft(0.1 * np.random.default_rng(0).normal(size=points)) * (k > 0), []
+for _ in range(5 * 7500):
+    a = advection(s)
+    b = advection(half * (s + a / 2))
+    c = advection(half * s + b / 2)
+    d = advection(half * (half * s + c))
+    s = half**2 * (s + a / 6) + half * (b + c) / 3 + d / 6
+    fields.append(np.fft.irfft(s))
+past, future = np.split(np.array(fields[2500::5]), [6000])
+
+# %%
+# Modes
+# -----
+
+mean = past.mean(axis=0)
+modes = np.linalg.svd(past - mean, full_matrices=False)[2][:30]
+amplitudes, start = (past - mean) @ modes.T, (future[0] - mean) @ modes.T
+
+# %%
+# Without a constraint
+# --------------------
+# Least squares fits the 14,880 coefficients well. Nothing keeps its quadratic terms from making
+# energy, though, so a start a few times larger than the data escapes.
+
+t = dt * np.arange(len(future))
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # the features are nearly dependent
+    plain = ps.SINDy(
+        ps.STLSQ(0, alpha=1e-3, unbias=False, max_iter=1), None, ps.FiniteDifference(8)
+    )
+    plain.fit(amplitudes, t=dt)
+try:
+    simulate(plain, 5 * start, t, rtol=1e-6, max_steps=2000)
+    print("This run stays finite.")
+except SimulationError:
+    print("The unconstrained model blows up.")
+
+# %%
+# The proved model
+# ----------------
+# There is nothing to choose. With this many states, the optimizer makes the quadratic terms conserve
+# the energy exactly, as advection does, and picks the ridge whose forecasts are best. It then makes
+# the energy about one far point decay, which is what *trapped* means in the report.
+
+model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2)).fit(amplitudes, t=dt)
+print(model.optimizer.report_)
+print(model.optimizer.certificate_.verify(model))
+
+# %%
+# The radius says that the absorbing set is far larger than the data: the proof rules out a blow-up,
+# and does not promise that runs stay close. They do, as a simulation shows.
+
+far = simulate(model, 5 * start, t, rtol=1e-6)
+print(f"energy of a run from 5 times as far out: {np.mean(far[500:] ** 2) / amplitudes.var():.2f}")
+
+forecast = mean + simulate(model, start, t, rtol=1e-6) @ modes
+figure, axes = plt.subplots(2, sharex=True, figsize=(8, 4), layout="constrained")
+for ax, field, name in zip(axes, (future, forecast), ("PDE", "30 modes"), strict=True):
+    image = ax.imshow(
+        field.T, "RdBu_r", vmin=-3, vmax=3, aspect="auto", extent=(0, t[-1], 0, length)
+    )
+    ax.set(title=name, ylabel="position")
+axes[1].set_xlabel("time after the training data")
+bar = figure.colorbar(image, ax=axes, label="u")
