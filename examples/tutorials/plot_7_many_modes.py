@@ -56,7 +56,7 @@ amplitudes, start = (past - mean) @ modes.T, (future[0] - mean) @ modes.T
 # Without a constraint
 # --------------------
 # Least squares fits the 14,880 coefficients well. Nothing keeps its quadratic terms from making
-# energy, though, so a start a few times larger than the data escapes.
+# energy, though, so a start much larger than the data escapes.
 
 t = dt * np.arange(len(future))
 with warnings.catch_warnings():
@@ -66,7 +66,7 @@ with warnings.catch_warnings():
     )
     plain.fit(amplitudes, t=dt)
 try:
-    simulate(plain, 5 * start, t, rtol=1e-6, max_steps=2000)
+    simulate(plain, 20 * start, t, rtol=1e-6, max_steps=2000)
     print("This run stays finite.")
 except SimulationError:
     print("The unconstrained model blows up.")
@@ -86,8 +86,8 @@ print(model.optimizer.certificate_.verify(model))
 # The radius says that the absorbing set is far larger than the data: the proof rules out a blow-up,
 # and does not promise that runs stay close. They do, as a simulation shows.
 
-far = simulate(model, 5 * start, t, rtol=1e-6)
-print(f"energy of a run from 5 times as far out: {np.mean(far[500:] ** 2) / amplitudes.var():.2f}")
+far = simulate(model, 20 * start, t, rtol=1e-6)
+print(f"energy of a run from 20 times as far out: {np.mean(far[500:] ** 2) / amplitudes.var():.2f}")
 
 forecast = mean + simulate(model, start, t, rtol=1e-6) @ modes
 figure, axes = plt.subplots(2, sharex=True, figsize=(8, 4), layout="constrained")

@@ -213,7 +213,7 @@ class Certificate:
     ) -> None:
         """Print the equations, the confining terms, the Lyapunov function, and what they prove.
 
-        A model with over a thousand terms is cut short. `to_text` gives all of it.
+        A model with over 600 terms is cut short. `to_text` gives all of it.
 
         Parameters
         ----------

@@ -16,7 +16,7 @@ from .printing import (
     number,
 )
 
-_LONG = 1000  # terms in all, beyond which each polynomial is cut short
+_LONG = 600  # terms in all, beyond which each polynomial is cut short
 _SHOWN_TERMS = 6
 
 

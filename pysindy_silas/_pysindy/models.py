@@ -66,6 +66,9 @@ def _as_floats(values: Any) -> Floats:
 
 def _require_same_predictions(model: Any, exponents: Ints, coefficients: Floats) -> None:
     n, variables = len(coefficients), exponents.shape[1]
+    package = getattr(model.predict, "__module__", "").split(".")[0]
+    if _predicts_plainly(model.optimizer) and package in ("pysindy", "pysindy_silas"):
+        return
     points = (
         np.random.default_rng(0).normal(size=(8, variables)) * np.geomspace(1e-3, 1e3, 8)[:, None]
     )
@@ -84,7 +87,7 @@ def _require_same_predictions(model: Any, exponents: Ints, coefficients: Floats)
 def _require_same_digits(model: Any, coefficients: Floats) -> None:
     """Hold every coefficient of an optimizer with a `predict` of its own against that, exactly."""
     optimizer, size = model.optimizer, coefficients.shape[1] - 1
-    if getattr(optimizer.predict, "__func__", None) is ps.BaseOptimizer.predict:
+    if _predicts_plainly(optimizer):
         return
     wanted = np.vstack([coefficients[:, :-1].T, np.zeros(len(coefficients))]) + coefficients[:, -1]
     for start in range(0, size + 1, _UNIT_ROWS):
@@ -92,6 +95,11 @@ def _require_same_digits(model: Any, coefficients: Floats) -> None:
         predicted = np.asarray(optimizer.predict(np.eye(len(rows), size, start)))
         if not np.array_equal(predicted.reshape(rows.shape), rows):
             raise _disagreement(model)
+
+
+def _predicts_plainly(optimizer: Any) -> bool:
+    """Whether its `predict` is PySINDy's own, which is the product with `coef_`."""
+    return getattr(optimizer.predict, "__func__", None) is ps.BaseOptimizer.predict
 
 
 def _disagreement(model: Any) -> ValueError:

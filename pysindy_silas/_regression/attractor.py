@@ -67,7 +67,7 @@ class Attractor:
         pieces = [start[None]]
         # Far out, a model can spin very fast, so the run is checked piece by piece.
         for times in np.array_split(lengths * self.times, _PIECES):
-            piece = model.integrate(pieces[-1][-1], times, 1e-6, 1e-8, max_steps=300)
+            piece = model.integrate(pieces[-1][-1], times, 1e-6, 1e-6, max_steps=300)
             if piece is None or np.abs(piece).max() > _FARTHEST * fence(n):
                 return None
             pieces.append(piece)

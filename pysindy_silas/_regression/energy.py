@@ -6,9 +6,10 @@ They conserve it if the cubic x' P H(x, x) vanishes, which is linear in P.
 import numpy as np
 from scipy import linalg
 
+from .._polynomials.bases import MonomialTable
 from .._polynomials.indices import Floats
 
-_NEWTON_STEPS = 30
+_NEWTON_STEPS, _SETTLED = 30, 1e-4  # the step that ends them leaves about its square
 _EXACTLY = 1e-13  # a squared leak this small, relative to the typical one, is rounding error
 
 
@@ -43,9 +44,24 @@ def conserved_forms(tensor: Floats, diagonal: bool, tolerance: float) -> Floats:
     return as_matrices(linalg.eigh(matrix, subset_by_value=(-np.inf, limit))[1].T, len(tensor))
 
 
-def likeliest_energy(tensor: Floats, diagonal: bool) -> Floats:
+def balance_leakage(z: Floats, rates: Floats, diagonal: bool) -> Floats:
+    """Return the like of `leakage` from data alone, with no model and so with no prior.
+
+    If the quadratic terms conserve z' P z, its rate of change is itself a quadratic function.
+    """
+    n = z.shape[1]
+    rows, columns = np.diag_indices(n) if diagonal else np.triu_indices(n)
+    changes = z[:, rows] * rates[:, columns] + (rows != columns) * z[:, columns] * rates[:, rows]
+    features = MonomialTable(n, 2)(z.T)
+    gram = features @ features.T
+    gram[np.diag_indices(len(gram))] += _EXACTLY * np.trace(gram) / len(gram)
+    left = changes - features.T @ linalg.cho_solve(linalg.cho_factor(gram), features @ changes)
+    return np.asarray(left.T @ left)
+
+
+def likeliest_energy(leaks: Floats, n: int) -> Floats:
     """Return the P that minimizes the squared leak less log det P, and so is positive definite."""
-    n, matrix = len(tensor), leakage(tensor, diagonal)
+    matrix, diagonal = leaks.copy(), len(leaks) == n
     matrix /= np.trace(matrix) / len(matrix) or 1
     matrix[np.diag_indices(len(matrix))] += _EXACTLY
     rows, columns = np.diag_indices(n) if diagonal else np.triu_indices(n)
@@ -60,7 +76,7 @@ def likeliest_energy(tensor: Floats, diagonal: bool) -> Floats:
         step = -linalg.cho_solve(factor, slope)
         growth = linalg.eigvals(inverse @ as_matrices(step, n)).real
         p += step / max(1, -growth.min() / 0.7)
-        if np.abs(growth).max() < 1e-7:
+        if np.abs(growth).max() < _SETTLED:
             break
     energy = as_matrices(p, n)
     return energy * n / np.trace(energy)

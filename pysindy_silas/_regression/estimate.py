@@ -9,7 +9,7 @@ from .._polynomials.indices import Floats, Mask, count, degree_of, monomials
 
 EXACT = 1e-4  # relative residuals below this are taken for the error of differentiation
 MANY_STATES = 10  # from here on, quadratic models are fitted and proved by their own structure
-_FEW_TERMS = 10  # an equation; a longer model is an approximation, with no structure to preserve
+FEW_TERMS = 10  # an equation; a longer model is an approximation, with no structure to preserve
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Estimate:
     def is_readable(self) -> bool:
         """Whether its terms are to be kept: they are few, or the user's own."""
         return self.is_given or (
-            self.is_sparse and self.n_terms <= _FEW_TERMS * self.data.library.n_states
+            self.is_sparse and self.n_terms <= FEW_TERMS * self.data.library.n_states
         )
 
     def support(self) -> Mask:

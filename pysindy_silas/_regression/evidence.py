@@ -69,7 +69,8 @@ def gather_evidence(
         frame = frame_of(differences.samples.tight_frame())
         evidence = _regressed(differences.samples, records, library, frame)
         evidence = replace(evidence, noise=differences.noise, denoised=records.x)
-        harmless = differences.error <= max(EXACT, _HARMLESS * evidence.sparse.error)
+        allowed = EXACT if evidence.sparse.is_readable else _HARMLESS * _HOPELESS
+        harmless = differences.error <= max(allowed, _HARMLESS * evidence.sparse.error)
         if harmless or evidence.explained:
             return evidence
     if degree := _joint_degree(library, records.n):

@@ -12,14 +12,14 @@ from .._polynomials.bases import MonomialTable
 from .._polynomials.directions import directions
 from .._polynomials.indices import Floats, Ints, Mask, degree_of
 from .._polynomials.integration import integrate
+from .estimate import MANY_STATES
 
 _STARTS, _LEADS = 6, 12  # in each stretch, and along each run
 _FAR_APART = 30
-_TOLERANCE = 1e-7
 _NUDGE = 1e-6  # a model that follows the data only from exactly on them follows nothing
 _LOST = 1.0  # in standard deviations; a forecast this far off is no better than the mean
 _BRAKING = 0.25  # how far past the fence, as a share of it, an escaping run is brought to rest
-_MOST_STEPS = 1500
+_MOST_STEPS = 5000  # between two leads; it stops a model that spins ever faster
 
 
 def fence(n: int) -> float:
@@ -81,18 +81,20 @@ class Forecasts:
         truth[..., 0, :] = track.x[rows]
         return cls(track, rows, leads, np.moveaxis(truth, 2, 0), np.moveaxis(known, 2, 0), spreads)
 
-    def run(self, fields: Floats) -> tuple[Floats, float]:
+    def run(self, fields: Floats, tolerance: float) -> tuple[Floats, float]:
         """Return the squared misses, and the share of the runs that leave the data's region.
 
         Stretch k is run with fields[k]. The misses are in standard deviations, have the shape
         (leads, stretches, starts), and are masked where no true state is known.
         """
-        runs = self._runs(fields)
-        squares = np.mean(np.fmin(((runs - self.truth) / self.spreads) ** 2, _LOST**2), axis=-1)
+        runs = self._runs(fields, tolerance)
+        # Among many states, some defeat every model, so the typical one counts.
+        pooled = np.mean if runs.shape[-1] < MANY_STATES else np.median
+        squares = pooled(np.fmin(((runs - self.truth) / self.spreads) ** 2, _LOST**2), axis=-1)
         outside = ~(np.abs(runs).max(axis=-1) < fence(runs.shape[-1])) & self.known
         return np.ma.array(squares, mask=~self.known)[1:], float(outside.any(axis=0).mean())
 
-    def _runs(self, fields: Floats) -> Floats:
+    def _runs(self, fields: Floats, tolerance: float) -> Floats:
         folds, starts, n = self.truth.shape[1:]
         table = MonomialTable(fields.shape[1], degree_of(*fields.shape[1:]))
         rows, reach = np.ascontiguousarray(fields[:, :n].transpose(0, 2, 1)), fence(n)
@@ -116,5 +118,5 @@ class Forecasts:
 
         nudges = _NUDGE * directions(n, 32)[np.arange(folds * starts) % 32]
         start = self.truth[0].ravel() + nudges.ravel()
-        runs = integrate(rate, start, self.leads, _TOLERANCE, _TOLERANCE, _MOST_STEPS, band=n - 1)
+        runs = integrate(rate, start, self.leads, tolerance, tolerance, _MOST_STEPS, band=n - 1)
         return runs.reshape(self.truth.shape)

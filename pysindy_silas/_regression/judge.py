@@ -20,6 +20,7 @@ from .forecasts import Forecasts
 TIE = 1.15  # scores within this factor are more than the data can tell apart
 _NEGLIGIBLE = 1e-3  # a miss that nobody would trade a term for
 _LAPS = 6, 24  # the horizons of held-out forecasts, and of long runs
+_TOLERANCES = 1e-7, 1e-6  # of their integration
 _KEPT = 0.93  # the share of the long runs that count
 _HOPEFUL = 0.5  # forecasts are not expected to miss by less than this share of an excess residual
 _FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
@@ -104,7 +105,9 @@ class Judge:
         estimate = verdict.estimate
         parts = estimate.held_out, verdict.field, -estimate.field
         size = max(part.shape[-1] for part in parts)
-        squares, _ = held_out.run(np.asarray(sum(padded(part, size) for part in parts)))
+        squares, _ = held_out.run(
+            np.asarray(sum(padded(part, size) for part in parts)), _TOLERANCES[0]
+        )
         misses = np.sqrt(np.ma.filled(squares.mean(axis=-1), np.nan))
         lap = misses[: max(1, np.searchsorted(held_out.leads, self.lap))]
         late = float(np.nanmedian(lap[~np.isnan(lap).all(axis=1)][-1]))
@@ -113,7 +116,7 @@ class Judge:
 
     def _run_long(self, verdict: Verdict) -> Verdict:
         assert self.long_runs is not None
-        squares, escapes = self.long_runs.run(verdict.field[None])
+        squares, escapes = self.long_runs.run(verdict.field[None], _TOLERANCES[1])
         # The worst few start where any model is lost, such as on an unstable equilibrium.
         runs = np.sort(np.ma.compressed(squares.mean(axis=0)))
         miss = max(np.sqrt(np.mean(runs[: round(_KEPT * len(runs))])), verdict.score)

@@ -4,8 +4,7 @@ In coordinates y in which the energy is |y|^2, all equations share one Gram matr
 A step of ADMM is then one matrix product, and one projection that cancels y . H(y, y) term by term.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +12,10 @@ from scipy import linalg
 
 from .._data.reduction import ReducedData
 from .._polynomials.indices import Floats, count, position
-from .._polynomials.operators import substitution
+from .._polynomials.operators import derivative, substitution
 from .._polynomials.quadratic import Quadratic, cubic_classes
-from .energy import likeliest_energy
-from .estimate import EXACT, Estimate
 
-_RIDGES = 10.0 ** np.array([-13, -8, -6, -5, -4, -3, -2, -1])  # of the Gram matrix's mean diagonal
+LEAST_RIDGE = 1e-13  # ridges are shares of the Gram matrix's mean diagonal
 _STEPS, _TRAPPING_STEPS = 30, 400
 _RELAXATION = 1.6  # the usual over-relaxation of ADMM
 _TRAPPING_WEIGHT = 30.0  # of the Jacobian's constraint in ADMM, against the energy's
@@ -75,7 +72,7 @@ class EnergyBasis:
         """Return the Gram matrix, the right side, ADMM's penalty, and the unconstrained fit."""
         kept = [pair for k, pair in enumerate(self.moments) if k != without]
         gram, right = np.sum([a for a, _ in kept], axis=0), np.sum([b for _, b in kept], axis=0)
-        shifts = np.where(np.arange(len(gram)) < self._first_quadratic, _RIDGES[0], ridge)
+        shifts = np.where(np.arange(len(gram)) < self._first_quadratic, LEAST_RIDGE, ridge)
         gram[np.diag_indices(len(gram))] += shifts * np.trace(gram) / len(gram)
         factor = linalg.cho_factor(gram, check_finite=False)
         # ADMM converges best with a penalty at the geometric mean of the eigenvalues.
@@ -111,9 +108,9 @@ class EnergyBasis:
         That asks for a Jacobian there whose symmetric part has no eigenvalue above -decay.
         """
         gram, right, penalty, free = self._system(ridge, None)
-        n, exponents = len(centre), self.data.library.exponents
-        lowered = np.maximum(exponents[:, None] - np.eye(n, dtype=np.int64), 0)
-        slopes = exponents * np.prod(np.where(lowered, centre**lowered, 1), axis=2)
+        n = len(centre)
+        gradients = [derivative(n, 2, i).T @ np.append(1, centre) for i in range(n)]
+        slopes = np.column_stack(gradients)[self._places]
         weights = penalty * (np.arange(len(gram)) >= self._first_quadratic)
         pull = _TRAPPING_WEIGHT * penalty / (1 + centre @ centre)
         inverse = _inverse(gram + np.diag(weights) + pull * slopes @ slopes.T)
@@ -141,63 +138,3 @@ def _inverse(matrix: Floats) -> Floats:
     factor, _ = linalg.lapack.dpotrf(matrix, lower=1)
     lower, _ = linalg.lapack.dpotri(factor, lower=1)
     return np.asarray(np.tril(lower) + np.tril(lower, -1).T)
-
-
-def lossless_regressions(data: ReducedData, points: Floats) -> Iterator[Estimate]:
-    """Yield lossless models at the ridge that validates best, and at those next to it."""
-    basis, best = _best_energy(data, points)
-    for ridge in map(float, _RIDGES[max(best - 1, 0) : best + 2]):
-        held_out = np.array([basis.lossless(ridge, k) for k in range(len(data.folds))])
-        misses = [data.residual(*pair) for pair in zip(held_out, data.folds, strict=True)]
-        field, validation = basis.lossless(ridge), float(data.pooled_error(np.array(misses)))
-        estimate = Estimate(
-            f"lossless {ridge:.0e}", data, field, held_out, data.misfit(field), validation
-        )
-        yield replace(estimate, ridge=ridge, energy=basis.energy)
-        if validation < EXACT:
-            return
-
-
-def _best_energy(data: ReducedData, points: Floats) -> tuple[EnergyBasis, int]:
-    """Return the energy and the ridge that do best on the last fold.
-
-    The plain sum of squares comes first. Only if conserving it costs accuracy is a weighted sum
-    sought, and then any quadratic form.
-    """
-    n, last = data.frame.n, len(data.folds) - 1
-    weights = np.diag(1 / np.maximum(points.std(axis=0), 0.01))
-
-    def miss(field: Floats) -> float:
-        return data.residual(field, data.folds[last])
-
-    def best_ridge(basis: EnergyBasis) -> tuple[float, int]:
-        # Of ridges that validate alike, the largest extrapolates best.
-        misses = np.array([miss(basis.unconstrained(ridge, last)) for ridge in _RIDGES])
-        return misses.min(), int(np.flatnonzero(misses <= 1.01 * misses.min())[-1])
-
-    basis = EnergyBasis.of(data, data.frame.axes**2, points)
-    free, k = best_ridge(basis)
-    found = [(miss(basis.lossless(_RIDGES[k], last)), basis, k)]
-    for diagonal in (True, True, False) if data.library.mask.all() else (True, True):
-        least, basis, k = min(found, key=lambda each: each[0])
-        if least <= free + EXACT / 10 * np.linalg.norm(data.folds[last][:, -n:]):
-            break
-        axes = (
-            basis.axes
-            if diagonal
-            else np.linalg.inv(np.linalg.cholesky(_precision(points, weights))).T
-        )
-        tensor = Quadratic.of(basis.unconstrained(_RIDGES[k])).substituted(axes, np.zeros(n)).tensor
-        inverse = np.linalg.inv(axes)
-        basis = EnergyBasis.of(
-            data, inverse.T @ likeliest_energy(tensor, diagonal) @ inverse, points
-        )
-        _, k = best_ridge(basis)
-        found.append((miss(basis.lossless(_RIDGES[k], last)), basis, k))
-    return min(found, key=lambda each: each[0])[1:]
-
-
-def _precision(points: Floats, weights: Floats) -> Floats:
-    """Return the inverse covariance of the points, which is finite even if they are dependent."""
-    correlation = weights @ np.cov(points.T) @ weights
-    return weights @ np.linalg.inv(correlation + 1e-6 * np.eye(len(weights))) @ weights

@@ -9,7 +9,7 @@ from .._data.reduction import ReducedData, reduce_data
 from .._polynomials.indices import Floats
 from .estimate import MANY_STATES, Estimate
 from .evidence import Evidence
-from .lossless import lossless_regressions
+from .lossless_choice import lossless_regressions
 from .ridge import ridge_regressions
 from .sparse import sparse_regressions
 from .trajectory_estimates import tuned_to_forecast
@@ -36,7 +36,7 @@ def rivals(evidence: Evidence, degrees: list[int], points: Floats) -> Iterator[E
     views = [data, *filter(None, [_by_local_speed(evidence) if track and few else None])]
     for degree in degrees:
         if degree == 2 and not few and not data.library.n_inputs:
-            yield from lossless_regressions(data.up_to(2), points)
+            yield from lossless_regressions(data.up_to(2), evidence.samples, points)
             continue
         for view in views:
             for contraction in (0.0, data.rate) if track else (0.0,):

@@ -8,6 +8,7 @@ from .._data.records import Records
 from .._data.smoothing import Smoothed
 from .._polynomials.indices import Floats, Ints
 from .collocation import SparseField
+from .estimate import FEW_TERMS
 from .joint_fit import Errors, JointFit
 from .mesh import Mesh
 from .subsets import SubsetSearch, Terms
@@ -106,6 +107,9 @@ def fit_trajectories(
             for _ in range(2):
                 trial = _refined(fit.reweighted(rate), most_nodes).converged(_STEPS)
                 fit = trial if trial.cost < np.inf else fit
+            # A model that stays long is only an approximation, which dense ones will improve on.
+            if min(len(terms), len(earlier)) > FEW_TERMS * n:
+                break
             if terms == earlier and _alike(fit, before, rate):
                 break
     return fit, terms

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from joblib import Parallel, delayed
 
@@ -25,6 +26,7 @@ from .refitting import fitted_start, refit
 
 _STEERABLE = 130  # the size up to which dozens of solves take a few seconds
 _MOST_SMALL, _MOST_LARGE = 12, 4  # estimates to bound, up to that size and beyond
+_MOST_STRUCTURED = 3
 _CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
 _DAMPINGS = (1e-6, 1e-4)
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
@@ -40,7 +42,7 @@ class Bounder:
         self._context, self._samples, self.say = context, samples, say
         self._gedmd: dict[int, Lyapunov | None] = {}
         self._kept: dict[Estimate, Attempt | None] = {}
-        self._best_start: dict[int, tuple[str, float]] = {}
+        self._first_tried: dict[tuple[str, int], dict[Any, Route]] = {}
         self.attempts: list[Attempt] = []
         self.steps: list[Step] = []
 
@@ -90,7 +92,9 @@ class Bounder:
         context, proved = self._context, []
         for batch in batches:
             parallel = Parallel(n_jobs=context.limits.n_jobs if len(batch) > 1 else 1)
-            for attempt in parallel(delayed(follow)(route, context, estimate) for route in batch):
+            results = parallel(delayed(follow)(route, context, estimate) for route in batch)
+            for route, result in zip(batch, results, strict=True):
+                attempt = replace(result, route=route, estimate=estimate)  # not a worker's copies
                 self.attempts.append(attempt)
                 self.steps += attempt.steps
                 self.say(f"  {attempt.summary}")
@@ -112,6 +116,8 @@ class Bounder:
         """How many estimates can be bounded in a few seconds."""
         context = self._context
         degree = min(context.data.library.degree, context.data.library.equation_degree)
+        if context.limits.allows_structure(context.data.library):
+            return _MOST_STRUCTURED
         return _MOST_SMALL if context.affords(int(degree), 2, _STEERABLE) else _MOST_LARGE
 
     def _suffices(self, attempt: Attempt) -> bool:
@@ -171,18 +177,25 @@ class Bounder:
             return Route(f"{name}, {label}", degree, d_v, run, keeps_terms=False)
 
         starts = {alpha: self._starts(estimate, degree, alpha) for alpha in alphas}
-        kinds = self._best_start.get(degree)
-        routes = {
+        batch: dict[Any, Route] = {
             (kind, a): route(f"{kind} start", v, a) for a in alphas for kind, v in starts[a].items()
         }
-        # Estimates of one degree are alike, so the start that suited the first serves the rest.
-        yield [routes[kinds]] if kinds in routes else list(routes.values())
-        tried = zip(routes, self.attempts[-len(routes) :], strict=True)
-        if kinds is None and (proved := [pair for pair in tried if pair[1].proof]):
-            self._best_start[degree] = min(proved, key=lambda pair: self._cost(pair[1]))[0]
+        yield self._all_or_best(("start", degree), batch)
         free = context.limits.domain.is_everywhere and not library.up_to(2).needs_diagonal_lyapunov
         if degree == d_v == 2 and free and context.affords(2, 2, _STEERABLE):
-            yield [route("steered", v.get("fitted", v["ball"]), a, True) for a, v in starts.items()]
+            batch = {
+                a: route("steered", v.get("fitted", v["ball"]), a, True) for a, v in starts.items()
+            }
+            yield self._all_or_best(("steered", degree), batch)
+
+    def _all_or_best(self, kind: tuple[str, int], routes: dict[Any, Route]) -> list[Route]:
+        """Return all the routes for the first estimate. The one that suited it serves the rest."""
+        first = self._first_tried.setdefault(kind, routes)
+        keys = {route: key for key, route in first.items() if key in routes}
+        proved = [attempt for attempt in self.attempts if attempt.proof and attempt.route in keys]
+        return (
+            [routes[keys[min(proved, key=self._cost).route]]] if proved else list(routes.values())
+        )
 
     def _steered(self, refitted: Attempt) -> Iterator[list[Route]]:
         """Yield a cubic refit once more with v moved too, if that is quick."""

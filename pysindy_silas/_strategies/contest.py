@@ -94,6 +94,7 @@ class Contest:
         if len(self.bounded) == 1 and not any(map(is_gentle, attempts)):
             self.spoiled = estimate
         pool = pool + [self._entered(attempt) for attempt in attempts]
+        proved = bool(attempts)
         least = min((attempt.candidate.error for attempt in attempts), default=0)
         # With nothing proved yet, the search goes on for longer, but not for ever.
         spent = len(self.bounded) >= self.bounder.budget * (
@@ -102,6 +103,9 @@ class Contest:
 
         def is_in_vain(other: Estimate) -> bool:
             alike = other.degree == estimate.degree and other.data is estimate.data
+            # Of two ridges for a model of many states, the forecasts have already chosen.
+            if proved and estimate.energy is not None and other.energy is not None:
+                return True
             return spent or (alike and least > _SWAMPED * other.validation_error + EXACT)
 
         return [entry for entry in pool if entry.attempt or not is_in_vain(entry.estimate)]

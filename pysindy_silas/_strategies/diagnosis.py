@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from .._data.samples import Library
 from .._polynomials.operators import evaluate
-from .._regression.estimate import EXACT, Estimate
+from .._regression.estimate import EXACT, MANY_STATES, Estimate
 from .._regression.evidence import Evidence, is_rough, regression_degree
 from .._regression.judge import Judge, Verdict
 from .bounding import Attempt
@@ -57,8 +57,12 @@ def _symptom(judge: Judge, best: Attempt, verdict: Verdict) -> str | None:
     settles = judge.attractor and verdict.distance <= judge.attractor.tolerance
     if settles and not verdict.escapes and best.candidate.error < _LARGE_RESIDUAL / 2:
         return None
-    if best.candidate.validation_error > _LARGE_RESIDUAL:
-        return f"{little} its relative error is {best.candidate.validation_error:.2g}."
+    # Among many states, the weakest few would decide the held-out residual.
+    many = len(verdict.field) >= MANY_STATES
+    if (
+        error := best.candidate.error if many else best.candidate.validation_error
+    ) > _LARGE_RESIDUAL:
+        return f"{little} its relative error is {error:.2g}."
     astray = "The model's runs do not follow the data:"
     if verdict.lap_miss > _LARGE_MISS:
         return f"{astray} even short forecasts miss by {verdict.lap_miss:.2g} standard deviations."

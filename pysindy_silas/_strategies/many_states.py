@@ -17,7 +17,7 @@ from .._polynomials.indices import Floats, Mask, count, padded
 from .._polynomials.quadratic import Quadratic
 from .._proof.lossless_quadratic import round_lossless
 from .._proof.statement import Proof
-from .._regression.energy import conserved_forms, likeliest_energy
+from .._regression.energy import conserved_forms, leakage, likeliest_energy
 from .._regression.estimate import Estimate
 from .._regression.lossless import EnergyBasis
 from .bounding import Route
@@ -161,7 +161,9 @@ def _conserved(estimate: Estimate, field: Quadratic) -> Floats:
 def _diagonal_energy(estimate: Estimate) -> Floats:
     energy = estimate.energy
     if energy is None and estimate.degree == 2:
-        return likeliest_energy(Quadratic.of(estimate.field).tensor, diagonal=True)
+        return likeliest_energy(
+            leakage(Quadratic.of(estimate.field).tensor, True), len(estimate.field)
+        )
     if energy is None or np.count_nonzero(energy) > len(energy):
         raise CertificationError("its energy is no weighted sum of squares")
     return energy

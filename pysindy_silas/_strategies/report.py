@@ -1,5 +1,6 @@
 """What a fit tried, what it chose, and why."""
 
+import textwrap
 from dataclasses import dataclass, field
 
 from .._lyapunov.steps import Step
@@ -26,7 +27,7 @@ class Candidate:
     set_radius : float
         The radius of the ball with the absorbing set's volume, where the data span [-1, 1].
     attractor_distance : float
-        How far a long simulation settles from the data, in standard deviations.
+        How far long simulations settle from the data, in standard deviations.
     failure : str or None
         Why there is no proof, or None if there is one.
     forecast_error : float
@@ -67,7 +68,8 @@ class FitReport:
         The data, and the denoised states at the same times. A row with no reading is left out
         of the fit, and its state is NaN.
     confinement : float
-        The size of the confining terms on the data, relative to the field.
+        How much the confining terms, or `make_bounded`, changed the field on the data, in RMS and
+        relative to the field.
     """
 
     candidates: tuple[Candidate, ...]
@@ -108,10 +110,11 @@ class FitReport:
         )
         if self.confinement:
             lines.append(
-                f"Its confining terms are {self.confinement:.2g} of the field on the data."
+                f"Bounding changed the field on the data by {self.confinement:.2g} of its size."
             )
         if self.noise is not None:
-            lines.append(f"Noise found in each state: {', '.join(f'{a:.2g}' for a in self.noise)}.")
+            sizes = ", ".join(f"{a:.2g}" for a in self.noise)
+            lines.append(textwrap.fill(f"Noise found in each state: {sizes}.", 100))
         return "\n".join(lines)
 
 

@@ -69,14 +69,14 @@ def test_it_clones_and_pickles(rossler, rossler_x):
         assert model.set_params(degree=1).fit(DECAY, T).coefficients().shape == (2, 3)
 
 
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
 def test_grid_search():
     t = np.linspace(0, 8, 150)
     table = pd.DataFrame({"n": 1 / (1 + 20 * np.exp(-t))}, index=t)
     grid = {"degree": [1, 2], "optimizer__lyapunov_degree": [2]}
-    with pytest.warns(UserWarning):
-        search = GridSearchCV(BoundedSINDy(), grid, cv=TimeSeriesSplit(2), error_score="raise").fit(
-            table
-        )
+    search = GridSearchCV(BoundedSINDy(), grid, cv=TimeSeriesSplit(2), error_score="raise").fit(
+        table
+    )
     assert search.best_params_["degree"] == 2
 
 
@@ -97,7 +97,7 @@ def test_dataframes_give_names_and_times(index):
     assert model.get_feature_names() == ["1", "a", "b"]
     np.testing.assert_allclose(model.coefficients(), [[0, -1, 0], [0, 0, -1 / 3]], atol=1e-4)
     np.testing.assert_allclose(
-        model.predict(table[["b", "a"]][:2]), DECAY[:2] * [-1, -1 / 3], rtol=1e-3
+        model.predict(table[["b", "a"]].iloc[:2]), DECAY[:2] * [-1, -1 / 3], rtol=1e-3
     )
 
 

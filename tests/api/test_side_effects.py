@@ -8,24 +8,26 @@ import pysindy as ps
 import pytest
 from sklearn.utils import get_tags
 
-from pysindy_silas import SILASOptimizer, SimulationError, simulate
+from examples.common.systems import cubic, noisy, trajectory
+from pysindy_silas import BoundedSINDy, SILASOptimizer, SimulationError, simulate
 
 
-def test_simulations_and_fits_never_touch_the_warning_filters(lorenz_x, monkeypatch):
+def test_simulations_and_fits_never_touch_the_warning_filters(monkeypatch):
     """Saving and restoring the filters is what goes wrong among threads."""
     x = np.linspace(1, 2, 20)[:, None]
     growing, callers = ps.SINDy().fit(x, t=1.0, x_dot=x**2), set()
+    x = trajectory(cubic, [2, 0], 0.02, 300)
     enter = warnings.catch_warnings.__enter__
 
     def recorded(self):
-        callers.add(sys._getframe(1).f_globals["__name__"].split(".")[0])
+        callers.add(sys._getframe(1).f_globals["__name__"])
         return enter(self)
 
     monkeypatch.setattr(warnings.catch_warnings, "__enter__", recorded)
     with pytest.raises(SimulationError):
         simulate(growing, [1.0], [0, 2])
-    ps.SINDy(SILASOptimizer(solver="CLARABEL")).fit(lorenz_x[:400], t=0.005)
-    assert "pysindy_silas" not in callers
+    BoundedSINDy().fit(noisy(x, 0.01, 0), 0.02)
+    assert not callers
 
 
 def test_threads_leave_the_filters_as_they_were(lorenz_model, lorenz_x):
@@ -34,7 +36,7 @@ def test_threads_leave_the_filters_as_they_were(lorenz_model, lorenz_x):
     def work(k):
         if k % 8:
             return simulate(lorenz_model, lorenz_x[k], np.linspace(0, 0.3, 5))
-        return ps.SINDy(SILASOptimizer()).fit(lorenz_x[k : k + 300], t=0.005)
+        return BoundedSINDy(2).fit(lorenz_x[k : k + 300], 0.005)
 
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1e-5)

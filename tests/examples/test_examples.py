@@ -31,7 +31,7 @@ def small(study, folder, *arguments):
         ("tutorials/plot_5_from_trapping.py", "centre:"),
         ("tutorials/plot_6_reduced_order_model.py", "the attractor of a long simulation"),
         ("tutorials/plot_7_many_modes.py", "The unconstrained model blows up"),
-        ("tutorials/plot_8_inputs.py", "proof does not cover"),
+        ("tutorials/plot_8_inputs.py", "outside the bounds"),
         ("tutorials/plot_9_nonnegative.py", "No state turns negative"),
     ],
     ids=lambda value: value[:16],

@@ -112,7 +112,7 @@ def test_the_energy_of_mixed_states_is_found():
     mixing = rng.normal(size=(6, 6))
     field = Quadratic(np.zeros(6), np.zeros((6, 6)), skew + skew.transpose(0, 2, 1))
     found, true = (
-        likeliest_energy(field.substituted(mixing, np.zeros(6)).tensor, False),
+        likeliest_energy(leakage(field.substituted(mixing, np.zeros(6)).tensor, False), 6),
         mixing.T @ mixing,
     )
     np.testing.assert_allclose(found / found[0, 0], true / true[0, 0], atol=1e-4)
