@@ -17,7 +17,8 @@ def names_for(n: int, names: Sequence[str] | None, n_inputs: int = 0) -> tuple[s
     if len(names) not in (n, n - n_inputs) or isinstance(names, str):
         inputs = f" and {n_inputs} input(s)" * bool(n_inputs)
         raise ValueError(
-            f"Got the names {names!r} for {n - n_inputs} states{inputs}. Pass a list with one for each."
+            f"Got the names {names!r} for {n - n_inputs} states{inputs}. "
+            "Pass a list with one for each."
         )
     result = (*map(str, names), *default[len(names) :])
     for k, name in enumerate(result):

@@ -76,7 +76,8 @@ def with_inputs(name: str, noise: float, seeds: int) -> dict[str, Any]:
         driven(field, start, t, u),
     )
     return {
-        "seeds with the true terms": f"{sum(has_true_terms(m, terms, x) for m, x in fits)} of {seeds}",
+        "seeds": seeds,
+        "with the true terms": sum(has_true_terms(model, terms, x) for model, x in fits),
         "worst run error, new input": max(run_error(model, t, test, u) for model, _ in fits),
     }
 

@@ -67,8 +67,8 @@ bounded.print()
 bounded.certificate_.print(precision=3)
 
 # %%
-# Do not round them away: the proof needs them. To take the model to another program, copy this text,
-# which has every term and every digit.
+# Do not round them away: the proof needs them. To take the model to another program, copy this
+# text, which has every term and every digit.
 
 print(bounded.certificate_.to_text())
 

@@ -74,9 +74,9 @@ except SimulationError:
 # %%
 # The proved model
 # ----------------
-# There is nothing to choose. With this many states, the optimizer makes the quadratic terms conserve
-# the energy exactly, as advection does, and picks the ridge whose forecasts are best. It then makes
-# the energy about one far point decay, which is what *trapped* means in the report.
+# There is nothing to choose. With this many states, the optimizer makes the quadratic terms
+# conserve the energy exactly, as advection does, and picks the ridge whose forecasts are best. It
+# then makes the energy about one far point decay, which is what *trapped* means in the report.
 
 model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2)).fit(amplitudes, t=dt)
 print(model.optimizer.report_)

@@ -35,8 +35,8 @@ x = solve_ivp(duffing, (0, 60), [1, 0], t_eval=t, rtol=1e-10, atol=1e-10).y.T
 x += 0.02 * x.std(axis=0) * np.random.default_rng(0).normal(size=x.shape)
 
 # %%
-# By default the bounds are the range of the training inputs. Give ``input_bounds`` if the model will
-# be driven harder. Wider bounds give a larger absorbing set.
+# By default the bounds are the range of the training inputs. Give ``input_bounds`` if the model
+# will be driven harder. Wider bounds give a larger absorbing set.
 
 model = ps.SINDy(SILASOptimizer(input_bounds=(-1, 1)), ps.PolynomialLibrary(3))
 model.fit(x, t=t, u=tones(t), feature_names=["x", "y", "u"]).print()
@@ -74,8 +74,8 @@ print(solve_ivp(f, (0, 5), [1, 0], args=(tones,), rtol=1e-8).y[:, -1].round(2), 
 # %%
 # A parameter as an input
 # -----------------------
-# A parameter is an input that stays constant. Four runs of the Hopf normal form give a model for all
-# the values between, on both sides of the bifurcation.
+# A parameter is an input that stays constant. Four runs of the Hopf normal form give a model for
+# all the values between, on both sides of the bifurcation.
 
 
 def hopf(_: float, s: np.ndarray, mu: float) -> np.ndarray:

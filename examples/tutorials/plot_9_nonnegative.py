@@ -39,8 +39,8 @@ print(textwrap.fill(str(caught[0].message), 90))
 # %%
 # The nonnegative domain
 # ----------------------
-# With ``domain="nonnegative"``, the proof says that states which start nonnegative stay so, and stay
-# bounded. Noise may still push a reading below zero.
+# With ``domain="nonnegative"``, the proof says that states which start nonnegative stay so, and
+# stay bounded. Noise may still push a reading below zero.
 
 noisy = x + 0.1 * np.random.default_rng(0).normal(size=x.shape)
 model = ps.SINDy(SILASOptimizer(domain="nonnegative")).fit(noisy, t=t, feature_names=names)
@@ -48,8 +48,9 @@ model.print(precision=2)
 axes = plot_fit(model)
 
 # %%
-# Each equation has gained one tiny term, a trace of crowding. Without it every cycle would go on for
-# ever, however large, and no one set could absorb them all. Being tiny, it makes a very large set.
+# Each equation has gained one tiny term, a trace of crowding. Without it every cycle would go on
+# for ever, however large, and no one set could absorb them all. Being tiny, it makes a very large
+# set.
 
 print(model.optimizer.certificate_)
 

@@ -90,7 +90,7 @@ class Certificate:
 
     @property
     def input_bounds(self) -> tuple[Floats, Floats] | None:
-        """The ``(lower, upper)`` within which the inputs may vary at will, or None with no inputs."""
+        """The ``(lower, upper)`` within which the inputs may vary, or None with no inputs."""
         domain = self._proof.domain
         return (
             (np.array(domain.lower, float), np.array(domain.upper, float)) if domain.lower else None

@@ -59,6 +59,6 @@ def require_nonnegative(x: Floats, in_order: bool) -> None:
             noise, column.std() / 4
         ):
             raise ValueError(
-                f'domain="nonnegative", but state {i} goes down to {column.min():.3g}, which is more '
-                'than noise. Leave domain="all", or shift that state so that it cannot be negative.'
+                f'domain="nonnegative", but state {i} goes down to {column.min():.3g}, which is '
+                'more than noise. Leave domain="all", or shift that state to make it nonnegative.'
             )

@@ -62,8 +62,8 @@ def make_bounded(model: Any, x: Any, u: Any = None) -> BoundedSINDy:
     points = points[~np.isnan(points).any(axis=1)]
     if (states[0].shape[1], points.shape[1]) != (n, len(names)) or len(points) < 2:
         raise ValueError(
-            f"x and u have {len(points)} complete rows of {points.shape[1]} columns, for a model of "
-            f"{n} states and {len(names) - n} input(s). Pass its training data, or others like them."
+            f"x and u have {len(points)} complete rows of {points.shape[1]} columns, for a model "
+            f"of {n} states and {len(names) - n} input(s). Pass its training data, or similar data."
         )
     optimizer = SILASOptimizer()
     plan = plan_fit(optimizer.get_params(deep=False)).covering(points[:, n:])

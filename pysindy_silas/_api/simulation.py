@@ -42,7 +42,7 @@ class VectorField:
         return self._field.value(self._variables(t, x, u))
 
     def jacobian(self, t: Any, x: ArrayLike | None = None, u: Any = None) -> Floats:
-        """Return df_i/dx_j, shape (n_states, n_states), given ``(t, x)``, ``(x)`` or ``(t, x, u)``."""
+        """Return the square matrix df_i/dx_j, given ``(t, x)``, ``(x)`` or ``(t, x, u)``."""
         return self._field.jacobian(self._variables(t, x, u))
 
     def _variables(self, t: Any, x: ArrayLike | None, u: Any) -> Floats:
@@ -229,8 +229,9 @@ def _warn_if_outside(inputs: Floats, bounds: tuple[Floats, Floats]) -> bool:
     outside = np.flatnonzero(((rows < bounds[0]) | (rows > bounds[1])).any(axis=0))
     for k in outside[:1]:
         warnings.warn(
-            f"Input {k} goes from {rows[:, k].min():.9g} to {rows[:, k].max():.9g}, outside the bounds "
-            f"{bounds[0][k]:.9g} to {bounds[1][k]:.9g}, so the proof does not cover this run. Fit "
+            f"Input {k} goes from {rows[:, k].min():.9g} to {rows[:, k].max():.9g}, outside the "
+            f"bounds {bounds[0][k]:.9g} to {bounds[1][k]:.9g}, "
+            "so the proof does not cover this run. Fit "
             "with wider input_bounds.",
             SILASWarning,
             stacklevel=4,

@@ -63,7 +63,8 @@ def as_summary(proof: Proof, names: Sequence[str], precision: int, extent: list[
 
     lines = block("Model", own, "=")
     if proof.notes and any(confining):
-        title = f"Confining terms, which change the field on the data by {proof.notes.size:.2g} of itself"
+        size = proof.notes.size
+        title = f"Confining terms, which change the field on the data by {size:.2g} of itself"
         lines += block(title, confining, "+=")
     lines += [
         "Lyapunov function",

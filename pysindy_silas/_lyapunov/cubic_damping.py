@@ -1,7 +1,7 @@
 """A proof in closed form for any quadratic model with a term -epsilon x_i^3 in each equation.
 
-With v = sum p_i z_i^2, the inequality's quartic part is a sum of fourth powers. Its Gram matrix needs
-only 1, each z_i and z_i^2, and one product z_j z_k for each cubic term that does not cancel.
+With v = sum p_i z_i^2, the inequality's quartic part is a sum of fourth powers. Its Gram matrix
+needs only 1, each z_i and z_i^2, and one product z_j z_k for each cubic term that does not cancel.
 """
 
 from collections import Counter, defaultdict

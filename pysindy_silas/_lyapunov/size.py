@@ -4,7 +4,7 @@ from .._errors import ProblemTooLargeError
 from .._polynomials.indices import count
 from .._sos.solver import Solver
 
-# By degree, for models that are proved by their structure. More would not fit in a certificate file.
+# By degree, for models that are proved by their structure. More would not fit in a file.
 MOST_STATES = {1: 200, 2: 70}
 
 

@@ -63,7 +63,7 @@ def certify_structured(field: Sequence[Exact], alpha: float | None) -> Proof:
 
 
 def _conserved(field: Sequence[Exact], in_z: Quadratic, frame: Frame) -> Iterator[list[Exact]]:
-    """Yield bases of exactly conserved forms in x: sums of squares, and then all that are simple."""
+    """Yield bases of exactly conserved forms in x: sums of squares, then all that are simple."""
     if diagonal := _diagonal_forms(field):
         yield diagonal
     matrices = frame.inverse.T @ conserved_forms(in_z.tensor, False, 0) @ frame.inverse

@@ -25,7 +25,7 @@ class _Terms:
 class PolynomialField:
     """f(x) = coefficients @ x^exponents, for x of shape (variables,) or (variables, k).
 
-    There is one equation for each of the first n variables. Pickles of `VectorField` name this class.
+    Each of the first n variables has an equation. Pickles of `VectorField` name this class.
     """
 
     def __init__(self, exponents: Ints, coefficients: Floats) -> None:

@@ -23,8 +23,9 @@ _HOPELESS_BITS = 10**6
 def require_affordable(proof: Proof, max_cost: float) -> None:
     if (cost := check_cost(proof)) > max_cost:
         raise ProblemTooLargeError(
-            f"Checking this certificate would take about {min(cost, 1e300):.0e} operations, which is "
-            f"over max_cost={max_cost:.0e}. Its degrees or its numbers are far larger than a fit's. "
+            f"Checking this certificate would take about {min(cost, 1e300):.0e} operations, "
+            f"which is over max_cost={max_cost:.0e}. "
+            "Its degrees or its numbers are far larger than a fit's. "
             "If you trust the file, raise max_cost, which is --max-cost on the command line."
         )
 

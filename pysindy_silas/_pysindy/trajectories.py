@@ -55,7 +55,7 @@ def read_tables(tables: Any, what: str, names: list[str] | None = None) -> list[
 
 
 def read_inputs(u: Any, sizes: list[int]) -> list[Floats]:
-    """Return each trajectory's inputs, of shape (size, n_inputs). A constant may stand for all rows."""
+    """Return each trajectory's inputs, a row for each time. A constant stands for all rows."""
     if u is None:
         return [np.zeros((size, 0)) for size in sizes]
     per_trajectory = isinstance(u, Sequence) and len(u) == len(sizes) > 1
@@ -66,8 +66,8 @@ def read_inputs(u: Any, sizes: list[int]) -> list[Floats]:
     inputs = read_tables(np.full(sizes[0], u) if np.isscalar(u) else u, "inputs")
     if list(map(len, inputs)) != sizes or any(np.isnan(each).any() for each in inputs):
         raise ValueError(
-            f"The inputs have {list(map(len, inputs))[:5]} rows for states with {sizes[:5]}, or hold "
-            "NaN. Pass every input at every time, and interpolate those that are missing."
+            f"The inputs have {list(map(len, inputs))[:5]} rows for states with {sizes[:5]}, or "
+            "hold NaN. Pass every input at every time, and interpolate those that are missing."
         )
     return inputs
 
@@ -106,8 +106,9 @@ def checked_readings(
     counts = np.sum(~np.isnan(readings.connected.x), axis=0)
     if counts.min() < _FEWEST_READINGS:
         raise ValueError(
-            f"The state {names[int(np.argmin(counts))]} has only {counts.min()} readings that belong to "
-            f"a trajectory, and at least {_FEWEST_READINGS} are needed. Pass more rows, with the "
+            f"The state {names[int(np.argmin(counts))]} has only {counts.min()} readings "
+            f"that belong to a trajectory, and at least {_FEWEST_READINGS} are needed. "
+            "Pass more rows, with the "
             "samples along the first axis, or pass x_dot."
         )
     return readings

@@ -95,7 +95,7 @@ class Estimate:
         return frame.axes @ self.field @ frame.polynomials_to_x(self.degree).T * self.support()
 
     def spread(self) -> Floats:
-        """Return the coefficients' standard errors: their own, or a jackknife over the stretches."""
+        """Return the coefficients' standard errors: their own, or a jackknife over stretches."""
         if self.standard_errors is not None:
             return self.standard_errors
         if len(self.held_out) < 2:

@@ -103,7 +103,7 @@ def regression_degree(library: Library) -> int:
 
 
 def _joint_degree(library: Library, n_states: int) -> int:
-    """Return the highest degree that a trajectory fit can afford, or 0 if the states are too many."""
+    """Return the highest degree that a trajectory fit can afford, or 0 with too many states."""
     highest = regression_degree(library)
     for degree in range(highest, min(highest, 2) - 1, -1):
         size = n_states * len(library.up_to(degree).exponents)

@@ -260,7 +260,7 @@ class JointFit:
 
 
 def _scoring_step(information: Floats, taken: Floats, expected: Floats) -> Floats:
-    """Return the factors w that best solve information (w - 1) = taken - expected, within limits."""
+    """Return the limited factors w that best solve information (w - 1) = taken - expected."""
     overall = max(np.maximum(taken, 0).sum() / max(expected.sum(), 1e-300), 1e-4)
     factors = np.ones(len(taken))
     for _ in range(10):

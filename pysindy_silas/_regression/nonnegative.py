@@ -20,7 +20,7 @@ def sign_rules(exponents: Ints, n_states: int, lower: Floats) -> tuple[Mask, Mas
 
 
 def kept_nonnegative(estimate: Estimate, lower: Floats) -> Estimate:
-    """Return the nearest estimate, on the data, that obeys `sign_rules` for inputs above `lower`."""
+    """Return the estimate nearest on the data that obeys `sign_rules` for inputs above `lower`."""
     data, frame = estimate.data, estimate.data.frame
     n, exponents = frame.n - len(lower), monomials(frame.n, estimate.degree)
     rows, support = estimate.in_x(), estimate.support()

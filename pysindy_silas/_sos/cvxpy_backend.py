@@ -93,7 +93,7 @@ def _solve_scaled(
 
     problem = cp.Problem(cp.Minimize(objective), constraints)
     try:
-        # Problem.solve would warn of an inaccurate solution, and filters are not safe among threads.
+        # Problem.solve would warn of an inaccurate solution, and filters are not thread-safe.
         data, chain, inverse = problem.get_problem_data(name, solver_opts={})
         found = chain.invert(chain.solve_via_data(problem, data), inverse)
     except cp.SolverError:

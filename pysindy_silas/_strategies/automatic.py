@@ -1,4 +1,4 @@
-"""The automatic strategy: estimate a few models, bound the best as gently as possible, and judge."""
+"""The automatic strategy: estimate a few models, bound the best gently, and judge them."""
 
 import numpy as np
 

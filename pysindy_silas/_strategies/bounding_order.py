@@ -144,7 +144,7 @@ class Bounder:
                 if (d_f <= 2 and degree == d_v) or context.affords(d_f, degree):
                     yield Route(name, d_f, degree, partial(prove_unchanged, degree=degree))
         if context.limits.domain.nonnegative:
-            # On the orthant a power of either parity holds a state back, even of the model's degree.
+            # On the orthant an even power holds a state back too, even of the model's degree.
             for degree in range(max(d_f, 2), max(d_f, 1) + 2):
                 if context.data.library.has_powers(degree):
                     yield Route(

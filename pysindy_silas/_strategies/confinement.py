@@ -1,8 +1,8 @@
 """A small term that confines any model: -strength p_i(z_i) in equation i, with p_i of odd degree.
 
 Where the data recur, p_i is z_i^k less its best approximation by lower powers. Like a Chebyshev
-polynomial, it is then tiny on them and still grows as z_i^k beyond. Where they do not, the model will
-be run from other starts, and p_i is a plain power that stays negligible well beyond the data.
+polynomial, it is then tiny on them and still grows as z_i^k beyond. Where they do not, the model
+will be run from other starts, and p_i is a plain power that stays negligible well beyond the data.
 """
 
 from dataclasses import dataclass
@@ -61,7 +61,7 @@ def shaped_confinement(context: FitContext, estimate: Estimate, degree: int) -> 
     shape, support = confining_shape(estimate, context.data, degree, visited, rate)
     strength, radius = _best_trade(context, estimate, shape, visited)
     if estimate.is_readable:
-        # Far from the origin, large monomials cancel to a small term. They would pass for equations.
+        # Far from the origin, large monomials cancel to a small term, but look like equations.
         thrifts = np.zeros(len(shape))
         for thrift in _THRIFTS:
             loud = _loudest(context, estimate, strength[:, None] * shape) > _QUIET
@@ -95,7 +95,7 @@ def _best_trade(
 
 
 def _loudest(context: FitContext, estimate: Estimate, term: Floats) -> Floats:
-    """Return, for each equation, the RMS of the term's largest monomial in x over the equation's."""
+    """Return the RMS of the term's largest monomial in x, over that of each equation."""
     frame, degree = context.frame, degree_of(*term.shape)
     values = monomial_values(frame.to_x(context.points), monomials(frame.n, degree))
     sizes = np.abs(term @ frame.polynomials_to_x(degree).T) * np.linalg.norm(values, axis=0)
@@ -104,7 +104,7 @@ def _loudest(context: FitContext, estimate: Estimate, term: Floats) -> Floats:
 
 
 def pure_powers_confinement(context: FitContext, estimate: Estimate, degree: int) -> Confinement:
-    """Return one term -epsilon x_i^degree for each equation, which leaves all others as they are."""
+    """Return one term -epsilon x_i^degree for each equation. All others stay as they are."""
     frame, n = context.frame, context.frame.n
     in_x = np.zeros((n, count(n, degree)))
     k = context.n_states

@@ -43,7 +43,7 @@ class Entry:
 
 
 class Contest:
-    """`measured` holds the judged candidates. `spoiled` is the favourite, if bounding spoiled it."""
+    """`measured` holds the judged candidates, and `spoiled` a favourite that bounding spoiled."""
 
     def __init__(self, judge: Judge, bounder: Bounder) -> None:
         self.judge, self.bounder = judge, bounder

@@ -17,7 +17,7 @@ _LARGE_MISS = 0.3  # in standard deviations, after one lap or at the typical lea
 _MANY_ESCAPES = 0.1
 _ELSEWHERE = 0.3  # how much farther than chance a long run may settle from the data
 _COSTLY = 2.0, 0.02  # boundedness may multiply the error by the first, and then add the second
-# Errors that are no cause for a warning, where the model is approximate and where it could be exact.
+# Errors that need no warning: where the model is approximate, and where it could be exact.
 _TOLERABLE, _TOLERABLE_LOSS = 0.02, 0.001
 _NEARLY_ZERO = 0.02  # of a state's largest value
 _UNLIKE = 0.25  # the share of a residual that neighbouring states may disagree on

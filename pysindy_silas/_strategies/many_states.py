@@ -183,7 +183,7 @@ def _require_near(context: FitContext, estimate: Estimate, field: Floats, dampin
 
 
 def _in_x(context: FitContext, estimate: Estimate) -> tuple[Floats, Mask]:
-    """Return the estimate's coefficients in x, up to degree 2, and which of them may be non-zero."""
+    """Return the estimate's coefficients in x, up to degree 2, and which may be non-zero."""
     size = count(context.frame.n, 2)
     support = padded(estimate.support(), size) > 0
     if estimate.coefficients is not None:

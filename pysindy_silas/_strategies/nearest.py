@@ -1,4 +1,4 @@
-"""The strategy for a model that is already fitted: bound it, and change it as little as possible."""
+"""The strategy for an already fitted model: bound it, and change it as little as possible."""
 
 from dataclasses import replace
 

@@ -28,9 +28,10 @@ def require_feasible(library: Library, limits: Limits) -> int:
         require_size(n, degree, limits.lyapunov_degree, limits.solver, limits.max_size)
     elif n > MOST_STATES[degree] or count(n, degree) > limits.max_size:
         raise ProblemTooLargeError(
-            f"{n} states at degree {degree} are too many: the limits are {MOST_STATES[2]} states for "
-            f"a quadratic model, {MOST_STATES[1]} for a linear one, and max_size={limits.max_size:,} "
-            "terms an equation. Use fewer states, such as the leading POD modes."
+            f"{n} states at degree {degree} are too many: the limits are {MOST_STATES[2]} states "
+            f"for a quadratic model, {MOST_STATES[1]} for a linear one, and "
+            f"max_size={limits.max_size:,} terms an equation. "
+            "Use fewer states, such as the leading POD modes."
         )
     return degree
 

@@ -87,7 +87,8 @@ class FitReport:
     def __repr__(self) -> str:
         width = max(len(each.name) for each in self.candidates)
         lines = [
-            f"  {'candidate':{width}} degrees terms    alpha    error held out   radius forecast attractor"
+            f"  {'candidate':{width}} degrees terms    alpha    error held out   radius"
+            " forecast attractor"
         ]
         for each in self.candidates:
             figures = (

@@ -133,5 +133,5 @@ def test_domains_benchmark(tmp_path):
         assert results[name]["most further terms in an equation"] <= 1
         assert results[name]["run error"] < 0.02
     for name in domains.DRIVEN:
-        assert results[name]["seeds with the true terms"] == "1 of 1"
+        assert results[name]["with the true terms"] == results[name]["seeds"]
         assert results[name]["worst run error, new input"] < 0.02

@@ -70,7 +70,7 @@ def test_huge_gram_entries_that_cancel(status, size):
 
 def test_costly_files_are_refused_before_they_are_checked(status, monkeypatch, capsys):
     monkeypatch.setattr("pysindy_silas._api.certificate.find_flaw", None)
-    exponents = [e for e in islice(product(range(13), repeat=3), 2000)]
+    exponents = list(islice(product(range(13), repeat=3), 2000))
     wide = [[list(e), "1"] for e in exponents[1:]] + [[[0, 0, 0], "1/" + "7" * 19_999]]
     axes = [[f"{k + 1}{'3' * 398}/{j + 1}{'7' * 398}" for k in range(3)] for j in range(3)]
     for changes in ({"field": [wide] * 3}, {"lyapunov": [[[12, 12, 12], "1"]], "axes": axes}):

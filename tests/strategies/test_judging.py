@@ -29,9 +29,7 @@ def test_an_approximate_model_is_tuned_to_keep_its_phase():
 @quiet
 def test_a_transient_onto_a_cycle_is_followed():
     """The mean-field wake, seen through a warp that no polynomial model can undo."""
-    x = trajectory(
-        lambda s: systems.mean_field(s) + [0.09 * s[0], 0.09 * s[1], 0], [0.01, 0, 0], 0.1, 1000
-    )
+    x = trajectory(lambda s: systems.mean_field(s) + s * [0.09, 0.09, 0], [0.01, 0, 0], 0.1, 1000)
     x = np.tanh(1.5 * x[:, :2])
     assert run_error(BoundedSINDy(3).fit(x, 0.1), 0.1 * np.arange(600), x[200:800]) < 0.1
 
