@@ -23,7 +23,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pysindy as ps
 
-from pysindy_silas import SILASOptimizer, SimulationError, simulate
+from pysindy_silas import BoundedSINDy, SimulationError, simulate
 
 length, points, dt, h = 44.0, 96, 0.25, 0.05
 k = 2 * np.pi * np.fft.rfftfreq(points, length / points)
@@ -74,15 +74,19 @@ except SimulationError:
 # %%
 # The proved model
 # ----------------
-# There is nothing to choose. With this many states, the optimizer makes the quadratic terms
-# conserve the energy exactly, as advection does, and picks the ridge whose forecasts are best. It
-# then makes the energy about one far point decay, which is what *trapped* means in the report.
+# There is nothing to choose. With this many states, the fit makes the quadratic terms conserve the
+# energy exactly, as advection does, and picks the ridge whose forecasts are best. A tiny cubic term
+# in each equation then gives the proof.
 
-model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2)).fit(amplitudes, t=dt)
-print(model.optimizer.report_)
-print(model.optimizer.certificate_.verify(model))
+model = BoundedSINDy(degree=2).fit(amplitudes, t=dt)
+print(model.report_)
+print(model.certificate_.verify(model))
 
 # %%
+# If the model must stay quadratic, fit ``ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2))``. It
+# changes the quadratic terms until the energy about one far point decays, as in trapping SINDy.
+# That sacrifices the weakest mode, so take a few more modes than you need.
+#
 # The radius says that the absorbing set is far larger than the data: the proof rules out a blow-up,
 # and does not promise that runs stay close. They do, as a simulation shows.
 

@@ -18,7 +18,7 @@ from .._polynomials.quadratic import Quadratic, cubic_classes
 LEAST_RIDGE = 1e-13  # ridges are shares of the Gram matrix's mean diagonal
 _STEPS, _TRAPPING_STEPS = 30, 400
 _RELAXATION = 1.6  # the usual over-relaxation of ADMM
-_TRAPPING_WEIGHT = 30.0  # of the Jacobian's constraint in ADMM, against the energy's
+_TRAPPING_WEIGHT = 2.0  # of the Jacobian's constraint in ADMM, against the energy's
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,13 +29,13 @@ from .._regression.estimate import EXACT, Estimate
 from .context import FitContext
 
 _RADII = 2 * 5000 ** (np.arange(130) / 59)
-_GENTLEST = (
-    3e-4  # the most that confinement changes a sparse model, however large that makes the set
-)
+_GENTLEST = 3e-4  # the most that a sparse model is changed, however large that makes the set
 _USUAL_DEGREE = 7  # a higher one is smaller still on the data, but stiffer beyond them
-_MOST_UNEVEN = 4.0  # between one equation's strength and the typical one
-_QUIET = 0.007  # the most that one confining monomial may be of its equation, in RMS
+_MOST_UNEVEN = 16.0  # between one equation's strength and the typical one
+_QUIET = 0.008  # the most that one confining monomial may be of its equation, in RMS
+_QUIET_PRICE = 3.0  # how much larger the set's radius may become for that
 _THRIFTS = 10.0 ** np.arange(-4.5, 0.1, 0.25)
+_SLOWEST = 0.1  # speeds below this share of the typical one get no further weight
 _REACH = 3.0  # how many times beyond the data a plain power stays that gentle
 # A relative change of a sparse model's own coefficient weighs this much beside one of the field.
 _LOYALTY = 0.3
@@ -60,6 +60,7 @@ def shaped_confinement(context: FitContext, estimate: Estimate, degree: int) -> 
             visited = np.vstack([visited, run[:: max(1, len(run) // len(visited))]])
     shape, support = confining_shape(estimate, context.data, degree, visited, rate)
     strength, radius = _best_trade(context, estimate, shape, visited)
+    largest = _QUIET_PRICE * radius
     if estimate.is_readable:
         # Far from the origin, large monomials cancel to a small term, but look like equations.
         thrifts = np.zeros(len(shape))
@@ -68,8 +69,11 @@ def shaped_confinement(context: FitContext, estimate: Estimate, degree: int) -> 
             if not loud.any():
                 break
             thrifts[loud] = thrift
-            shape, _ = confining_shape(estimate, context.data, degree, visited, rate, thrifts)
-            strength, radius = _best_trade(context, estimate, shape, visited)
+            quieter, _ = confining_shape(estimate, context.data, degree, visited, rate, thrifts)
+            trade = _best_trade(context, estimate, quieter, visited)
+            if trade[1] > largest:
+                break
+            shape, (strength, radius) = quieter, trade
     return Confinement(-strength[:, None] * shape, support, radius)
 
 
@@ -144,6 +148,7 @@ def confining_shape(
     own = np.zeros_like(shape)
     if estimate.coefficients is not None:
         own = padded(estimate.coefficients[:, : shape.shape[1]], shape.shape[1])
+    care = _care(estimate, visited)
     for i in range(data.library.n_states):
         powers = position(np.outer(np.arange(degree + 1), np.eye(n, dtype=np.int64)[i]))
         support[i, powers] = allowed = np.isin(powers, present)
@@ -152,7 +157,7 @@ def confining_shape(
         in_z = np.eye(degree + 1)
         if not allowed.all():
             in_z = _powers_of_line(centre / half, 1, degree)[:, allowed]
-        values = np.vander(visited[:, i], degree + 1, increasing=True) / np.sqrt(len(visited))
+        values = np.vander(visited[:, i], degree + 1, increasing=True) * care[:, None]
         kept = own[i, powers] != 0
         loyalty = _LOYALTY * rate * half * in_x[kept] / own[i, powers[kept], None]
         x = np.vander(centre + half * visited[:, i], degree + 1, increasing=True)
@@ -161,6 +166,13 @@ def confining_shape(
         weights = np.linalg.lstsq(rows[:, :-1], -rows[:, -1], rcond=1e-10)[0]
         shape[i, powers] = in_z @ np.append(weights, 1)
     return shape, support
+
+
+def _care(estimate: Estimate, visited: Floats) -> Floats:
+    """Return weights of unit norm, by which a change counts for more where the flow is slow."""
+    speeds = np.linalg.norm(evaluate(estimate.field, visited), axis=1)
+    weights = 1 / (speeds / (speeds.mean() or 1) + _SLOWEST)
+    return weights / np.linalg.norm(weights)
 
 
 def _powers_of_line(intercept: float, slope: float, degree: int) -> Floats:

@@ -17,6 +17,7 @@ _LARGE_MISS = 0.3  # in standard deviations, after one lap or at the typical lea
 _MANY_ESCAPES = 0.1
 _ELSEWHERE = 0.3  # how much farther than chance a long run may settle from the data
 _COSTLY = 2.0, 0.02  # boundedness may multiply the error by the first, and then add the second
+_SUSPECT = 1.5  # from this factor on, it is the likeliest cause of a poor model
 # Errors that need no warning: where the model is approximate, and where it could be exact.
 _TOLERABLE, _TOLERABLE_LOSS = 0.02, 0.001
 _NEARLY_ZERO = 0.02  # of a state's largest value
@@ -34,8 +35,9 @@ def diagnose(
     """Return the warnings for the chosen model, given the best `free` (unconstrained) one."""
     error, symptom = best.candidate.error, _symptom(judge, best, verdict)
     tolerable = _TOLERABLE_LOSS if evidence.explained else _TOLERABLE
-    tripled = error > 3 * free.error + 10 * EXACT and (error > tolerable or symptom)
-    if tripled or error > _COSTLY[0] * free.error + _COSTLY[1]:
+    tripled = error > 3 * free.error + 10 * EXACT and error > tolerable
+    suspect = symptom and error > _SUSPECT * free.error + 10 * EXACT
+    if tripled or suspect or error > _COSTLY[0] * free.error + _COSTLY[1]:
         cost = f"Boundedness raised the relative error from {free.error:.2g} to {error:.2g}."
         return [
             " ".join(
@@ -54,7 +56,7 @@ def _symptom(judge: Judge, best: Attempt, verdict: Verdict) -> str | None:
     if judge.follows(verdict) and judge.floor < _NOISY:
         return None
     # Chaos in many states defeats forecasts even of a model that fits, and settles like the data.
-    settles = judge.attractor and verdict.distance <= judge.attractor.tolerance
+    settles = judge.attractor and verdict.distance <= judge.attractor.tolerance + _ELSEWHERE / 2
     if settles and not verdict.escapes and best.candidate.error < _LARGE_RESIDUAL / 2:
         return None
     # Among many states, the weakest few would decide the held-out residual.
