@@ -59,10 +59,11 @@ def test_a_larger_library_does_not_spoil_a_short_record(seed):
 
 
 @quiet
-def test_dependent_states():
+@pytest.mark.parametrize(("seed", "n"), [(0, 20), (1, 29), (2, 29)])
+def test_dependent_states(seed, n):
     t = np.arange(0, 20, 0.05)
     waves = np.column_stack([np.sin(t), np.cos(t), np.sin(2 * t), np.cos(2 * t)])
-    x = 5 + waves @ np.random.default_rng(0).normal(size=(4, 20))
+    x = 5 + waves @ np.random.default_rng(seed).normal(size=(4, n))
     assert run_error(fit(x, t, 1), t, x) < 0.01
 
 
