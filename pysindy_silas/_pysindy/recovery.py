@@ -55,14 +55,15 @@ def _has_run(method: Any, x: Floats) -> bool:
 
 
 def _candidates(method: Any) -> Iterator[Differentiate]:
-    def run(function: Callable[..., Any], method: Any, x: Floats, t: Floats) -> Floats:
-        return np.asarray(function(method, x, t))
+    def run(method: Any, x: Floats, t: Floats) -> Floats:
+        return np.asarray(method(x, t))
 
     for each in [deepcopy(method)] if method else map(ps.FiniteDifference, _ORDERS):
         each.axis = 0
         # Smoothed differences pass on the smoothed states, unless save_smooth is off.
-        smoothed = getattr(each, "save_smooth", True)
-        yield partial(run, (ps.FiniteDifference if smoothed else type(each))._differentiate, each)
+        if getattr(each, "save_smooth", False):
+            each.smoother, each.smoother_kws = np.asarray, {}
+        yield partial(run, each)
 
 
 def _at_known_times(

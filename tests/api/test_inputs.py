@@ -74,7 +74,7 @@ def test_a_parameter_gives_the_attractors_in_between(bias):
         ps.PolynomialLibrary(1), terms, num_parameters=1, num_features=2
     )
     model = ps.SINDy(SILASOptimizer(), library).fit(
-        runs, t=0.05, u=[np.full(300, mu) for mu in values]
+        runs, t=[0.05 * np.arange(300)] * len(runs), u=[np.full(300, mu) for mu in values]
     )
     assert model.optimizer.certificate_.verify(model)
     for mu, radius in [(-0.2, 0), (0.09, 0.3), (0.36, 0.6)]:
