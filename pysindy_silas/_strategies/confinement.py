@@ -33,7 +33,8 @@ _GENTLEST = 3e-4  # the most that a sparse model is changed, however large that 
 _USUAL_DEGREE = 7  # a higher one is smaller still on the data, but stiffer beyond them
 _MOST_UNEVEN = 16.0  # between one equation's strength and the typical one
 _QUIET = 0.008  # the most that one confining monomial may be of its equation, in RMS
-_QUIET_PRICE = 3.0  # how much larger the set's radius may become for that
+# Once they are under the first, the set's radius may grow by at most the second to quieten them.
+_BEARABLE, _QUIET_PRICE = 0.03, 3.0
 _THRIFTS = 10.0 ** np.arange(-4.5, 0.1, 0.25)
 _SLOWEST = 0.1  # speeds below this share of the typical one get no further weight
 _REACH = 3.0  # how many times beyond the data a plain power stays that gentle
@@ -65,13 +66,13 @@ def shaped_confinement(context: FitContext, estimate: Estimate, degree: int) -> 
         # Far from the origin, large monomials cancel to a small term, but look like equations.
         thrifts = np.zeros(len(shape))
         for thrift in _THRIFTS:
-            loud = _loudest(context, estimate, strength[:, None] * shape) > _QUIET
-            if not loud.any():
+            loudness = _loudest(context, estimate, strength[:, None] * shape)
+            if loudness.max() <= _QUIET:
                 break
-            thrifts[loud] = thrift
+            thrifts[loudness > _QUIET] = thrift
             quieter, _ = confining_shape(estimate, context.data, degree, visited, rate, thrifts)
             trade = _best_trade(context, estimate, quieter, visited)
-            if trade[1] > largest:
+            if trade[1] > largest and loudness.max() < _BEARABLE:
                 break
             shape, (strength, radius) = quieter, trade
     return Confinement(-strength[:, None] * shape, support, radius)

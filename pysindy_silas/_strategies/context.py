@@ -19,7 +19,7 @@ from .._regression.estimate import MANY_STATES
 from .._sos.solver import Solver
 
 # A set of radius 10 is worth a relative error of 1e-5, or a hundredth of the error at hand.
-_LEVEL_PRICE = 2e-7
+_LEVEL_PRICE = 1.7e-7
 _RELATIVE_LEVEL_PRICE = 1e-4
 # Up to this size, a solve takes seconds, and many candidates can be afforded.
 _AFFORDABLE = 800
