@@ -13,7 +13,7 @@ import numpy as np
 
 from .._polynomials.indices import Floats, padded
 from .attractor import Attractor
-from .estimate import EXACT, Estimate
+from .estimate import EXACT, MANY_STATES, Estimate
 from .evidence import Evidence
 from .forecasts import Forecasts
 
@@ -23,6 +23,7 @@ _LAPS = 6, 24  # the horizons of held-out forecasts, and of long runs
 _TOLERANCES = 1e-7, 1e-6  # of their integration
 _KEPT = 0.93  # the share of the long runs that count
 _HOPEFUL = 0.5  # forecasts are not expected to miss by less than this share of an excess residual
+_USELESS = 0.9  # a relative error
 _FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
 
 
@@ -121,6 +122,8 @@ class Judge:
         runs = np.sort(np.ma.compressed(squares.mean(axis=0)))
         miss = max(np.sqrt(np.mean(runs[: round(_KEPT * len(runs))])), verdict.score)
         charge, distance = np.sqrt(escapes), float("nan")
+        # Many neutral oscillators can mimic the statistics of chaos, and yet explain nothing of it.
+        charge += len(verdict.field) >= MANY_STATES and verdict.estimate.error > _USELESS
         if self.attractor:
             distances = np.array(self.attractor.distances(verdict.field))
             charge += np.clip(distances - self.attractor.tolerance, 0, 1).mean()

@@ -16,9 +16,10 @@ from .._polynomials.operators import derivative, substitution
 from .._polynomials.quadratic import Quadratic, cubic_classes
 
 LEAST_RIDGE = 1e-13  # ridges are shares of the Gram matrix's mean diagonal
-_STEPS, _TRAPPING_STEPS = 30, 400
+_STEPS = 30
+# Trapping converges slowly, so it takes as many steps as this many multiplications allow.
+_TRAPPING_WORK, _TRAPPING_STEPS = 1.5e10, (400, 4000)
 _RELAXATION = 1.6  # the usual over-relaxation of ADMM
-_TRAPPING_WEIGHT = 2.0  # of the Jacobian's constraint in ADMM, against the energy's
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,17 +103,20 @@ class EnergyBasis:
             dual = mixed - fit
         return self.field(fit)
 
-    def trapping(self, ridge: float, centre: Floats, decay: float, effort: float = 1) -> Floats:
+    def trapping(
+        self, ridge: float, centre: Floats, weight: float, decay: float, effort: float = 1
+    ) -> Floats:
         """Return the lossless fit whose energy about a centre, given in y, decays at some rate.
 
-        That asks for a Jacobian there whose symmetric part has no eigenvalue above -decay.
+        That asks for a Jacobian there whose symmetric part has no eigenvalue above -decay. ADMM
+        gives this constraint the `weight`, against the energy's, which affects only convergence.
         """
         gram, right, penalty, free = self._system(ridge, None)
         n = len(centre)
         gradients = [derivative(n, 2, i).T @ np.append(1, centre) for i in range(n)]
         slopes = np.column_stack(gradients)[self._places]
         weights = penalty * (np.arange(len(gram)) >= self._first_quadratic)
-        pull = _TRAPPING_WEIGHT * penalty / (1 + centre @ centre)
+        pull = weight * penalty / (1 + centre @ centre)
         inverse = _inverse(gram + np.diag(weights) + pull * slopes @ slopes.T)
 
         def decaying(jacobian: Floats) -> Floats:
@@ -121,7 +125,7 @@ class EnergyBasis:
 
         fit, dual = self._projected(free), np.zeros_like(free)
         jacobian, jacobian_dual = decaying(fit @ slopes), np.zeros((n, n))
-        for _ in range(int(effort * _TRAPPING_STEPS)):
+        for _ in range(int(effort * np.clip(_TRAPPING_WORK / (n * gram.size), *_TRAPPING_STEPS))):
             wanted = weights * (fit - dual) + pull * (jacobian - jacobian_dual) @ slopes.T
             trial = (right + wanted) @ inverse
             mixed = _RELAXATION * trial + (1 - _RELAXATION) * fit + dual

@@ -103,7 +103,8 @@ class Contest:
 
         def is_in_vain(other: Estimate) -> bool:
             alike = other.degree == estimate.degree and other.data is estimate.data
-            # A refit forgets its estimate, but a linear model keeps the modes that it was given.
+            # A refit forgets its estimate, except for the energy. A linear model keeps its modes.
+            alike &= (other.energy is None) == (estimate.energy is None)
             alike &= estimate.degree > 1 or other.is_sparse == estimate.is_sparse
             # Of two ridges for a model of many states, the forecasts have already chosen.
             if proved and estimate.energy is not None and other.energy is not None:

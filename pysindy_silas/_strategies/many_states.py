@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from .context import FitContext
 _DAMPINGS = (1e-6, 1e-4)  # in the data's time scale
 _DECAY = 0.01  # the same, for the energy about an imposed centre
 _DISTANCES = (10.0, 100.0)  # of that centre, in the data's RMS size; farther is gentler and larger
+_WEIGHTS = (2.0, 30.0)  # which makes ADMM converge sooner depends on the ridge
 _TRIAL_EFFORT = 0.15
 _SLACK = 1e-5  # a relative error that rounding to conserve an energy may always add
 
@@ -111,12 +113,13 @@ def trap(context: FitContext, estimate: Estimate, log: list[Step]) -> Proof:
     quietest *= np.sign(quietest[np.argmax(np.abs(quietest))])
     fit = partial(basis.trapping, estimate.ridge, decay=_DECAY * context.rate)
 
-    def error(centre: Floats) -> float:
-        return data.misfit(fit(centre, effort=_TRIAL_EFFORT))
+    def error(trial: tuple[Floats, float]) -> float:
+        return data.misfit(fit(*trial, effort=_TRIAL_EFFORT))
 
-    centre = min((sign * far * quietest for far in _DISTANCES for sign in (1, -1)), key=error)
+    centres = [sign * far * quietest for far in _DISTANCES for sign in (1, -1)]
+    centre, weight = min(product(centres, _WEIGHTS), key=error)
     support = np.tile(data.library.mask, (len(centre), 1))
-    rows = _to_x(context, fit(centre)) * support
+    rows = _to_x(context, fit(centre, weight)) * support
     return _prove(context, rows, energy, basis.axes @ centre + basis.centre, support)
 
 
