@@ -33,7 +33,7 @@ def _features(kind: str, degree: int, share: float, t: np.ndarray) -> tuple[Any,
     if kind == "weak form":
         with _seeded("uniform"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it miscounts its own axes
-            width = share * np.ptp(t) / 2
+            width = max(share * np.ptp(t) / 2, 1.01 * np.diff(t).max())  # no window may be empty
             return ps.WeakPDELibrary(library, spatiotemporal_grid=t, K=100, H_xt=width), None
     window = max(int(share * len(t) / 2) | 1, 5)
     return library, ps.SmoothedFiniteDifference(smoother_kws={"window_length": window})

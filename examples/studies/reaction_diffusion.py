@@ -25,9 +25,8 @@ def paper_options(n_modes: int) -> dict[str, Any]:
         "strategy": "paper",
         "alpha": 1.0,
         "beta": beta,
-        "initializer": LyapunovInitializer(
-            kappa=0.1
-        ),  # as in the authors' script; the text says 10
+        # As in the authors' script. The paper's text says 10.
+        "initializer": LyapunovInitializer(kappa=0.1),
     }
 
 
