@@ -202,7 +202,8 @@ class Bounder:
         context, route = self._context, refitted.route
         plain = context.limits.domain.is_everywhere and route.lyapunov_degree == 2
         if plain and route.model_degree == 3 and context.affords(3, 2, _STEERABLE // 2):
-            run = partial(route.run, steered=True)
+            rerun: Callable[..., Proof] = route.run
+            run = partial(rerun, steered=True)
             yield [replace(route, name=f"{route.name}, steered", run=run)]
 
     def _starts(self, estimate: Estimate, degree: int, alpha: float) -> dict[str, Lyapunov]:
