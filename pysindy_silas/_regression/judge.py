@@ -32,7 +32,8 @@ class Stage(IntEnum):
 
     RESIDUAL = 0
     FORECAST = 1
-    FINAL = 2
+    LONG = 2
+    FINAL = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,14 @@ class Judge:
             return verdict
         if verdict.stage is Stage.RESIDUAL:
             return self._forecast(self.forecasts, verdict)
-        return self._run_long(verdict)
+        if verdict.stage is Stage.FORECAST:
+            return self._run_long(verdict)
+        return self._settle(verdict)
+
+    def goes_astray(self, verdict: Verdict) -> bool:
+        """Whether long runs escape, or settle farther from the data than chance would."""
+        elsewhere = self.attractor is not None and verdict.distance > self.attractor.tolerance
+        return verdict.stage is Stage.FINAL and (verdict.escapes > 0 or elsewhere)
 
     def follows(self, verdict: Verdict) -> bool:
         """Whether the forecasts are about as good as the noise allows."""
@@ -121,15 +129,22 @@ class Judge:
         # The worst few start where any model is lost, such as on an unstable equilibrium.
         runs = np.sort(np.ma.compressed(squares.mean(axis=0)))
         miss = max(np.sqrt(np.mean(runs[: round(_KEPT * len(runs))])), verdict.score)
-        charge, distance = np.sqrt(escapes), float("nan")
+        charge = np.sqrt(escapes)
         # Many neutral oscillators can mimic the statistics of chaos, and yet explain nothing of it.
         charge += len(verdict.field) >= MANY_STATES and verdict.estimate.error > _USELESS
-        if self.attractor:
-            distances = np.array(self.attractor.distances(verdict.field))
-            charge += np.clip(distances - self.attractor.tolerance, 0, 1).mean()
-            distance = float(distances.max())
-        score = float(np.sqrt(verdict.score * miss) + charge)
-        return replace(verdict, stage=Stage.FINAL, score=score, escapes=escapes, distance=distance)
+        score, stage = (
+            np.sqrt(verdict.score * miss) + charge,
+            Stage.LONG if self.attractor else Stage.FINAL,
+        )
+        return replace(verdict, stage=stage, score=float(score), escapes=escapes)
+
+    def _settle(self, verdict: Verdict) -> Verdict:
+        assert self.attractor is not None
+        distances = np.array(self.attractor.distances(verdict.field))
+        score = verdict.score + np.clip(distances - self.attractor.tolerance, 0, 1).mean()
+        return replace(
+            verdict, stage=Stage.FINAL, score=float(score), distance=float(distances.max())
+        )
 
 
 def _typical(misses: Floats) -> float:

@@ -12,13 +12,11 @@ from scipy import linalg
 
 from .._data.reduction import ReducedData
 from .._polynomials.indices import Floats, count, position
-from .._polynomials.operators import derivative, substitution
+from .._polynomials.operators import substitution
 from .._polynomials.quadratic import Quadratic, cubic_classes
 
 LEAST_RIDGE = 1e-13  # ridges are shares of the Gram matrix's mean diagonal
 _STEPS = 30
-# Trapping converges slowly, so it takes as many steps as this many multiplications allow.
-_TRAPPING_WORK, _TRAPPING_STEPS = 1.5e10, (400, 4000)
 _RELAXATION = 1.6  # the usual over-relaxation of ADMM
 
 
@@ -46,13 +44,13 @@ class EnergyBasis:
         return position(self.data.library.exponents)
 
     @cached_property
-    def _first_quadratic(self) -> int:
+    def first_quadratic(self) -> int:
         return int(np.sum(self._places <= len(self.axes)))
 
     @cached_property
     def _classes(self) -> np.ndarray:
         n = len(self.axes)
-        return cubic_classes(n)[:, self._places[self._first_quadratic :] - n - 1]
+        return cubic_classes(n)[:, self._places[self.first_quadratic :] - n - 1]
 
     @cached_property
     def moments(self) -> list[tuple[Floats, Floats]]:
@@ -63,17 +61,22 @@ class EnergyBasis:
         parts = [(fold[:, :-n] @ theta, fold[:, -n:] @ inverse.T) for fold in self.data.folds]
         return [(a.T @ a, b.T @ a / self.data.root_weight) for a, b in parts]
 
+    def completed(self, rows: Floats) -> Floats:
+        """Return coefficients of the library's monomials as those of all the monomials."""
+        full = np.zeros((len(rows), count(len(rows), 2)))
+        full[:, self._places] = rows
+        return full
+
     def field(self, rows: Floats) -> Floats:
         """Return dz/dt for coefficients of the library's monomials in y."""
-        inverse, full = np.linalg.inv(self.axes), np.zeros((len(rows), count(len(rows), 2)))
-        full[:, self._places] = rows
-        return Quadratic.of(full).substituted(inverse, -inverse @ self.centre).rows
+        inverse = np.linalg.inv(self.axes)
+        return Quadratic.of(self.completed(rows)).substituted(inverse, -inverse @ self.centre).rows
 
-    def _system(self, ridge: float, without: int | None) -> tuple[Floats, Floats, float, Floats]:
+    def system(self, ridge: float, without: int | None) -> tuple[Floats, Floats, float, Floats]:
         """Return the Gram matrix, the right side, ADMM's penalty, and the unconstrained fit."""
         kept = [pair for k, pair in enumerate(self.moments) if k != without]
         gram, right = np.sum([a for a, _ in kept], axis=0), np.sum([b for _, b in kept], axis=0)
-        shifts = np.where(np.arange(len(gram)) < self._first_quadratic, LEAST_RIDGE, ridge)
+        shifts = np.where(np.arange(len(gram)) < self.first_quadratic, LEAST_RIDGE, ridge)
         gram[np.diag_indices(len(gram))] += shifts * np.trace(gram) / len(gram)
         factor = linalg.cho_factor(gram, check_finite=False)
         # ADMM converges best with a penalty at the geometric mean of the eigenvalues.
@@ -81,64 +84,36 @@ class EnergyBasis:
         return gram, right, penalty, linalg.cho_solve(factor, right.T, check_finite=False).T
 
     def unconstrained(self, ridge: float, without: int | None = None) -> Floats:
-        return self.field(self._system(ridge, without)[3])
+        return self.field(self.system(ridge, without)[3])
 
-    def _projected(self, rows: Floats) -> Floats:
-        result, classes = rows.copy(), self._classes
-        quadratic = result[:, self._first_quadratic :]
-        sizes = np.maximum(np.bincount(classes.ravel()), 1)
-        quadratic -= (np.bincount(classes.ravel(), quadratic.ravel()) / sizes)[classes]
+    def projected(self, rows: Floats, fixed: int | None = None) -> Floats:
+        """Return the nearest coefficients that conserve the energy, perhaps with one row fixed."""
+        result, classes, free = rows.copy(), self._classes, np.arange(len(rows)) != fixed
+        excess = np.bincount(classes.ravel(), rows[:, self.first_quadratic :].ravel())
+        sizes = np.maximum(np.bincount(classes[free].ravel(), minlength=len(excess)), 1)
+        result[free, self.first_quadratic :] -= (excess / sizes)[classes[free]]
         return result
 
     def lossless(self, ridge: float, without: int | None = None) -> Floats:
         """Return the ridge regression that conserves the energy, perhaps without one fold."""
-        gram, right, penalty, free = self._system(ridge, without)
-        weights = penalty * (np.arange(len(gram)) >= self._first_quadratic)
-        inverse = _inverse(gram + np.diag(weights))
-        fit, dual = self._projected(free), np.zeros_like(free)
+        gram, right, penalty, free = self.system(ridge, without)
+        weights = penalty * (np.arange(len(gram)) >= self.first_quadratic)
+        inverse = positive_inverse(gram + np.diag(weights))
+        fit, dual = self.projected(free), np.zeros_like(free)
         for _ in range(_STEPS):
             trial = (right + weights * (fit - dual)) @ inverse
-            mixed = _RELAXATION * trial + (1 - _RELAXATION) * fit + dual
-            fit = self._projected(mixed)
+            mixed = relaxed(trial, fit) + dual
+            fit = self.projected(mixed)
             dual = mixed - fit
         return self.field(fit)
 
-    def trapping(
-        self, ridge: float, centre: Floats, weight: float, decay: float, effort: float = 1
-    ) -> Floats:
-        """Return the lossless fit whose energy about a centre, given in y, decays at some rate.
 
-        That asks for a Jacobian there whose symmetric part has no eigenvalue above -decay. ADMM
-        gives this constraint the `weight`, against the energy's, which affects only convergence.
-        """
-        gram, right, penalty, free = self._system(ridge, None)
-        n = len(centre)
-        gradients = [derivative(n, 2, i).T @ np.append(1, centre) for i in range(n)]
-        slopes = np.column_stack(gradients)[self._places]
-        weights = penalty * (np.arange(len(gram)) >= self._first_quadratic)
-        pull = weight * penalty / (1 + centre @ centre)
-        inverse = _inverse(gram + np.diag(weights) + pull * slopes @ slopes.T)
-
-        def decaying(jacobian: Floats) -> Floats:
-            values, vectors = np.linalg.eigh(jacobian + jacobian.T)
-            return jacobian - (vectors * np.maximum(values / 2 + decay, 0)) @ vectors.T
-
-        fit, dual = self._projected(free), np.zeros_like(free)
-        jacobian, jacobian_dual = decaying(fit @ slopes), np.zeros((n, n))
-        for _ in range(int(effort * np.clip(_TRAPPING_WORK / (n * gram.size), *_TRAPPING_STEPS))):
-            wanted = weights * (fit - dual) + pull * (jacobian - jacobian_dual) @ slopes.T
-            trial = (right + wanted) @ inverse
-            mixed = _RELAXATION * trial + (1 - _RELAXATION) * fit + dual
-            bent = _RELAXATION * trial @ slopes + (1 - _RELAXATION) * jacobian + jacobian_dual
-            fit, jacobian = self._projected(mixed), decaying(bent)
-            dual, jacobian_dual = mixed - fit, bent - jacobian
-        # The linear terms take up what ADMM has left, since that keeps the energy exactly.
-        linear = slice(self._first_quadratic - n, self._first_quadratic)
-        fit[:, linear] += decaying(fit @ slopes) - fit @ slopes
-        return self.field(fit)
+def relaxed(trial: Floats, fit: Floats) -> Floats:
+    """Return ADMM's over-relaxed step from a fit to a trial."""
+    return _RELAXATION * trial + (1 - _RELAXATION) * fit
 
 
-def _inverse(matrix: Floats) -> Floats:
+def positive_inverse(matrix: Floats) -> Floats:
     factor, _ = linalg.lapack.dpotrf(matrix, lower=1)
     lower, _ = linalg.lapack.dpotri(factor, lower=1)
     return np.asarray(np.tril(lower) + np.tril(lower, -1).T)

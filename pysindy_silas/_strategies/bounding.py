@@ -43,13 +43,14 @@ _NOISE_SHARE = 0.03  # of v's diagonal; a smaller cross term is taken for noise
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """One way from an estimate to a proof."""
+    """One way from an estimate to a proof, and the `fallback` if its model's runs go astray."""
 
     name: str
     model_degree: int
     lyapunov_degree: int
     run: Callable[[FitContext, Estimate, list[Step]], Proof]
     keeps_terms: bool = True
+    fallback: "Route | None" = None
 
 
 @dataclass(frozen=True, eq=False)

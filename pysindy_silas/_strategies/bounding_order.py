@@ -66,6 +66,11 @@ class Bounder:
             self._kept[estimate] = self._best_of(estimate, ([route] for route in routes))
         return self._kept[estimate]
 
+    def falling_back(self, attempt: Attempt) -> Attempt | None:
+        """Return the next way's bounded model, for an attempt whose runs went astray."""
+        route = attempt.route.fallback
+        return self._best_of(attempt.estimate, iter([[route]])) if route else None
+
     def holding(self, attempt: Attempt, points: Floats) -> Proof:
         """Return an attempt's proof, checked once more, with a set that holds the points."""
         assert attempt.proof is not None
@@ -163,7 +168,7 @@ class Bounder:
         context, library = self._context, self._context.data.library
         d_v = context.lyapunov_degree
         if self._is_structured(estimate):
-            yield many_states.refits(estimate)
+            yield [many_states.refit(context, estimate)]
             return
         # An even degree leaves its leading terms little freedom, so the next odd one is added.
         degree = min(estimate.degree | 1, library.provable().degree)

@@ -76,8 +76,15 @@ class Contest:
             if self._is_due(leader):
                 pool = self._after_bounding(leader.estimate, pool)
             else:
-                pool.append(self._advanced(leader))
+                leader = self._advanced(leader)
+                pool += [leader, *self._fallback(leader)]
         raise CertificationError(self.bounder.failure())
+
+    def _fallback(self, entry: Entry) -> list[Entry]:
+        if entry.attempt is None or not self.judge.goes_astray(entry.verdict):
+            return []
+        attempt = self.bounder.falling_back(entry.attempt)
+        return [self._entered(attempt)] if attempt else []
 
     def _is_due(self, entry: Entry) -> bool:
         """Whether an estimate has come far enough to be bounded.

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
-from itertools import product
 
 import numpy as np
 
@@ -21,15 +20,13 @@ from .._proof.statement import Proof
 from .._regression.energy import conserved_forms, leakage, likeliest_energy
 from .._regression.estimate import Estimate
 from .._regression.lossless import EnergyBasis
+from .._regression.trapped import Trap, traps
 from .bounding import Route
 from .confinement import pure_power_strengths
 from .context import FitContext
 
 _DAMPINGS = (1e-6, 1e-4)  # in the data's time scale
-_DECAY = 0.01  # the same, for the energy about an imposed centre
-_DISTANCES = (10.0, 100.0)  # of that centre, in the data's RMS size; farther is gentler and larger
-_WEIGHTS = (2.0, 30.0)  # which makes ADMM converge sooner depends on the ridge
-_TRIAL_EFFORT = 0.15
+_TRAPPING_WORK = 600_000  # over n^3, the ways to try: all of them up to 46 states, and two at 60
 _SLACK = 1e-5  # a relative error that rounding to conserve an energy may always add
 
 
@@ -48,11 +45,23 @@ def additions(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     )
 
 
-def refits(estimate: Estimate) -> list[Route]:
+def refit(context: FitContext, estimate: Estimate) -> Route:
     """Return the route that changes every term."""
     if estimate.degree < 2:
-        return [Route(f"{estimate.name}, modes damped", 1, 2, damp_modes, keeps_terms=False)]
-    return [Route(f"{estimate.name}, trapped", 2, 2, trap, keeps_terms=False)]
+        return Route(f"{estimate.name}, modes damped", 1, 2, damp_modes, keeps_terms=False)
+    energy = estimate.energy
+    if energy is None:
+        energy = np.diag(np.diag(context.frame.axes) ** 2)
+        with suppress(CertificationError):
+            energy = _diagonal_energy(estimate)
+    ways = traps(EnergyBasis.of(context.data.up_to(2), energy, context.points), context.points)
+    # Only a run shows what giving up a mode does, so each way falls back on the next.
+    route = None
+    for k, way in reversed(list(enumerate(ways[: max(2, _TRAPPING_WORK // len(energy) ** 3)]))):
+        name = f"{estimate.name}, trapped" + f" in way {k + 1}" * (k > 0)
+        route = Route(name, 2, 2, partial(trap, way=way), keeps_terms=False, fallback=route)
+    assert route is not None
+    return route
 
 
 def as_it_stands(
@@ -96,31 +105,14 @@ def with_cubes(context: FitContext, estimate: Estimate, log: list[Step]) -> Proo
     return prove_damped(field, weights, 2.0 ** np.round(np.log2(extents)))
 
 
-def trap(context: FitContext, estimate: Estimate, log: list[Step]) -> Proof:
-    """Refit all the terms, with the energy made to decay about a far centre.
-
-    The centre lies along the direction in which the data vary least, since the terms that change
-    are those that multiply it.
-    """
-    data, energy = context.data.up_to(2), estimate.energy
-    if energy is None:
-        energy = np.diag(np.diag(context.frame.axes) ** 2)
-        with suppress(CertificationError):
-            energy = _diagonal_energy(estimate)
-    basis = EnergyBasis.of(data, energy, context.points)
-    y = (context.points - basis.centre) @ np.linalg.inv(basis.axes).T
-    quietest = np.linalg.eigh(np.cov(y.T))[1][:, 0]
-    quietest *= np.sign(quietest[np.argmax(np.abs(quietest))])
-    fit = partial(basis.trapping, estimate.ridge, decay=_DECAY * context.rate)
-
-    def error(trial: tuple[Floats, float]) -> float:
-        return data.misfit(fit(*trial, effort=_TRIAL_EFFORT))
-
-    centres = [sign * far * quietest for far in _DISTANCES for sign in (1, -1)]
-    centre, weight = min(product(centres, _WEIGHTS), key=error)
-    support = np.tile(data.library.mask, (len(centre), 1))
-    rows = _to_x(context, fit(centre, weight)) * support
-    return _prove(context, rows, energy, basis.axes @ centre + basis.centre, support)
+def trap(context: FitContext, estimate: Estimate, log: list[Step], *, way: Trap) -> Proof:
+    """Refit all the terms, with the energy made to decay about a far centre."""
+    mask = way.basis.data.library.mask
+    if not mask[1:].all():
+        raise CertificationError("trapping needs all the linear and quadratic terms")
+    field, centre = way.fit(estimate.ridge)
+    support = np.tile(mask, (len(field), 1))
+    return _prove(context, _to_x(context, field) * support, way.basis.energy, centre, support)
 
 
 def damp_modes(context: FitContext, estimate: Estimate, log: list[Step]) -> Proof:

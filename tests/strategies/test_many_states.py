@@ -67,13 +67,15 @@ def test_a_flow_keeps_its_statistics(whitened):
     assert model.absorbing_set_.contains(x[:3000]).all()
 
 
-def test_a_trapped_flow_is_good_or_names_the_remedy(recwarn):
-    """Trapping gives up the weakest mode, and whether runs survive that varies by trajectory."""
-    x = modes(18)
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")  # of the weakest mode's error
+@pytest.mark.parametrize(("n", "whitened"), [(16, False), (18, True)])
+def test_a_flow_with_no_room_for_cubes_is_trapped_and_keeps_its_statistics(n, whitened):
+    scales = modes(n).std(axis=0) if whitened else 1
+    x = modes(n) / scales
     model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2)).fit(x[:3000], t=kuramoto.DT)
     assert_certified(model, x)
-    assert any(each.name.startswith("lossless") for each in model.optimizer.report_.candidates)
-    assert follows_the_flow(model, x, 1) or any("BoundedSINDy" in str(w.message) for w in recwarn)
+    assert "trapped" in model.optimizer.report_.chosen.name
+    assert follows_the_flow(model, x, scales)
 
 
 def test_an_unconstrained_model_is_confined_with_no_other_change():
