@@ -28,7 +28,7 @@ from .._polynomials.operators import evaluate
 from .._regression.estimate import EXACT, Estimate
 from .context import FitContext
 
-_RADII = 2 * 5000 ** (np.arange(130) / 59)
+_RADII = 2 * 1.04 ** np.arange(475)
 _GENTLEST = 3e-4  # the most that a sparse model is changed, however large that makes the set
 _USUAL_DEGREE = 7  # a higher one is smaller still on the data, but stiffer beyond them
 _MOST_UNEVEN = 16.0  # between one equation's strength and the typical one
