@@ -42,6 +42,25 @@ DRIVEN = {
         ([0.5, 0], np.arange(0, 10, 0.02), lambda t: np.array([0.4 * np.sin(t)])),
     ),
 }
+# For each: the field, its degree, the start, the times, and the values to train on and to test.
+PARAMETERIZED = {
+    "Hopf normal form": (
+        lambda x, u: (u[0] - x @ x) * x + [-x[1], x[0]],
+        3,
+        [1, 0],
+        np.arange(0, 20, 0.02),
+        (-0.3, -0.1, 0.2, 0.5),
+        (-0.2, -0.05, 0.09, 0.36),
+    ),
+    "Lorenz with a parameter": (
+        lambda x, u: [10 * (x[1] - x[0]), x[0] * (u[0] - x[2]) - x[1], x[0] * x[1] - 8 / 3 * x[2]],
+        2,
+        [-8, 8, 27],
+        np.arange(0, 10, 0.005),
+        (5, 15, 28, 40),
+        (8, 12, 26, 35),
+    ),
+}
 # For each: its terms, its start, and its time step.
 NONNEGATIVE = {
     "SIR": ([{"x0 x1": -0.3}, {"x1": -0.1, "x0 x1": 0.3}, {"x1": 0.1}], [0.999, 0.001, 0], 0.1),
@@ -69,6 +88,16 @@ def fit_driven(name: str, noise: float, seed: int = 0) -> tuple[ps.SINDy, np.nda
     return model.fit(noisy(x, noise, seed), t=t, u=u(t).T), np.hstack([x, u(t).T])
 
 
+def gronwall_share(model: ps.SINDy, x: np.ndarray) -> float:
+    """Return the most that v reaches of its bound, from far out and under bang-bang inputs."""
+    certificate, t = model.optimizer.certificate_, np.linspace(0, 1, 50)
+    lower, upper = certificate.input_bounds
+    start = 100 * np.abs(x[:, : len(model.coefficients())]).max(axis=0)
+    run = simulate(model, start, t, lambda s: lower if np.sin(20 * s) > 0 else upper, rtol=1e-8)
+    bound = certificate.absorbing_set.gronwall_bound(start, t)
+    return float(np.max(certificate.lyapunov(run)[1:] / bound[1:]))
+
+
 def with_inputs(name: str, noise: float, seeds: int) -> dict[str, Any]:
     field, terms, _, _, (start, t, u) = DRIVEN[name]
     fits, test = (
@@ -79,6 +108,31 @@ def with_inputs(name: str, noise: float, seeds: int) -> dict[str, Any]:
         "seeds": seeds,
         "with the true terms": sum(has_true_terms(model, terms, x) for model, x in fits),
         "worst run error, new input": max(run_error(model, t, test, u) for model, _ in fits),
+        "v over its bound, at most": max(gronwall_share(*fit) for fit in fits),
+    }
+
+
+def with_parameter(name: str, noise: float) -> dict[str, Any]:
+    """Compare long runs with the system's, at values that the fit has not seen.
+
+    A chaotic or symmetric system is compared by the settled mean of each state's magnitude.
+    """
+    field, degree, start, t, trained, unseen = PARAMETERIZED[name]
+    runs = [driven(field, start, t, lambda _, value=value: [value]) for value in trained]
+    model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(degree)).fit(
+        [noisy(x, noise, seed) for seed, x in enumerate(runs)],
+        t=[t] * len(runs),
+        u=[np.full(len(t), value) for value in trained],
+    )
+    long, misses = np.linspace(0, 10 * t[-1], 10_000), []
+    for value in unseen:
+        true = driven(field, start, long, lambda _, value=value: [value])
+        ours = simulate(model, start, long, value, rtol=1e-7)
+        misses.append(np.abs(ours[5000:]).mean(axis=0) - np.abs(true[5000:]).mean(axis=0))
+    x = np.vstack(runs)
+    return {
+        "worst miss of a settled mean": float(np.max(np.abs(misses) / x.std(axis=0))),
+        "v over its bound, at most": gronwall_share(model, x),
     }
 
 
@@ -136,7 +190,10 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
     for name in DRIVEN:
         cases[name] = with_inputs, name, 0.0, 1
         if not args.small:
-            cases[f"{name}, 2% noise"] = with_inputs, name, 0.02, 10
+            cases[f"{name}, 2% noise"] = with_inputs, name, 0.02, 20
+    for name in () if args.small else PARAMETERIZED:
+        cases[name] = with_parameter, name, 0.0
+        cases[f"{name}, 2% noise"] = with_parameter, name, 0.02
     if args.silverbox:
         cases["Silverbox"] = silverbox, args.silverbox
     results = {name: remembered(args.out / f"{name}.json", *case) for name, case in cases.items()}

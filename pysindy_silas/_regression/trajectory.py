@@ -16,6 +16,8 @@ from .subsets import SubsetSearch, Terms
 _MOST_ROUNDS, _RIVALS, _STEPS = 14, 4, 5
 _EXACT = 1e-5  # in half-widths; no term is added to explain less than this
 _FEWEST_INDEPENDENT = 60  # readings of a state; a term that cuts its residual by 10% always pays
+_STRICT, _GONE = 1e-3, 0.3  # shares of the drift: allowed while weak terms are sought, and after
+_STRICT_ROUNDS = 4
 _LONG_RUN = 1000  # of the data's time scales
 _MOST_TERMS = 15  # an equation, on average
 _MOST_NODES, _MOST_FINER = 3000, 2  # refinement stops at the larger of a count and a factor
@@ -95,24 +97,54 @@ def fit_trajectories(
         first_look.rounding,
     )
     nothing = SparseField(n, choice.equations[:0], choice.exponents[:0], np.zeros(0))
-    fit, most_nodes = (
-        JointFit(mesh, nothing, states, errors),
-        max(_MOST_NODES, _MOST_FINER * len(states)),
-    )
-    terms: Terms = ()
+    alternation = _Alternation(choice, rate, max(_MOST_NODES, _MOST_FINER * len(states)))
     with np.errstate(all="ignore"):
-        for _ in range(_MOST_ROUNDS):
+        fit, terms = alternation.settled(JointFit(mesh, nothing, states, errors), ())
+        return alternation.without_drift(fit, terms) or (fit, terms)
+
+
+@dataclass(frozen=True, eq=False)
+class _Alternation:
+    choice: TermChoice
+    rate: float
+    most_nodes: int
+
+    def settled(
+        self, fit: JointFit, terms: Terms, most_rounds: int = _MOST_ROUNDS
+    ) -> tuple[JointFit, Terms]:
+        for _ in range(most_rounds):
             before, earlier = fit, terms
-            fit, terms = choice.improved(fit, terms)
-            for _ in range(2):
-                trial = _refined(fit.reweighted(rate), most_nodes).converged(_STEPS)
-                fit = trial if trial.cost < np.inf else fit
+            fit, terms = self.choice.improved(fit, terms)
+            fit = self._relearned(fit)
             # A model that stays long is only an approximation, which dense ones will improve on.
-            if min(len(terms), len(earlier)) > FEW_TERMS * n:
+            if min(len(terms), len(earlier)) > FEW_TERMS * fit.field.n:
                 break
-            if terms == earlier and _alike(fit, before, rate):
+            if terms == earlier and _alike(fit, before, self.rate):
                 break
-    return fit, terms
+        return fit, terms
+
+    def without_drift(self, fit: JointFit, terms: Terms) -> tuple[JointFit, Terms] | None:
+        """Return a few more terms that do away with the drift, if there are such.
+
+        Drift can stand in for a weak term, which then no longer seems worth its price.
+        """
+        drift, n = fit.errors.drift, fit.field.n
+        if len(terms) > FEW_TERMS * n or np.all(drift < _STRICT * self.rate * fit.reading_variance):
+            return None
+        strict = replace(fit, errors=replace(fit.errors, drift=_STRICT * drift))
+        if strict.cost == np.inf:
+            return None
+        strict, others = self.choice.improved(strict.converged(_STEPS), terms)
+        if others == terms or len(others) > len(terms) + n:
+            return None
+        strict, others = self.settled(self._relearned(strict), others, _STRICT_ROUNDS)
+        return (strict, others) if strict.errors.drift.sum() < _GONE * drift.sum() else None
+
+    def _relearned(self, fit: JointFit) -> JointFit:
+        for _ in range(2):
+            trial = _refined(fit.reweighted(self.rate), self.most_nodes).converged(_STEPS)
+            fit = trial if trial.cost < np.inf else fit
+        return fit
 
 
 def _alike(one: JointFit, other: JointFit, rate: float) -> bool:

@@ -9,8 +9,8 @@ import pytest
 import sympy
 from scipy.integrate import solve_ivp
 
-from examples.benchmarks.domains import DRIVEN, fit_driven
-from examples.common.metrics import has_true_terms
+from examples.benchmarks.domains import DRIVEN, fit_driven, gronwall_share, with_parameter
+from examples.common.metrics import has_true_terms, named_terms
 from examples.common.systems import driven, trajectory
 from pysindy_silas import (
     BoundedSINDy,
@@ -47,10 +47,22 @@ def test_noisy_driven_systems_under_the_worst_inputs(name):
     np.testing.assert_array_equal(
         [lower, upper], [variables[:, n:].min(0), variables[:, n:].max(0)]
     )
-    start, t = 100 * np.abs(variables[:, :n]).max(axis=0), np.linspace(0, 1, 50)
-    run = simulate(model, start, t, lambda s: lower if np.sin(20 * s) > 0 else upper, rtol=1e-8)
-    bound = certificate.absorbing_set.gronwall_bound(start, t)
-    assert np.all(certificate.lyapunov(run) <= bound * (1 + 1e-6))
+    assert gronwall_share(model, variables) <= 1
+
+
+@pytest.mark.parametrize("seed", [1, 2, 13])
+def test_drift_does_not_stand_in_for_a_weak_term(seed):
+    """The term u^2 is 1% of its equation, and its standard error is a tenth of it."""
+    model, _ = fit_driven("controlled Lorenz", 0.02, seed)
+    assert [terms.keys() for terms in named_terms(model)] == [
+        terms.keys() for terms in DRIVEN["controlled Lorenz"][1]
+    ]
+
+
+def test_lorenz_has_its_attractors_at_unseen_values_of_its_parameter():
+    figures = with_parameter("Lorenz with a parameter", 0.0)
+    assert figures["worst miss of a settled mean"] < 0.15
+    assert figures["v over its bound, at most"] <= 1
 
 
 @pytest.mark.parametrize("degree", [2, 3, 4])
