@@ -15,6 +15,7 @@ _RESOLVED = 2.5  # the same, from which residuals are taken to show how the nois
 _MOST_UNEQUAL = 1e4  # the ratio of two readings' weights
 _PASSES = 4
 _OUTLYING, _NEIGHBOURS = 7.0, 15  # in median residuals, which is 4.7 standard deviations
+_WILD = 3.0  # times the distance from the median within which nine readings in ten lie
 _LONG_PIECE = 30  # shorter pieces get cubic splines, whose ends swing less than quintic ones'
 _STIFFNESS = 1e-6  # carries a spline across missing cells
 
@@ -33,6 +34,11 @@ class Smoothed:
     trusted: Mask
     rounding: Floats
     spacing: float
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether some state is barely resolved, so that a lone extreme may be a real peak."""
+        return self.spacing <= _RESOLVED
 
     def scaled(self, factors: Floats) -> "Smoothed":
         return replace(
@@ -57,7 +63,9 @@ def _smooth_state(
     records: Records, readings: Floats, rounding: float
 ) -> tuple[Floats, Floats, Floats, Mask, float]:
     """Alternate between the spline, and the readings' weights."""
-    present = trusted = ~np.isnan(readings)
+    present, extremes = ~np.isnan(readings), np.abs(readings - np.nanmedian(readings))
+    # A wild reading would drag a fine spline along, so the first one is fitted without such.
+    trusted = extremes <= _WILD * (np.nanquantile(extremes, 0.9) or np.inf)
     law = np.ones(len(readings))
     for _ in range(_PASSES):
         spline, level, spacing = _best_spline(records, readings, trusted / law, rounding)

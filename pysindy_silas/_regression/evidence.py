@@ -6,6 +6,7 @@ otherwise their states are estimated together with sparse equations.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,9 +21,8 @@ from .._polynomials.indices import Floats, count
 from .._polynomials.operators import evaluate
 from .estimate import EXACT, Estimate
 from .joint_fit import JointFit
-from .sparse import THRIFTS, sparse_regressions
-from .trajectory import TermChoice, fit_trajectories
-from .trajectory_estimates import as_estimate, loosened
+from .sparse import sparse_regressions
+from .trajectory_estimates import ScaledFit, as_estimate, loosened, reading_box
 
 _FOLDS = 5
 _MOST_TERMS = 500  # in a regression above degree 2
@@ -32,6 +32,8 @@ _HOPELESS = 0.03  # the relative error of differences from which they are not ev
 _HARMLESS = 0.1  # their error, as a share of the residual, that no trajectory fit would repay
 _ROUGH = 0.5  # a residual that changes by this share from sample to sample is noise
 _FEWEST_TO_EXPLAIN = 50  # readings of a state, with which noise can be told from a wrong model
+_VISIBLE = 0.05  # a relative residual
+_PER_LAP, _MOST_THINNED = 10, 1000  # readings that a thinned record keeps
 
 FrameOf = Callable[[Frame], Frame]
 
@@ -64,6 +66,10 @@ def gather_evidence(
     """
     if records is None:
         return _from_supplied(samples, library, frame_of(samples.tight_frame()))
+    return _with_thinned_fit(_from_readings(records, library, frame_of), records, library)
+
+
+def _from_readings(records: Records, library: Library, frame_of: FrameOf) -> Evidence:
     differences, evidence = differentiate(records), None
     if differences and differences.error < _HOPELESS:
         frame = frame_of(differences.samples.tight_frame())
@@ -147,39 +153,50 @@ def is_rough(samples: Samples, field: Floats, frame: Frame) -> bool:
 def _from_trajectories(
     records: Records, first_look: Smoothed, library: Library, degree: int, frame_of: FrameOf
 ) -> Evidence:
-    n, spread = records.n, np.sqrt(np.median(first_look.variances, axis=0))
-    lower, upper = first_look.states.min(axis=0) - spread, first_look.states.max(axis=0) + spread
-    box = Frame.box(
-        np.append(lower, records.u.min(axis=0)), np.append(upper, records.u.max(axis=0))
-    )
-    scales = np.diag(box.axes)
-    scaled = replace(records, x=records.x / scales[:n], u=records.u / scales[n:])
-    choice = TermChoice.of(n, library.up_to(degree).exponents)
-    fit, terms = fit_trajectories(scaled, first_look.scaled(1 / scales[:n]), choice)
-
-    def unscaled(fit: JointFit) -> tuple[Records, Samples]:
-        track = replace(fit.mesh.nodes, x=fit.states * scales[:n], u=fit.mesh.nodes.u * scales[n:])
-        return track, samples_of(track, fit.rates * scales[:n])
-
-    track, samples = unscaled(fit)
+    found = ScaledFit.of(records, first_look, library.up_to(degree))
+    fit, scales, n = found.fit, found.scales, records.n
+    track, samples = _unscaled(fit, scales)
     denoised = track.interpolate(track.x, records.t, records.piece_of, degree=5)
+    # Between coarse readings, the states may peak well beyond the first look.
+    box = reading_box(records, first_look, track.x if first_look.is_coarse else None)
     drift = np.linalg.norm(fit.rates - fit.field.value(fit.states, fit.mesh.nodes.u))
     unsure = max(fit.relative_uncertainty, 2 * EXACT) * np.linalg.norm(fit.rates)
     explained = bool(drift <= unsure and fit.n_readings >= _FEWEST_TO_EXPLAIN * n)
     if not explained:
-        track, samples = unscaled(loosened(fit))
+        track, samples = _unscaled(loosened(fit), scales)
     data = reduce_data(samples, library, frame_of(box), _FOLDS)
-
-    def others() -> Iterator[Estimate]:
-        known = {terms}
-        for name, thrift in list(THRIFTS.items())[1:]:
-            other, support = choice.improved(fit, terms, thrift)
-            if support not in known:
-                known.add(support)
-                yield as_estimate(name, other, scales, data)
-
     noise = np.sqrt(fit.errors.noise.mean(axis=0)) * scales[:n]
     sparse = as_estimate("sparse", fit, scales, data)
+    others = partial(found.at_other_prices, data)
     return Evidence(
         samples, data, track, sparse, others, explained and sparse.is_readable, noise, denoised
     )
+
+
+def _unscaled(fit: JointFit, scales: Floats) -> tuple[Records, Samples]:
+    n, nodes = fit.field.n, fit.mesh.nodes
+    track = replace(nodes, x=fit.states * scales[:n], u=nodes.u * scales[n:])
+    return track, samples_of(track, fit.rates * scales[:n])
+
+
+def _with_thinned_fit(evidence: Evidence, records: Records, library: Library) -> Evidence:
+    """Offer one more sparse model, of every few readings, if much is left unexplained.
+
+    Noise that a sensor or a filter has smoothed passes for dynamics, except in readings far apart.
+    """
+    data, degree = evidence.data, _joint_degree(library, records.n)
+    z = data.frame.to_z(evidence.samples.x)
+    speed = np.sqrt(np.mean(evaluate(evidence.sparse.field, z) ** 2) * z.shape[1])
+    lap = 2 * np.pi * np.linalg.norm(z[:, : records.n].std(axis=0)) / (speed or data.rate)
+    stride = int(min(lap / _PER_LAP / records.step, len(records.t) / _FEWEST_TO_EXPLAIN))
+    if evidence.explained or evidence.sparse.error < _VISIBLE or stride < 2 or not degree:
+        return evidence
+
+    def others() -> Iterator[Estimate]:
+        yield from evidence.other_sparse()
+        thinned = records.take(np.arange(0, len(records.t), stride)[:_MOST_THINNED]).connected()[0]
+        if np.all(np.sum(~np.isnan(thinned.x), axis=0) >= _FEWEST_TO_EXPLAIN / 2):
+            found = ScaledFit.of(thinned, smooth(thinned), library.up_to(degree))
+            yield as_estimate("sparse, from fewer readings", found.fit, found.scales, data)
+
+    return replace(evidence, other_sparse=others)

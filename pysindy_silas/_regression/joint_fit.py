@@ -19,7 +19,6 @@ from .whitening import Whitening
 
 # States are in half-widths of the data.
 _LEAST_NOISE = 1e-7
-_FARTHEST = 4.0  # from the middle of the readings
 _LEAST_DRIFT = 1e-3  # of the noise, over the data's time scale
 _HIDDEN_FREEDOM = 1e3  # how many noise levels a hidden state may move in one step
 _OUTLYING = 4.0  # standard deviations, beyond which a reading's pull fades
@@ -97,7 +96,7 @@ class JointFit:
     @cached_property
     def cost(self) -> float:
         """Chi-squared, with the states at their best. It is infinite if the fit has broken down."""
-        if not np.all(np.abs(self.states - self.mesh.middle) < _FARTHEST):
+        if not self.mesh.within_reach(self.states):
             return np.inf
         try:
             cost = float(np.sum(self._innovations**2))
@@ -230,7 +229,7 @@ class JointFit:
                 law = variance_law(self.states[:, j], squares, self.states[rows, j])
                 noise[:, j] = law * np.mean(squares / law[rows]) / np.mean(squares / noise[rows, j])
         noise = np.maximum(np.minimum(noise, 1), np.maximum(errors.rounding, _LEAST_NOISE) ** 2)
-        doubt = np.maximum(1, misses**2 * self.mesh.counts / (_OUTLYING**2 * noise))
+        doubt = doubt_of(self.mesh, misses, noise)
         least = rate * (_LEAST_DRIFT**2 * np.median(noise, axis=0) + _LEAST_NOISE**2)
         drift = np.maximum(errors.drift * factors[n:], least)
         return replace(self, errors=replace(errors, noise=noise, drift=drift, doubt=doubt))
@@ -257,6 +256,11 @@ class JointFit:
         taken[n:] -= _EVIDENT * np.sqrt(2 * np.diag(information)[n:]) * self.cost / self.n_readings
         shown = expected[:n] / np.maximum(seen.sum(axis=0), 1)
         return _scoring_step(information, taken, expected), variances * pulls[0], shown
+
+
+def doubt_of(mesh: Mesh, misses: Floats, noise: Floats) -> Floats:
+    """Return the factors on the readings' variances by which outliers lose their pull."""
+    return np.maximum(1, misses**2 * mesh.counts / (_OUTLYING**2 * noise))
 
 
 def _scoring_step(information: Floats, taken: Floats, expected: Floats) -> Floats:

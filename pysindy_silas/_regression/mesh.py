@@ -10,6 +10,7 @@ from .._data.smoothing import Smoothed
 from .._polynomials.indices import Floats, Ints, Mask
 
 _NODES_PER_SPACING = 4  # so that pooling hides nothing that the first spline could see
+_REACH = 1.5  # of the readings' range, by which a peak may pass them unseen
 _FEWEST_POOLED = 600  # nodes; up to here a fit is quick anyway
 
 
@@ -34,8 +35,9 @@ class Mesh:
         starts = np.flatnonzero(within % sizes == 0)
         middles = (starts + np.append(starts[1:], len(records.t))) // 2
         # Means are taken about the spline, so that the trajectory's curvature does not bias them.
-        misses = np.where(first_look.trusted, records.x - first_look.states, 0)
-        counts = np.add.reduceat(first_look.trusted.astype(float), starts)
+        used = ~np.isnan(records.x) if first_look.is_coarse else first_look.trusted
+        misses = np.where(used, records.x - first_look.states, 0)
+        counts = np.add.reduceat(used.astype(float), starts)
         means = np.add.reduceat(misses, starts) / np.where(counts, counts, np.nan)
         states = first_look.states[middles]
         nodes = replace(records.take(middles), x=states + means)
@@ -46,8 +48,14 @@ class Mesh:
         return self.counts > 0
 
     @cached_property
-    def middle(self) -> Floats:
-        return np.nanmedian(self.nodes.x, axis=0)
+    def _reach(self) -> tuple[Floats, Floats]:
+        lowest, highest = np.nanmin(self.nodes.x, axis=0), np.nanmax(self.nodes.x, axis=0)
+        margin = _REACH * np.maximum(highest - lowest, 2)  # states are scaled to a width near two
+        return lowest - margin, highest + margin
+
+    def within_reach(self, states: Floats) -> bool:
+        """Whether states stay near enough to the readings for a fit to be trusted."""
+        return bool(np.all((self._reach[0] < states) & (states < self._reach[1])))
 
     @cached_property
     def left(self) -> Ints:

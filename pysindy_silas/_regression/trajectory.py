@@ -9,7 +9,7 @@ from .._data.smoothing import Smoothed
 from .._polynomials.indices import Floats, Ints
 from .collocation import SparseField
 from .estimate import FEW_TERMS
-from .joint_fit import Errors, JointFit
+from .joint_fit import Errors, JointFit, doubt_of
 from .mesh import Mesh
 from .subsets import SubsetSearch, Terms
 
@@ -89,13 +89,13 @@ def fit_trajectories(
     rate = float(np.sqrt(speeds.max())) or 1 / records.t[-1]
     # At first the model is trusted no further than one step.
     drift = np.maximum(speeds, 1e-6 * rate**2) * mesh.nodes.step
-    errors = Errors(
-        noise + 1e-14,
-        drift,
-        np.ones_like(noise),
-        np.zeros((len(mesh.left), n)),
-        first_look.rounding,
-    )
+    noise, doubt = noise + 1e-14, np.ones_like(noise)
+    if first_look.is_coarse:
+        # Suspect readings start with little weight, and regain it if the model comes to pass them.
+        doubt = np.where(
+            first_look.trusted, 1, doubt_of(mesh, np.nan_to_num(mesh.nodes.x - states), noise)
+        )
+    errors = Errors(noise, drift, doubt, np.zeros((len(mesh.left), n)), first_look.rounding)
     nothing = SparseField(n, choice.equations[:0], choice.exponents[:0], np.zeros(0))
     alternation = _Alternation(choice, rate, max(_MOST_NODES, _MOST_FINER * len(states)))
     with np.errstate(all="ignore"):

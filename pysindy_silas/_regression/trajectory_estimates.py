@@ -1,23 +1,65 @@
 """Trajectory fits as estimates: in the user's units, held out, and tuned to forecast."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from .._data.records import Records
 from .._data.reduction import ReducedData, fold_edges
+from .._data.samples import Library
+from .._data.smoothing import Smoothed
+from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, count, monomials, position
 from .collocation import SparseField
 from .estimate import Estimate
 from .joint_fit import Errors, JointFit
 from .mesh import Mesh
+from .sparse import THRIFTS
+from .subsets import Terms
+from .trajectory import TermChoice, fit_trajectories
 
 _LOOSE = 0.25  # of the data's time scale, for which a loosened fit trusts its model
 _HORIZONS = (1.0, 10.0, 100.0)  # a fit that is tuned to forecast trusts it for ever longer
 _TURN = 0.25  # radians a step, at the data's fastest, at which the integration rule is accurate
 _MISS = 0.03  # in half-widths; only its ratio to the drift matters, and when to stop
 _MOST_NODES = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledFit:
+    """A trajectory fit of variables that were divided by `scales`, and its choice of terms."""
+
+    fit: JointFit
+    terms: Terms
+    choice: TermChoice
+    scales: Floats
+
+    @classmethod
+    def of(cls, records: Records, first_look: Smoothed, library: Library) -> "ScaledFit":
+        n, scales = records.n, np.diag(reading_box(records, first_look).axes)
+        scaled = replace(records, x=records.x / scales[:n], u=records.u / scales[n:])
+        choice = TermChoice.of(n, library.exponents)
+        fit, terms = fit_trajectories(scaled, first_look.scaled(1 / scales[:n]), choice)
+        return cls(fit, terms, choice, scales)
+
+    def at_other_prices(self, data: ReducedData) -> Iterator[Estimate]:
+        """Yield the distinct models that a higher or lower price of a term gives."""
+        known = {self.terms}
+        for name, thrift in list(THRIFTS.items())[1:]:
+            other, terms = self.choice.improved(self.fit, self.terms, thrift)
+            if terms not in known:
+                known.add(terms)
+                yield as_estimate(name, other, self.scales, data)
+
+
+def reading_box(records: Records, first_look: Smoothed, further: Floats | None = None) -> Frame:
+    """Return the box of the inputs and the smoothed states with their noise, and of any further."""
+    spread = np.sqrt(np.median(first_look.variances, axis=0))
+    states = np.vstack([first_look.states, *([] if further is None else [further])])
+    lower = np.append(states.min(axis=0) - spread, records.u.min(axis=0))
+    return Frame.box(lower, np.append(states.max(axis=0) + spread, records.u.max(axis=0)))
 
 
 def as_estimate(name: str, fit: JointFit, scales: Floats, data: ReducedData) -> Estimate:
