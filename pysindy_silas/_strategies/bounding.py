@@ -180,37 +180,44 @@ def _must_cancel(context: FitContext, estimate: Estimate) -> bool:
 
 def _lossless(context: FitContext, estimate: Estimate, log: list[Step]) -> list[Exact]:
     """Return the sparse model with leading terms that cancel, if that costs next to nothing."""
-    n, frame = context.n_states, context.frame
     if (start := fitted_start(context, estimate, 2, 30, log)) is None:
         raise CertificationError("no v comes near to conserving the leading terms")
-    # The fit has traded cancellation against decay, so its leading form is moved to where only the
-    # estimate's own error keeps the terms from cancelling.
-    v, exponents = in_leading(start.coefficients, n, frame.n), monomials(n, 2)
-    undriven = in_leading(estimate.field[:n], n, frame.n)[:, : count(n, estimate.state_degree)]
-    top = lie_derivative(undriven, 2).toarray()[count(n, estimate.state_degree) :, n + 1 :]
+    v = in_leading(start.coefficients, context.n_states, context.frame.n)
+    try:
+        return _conserving(context, estimate, _nearest_energy(estimate, v, diagonal=False))
+    except CertificationError:
+        # Cross terms tie together terms which a sparse model may lack.
+        return _conserving(context, estimate, _nearest_energy(estimate, v, diagonal=True))
+
+
+def _nearest_energy(estimate: Estimate, v: Floats, diagonal: bool) -> Floats:
+    """Move v's leading form to where only the estimate's own error keeps terms from cancelling.
+
+    The fit of v has traded cancellation against decay.
+    """
+    n, degree = estimate.data.library.n_states, estimate.state_degree
+    exponents = monomials(n, 2)
+    squares, leading = exponents.max(axis=1) == 2, exponents.sum(axis=1) == 2
+    free = squares if diagonal else leading
+    undriven = in_leading(estimate.field[:n], n, len(estimate.field))[:, : count(n, degree)]
+    top = lie_derivative(undriven, 2).toarray()[count(n, degree) :, free]
     _, values, vectors = np.linalg.svd(top, full_matrices=False)
-    conserved = vectors[
-        values <= max(values[-1], (1e-4 + 3 * estimate.validation_error) * values[0])
-    ]
-    v[n + 1 :] = conserved.T @ conserved @ v[n + 1 :]
-    if v[exponents.max(axis=1) == 2].min() <= 0:
+    limit = max(values[-1], (1e-4 + 3 * estimate.validation_error) * values[0])
+    conserved, energy = vectors[values <= limit], np.where(leading, 0, v)
+    energy[free] = conserved.T @ conserved @ v[free]
+    if energy[squares].min() <= 0:
         raise CertificationError("its leading terms conserve no energy")
-    # A cross term that is only noise would tie together terms which the sparse model lacks.
-    sizes = np.prod(np.sqrt(v[exponents.max(axis=1) == 2]) ** exponents, axis=1)
-    v[np.abs(v) < _NOISE_SHARE * sizes] = 0
-    field = _exact_field(context, estimate)
-    field, _ = make_lossless(
-        field,
-        exact.to_x(exact.from_vector(frame.n, embedded(v, n, frame.n)), frame),
-        frame.centre,
-        n,
-    )
+    sizes = np.prod(np.sqrt(energy[squares]) ** exponents, axis=1)
+    return np.where(np.abs(energy) < _NOISE_SHARE * sizes, 0, energy)
+
+
+def _conserving(context: FitContext, estimate: Estimate, v: Floats) -> list[Exact]:
+    n, frame = context.n_states, context.frame
+    in_x = exact.to_x(exact.from_vector(frame.n, embedded(v, n, frame.n)), frame)
+    field, _ = make_lossless(_exact_field(context, estimate), in_x, frame.centre, n)
     field = as_floats(field, estimate.support(), estimate.degree)
-    coefficients = exact.to_rows(field)
-    if (
-        estimate.data.misfit(frame.field_to_z(coefficients))
-        > 1.1 * estimate.validation_error + 1e-5
-    ):
+    misfit = estimate.data.misfit(frame.field_to_z(exact.to_rows(field)))
+    if misfit > 1.1 * estimate.validation_error + 1e-5:
         raise CertificationError("its leading terms are far from cancelling")
     return field
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pysindy as ps
 import pytest
+from scipy.signal import lfilter
 
 from examples.common import systems
 from examples.common.metrics import field_error, has_true_terms, run_error
@@ -37,6 +38,34 @@ def test_heavy_noise_is_measured_and_removed(seed, start):
 def test_coarse_steps(seed, start):
     model = fit(trajectory(systems.lorenz, start, 0.1, 100), 0.1, 3)
     assert_lorenz(model, 1e-3)
+
+
+@pytest.mark.parametrize("dt", [0.5, 0.7])
+def test_peaks_between_coarse_readings_are_no_outliers(dt):
+    x = trajectory(systems.rossler, [1, 1, 0], dt, 300)
+    assert field_error(BoundedSINDy(2).fit(x, dt), x, systems.rossler(x)) < 1e-3
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_outliers_among_coarse_readings(seed):
+    x = trajectory(systems.van_der_pol, [2, 0], 0.4, 150)
+    wild = 10 * (np.random.default_rng(seed + 5).random(x.shape) < 0.02)
+    assert has_true_terms(BoundedSINDy().fit(noisy(x, 0.01, seed) + wild, 0.4), VAN_DER_POL, x)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_noise_that_a_filter_has_smoothed(seed):
+    x = trajectory(systems.van_der_pol, [2, 0], 0.02, 2500)
+    noise = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], noisy(x, 0.05, seed) - x, axis=0)
+    assert has_true_terms(BoundedSINDy().fit(x + noise, 0.02), VAN_DER_POL, x)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_noisy_terms_are_nudged_to_conserve_one_of_several_energies(seed):
+    x = trajectory(systems.lorenz96, [8.1, 7, 8, 3, 8, 1], 0.02, 800)
+    model = fit(noisy(x, 0.05, seed), 0.02)
+    assert np.count_nonzero(model.coefficients()) == 24
+    assert_certified(model, x)
 
 
 @starts
