@@ -17,11 +17,12 @@ from .estimate import EXACT, MANY_STATES, Estimate
 from .evidence import Evidence
 from .forecasts import Forecasts
 
-TIE = 1.15  # scores within this factor are more than the data can tell apart
+_TIE = 0.15  # misses within this share are more than the data can tell apart
 _NEGLIGIBLE = 1e-3  # a miss that nobody would trade a term for
 _LAPS = 6, 24  # the horizons of held-out forecasts, and of long runs
 _TOLERANCES = 1e-7, 1e-6  # of their integration
 _KEPT = 0.93  # the share of the long runs that count
+_MANY_ESCAPES = 0.1  # a share of them
 _HOPEFUL = 0.5  # forecasts are not expected to miss by less than this share of an excess residual
 _USELESS = 0.9  # a relative error
 _FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
@@ -51,6 +52,16 @@ class Verdict:
     lap_miss: float = float("nan")
     escapes: float = 0.0
     distance: float = float("nan")
+    charge: float = 0.0
+
+    @property
+    def tie(self) -> float:
+        """The highest score that counts as no worse. A large charge does not widen the margin."""
+        return self.score + _TIE * (self.score - self.charge)
+
+    @property
+    def often_escapes(self) -> bool:
+        return self.escapes > _MANY_ESCAPES
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,19 +143,16 @@ class Judge:
         charge = np.sqrt(escapes)
         # Many neutral oscillators can mimic the statistics of chaos, and yet explain nothing of it.
         charge += len(verdict.field) >= MANY_STATES and verdict.estimate.error > _USELESS
-        score, stage = (
-            np.sqrt(verdict.score * miss) + charge,
-            Stage.LONG if self.attractor else Stage.FINAL,
-        )
-        return replace(verdict, stage=stage, score=float(score), escapes=escapes)
+        score = float(np.sqrt(verdict.score * miss) + charge)
+        stage = Stage.LONG if self.attractor else Stage.FINAL
+        return replace(verdict, stage=stage, score=score, escapes=escapes, charge=float(charge))
 
     def _settle(self, verdict: Verdict) -> Verdict:
         assert self.attractor is not None
         distances = np.array(self.attractor.distances(verdict.field))
-        score = verdict.score + np.clip(distances - self.attractor.tolerance, 0, 1).mean()
-        return replace(
-            verdict, stage=Stage.FINAL, score=float(score), distance=float(distances.max())
-        )
+        more = float(np.clip(distances - self.attractor.tolerance, 0, 1).mean())
+        verdict = replace(verdict, score=verdict.score + more, charge=verdict.charge + more)
+        return replace(verdict, stage=Stage.FINAL, distance=float(distances.max()))
 
 
 def _typical(misses: Floats) -> float:

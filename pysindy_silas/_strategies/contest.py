@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import CertificationError
 from .._regression.estimate import EXACT, Estimate
-from .._regression.judge import TIE, Judge, Stage, Verdict
+from .._regression.judge import Judge, Stage, Verdict
 from .bounding import Attempt
 from .bounding_order import Bounder, is_gentle
 from .report import Candidate
@@ -57,7 +57,8 @@ class Contest:
         if attempt is None or not is_gentle(attempt):
             return None
         entry = self._advanced(self._entered(attempt))
-        if not self.judge.follows(entry.verdict):
+        # Equations that are exact on the data may still be unstable beside them.
+        if not self.judge.follows(entry.verdict) or self.judge.advance(entry.verdict).often_escapes:
             return None
         return replace(entry, is_uncontested=True)
 
@@ -67,7 +68,7 @@ class Contest:
         pool = [Entry(self.judge.open(e, e.field, e.validation_error, least)) for e in estimates]
         while pool:
             leader = min(pool, key=lambda entry: entry.verdict.score)
-            tied = [entry for entry in pool if entry.verdict.score <= TIE * leader.verdict.score]
+            tied = [entry for entry in pool if entry.verdict.score <= leader.verdict.tie]
             if leader.verdict.stage is Stage.FINAL or self._is_due(leader):
                 leader = min(tied, key=lambda entry: entry.plainness)
             if leader.attempt and leader.verdict.stage is Stage.FINAL:

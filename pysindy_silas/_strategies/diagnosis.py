@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._data.reduction import ReducedData
 from .._data.samples import Library
+from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
 from .._regression.estimate import EXACT, MANY_STATES, Estimate
 from .._regression.evidence import Evidence, is_rough, regression_degree
@@ -11,10 +13,10 @@ from .._regression.judge import Judge, Verdict
 from .bounding import Attempt
 
 _LARGE_RESIDUAL = 0.5  # of the derivatives
+_VISIBLE = 0.05  # the same
 _MOSTLY_NOISE = 0.8  # noise over the readings' standard deviation
 _NOISY = 0.4  # the same ratio, from which noise is the likeliest cause of a poor model
 _LARGE_MISS = 0.3  # in standard deviations, after one lap or at the typical lead
-_MANY_ESCAPES = 0.1
 _ELSEWHERE = 0.3  # how much farther than chance a long run may settle from the data
 _COSTLY = 2.0, 0.02  # boundedness may multiply the error by the first, and then add the second
 _SUSPECT = 1.5  # from this factor on, it is the likeliest cause of a poor model
@@ -33,46 +35,52 @@ def diagnose(
     offered: Library,
 ) -> list[str]:
     """Return the warnings for the chosen model, given the best `free` (unconstrained) one."""
-    error, symptom = best.candidate.error, _symptom(judge, best, verdict)
+    error, free_error = _error(best.estimate.data, verdict.field), _error(free.data, free.field)
+    symptom = _symptom(judge, best, verdict, error)
     tolerable = _TOLERABLE_LOSS if evidence.explained else _TOLERABLE
-    tripled = error > 3 * free.error + 10 * EXACT and error > tolerable
-    suspect = symptom and error > _SUSPECT * free.error + 10 * EXACT
-    if tripled or suspect or error > _COSTLY[0] * free.error + _COSTLY[1]:
-        cost = f"Boundedness raised the relative error from {free.error:.2g} to {error:.2g}."
-        return [
-            " ".join(
-                filter(
-                    None, [symptom, cost, _orthant(evidence, best), _room(evidence, free, offered)]
-                )
-            )
-        ]
+    tripled = error > 3 * free_error + 10 * EXACT and error > tolerable
+    suspect = symptom and error > _SUSPECT * free_error + 10 * EXACT
+    if tripled or suspect or error > _COSTLY[0] * free_error + _COSTLY[1]:
+        cost = f"Boundedness raised the relative error from {free_error:.2g} to {error:.2g}."
+        parts = symptom, cost, _orthant(evidence, best), _room(evidence, free, offered)
+        return [" ".join(filter(None, parts))]
     return [f"{symptom} {_cause(evidence, judge, verdict, offered)}"] if symptom else []
 
 
-def _symptom(judge: Judge, best: Attempt, verdict: Verdict) -> str | None:
+def _error(data: ReducedData, field: Floats) -> float:
+    """Return the relative residual. Many states are modes, of which the weak ones matter little."""
+    if len(field) < MANY_STATES:
+        return data.misfit(field)
+    misses = data.design @ data.coordinates(field).T - data.targets
+    size = np.linalg.norm(data.targets @ data.frame.axes.T) or 1
+    return float(np.linalg.norm(misses @ data.frame.axes.T) / size)
+
+
+def _symptom(judge: Judge, best: Attempt, verdict: Verdict, error: float) -> str | None:
     little = "The model explains little of the data:"
     if judge.floor > _MOSTLY_NOISE:
         return f"{little} {min(judge.floor, 1) ** 2:.0%} of their variance is left as noise."
     if judge.follows(verdict) and judge.floor < _NOISY:
         return None
-    # Chaos in many states defeats forecasts even of a model that fits, and settles like the data.
-    settles = judge.attractor and verdict.distance <= judge.attractor.tolerance + _ELSEWHERE / 2
-    if settles and not verdict.escapes and best.candidate.error < _LARGE_RESIDUAL / 2:
-        return None
-    # Among many states, the weakest few would decide the held-out residual.
     many = len(verdict.field) >= MANY_STATES
-    if (
-        error := best.candidate.error if many else best.candidate.validation_error
-    ) > _LARGE_RESIDUAL:
+    # A visibly wrong field gets no benefit of the doubt, unless it is a truncation to many modes.
+    slack = _ELSEWHERE if many or error < _VISIBLE else 0
+    excess = verdict.distance - judge.attractor.tolerance if judge.attractor else np.nan
+    # Chaos defeats forecasts even of a model that fits, and settles like the data.
+    if excess <= slack / 2 and not verdict.escapes and error < _LARGE_RESIDUAL / 2:
+        return None
+    # A residual may be all noise, which good forecasts show.
+    error = error if many else best.candidate.validation_error
+    if error > _LARGE_RESIDUAL and not verdict.lap_miss < _LARGE_MISS / 2:
         return f"{little} its relative error is {error:.2g}."
     astray = "The model's runs do not follow the data:"
     if verdict.lap_miss > _LARGE_MISS:
         return f"{astray} even short forecasts miss by {verdict.lap_miss:.2g} standard deviations."
-    if verdict.escapes > _MANY_ESCAPES:
+    if verdict.often_escapes:
         return f"{astray} {verdict.escapes:.0%} of those from training states leave their region."
-    if judge.attractor and verdict.distance > judge.attractor.tolerance + _ELSEWHERE:
-        if np.isinf(verdict.distance):
-            return f"{astray} a long run leaves their region."
+    if np.isinf(excess):
+        return f"{astray} a long run leaves their region."
+    if excess > slack:
         return f"{astray} a long run settles {verdict.distance:.2g} standard deviations from them."
     return None
 

@@ -67,6 +67,14 @@ def test_dependent_states(seed, n):
     assert run_error(fit(x, t, 1), t, x) < 0.01
 
 
+@quiet
+def test_exact_equations_that_are_unstable_beside_the_data_lose():
+    """Two sensors repeat the others, and sparse equations in them let the copies part."""
+    x = trajectory(systems.van_der_pol, [2, 0], 0.02, 1500)
+    x = np.column_stack([x, x @ [1, 2], 3 * x[:, 0] + 1])
+    assert run_error(fit(x, 0.02, 3), 0.02 * np.arange(1500), x) < 0.02
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_white_noise_warns(seed):
     with pytest.warns(SILASWarning, match="explains little.*cause is noise") as caught:
