@@ -27,6 +27,7 @@ from .refitting import fitted_start, refit
 _STEERABLE = 130  # the size up to which dozens of solves take a few seconds
 _MOST_SMALL, _MOST_LARGE = 12, 4  # estimates to bound, up to that size and beyond
 _MOST_STRUCTURED = 3
+_FEWEST_TO_TRAP = 4  # states, since trapping gives one up
 _CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
 _DAMPINGS = (1e-6, 1e-4)
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
@@ -43,6 +44,7 @@ class Bounder:
         self._gedmd: dict[int, Lyapunov | None] = {}
         self._kept: dict[Estimate, Attempt | None] = {}
         self._first_tried: dict[tuple[str, int], dict[Any, Route]] = {}
+        self._trapped = False
         self.attempts: list[Attempt] = []
         self.steps: list[Step] = []
 
@@ -57,7 +59,8 @@ class Bounder:
             return [kept]
         refitted = self._best_of(estimate, self._refits(estimate))
         again = refitted and self._best_of(estimate, self._steered(refitted))
-        return [attempt for attempt in (kept, refitted, again) if attempt]
+        trapped = self._best_of(estimate, self._trapping(estimate))
+        return [attempt for attempt in (kept, refitted, again, trapped) if attempt]
 
     def keeping_terms(self, estimate: Estimate) -> Attempt | None:
         """Return the best bounded model that keeps the estimate's terms."""
@@ -192,6 +195,18 @@ class Bounder:
                 a: route("steered", v.get("fitted", v["ball"]), a, True) for a, v in starts.items()
             }
             yield self._all_or_best(("steered", degree), batch)
+
+    def _trapping(self, estimate: Estimate) -> Iterator[list[Route]]:
+        """Yield, once, the refit that fluids of many states get: a few POD modes may need it too."""
+        context, library = self._context, self._context.data.library
+        suits = estimate.degree == library.degree == 2 and library.n >= _FEWEST_TO_TRAP
+        if (
+            suits
+            and context.limits.allows_trapping
+            and not (self._trapped or self._is_structured(estimate))
+        ):
+            self._trapped = True
+            yield [many_states.refit(context, estimate)]
 
     def _all_or_best(self, kind: tuple[str, int], routes: dict[Any, Route]) -> list[Route]:
         """Return all the routes for the first estimate. The one that suited it serves the rest."""

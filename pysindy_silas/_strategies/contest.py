@@ -102,24 +102,11 @@ class Contest:
         if len(self.bounded) == 1 and not any(map(is_gentle, attempts)):
             self.spoiled = estimate
         pool = pool + [self._entered(attempt) for attempt in attempts]
-        proved = bool(attempts)
-        least = min((attempt.candidate.error for attempt in attempts), default=0)
         # With nothing proved yet, the search goes on for longer, but not for ever.
-        spent = len(self.bounded) >= self.bounder.budget * (
-            2 - any(entry.attempt for entry in pool)
-        )
-
-        def is_in_vain(other: Estimate) -> bool:
-            alike = other.degree == estimate.degree and other.data is estimate.data
-            # A refit forgets its estimate, except for the energy. A linear model keeps its modes.
-            alike &= (other.energy is None) == (estimate.energy is None)
-            alike &= estimate.degree > 1 or other.is_sparse == estimate.is_sparse
-            # Of two ridges for a model of many states, the forecasts have already chosen.
-            if proved and estimate.energy is not None and other.energy is not None:
-                return True
-            return spent or (alike and least > _SWAMPED * other.validation_error + EXACT)
-
-        return [entry for entry in pool if entry.attempt or not is_in_vain(entry.estimate)]
+        budget = self.bounder.budget * (1 if any(entry.attempt for entry in pool) else 2)
+        if len(self.bounded) >= budget:
+            return [entry for entry in pool if entry.attempt]
+        return [e for e in pool if e.attempt or not _would_repeat(attempts, e.estimate)]
 
     def _entered(self, attempt: Attempt) -> Entry:
         assert attempt.field is not None
@@ -140,3 +127,19 @@ class Contest:
                 attractor_distance=verdict.distance,
             )
         return replace(entry, verdict=verdict)
+
+
+def _would_repeat(attempts: list[Attempt], other: Estimate) -> bool:
+    """Whether bounding another estimate would give much the same as these attempts gave."""
+    if not attempts or _family(attempts[0].estimate) != _family(other):
+        return False
+    swamped = (
+        min(each.candidate.error for each in attempts) > _SWAMPED * other.validation_error + EXACT
+    )
+    return swamped or other.energy is not None  # lossless ones differ only in their ridge
+
+
+def _family(estimate: Estimate) -> tuple[object, ...]:
+    """Return what a refit keeps of an estimate. That of a linear model keeps its modes, too."""
+    modes = estimate.is_sparse if estimate.degree <= 1 else None
+    return estimate.degree, estimate.data, estimate.energy is None, modes

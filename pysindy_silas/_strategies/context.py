@@ -41,12 +41,14 @@ class Limits:
         """The degree to use where only one is tried."""
         return int(self.chosen.get("lyapunov_degree", 2))
 
+    @property
+    def allows_trapping(self) -> bool:
+        """Whether the energy about a centre would be a proof of the kind that was asked for."""
+        return self.domain.is_everywhere and self.lyapunov_degree == 2 and "beta" not in self.chosen
+
     def allows_structure(self, library: Library) -> bool:
         """Whether quadratic models are to be proved by their structure, with no general program."""
-        plain = (
-            self.domain.is_everywhere and self.lyapunov_degree == 2 and "beta" not in self.chosen
-        )
-        return plain and library.n >= MANY_STATES
+        return self.allows_trapping and library.n >= MANY_STATES
 
 
 @dataclass(frozen=True, eq=False)

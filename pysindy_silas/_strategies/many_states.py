@@ -18,7 +18,7 @@ from .._polynomials.quadratic import Quadratic
 from .._proof.lossless_quadratic import round_lossless
 from .._proof.statement import Proof
 from .._regression.energy import conserved_forms, leakage, likeliest_energy
-from .._regression.estimate import Estimate
+from .._regression.estimate import MANY_STATES, Estimate
 from .._regression.lossless import EnergyBasis
 from .._regression.trapped import Trap, traps
 from .bounding import Route
@@ -52,8 +52,9 @@ def refit(context: FitContext, estimate: Estimate) -> Route:
     energy = estimate.energy
     if energy is None:
         energy = np.diag(np.diag(context.frame.axes) ** 2)
+        # The few quadratic terms of a few states say too little about an energy.
         with suppress(CertificationError):
-            energy = _diagonal_energy(estimate)
+            energy = _diagonal_energy(estimate) if len(energy) >= MANY_STATES else energy
     ways = traps(EnergyBasis.of(context.data.up_to(2), energy, context.points), context.points)
     # Only a run shows what giving up a mode does, so each way falls back on the next.
     route = None
