@@ -23,8 +23,8 @@ class Differences:
 
 
 def differentiate(records: Records) -> Differences | None:
-    """Return accurate derivatives, or None if cells are missing or the pieces are too short."""
-    if np.isnan(records.x).any() or _inner(records).mean() < 0.5:
+    """Return accurate derivatives, or None with missing cells, held inputs or short pieces."""
+    if np.isnan(records.x).any() or records.held or _inner(records).mean() < 0.5:
         return None
     slopes, gaps = _slopes(records, records.x)
     # Two splines differ by a known share of their error, if its cause is white noise.

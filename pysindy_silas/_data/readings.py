@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._polynomials.indices import Floats, Ints
+from .inputs import with_jumps_resolved
 from .records import Records
 
 
@@ -24,7 +25,7 @@ class Readings:
 
     @cached_property
     def _connected(self) -> tuple[Records, Ints]:
-        return self.whole.connected()
+        return with_jumps_resolved(self.whole).connected()
 
     @property
     def connected(self) -> Records:

@@ -20,12 +20,14 @@ class Records:
     """Trajectories end to end: times (m,), states (m, n) and inputs (m, k).
 
     `first` marks the rows at which a piece begins. One clock runs on through all the pieces.
+    Inputs are `held` from each row to the next, or else follow a spline.
     """
 
     t: Floats
     x: Floats
     u: Floats
     first: Mask
+    held: bool = False
 
     @classmethod
     def join(
@@ -67,7 +69,7 @@ class Records:
 
     def take(self, rows: Ints) -> "Records":
         first = np.diff(self.piece_of[rows], prepend=-1) > 0
-        return Records(self.t[rows], self.x[rows], self.u[rows], first)
+        return Records(self.t[rows], self.x[rows], self.u[rows], first, self.held)
 
     def connected(self) -> tuple["Records", Ints]:
         """Return the rows that hold a reading, cut at long gaps, and which rows those are."""

@@ -5,6 +5,7 @@ Over a step h from x0 to x1, with the cubic's midpoint xm = (x0 + x1) / 2 + h (f
     defect = x1 - x0 - h (f0 + 4 fm + f1) / 6.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,24 +47,29 @@ class Defects:
 
     def __init__(self, mesh: Mesh, field: SparseField, x: Floats) -> None:
         self._mesh, self._field, self._x = mesh, field, x
-        left, h, u = mesh.left, mesh.steps[:, None], mesh.nodes.u
-        f = self._rates = field.value(x, u)
-        self.middles = (x[left] + x[left + 1]) / 2 + h / 8 * (f[left] - f[left + 1])
+        left, h = mesh.left, mesh.steps[:, None]
+        first, last = self._rates = self._at_ends(field.value)
+        self.middles = (x[left] + x[left + 1]) / 2 + h / 8 * (first - last)
         self._middle_rates = field.value(self.middles, mesh.middle_inputs)
-        rise = h / 6 * (f[left] + 4 * self._middle_rates + f[left + 1])
-        self.values = x[left + 1] - x[left] - rise
+        self.values = x[left + 1] - x[left] - h / 6 * (first + 4 * self._middle_rates + last)
 
-        slopes, h = field.jacobian(x, u), h[..., None]
+        h, unit = h[..., None], np.eye(field.n)
         bend = self._bend = h / 3 * field.jacobian(self.middles, mesh.middle_inputs)
-        start, end, unit = h * slopes[left], h * slopes[left + 1], np.eye(field.n)
+        start, end = (h * slopes for slopes in self._at_ends(field.jacobian))
         self.by_start = -unit - start / 6 - bend - bend @ start / 4
         self.by_end = unit - end / 6 - bend + bend @ end / 4
+
+    def _at_ends(self, function: Callable[[Floats, Floats], Floats]) -> tuple[Floats, Floats]:
+        mesh, values = self._mesh, function(self._x, self._mesh.nodes.u)
+        if mesh.nodes.held:
+            return values[mesh.left], function(self._x[mesh.left + 1], mesh.end_inputs)
+        return values[mesh.left], values[mesh.left + 1]
 
     def by_weights(self, equations: Ints, exponents: Ints, steps: slice = slice(None)) -> Floats:
         """Return the derivatives by the weights of some terms, shape (terms, steps, n)."""
         mesh, left, h = self._mesh, self._mesh.left[steps], self._mesh.steps[steps]
         distinct, place = np.unique(exponents, axis=0, return_inverse=True)
-        points = [(self._x[k], mesh.nodes.u[k]) for k in (left, left + 1)]
+        points = [(self._x[left], mesh.nodes.u[left]), (self._x[left + 1], mesh.end_inputs[steps])]
         points.append((self.middles[steps], mesh.middle_inputs[steps]))
         start, end, middle = (monomial_values(np.hstack(p), distinct).T for p in points)
         result = self._bend[steps].transpose(2, 0, 1)[equations]
@@ -88,13 +94,13 @@ class Defects:
 
     def truncation(self) -> Floats:
         """Estimate the rule's own error in each step, by halving it."""
-        mesh, x, f = self._mesh, self._x, self._rates
+        mesh, x, (first, last) = self._mesh, self._x, self._rates
         h, total = mesh.steps[:, None], np.zeros_like(self.values)
-        for node, share in ((mesh.left, 0.25), (mesh.left + 1, 0.75)):
-            turn = np.sign(0.5 - share) * h / 16 * (f[node] - self._middle_rates)
+        for node, f, share in ((mesh.left, first, 0.25), (mesh.left + 1, last, 0.75)):
+            turn = np.sign(0.5 - share) * h / 16 * (f - self._middle_rates)
             quarter = (x[node] + self.middles) / 2 + turn
             rates = self._field.value(quarter, mesh.inputs_within(share))
-            total += h / 12 * (f[node] + 4 * rates + self._middle_rates)
+            total += h / 12 * (f + 4 * rates + self._middle_rates)
         return np.abs(x[mesh.left + 1] - x[mesh.left] - total - self.values)
 
 

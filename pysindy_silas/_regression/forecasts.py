@@ -1,10 +1,11 @@
 """Short runs from many starts at once, held against the trajectories that they should follow."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
 from .._data.records import Records
 from .._data.reduction import fold_edges
@@ -35,6 +36,7 @@ class Forecasts:
     """Starts on a track in z, as `rows` of shape (stretches, starts).
 
     The true states have the shape (leads, stretches, starts, n), and count where they are `known`.
+    Starts are moved by about the `noise`.
     """
 
     track: Records
@@ -43,6 +45,7 @@ class Forecasts:
     truth: Floats
     known: Mask
     spreads: Floats
+    noise: Floats | float = 0.0
 
     @classmethod
     def by_stretch(
@@ -54,8 +57,13 @@ class Forecasts:
         return cls._from_rows(track, rows, horizon, spreads)
 
     @classmethod
-    def all_over(cls, track: Records, horizon: float, spreads: Floats) -> "Forecasts":
-        """Start from states that lie far apart, so that where the data linger counts no more."""
+    def all_over(
+        cls, track: Records, horizon: float, spreads: Floats, noise: Floats | float
+    ) -> "Forecasts":
+        """Start from states that lie far apart, so that where the data linger counts no more.
+
+        Denoised states suit the model that denoised them, so the noise is put back.
+        """
         left = track.ends - track.t
         offered = np.flatnonzero(left >= min(horizon, left.max()) / 4)
         points, rows = track.variables[offered], [0]
@@ -63,7 +71,9 @@ class Forecasts:
         for _ in range(_FAR_APART - 1):
             distances = np.minimum(distances, np.linalg.norm(points - points[rows[-1]], axis=1))
             rows.append(int(np.argmax(distances)))
-        return cls._from_rows(track, np.sort(offered[rows])[None], horizon, spreads)
+        return replace(
+            cls._from_rows(track, np.sort(offered[rows])[None], horizon, spreads), noise=noise
+        )
 
     @classmethod
     def _from_rows(cls, track: Records, rows: Ints, horizon: float, spreads: Floats) -> "Forecasts":
@@ -99,11 +109,8 @@ class Forecasts:
         table = MonomialTable(fields.shape[1], degree_of(*fields.shape[1:]))
         rows, reach = np.ascontiguousarray(fields[:, :n].transpose(0, 2, 1)), fence(n)
 
-        track, inputs = self.track, None
+        track, inputs = self.track, _signal(self.track)
         begun, ends = track.t[self.rows.ravel()], track.ends[self.rows.ravel()]
-        if track.u.size:
-            slopes = track.interpolate(track.u, track.t, track.piece_of, derivative=1)
-            inputs = CubicHermiteSpline(track.t, track.u, slopes)
 
         def rate(flat: Floats, lead: float) -> Floats:
             z = flat.reshape(-1, n)
@@ -116,7 +123,21 @@ class Forecasts:
                 rates *= np.minimum(np.maximum(room, 0), 1) ** 2
             return rates.ravel()
 
-        nudges = _NUDGE * directions(n, 32)[np.arange(folds * starts) % 32]
-        start = self.truth[0].ravel() + nudges.ravel()
+        rays = directions(n, 32)[np.arange(folds * starts) % 32]
+        start = self.truth[0].reshape(-1, n) + self.noise * np.sqrt(n) * rays
+        # Noise is kept within the data's box, since just beyond it a population may be negative.
+        start = (np.clip(start, track.x.min(axis=0), track.x.max(axis=0)) + _NUDGE * rays).ravel()
         runs = integrate(rate, start, self.leads, tolerance, tolerance, _MOST_STEPS, band=n - 1)
         return runs.reshape(self.truth.shape)
+
+
+def _signal(track: Records) -> Callable[[Floats], Floats] | None:
+    """Return the inputs as a function of times, if there are any."""
+    if not track.u.size:
+        return None
+    if track.held:
+        # A jump at every sample would stall the integrator. This curve has each step's mean.
+        totals = np.cumsum(track.u[:-1] * np.diff(track.t)[:, None], axis=0)
+        return CubicSpline(track.t, np.vstack([0 * totals[0], totals])).derivative()
+    slopes = track.interpolate(track.u, track.t, track.piece_of, derivative=1)
+    return CubicHermiteSpline(track.t, track.u, slopes)

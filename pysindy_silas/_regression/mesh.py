@@ -29,6 +29,7 @@ class Mesh:
     def pooling(cls, records: Records, first_look: Smoothed) -> tuple["Mesh", Floats, Floats]:
         """Return the mesh, first states, and the variance of one reading at each node."""
         size = int(min(first_look.spacing / _NODES_PER_SPACING, len(records.t) / _FEWEST_POOLED))
+        size = 1 if records.held else size
         lengths = np.bincount(records.piece_of)
         sizes = np.clip(lengths // _NODES_PER_SPACING, 1, max(size, 1))[records.piece_of]
         within = np.arange(len(records.t)) - np.flatnonzero(records.first)[records.piece_of]
@@ -70,7 +71,13 @@ class Mesh:
     def middle_inputs(self) -> Floats:
         return self.inputs_within(0.5)
 
+    @cached_property
+    def end_inputs(self) -> Floats:
+        return self.nodes.u[self.left + (not self.nodes.held)]
+
     def inputs_within(self, share: float) -> Floats:
+        if self.nodes.held:
+            return self.end_inputs
         t = self.nodes.t[self.left] + share * self.steps
         return self.source.interpolate(self.source.u, t, self.nodes.piece_of[self.left])
 
@@ -82,5 +89,6 @@ class Mesh:
             np.insert(nodes.x, places, np.nan, axis=0),
             np.insert(nodes.u, places, self.middle_inputs[which], axis=0),
             np.insert(nodes.first, places, False),
+            nodes.held,
         )
         return Mesh(finer, np.insert(self.counts, places, 0, axis=0), self.source), places

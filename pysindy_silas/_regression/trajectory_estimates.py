@@ -115,7 +115,7 @@ def _following(field: SparseField, track: Records, rates: Floats) -> JointFit | 
     """Fit the field, and states near the track that obey it for ever longer."""
     n, speeds = track.n, np.linalg.norm(rates, axis=1)
     rate = np.sqrt(np.mean(speeds**2))
-    stride = _TURN / (2 * np.quantile(speeds, 0.99) * track.step + 1e-300)
+    stride = 1 if track.held else _TURN / (2 * np.quantile(speeds, 0.99) * track.step + 1e-300)
     nodes = track.take(np.arange(0, len(track.t), int(np.clip(stride, 1, len(speeds) // 100 + 1))))
     nodes = nodes.connected()[0]
     if not rate or not 0 < len(field.weights) < nodes.x.size / 4 or len(nodes.t) > _MOST_NODES:

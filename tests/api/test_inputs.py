@@ -8,10 +8,11 @@ import pysindy as ps
 import pytest
 import sympy
 from scipy.integrate import solve_ivp
+from scipy.signal import lsim
 
 from examples.benchmarks.domains import DRIVEN, fit_driven, gronwall_share, with_parameter
 from examples.common.metrics import has_true_terms, named_terms
-from examples.common.systems import driven, trajectory
+from examples.common.systems import driven, noisy, trajectory
 from pysindy_silas import (
     BoundedSINDy,
     CertificationError,
@@ -57,6 +58,21 @@ def test_drift_does_not_stand_in_for_a_weak_term(seed):
     assert [terms.keys() for terms in named_terms(model)] == [
         terms.keys() for terms in DRIVEN["controlled Lorenz"][1]
     ]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize(("hold", "delay"), [(1, 0), (3, 0), (30, 0), (30, 4)])
+def test_inputs_that_are_held_or_stepped(hold, delay, noise):
+    """The input changes every `hold` samples, and `delay` tenths of a step after one."""
+    u = np.repeat(np.random.default_rng(hold).uniform(-1, 1, 600 // hold), 10 * hold)
+    u, t = np.roll(u, delay), 0.01 * np.arange(6000)
+    system = [[0, 1], [-4, -0.4]], [[0], [2]], np.eye(2), np.zeros((2, 1))
+    x = lsim(system, u, t, interp=False)[1]
+    model = ps.SINDy(SILASOptimizer()).fit(noisy(x[::10], noise, 0), t=0.1, u=u[::10])
+    expected = np.pad([[0, 0, 1, 0], [0, -4, -0.4, 2]], ((0, 0), (0, 6)))
+    np.testing.assert_allclose(model.coefficients(), expected, rtol=noise + 1e-4)
+    assert model.optimizer.report_.states[0].shape == (600, 2)
 
 
 def test_lorenz_has_its_attractors_at_unseen_values_of_its_parameter():

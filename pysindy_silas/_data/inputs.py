@@ -1,0 +1,64 @@
+"""What inputs do between their samples, where a spline through them would be wrong."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from .._polynomials.indices import Floats, Mask
+from .records import Records
+
+# A jump is so many times the changes around it, and so large a share of the input's range.
+_SUDDEN, _NEIGHBOURS, _SIZEABLE = 10.0, 21, 0.02
+_FEWEST_BETWEEN = 10  # samples from one jump to the next, on average, for a cut to cost little
+_LAGS, _ERRATIC = 4, 0.3  # the share of an input's spread that its last values must leave open
+_EVIDENT = 30.0  # in twice the log-likelihood
+_MOST_STEPS = 5000  # enough to tell
+
+
+def with_jumps_resolved(records: Records) -> Records:
+    """Return the records cut at rare jumps of an input, or marked as held if it jumps all the time.
+
+    A cut needs no guess of when, within its step, the input jumped.
+    """
+    if not records.u.size or records.first.all():
+        return records
+    jumps = _jumps(records)
+    if jumps.mean() * _FEWEST_BETWEEN <= 1 and jumps.any():
+        return replace(records, first=records.first | jumps)
+    return replace(records, held=_is_held(records))
+
+
+def _jumps(records: Records) -> Mask:
+    """Return the rows at which some input has jumped since the row before."""
+    changes = np.abs(np.diff(records.u, axis=0)) * ~records.first[1:, None]
+    usual = ndimage.median_filter(changes, (_NEIGHBOURS, 1), mode="reflect")
+    least = np.maximum(_SUDDEN * usual, _SIZEABLE * np.ptp(records.u, axis=0))
+    return np.append(False, np.any(changes > least, axis=1))
+
+
+def _is_held(records: Records) -> bool:
+    """Whether erratic inputs explain each step better by their last sample than by a spline."""
+    complete = ~np.isnan(records.x.sum(axis=1))
+    left = np.flatnonzero(~records.first[1:] & complete[:-1] & complete[1:])[:_MOST_STEPS]
+    if len(left) < _FEWEST_BETWEEN * _LAGS or not any(map(_is_erratic, records.u[left].T)):
+        return False
+    steps = np.diff(records.t)[left]
+    slopes = np.diff(records.x, axis=0)[left] / steps[:, None]
+    states = (records.x[left] + records.x[left + 1]) / 2
+    middles = records.interpolate(records.u, records.t[left] + steps / 2, records.piece_of[left])
+    held, smooth = (_misses(np.hstack([states, u]), slopes) for u in (records.u[left], middles))
+    return bool(2 * len(left) * np.sum(np.log(smooth / held)) > _EVIDENT)
+
+
+def _is_erratic(values: Floats) -> bool:
+    windows = np.lib.stride_tricks.sliding_window_view(values, _LAGS + 1)
+    return bool(np.ptp(values) and _misses(windows[:, :-1], windows[:, -1:])[0] > _ERRATIC)
+
+
+def _misses(variables: Floats, targets: Floats) -> Floats:
+    """Return the share of each target's spread that an affine function leaves."""
+    variables, targets = (a - a.mean(axis=0) for a in (variables, targets))
+    variables = variables / (np.linalg.norm(variables, axis=0) + 1e-300)
+    left = targets - variables @ np.linalg.lstsq(variables, targets)[0]
+    return np.linalg.norm(left, axis=0) / (np.linalg.norm(targets, axis=0) + 1e-300) + 1e-12
