@@ -56,6 +56,17 @@ class Evidence:
     noise: Floats | None = None
     denoised: Floats | None = None
 
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether the states lie on a surface, of at most the sparse model's degree.
+
+        Other equations then explain them just as well, and differ only beside that surface.
+        """
+        data = self.data.up_to(self.sparse.degree)
+        halves = np.diag(data.frame.axes)[: data.library.n_states]
+        noise = 0 if self.noise is None else np.mean(self.noise / halves)
+        return bool(np.linalg.svdvals(data.design)[-1] < max(noise, EXACT / 10) * data.root_weight)
+
 
 def gather_evidence(
     samples: Samples, records: Records | None, library: Library, frame_of: FrameOf
@@ -189,7 +200,13 @@ def _with_thinned_fit(evidence: Evidence, records: Records, library: Library) ->
     speed = np.sqrt(np.mean(evaluate(evidence.sparse.field, z) ** 2) * z.shape[1])
     lap = 2 * np.pi * np.linalg.norm(z[:, : records.n].std(axis=0)) / (speed or data.rate)
     stride = int(min(lap / _PER_LAP / records.step, len(records.t) / _FEWEST_TO_EXPLAIN))
-    if evidence.explained or evidence.sparse.error < _VISIBLE or stride < 2 or not degree:
+    if (
+        evidence.explained
+        or evidence.sparse.error < _VISIBLE
+        or stride < 2
+        or records.held
+        or not degree
+    ):
         return evidence
 
     def others() -> Iterator[Estimate]:

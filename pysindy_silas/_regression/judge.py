@@ -21,8 +21,8 @@ _TIE = 0.15  # misses within this share are more than the data can tell apart
 _NEGLIGIBLE = 1e-3  # a miss that nobody would trade a term for
 _LAPS = 6, 24  # the horizons of held-out forecasts, and of long runs
 _TOLERANCES = 1e-7, 1e-6  # of their integration
+_MOST_NUDGE = 0.02  # in half-widths; the noise by which the starts of long runs are moved
 _KEPT = 0.93  # the share of the long runs that count
-_MANY_ESCAPES = 0.1  # a share of them
 _HOPEFUL = 0.5  # forecasts are not expected to miss by less than this share of an excess residual
 _USELESS = 0.9  # a relative error
 _FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
@@ -59,10 +59,6 @@ class Verdict:
         """The highest score that counts as no worse. A large charge does not widen the margin."""
         return self.score + _TIE * (self.score - self.charge)
 
-    @property
-    def often_escapes(self) -> bool:
-        return self.escapes > _MANY_ESCAPES
-
 
 @dataclass(frozen=True, eq=False)
 class Judge:
@@ -89,7 +85,7 @@ class Judge:
         floor = np.hypot(_NEGLIGIBLE, np.sqrt(np.mean((noise / spreads) ** 2)))
         lap = float(2 * np.pi * np.linalg.norm(spreads) / rate)
         short = Forecasts.by_stretch(track, _LAPS[0] * lap, spreads, len(evidence.data.folds))
-        long = Forecasts.all_over(track, _LAPS[1] * lap, spreads)
+        long = Forecasts.all_over(track, _LAPS[1] * lap, spreads, np.minimum(noise, _MOST_NUDGE))
         return cls(short, long, Attractor.of(track), float(floor), lap)
 
     def open(self, estimate: Estimate, field: Floats, error: float, least: float) -> Verdict:

@@ -37,7 +37,9 @@ def fit_automatically(
     progress.begin("estimating")
     contest = Contest(judge, Bounder(context, evidence.samples, progress.say))
     estimates = [_admissible(evidence.sparse, limits)]
-    if not (best := evidence.explained and contest.uncontested(estimates[0])):
+    if not (
+        best := evidence.explained and contest.uncontested(estimates[0], evidence.is_ambiguous)
+    ):
         for estimate in rivals(evidence, _dense_degrees(context), context.points):
             progress.say(f"{estimate.name}, degree {estimate.degree}: error {estimate.error:.2g}")
             estimates.append(_admissible(estimate, limits))

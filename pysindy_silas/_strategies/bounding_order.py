@@ -197,7 +197,7 @@ class Bounder:
             yield self._all_or_best(("steered", degree), batch)
 
     def _trapping(self, estimate: Estimate) -> Iterator[list[Route]]:
-        """Yield, once, the refit that fluids of many states get: a few POD modes may need it too."""
+        """Yield, once, the refit that many states get, since a few POD modes may need it too."""
         context, library = self._context, self._context.data.library
         suits = estimate.degree == library.degree == 2 and library.n >= _FEWEST_TO_TRAP
         if (

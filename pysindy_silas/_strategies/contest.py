@@ -51,14 +51,16 @@ class Contest:
         self.spoiled: Estimate | None = None
         self.measured: dict[Attempt, Candidate] = {}
 
-    def uncontested(self, estimate: Estimate) -> Entry | None:
+    def uncontested(self, estimate: Estimate, is_ambiguous: bool) -> Entry | None:
         """Return a model that explains the data, if it is bounded for free and its runs follow."""
         attempt = self.bounder.keeping_terms(estimate)
         if attempt is None or not is_gentle(attempt):
             return None
         entry = self._advanced(self._entered(attempt))
-        # Equations that are exact on the data may still be unstable beside them.
-        if not self.judge.follows(entry.verdict) or self.judge.advance(entry.verdict).often_escapes:
+        if not self.judge.follows(entry.verdict):
+            return None
+        # Of several equations that are exact on the data, these may be unstable beside them.
+        if is_ambiguous and self.judge.advance(entry.verdict).escapes:
             return None
         return replace(entry, is_uncontested=True)
 

@@ -17,6 +17,7 @@ _VISIBLE = 0.05  # the same
 _MOSTLY_NOISE = 0.8  # noise over the readings' standard deviation
 _NOISY = 0.4  # the same ratio, from which noise is the likeliest cause of a poor model
 _LARGE_MISS = 0.3  # in standard deviations, after one lap or at the typical lead
+_MANY_ESCAPES = 0.1
 _ELSEWHERE = 0.3  # how much farther than chance a long run may settle from the data
 _COSTLY = 2.0, 0.02  # boundedness may multiply the error by the first, and then add the second
 _SUSPECT = 1.5  # from this factor on, it is the likeliest cause of a poor model
@@ -63,9 +64,10 @@ def _symptom(judge: Judge, best: Attempt, verdict: Verdict, error: float) -> str
     if judge.follows(verdict) and judge.floor < _NOISY:
         return None
     many = len(verdict.field) >= MANY_STATES
-    # A visibly wrong field gets no benefit of the doubt, unless it is a truncation to many modes.
-    slack = _ELSEWHERE if many or error < _VISIBLE else 0
-    excess = verdict.distance - judge.attractor.tolerance if judge.attractor else np.nan
+    chance = judge.attractor.tolerance if judge.attractor else np.nan
+    # A visibly wrong field gets less benefit of the doubt, unless it is a truncation to many modes.
+    slack = _ELSEWHERE if many or error < _VISIBLE else max(_ELSEWHERE - chance, 0)
+    excess = verdict.distance - chance
     # Chaos defeats forecasts even of a model that fits, and settles like the data.
     if excess <= slack / 2 and not verdict.escapes and error < _LARGE_RESIDUAL / 2:
         return None
@@ -76,7 +78,7 @@ def _symptom(judge: Judge, best: Attempt, verdict: Verdict, error: float) -> str
     astray = "The model's runs do not follow the data:"
     if verdict.lap_miss > _LARGE_MISS:
         return f"{astray} even short forecasts miss by {verdict.lap_miss:.2g} standard deviations."
-    if verdict.often_escapes:
+    if verdict.escapes > _MANY_ESCAPES:
         return f"{astray} {verdict.escapes:.0%} of those from training states leave their region."
     if np.isinf(excess):
         return f"{astray} a long run leaves their region."

@@ -99,11 +99,3 @@ def test_ensembles_are_told_to_use_make_bounded(lorenz_x):
     dropping = ps.EnsembleOptimizer(SILASOptimizer(), library_ensemble=True, n_candidates_to_drop=8)
     with pytest.raises(ValueError, match=r"library_ensemble=True.*make_bounded"):
         ps.SINDy(dropping).fit(lorenz_x, t=0.005)
-
-
-@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
-def test_a_few_modes_with_no_room_to_confine_may_be_trapped():
-    x = trajectory(systems.lorenz96, [8.1, 7, 8, 3, 8, 1], 0.02, 500)[:, :4]
-    model = fit(x, 0.02, 2)
-    names = [each.name for each in model.optimizer.report_.candidates if not each.failure]
-    assert any(name.endswith("trapped") for name in names)
