@@ -19,6 +19,7 @@ from examples.studies.trapping import RECIPES, trapping_model
 from pysindy_silas import Certificate
 
 TRAINING_SHARE = 0.7
+PATIENCE = 300.0  # seconds
 RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
 
 
@@ -84,21 +85,23 @@ def largest() -> dict[str, Any]:
     return figures | {"seconds to save and load": saving + loading, "peak GB": peak}
 
 
-def fit_trapping(x: np.ndarray, dt: float) -> None:
+def trapping_seconds(x: np.ndarray, dt: float) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # it reports that it has not converged
-        trapping_model(x.shape[1], "global", RECIPES["global"][0], eighth_order()).fit(x, t=dt)
+        model = trapping_model(x.shape[1], "global", RECIPES["global"][0], eighth_order())
+        return timed(model.fit, x, t=dt)[1]
 
 
-def against_trapping(x: np.ndarray, dt: float, patience: float) -> dict[str, Any]:
-    """Time both fits. Trapping SINDy runs apart, and is stopped after `patience` times ours."""
-    ours = timed(fit_silas, x, dt, 2)[1]
-    rival = multiprocessing.get_context("spawn").Process(target=fit_trapping, args=(x, dt))
-    rival.start()
-    theirs = timed(rival.join, patience * ours)[1]
-    outcome = {None: "stopped unfinished", 0: "finished"}.get(rival.exitcode, "failed")
-    rival.terminate()
-    return {"seconds": ours, "TrappingSR3": outcome, "its time over ours": theirs / ours}
+def against_trapping(n: int) -> dict[str, Any]:
+    """Time both fits of a dense model. Trapping SINDy runs apart, so that it can be stopped."""
+    x = lorenz96(n, mixed=True)[0]
+    ours = timed(fit_silas, x, 0.01, 2)[1]
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            theirs, finished = pool.apply_async(trapping_seconds, (x, 0.01)).get(PATIENCE), True
+        except multiprocessing.TimeoutError:
+            theirs, finished = PATIENCE, False
+    return {"seconds": ours, "TrappingSR3 finished": finished, "its time over ours": theirs / ours}
 
 
 def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
@@ -125,8 +128,8 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
             "Lorenz-96, 20 states, mixed": (recovery, 20, True),
             "Lorenz-96, 60 states, mixed": (recovery, 60, True),
             "60 modes": (largest,),
-            "12 states, beside trapping": (against_trapping, lorenz96(12, True)[0], 0.01, 30),
         }
+        cases |= {f"{n} states, beside trapping": (against_trapping, n) for n in (4, 6, 8, 12)}
     results = {name: remembered(args.out / f"{name}.json", *case) for name, case in cases.items()}
     publish(table_by_figure(results), args.out / "summary.md")
     return results
