@@ -21,6 +21,7 @@ _STRICT_ROUNDS = 4
 _LONG_RUN = 1000  # of the data's time scales
 _MOST_TERMS = 15  # an equation, on average
 _MOST_NODES, _MOST_FINER = 3000, 2  # refinement stops at the larger of a count and a factor
+_FINEST = 0.01  # of the readings' step; finer steps would let a model chase a glitch
 _RESOLVED = 0.03  # the integration rule's error in a step, as a share of the noise and drift
 
 
@@ -92,9 +93,8 @@ def fit_trajectories(
     noise, doubt = noise + 1e-14, np.ones_like(noise)
     if first_look.is_coarse:
         # Suspect readings start with little weight, and regain it if the model comes to pass them.
-        doubt = np.where(
-            first_look.trusted, 1, doubt_of(mesh, np.nan_to_num(mesh.nodes.x - states), noise)
-        )
+        misses = np.where(first_look.trusted, 0, np.nan_to_num(mesh.nodes.x - states))
+        doubt = doubt_of(mesh, misses, noise)
     errors = Errors(noise, drift, doubt, np.zeros((len(mesh.left), n)), first_look.rounding)
     nothing = SparseField(n, choice.equations[:0], choice.exponents[:0], np.zeros(0))
     alternation = _Alternation(choice, rate, max(_MOST_NODES, _MOST_FINER * len(states)))
@@ -163,7 +163,7 @@ def _refined(fit: JointFit, most_nodes: int) -> JointFit:
     room = max(most_nodes - len(fit.states), 0)
     coarse = np.zeros(len(excess), dtype=bool)
     coarse[np.argsort(-excess)[:room]] = True
-    coarse &= excess > 1
+    coarse &= (excess > 1) & (fit.mesh.steps > _FINEST * fit.mesh.source.step)
     mesh, places = fit.mesh.bisected(coarse)
     # The rule's error falls with the fifth power of the step.
     truncation = np.repeat(

@@ -92,6 +92,14 @@ def test_flawed_readings(flaw):
     assert field_error(model, x, systems.van_der_pol(x)) < 0.01
 
 
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
+def test_a_dead_sensor_with_glitches_does_not_spoil_the_others():
+    t = 0.1 * np.arange(200)
+    x = np.column_stack([np.sin(t), np.cos(t), 5.0 * (np.arange(200) % 25 == 0)])
+    model = BoundedSINDy(2).fit(x, t)
+    np.testing.assert_allclose(model.simulate([0, 1, 0], t)[:, :2], x[:, :2], atol=0.05)
+
+
 def test_noise_that_differs_by_state():
     x = trajectory(systems.van_der_pol, [2, 0], 0.02, 1000)
     model = fit(x + [0.002, 0.2] * np.random.default_rng(0).normal(size=x.shape), 0.02, 3)
