@@ -88,6 +88,10 @@ class Judge:
         long = Forecasts.all_over(track, _LAPS[1] * lap, spreads, np.minimum(noise, _MOST_NUDGE))
         return cls(short, long, Attractor.of(track), float(floor), lap)
 
+    @property
+    def spans_a_lap(self) -> bool:
+        return self.forecasts is not None and self.forecasts.leads[-1] >= self.lap
+
     def open(self, estimate: Estimate, field: Floats, error: float, least: float) -> Verdict:
         """Begin to judge an estimate's own field, or a bounded one that was made from it.
 
