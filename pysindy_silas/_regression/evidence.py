@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from .._data.differences import differentiate
 from .._data.records import Records
@@ -65,7 +66,7 @@ class Evidence:
         data = self.data.up_to(self.sparse.degree)
         halves = np.diag(data.frame.axes)[: data.library.n_states]
         noise = 0 if self.noise is None else np.mean(self.noise / halves)
-        return bool(np.linalg.svdvals(data.design)[-1] < max(noise, EXACT / 10) * data.root_weight)
+        return bool(linalg.svdvals(data.design)[-1] < max(noise, EXACT / 10) * data.root_weight)
 
 
 def gather_evidence(
@@ -196,17 +197,14 @@ def _with_thinned_fit(evidence: Evidence, records: Records, library: Library) ->
     Noise that a sensor or a filter has smoothed passes for dynamics, except in readings far apart.
     """
     data, degree = evidence.data, _joint_degree(library, records.n)
-    z = data.frame.to_z(evidence.samples.x)
+    if evidence.explained or evidence.sparse.error < _VISIBLE or records.held or not degree:
+        return evidence
+    # The model's speed, unlike that of the readings, is free of noise.
+    z = data.frame.to_z(evidence.samples.x[:: len(evidence.samples.x) // _MOST_THINNED + 1])
     speed = np.sqrt(np.mean(evaluate(evidence.sparse.field, z) ** 2) * z.shape[1])
     lap = 2 * np.pi * np.linalg.norm(z[:, : records.n].std(axis=0)) / (speed or data.rate)
     stride = int(min(lap / _PER_LAP / records.step, len(records.t) / _FEWEST_TO_EXPLAIN))
-    if (
-        evidence.explained
-        or evidence.sparse.error < _VISIBLE
-        or stride < 2
-        or records.held
-        or not degree
-    ):
+    if stride < 2:
         return evidence
 
     def others() -> Iterator[Estimate]:

@@ -71,9 +71,8 @@ class Forecasts:
         for _ in range(_FAR_APART - 1):
             distances = np.minimum(distances, np.linalg.norm(points - points[rows[-1]], axis=1))
             rows.append(int(np.argmax(distances)))
-        return replace(
-            cls._from_rows(track, np.sort(offered[rows])[None], horizon, spreads), noise=noise
-        )
+        forecasts = cls._from_rows(track, np.sort(offered[rows])[None], horizon, spreads)
+        return replace(forecasts, noise=noise)
 
     @classmethod
     def _from_rows(cls, track: Records, rows: Ints, horizon: float, spreads: Floats) -> "Forecasts":

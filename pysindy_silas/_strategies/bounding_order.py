@@ -18,7 +18,7 @@ from .._proof.checker import find_flaw
 from .._proof.regions import frame_of, region_of, with_level
 from .._proof.rounding import Lyapunov
 from .._proof.statement import Proof
-from .._regression.estimate import EXACT, Estimate
+from .._regression.estimate import EXACT, MANY_STATES, Estimate
 from . import many_states
 from .bounding import Attempt, Route, confine, damp, follow, prove_unchanged
 from .context import FitContext
@@ -199,12 +199,9 @@ class Bounder:
     def _trapping(self, estimate: Estimate) -> Iterator[list[Route]]:
         """Yield, once, the refit that many states get, since a few POD modes may need it too."""
         context, library = self._context, self._context.data.library
-        suits = estimate.degree == library.degree == 2 and library.n >= _FEWEST_TO_TRAP
-        if (
-            suits
-            and context.limits.allows_trapping
-            and not (self._trapped or self._is_structured(estimate))
-        ):
+        if self._trapped or not context.limits.allows_trapping:
+            return
+        if estimate.degree == library.degree == 2 and _FEWEST_TO_TRAP <= library.n < MANY_STATES:
             self._trapped = True
             yield [many_states.refit(context, estimate)]
 

@@ -52,9 +52,9 @@ def refit(context: FitContext, estimate: Estimate) -> Route:
     energy = estimate.energy
     if energy is None:
         energy = np.diag(np.diag(context.frame.axes) ** 2)
-        # The few quadratic terms of a few states say too little about an energy.
-        with suppress(CertificationError):
-            energy = _diagonal_energy(estimate) if len(energy) >= MANY_STATES else energy
+        if len(energy) >= MANY_STATES:  # fewer have too few terms to show an energy
+            with suppress(CertificationError):
+                energy = _diagonal_energy(estimate)
     ways = traps(EnergyBasis.of(context.data.up_to(2), energy, context.points), context.points)
     # Only a run shows what giving up a mode does, so each way falls back on the next.
     route = None
@@ -111,7 +111,10 @@ def trap(context: FitContext, estimate: Estimate, log: list[Step], *, way: Trap)
     mask = way.basis.data.library.mask
     if not mask[1:].all():
         raise CertificationError("trapping needs all the linear and quadratic terms")
-    field, centre = way.fit(estimate.ridge)
+    try:
+        field, centre = way.fit(estimate.ridge)
+    except np.linalg.LinAlgError:
+        raise CertificationError("the states are too dependent to trap") from None
     support = np.tile(mask, (len(field), 1))
     return _prove(context, _to_x(context, field) * support, way.basis.energy, centre, support)
 
