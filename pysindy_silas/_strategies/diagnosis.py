@@ -72,7 +72,7 @@ def _symptom(judge: Judge, best: Attempt, verdict: Verdict, error: float) -> str
     if excess <= slack / 2 and not verdict.escapes and error < _LARGE_RESIDUAL / 2:
         return None
     # A residual may be all noise, which good forecasts of a whole lap show.
-    vouched = judge.spans_a_lap and verdict.lap_miss < _LARGE_MISS / 2
+    vouched = judge.spans_a_lap and judge.floor < _NOISY and verdict.lap_miss < _LARGE_MISS / 2
     error = error if many else best.candidate.validation_error
     if error > _LARGE_RESIDUAL and not vouched:
         return f"{little} its relative error is {error:.2g}."

@@ -75,10 +75,10 @@ def test_exact_equations_that_are_unstable_beside_the_data_lose():
     assert run_error(fit(x, 0.02, 3), 0.02 * np.arange(1500), x) < 0.02
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_white_noise_warns(seed):
+@pytest.mark.parametrize(("seed", "shape"), [(0, (400, 2)), (1, (400, 2)), (4, (200, 3))])
+def test_white_noise_warns(seed, shape):
     with pytest.warns(SILASWarning, match="explains little.*cause is noise") as caught:
-        fit(np.random.default_rng(seed).normal(size=(400, 2)), 0.1, 2)
+        fit(np.random.default_rng(seed).normal(size=shape), 0.1, 2)
     assert len(caught) == 1
 
 
