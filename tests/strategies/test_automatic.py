@@ -130,11 +130,15 @@ def test_the_size_limit_lowers_the_degree(rossler_x):
     assert model.optimizer.report_.chosen.model_degree == 5
 
 
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
 def test_processes_and_a_dask_cluster_give_the_same_result(rossler_x):
-    x = rossler_x[:600:3]
-    alone = fit_silas(x, 0.06, 2, alpha=3.0).optimizer
+    def fit(n_jobs):
+        x, optimizer = rossler_x[600::-21], SILASOptimizer(alpha=3.0, n_jobs=n_jobs)
+        return ps.SINDy(optimizer).fit(x, t=1.0, x_dot=systems.rossler(x)).optimizer
+
+    alone = fit(None)
     assert len(alone.report_.candidates) > 5
-    results = [fit_silas(x, 0.06, 2, alpha=3.0, n_jobs=2).optimizer]
+    results = [fit(2)]
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -143,7 +147,7 @@ def test_processes_and_a_dask_cluster_give_the_same_result(rossler_x):
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         with joblib.parallel_config(backend="dask"):
-            results.append(fit_silas(x, 0.06, 2, alpha=3.0, n_jobs=-1).optimizer)
+            results.append(fit(-1))
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
     for other in results:
         np.testing.assert_array_equal(other.coef_, alone.coef_)
