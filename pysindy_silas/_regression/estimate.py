@@ -8,6 +8,8 @@ from .._data.reduction import ReducedData
 from .._polynomials.indices import Floats, Mask, count, degree_of, monomials
 
 EXACT = 1e-4  # relative residuals below this are taken for the error of differentiation
+VISIBLE = 0.05  # and those above this show in a model's runs
+SLOWEST = 0.1  # speeds below this share of the typical one get no further weight
 MANY_STATES = 10  # from here on, quadratic models are fitted and proved by their own structure
 FEW_TERMS = 10  # an equation; a longer model is an approximation, with no structure to preserve
 

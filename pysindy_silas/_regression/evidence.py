@@ -20,7 +20,7 @@ from .._data.smoothing import Smoothed, smooth
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, count
 from .._polynomials.operators import evaluate
-from .estimate import EXACT, Estimate
+from .estimate import EXACT, VISIBLE, Estimate
 from .joint_fit import JointFit
 from .sparse import sparse_regressions
 from .trajectory_estimates import ScaledFit, as_estimate, loosened, reading_box
@@ -33,7 +33,6 @@ _HOPELESS = 0.03  # the relative error of differences from which they are not ev
 _HARMLESS = 0.1  # their error, as a share of the residual, that no trajectory fit would repay
 _ROUGH = 0.5  # a residual that changes by this share from sample to sample is noise
 _FEWEST_TO_EXPLAIN = 50  # readings of a state, with which noise can be told from a wrong model
-_VISIBLE = 0.05  # a relative residual
 _PER_LAP, _MOST_THINNED = 10, 1000  # readings that a thinned record keeps
 
 FrameOf = Callable[[Frame], Frame]
@@ -197,7 +196,7 @@ def _with_thinned_fit(evidence: Evidence, records: Records, library: Library) ->
     Noise that a sensor or a filter has smoothed passes for dynamics, except in readings far apart.
     """
     data, degree = evidence.data, _joint_degree(library, records.n)
-    if evidence.explained or evidence.sparse.error < _VISIBLE or records.held or not degree:
+    if evidence.explained or evidence.sparse.error < VISIBLE or records.held or not degree:
         return evidence
     # The model's speed, unlike that of the readings, is free of noise.
     z = data.frame.to_z(evidence.samples.x[:: len(evidence.samples.x) // _MOST_THINNED + 1])

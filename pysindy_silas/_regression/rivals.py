@@ -7,14 +7,13 @@ import numpy as np
 
 from .._data.reduction import ReducedData, reduce_data
 from .._polynomials.indices import Floats
-from .estimate import MANY_STATES, Estimate
+from .estimate import MANY_STATES, SLOWEST, Estimate
 from .evidence import Evidence
 from .lossless_choice import lossless_regressions
 from .ridge import ridge_regressions
 from .sparse import sparse_regressions
 from .trajectory_estimates import tuned_to_forecast
 
-_SLOWEST = 0.1  # speeds below this share of the typical one get no further weight
 _LOWER_DEGREES = 3
 _UNEVEN = 10.0  # the ratio of weights from which weighing by speed makes another model
 
@@ -51,7 +50,7 @@ def _by_local_speed(evidence: Evidence) -> ReducedData | None:
     """
     samples, data = evidence.samples, evidence.data
     speed = np.sum((samples.y @ data.frame.inverse.T) ** 2, axis=1)
-    weights = 1 / (speed + _SLOWEST**2 * speed.mean() + 1e-300)
+    weights = 1 / (speed + SLOWEST**2 * speed.mean() + 1e-300)
     if weights.max() < _UNEVEN * weights.min():
         return None
     weighted = replace(samples, weights=samples.weights * weights * speed.mean())

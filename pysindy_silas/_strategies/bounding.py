@@ -35,6 +35,7 @@ from .context import FitContext
 from .refitting import fitted_start
 from .report import Candidate
 
+DAMPINGS = (1e-6, 1e-4)  # to try, in the data's time scale
 # First values of alpha, in the data's time scale, for a model as it stands and a confined one.
 _SLOW_ALPHA, _FAST_ALPHA = 10.0, 0.03
 _NEAR = 100.0  # the radius up to which a set is sought in the data's own coordinates

@@ -20,7 +20,7 @@ from .._proof.rounding import Lyapunov
 from .._proof.statement import Proof
 from .._regression.estimate import EXACT, MANY_STATES, Estimate
 from . import many_states
-from .bounding import Attempt, Route, confine, damp, follow, prove_unchanged
+from .bounding import DAMPINGS, Attempt, Route, confine, damp, follow, prove_unchanged
 from .context import FitContext
 from .refitting import fitted_start, refit
 
@@ -29,7 +29,6 @@ _MOST_SMALL, _MOST_LARGE = 12, 4  # estimates to bound, up to that size and beyo
 _MOST_STRUCTURED = 3
 _FEWEST_TO_TRAP = 4  # states, since trapping gives one up
 _CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
-_DAMPINGS = (1e-6, 1e-4)
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
 _ALPHAS, _QUADRATIC_ALPHAS = (0.3,), (3.0, 30.0)
 _TIGHT = 100.0  # a set of this radius is not worth a second route
@@ -162,7 +161,7 @@ class Bounder:
         if d_f < top and (d_f <= 2 or context.affords(d_f + 1, d_v, _CONFINABLE)):
             yield Route(f"{name} + confinement", top, d_v, partial(confine, degree=top))
         if as_it_stands and d_f <= top + 1 and (top == 1 or context.affords(max(d_f, top), d_v)):
-            for strength in _DAMPINGS:
+            for strength in DAMPINGS:
                 label = f"{name} + damping {strength:.0e}"
                 yield Route(label, max(d_f, top), d_v, partial(damp, strength=strength))
 

@@ -25,7 +25,7 @@ from .._polynomials.indices import (
     pure_powers,
 )
 from .._polynomials.operators import evaluate
-from .._regression.estimate import EXACT, Estimate
+from .._regression.estimate import EXACT, SLOWEST, Estimate
 from .context import FitContext
 
 _RADII = 2 * 1.04 ** np.arange(475)
@@ -36,7 +36,6 @@ _QUIET = 0.008  # the most that one confining monomial may be of its equation, i
 # Once they are under the first, the set's radius may grow by at most the second to quieten them.
 _BEARABLE, _QUIET_PRICE = 0.03, 3.0
 _THRIFTS = 10.0 ** np.arange(-4.5, 0.1, 0.25)
-_SLOWEST = 0.1  # speeds below this share of the typical one get no further weight
 _REACH = 3.0  # how many times beyond the data a plain power stays that gentle
 # A relative change of a sparse model's own coefficient weighs this much beside one of the field.
 _LOYALTY = 0.3
@@ -172,7 +171,7 @@ def confining_shape(
 def _care(estimate: Estimate, visited: Floats) -> Floats:
     """Return weights of unit norm, by which a change counts for more where the flow is slow."""
     speeds = np.linalg.norm(evaluate(estimate.field, visited), axis=1)
-    weights = 1 / (speeds / (speeds.mean() or 1) + _SLOWEST)
+    weights = 1 / (speeds / (speeds.mean() or 1) + SLOWEST)
     return weights / np.linalg.norm(weights)
 
 

@@ -7,13 +7,12 @@ from .._data.reduction import ReducedData
 from .._data.samples import Library
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
-from .._regression.estimate import EXACT, MANY_STATES, Estimate
+from .._regression.estimate import EXACT, MANY_STATES, VISIBLE, Estimate
 from .._regression.evidence import Evidence, is_rough, regression_degree
 from .._regression.judge import Judge, Verdict
 from .bounding import Attempt
 
 _LARGE_RESIDUAL = 0.5  # of the derivatives
-_VISIBLE = 0.05  # the same
 _MOSTLY_NOISE = 0.8  # noise over the readings' standard deviation
 _NOISY = 0.4  # the same ratio, from which noise is the likeliest cause of a poor model
 _LARGE_MISS = 0.3  # in standard deviations, after one lap or at the typical lead
@@ -66,7 +65,7 @@ def _symptom(judge: Judge, best: Attempt, verdict: Verdict, error: float) -> str
     many = len(verdict.field) >= MANY_STATES
     chance = judge.attractor.tolerance if judge.attractor else np.nan
     # A visibly wrong field gets less benefit of the doubt, unless it is a truncation to many modes.
-    slack = _ELSEWHERE if many or error < _VISIBLE else max(_ELSEWHERE - chance, 0)
+    slack = _ELSEWHERE if many or error < VISIBLE else max(_ELSEWHERE - chance, 0)
     excess = verdict.distance - chance
     # Chaos defeats forecasts even of a model that fits, and settles like the data.
     if excess <= slack / 2 and not verdict.escapes and error < _LARGE_RESIDUAL / 2:

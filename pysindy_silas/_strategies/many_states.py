@@ -21,11 +21,10 @@ from .._regression.energy import conserved_forms, leakage, likeliest_energy
 from .._regression.estimate import MANY_STATES, Estimate
 from .._regression.lossless import EnergyBasis
 from .._regression.trapped import Trap, traps
-from .bounding import Route
+from .bounding import DAMPINGS, Route
 from .confinement import pure_power_strengths
 from .context import FitContext
 
-_DAMPINGS = (1e-6, 1e-4)  # in the data's time scale
 _TRAPPING_WORK = 600_000  # over n^3, the ways to try: all of them up to 46 states, and two at 60
 _SLACK = 1e-5  # a relative error that rounding to conserve an energy may always add
 
@@ -36,7 +35,7 @@ def additions(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     yield Route(name, degree, 2, as_it_stands)
     dampings = [
         Route(f"{name} + damping {rate:.0e}", degree, 2, partial(as_it_stands, damping=rate))
-        for rate in _DAMPINGS
+        for rate in DAMPINGS
     ]
     confinement = [Route(f"{name} + confinement", 3, 2, with_cubes)] * context.has_cubes
     # A neutral linear model needs only a trace of damping, and a quadratic one rarely just that.
@@ -123,7 +122,7 @@ def damp_modes(context: FitContext, estimate: Estimate, log: list[Step]) -> Proo
     """Move the eigenvalues of a linear model's growing modes just left of the imaginary axis."""
     field, n = Quadratic.of(estimate.field), context.frame.n
     values, vectors = np.linalg.eig(field.linear)
-    excess = np.maximum(values.real + _DAMPINGS[1] * context.rate, 0)
+    excess = np.maximum(values.real + DAMPINGS[1] * context.rate, 0)
     change = ((vectors * excess) @ np.linalg.pinv(vectors)).real
     field = Quadratic(field.constant, field.linear - change, field.tensor)
     support = padded(np.tile(context.data.library.up_to(1).mask, (n, 1)), count(n, 2)) > 0
