@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from examples.common.systems import NUDGE
+
 DT = 0.25
 _SUBSTEPS, _SETTLING = 5, 800
 
@@ -14,7 +16,8 @@ def snapshots(size: int, length: float = 60.0, points: int = 128, seed: int = 0)
     def advection(spectrum: np.ndarray) -> np.ndarray:
         return -0.5j * h * k * np.fft.rfft(np.fft.irfft(spectrum) ** 2)
 
-    s, result = np.fft.rfft(0.1 * np.random.default_rng(seed).normal(size=points)) * (k > 0), []
+    start = (0.1 + NUDGE) * np.random.default_rng(seed).normal(size=points)
+    s, result = np.fft.rfft(start) * (k > 0), []
     for _ in range(_SETTLING + size):
         for _ in range(_SUBSTEPS):
             a = advection(s)
