@@ -17,10 +17,14 @@ from scipy.integrate import solve_ivp
 import pysindy_silas as silas
 
 
+def as_text(default):
+    return default.__name__ if inspect.isfunction(default) else repr(default)
+
+
 def parameters(function):
     """Return [name, kind, default] for each parameter, the default as text or None."""
     return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        [p.name, p.kind.name, None if p.default is p.empty else as_text(p.default)]
         for p in inspect.signature(function).parameters.values()
     ]
 
@@ -42,6 +46,34 @@ def public_interface():
             routine = inspect.isroutine(member) and callable(member)
             interface[f"{name}.{key}"] = {"parameters": parameters(member)} if routine else {}
     return interface
+
+
+def further_models(x):
+    """Return the kinds of model that came with the second release, each with states and inputs."""
+    rng, t = np.random.default_rng(0), np.arange(0, 10, 0.05)
+
+    def solved(field, start):
+        return solve_ivp(field, (0, 10), start, t_eval=t, rtol=1e-10, atol=1e-10).y.T
+
+    gappy = x + 0.1 * rng.normal(size=x.shape)
+    gappy[100:110] = np.nan
+    forced, u = (
+        solved(lambda t, s: [s[1], np.sin(t) - s[0] ** 3 - s[1]], [2, 0]),
+        np.sin(t)[:, None],
+    )
+    animals = solved(lambda _, s: s * [1.5 - s[1], s[0] - 3], [5, 1])
+    many = rng.normal(size=(200, 10))
+    rates = (np.roll(many, -1, 1) - np.roll(many, 2, 1)) * np.roll(many, 1, 1) - many + 8
+    positive = silas.SILASOptimizer(domain="nonnegative")
+    plain = ps.SINDy().fit(animals, t=t)
+    return {
+        "bounded": (silas.BoundedSINDy(2).fit(gappy, 0.01, feature_names=["x", "y", "z"]), x, None),
+        "driven": (silas.BoundedSINDy(3).fit(forced, t, u=u), forced, u),
+        "driven-optimizer": (ps.SINDy(silas.SILASOptimizer()).fit(forced, t=t, u=u), forced, u),
+        "nonnegative": (silas.BoundedSINDy(2, optimizer=positive).fit(animals, t), animals, None),
+        "many-states": (silas.BoundedSINDy(2).fit(many, x_dot=rates), many, None),
+        "made-bounded": (silas.make_bounded(plain, animals), animals, None),
+    }
 
 
 def record(folder):
@@ -66,6 +98,21 @@ def record(folder):
     saved["initializer"] = silas.LyapunovInitializer().fit(x, np.gradient(x, 0.01, axis=0))
     saved["vector-field"] = silas.vector_field(saved["model-auto"])
     expected["initializer"] = saved["initializer"].lyapunov(x[::100]).tolist()
+    expected["models"] = {}
+    for name, (model, states, u) in further_models(x).items():
+        saved[f"model-{name}"], rows = model, slice(0, 150, 50)
+        model.optimizer.certificate_.save(folder / f"certificate-{name}.json")
+        u = None if u is None else u[rows]
+        expected["models"][name] = {
+            "x": states[rows].tolist(),
+            "u": None if u is None else u.tolist(),
+            "predictions": np.asarray(model.predict(states[rows], u)).tolist(),
+            "run": silas.simulate(model, states[0], [0, 0.05, 0.1], u).tolist(),
+            "attributes": sorted(vars(model)),
+            "candidates": [candidate.name for candidate in model.optimizer.report_.candidates],
+        }
+    saved["vector-field-driven"] = silas.vector_field(saved["model-driven"], [0.5])
+    saved["library"] = saved["model-bounded"].feature_library
     for name, item in saved.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(item, protocol=4))
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")

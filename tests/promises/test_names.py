@@ -10,14 +10,18 @@ import pytest
 import pysindy_silas
 from tests.promises.record_release import parameters
 
-RELEASE = Path(__file__).parents[1] / "data" / "release-0.1.0"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+INTERFACES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted((Path(__file__).parents[1] / "stored").glob("release-*/interface.json"))
+}
 
 
-@pytest.mark.parametrize("name", INTERFACE)
-def test_a_released_name_takes_its_released_arguments(name):
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in INTERFACES for name in INTERFACES[release]]
+)
+def test_a_released_name_takes_its_released_arguments(release, name):
     assert name.split(".")[0] in pysindy_silas.__all__
-    item, released = reduce(getattr, name.split("."), pysindy_silas), INTERFACE[name]
+    item, released = reduce(getattr, name.split("."), pysindy_silas), INTERFACES[release][name]
     if "bases" in released:
         assert set(released["bases"]) <= {base.__name__ for base in inspect.getmro(item)}
     if "parameters" not in released:

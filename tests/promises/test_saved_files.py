@@ -9,31 +9,49 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from pysindy_silas import Certificate, SILASOptimizer, plot_candidates, simulate
+from pysindy_silas import (
+    Certificate,
+    SILASOptimizer,
+    SILASWarning,
+    plot_candidates,
+    plot_fit,
+    simulate,
+)
 from pysindy_silas.__main__ import main
 
-RELEASE = Path(__file__).parents[1] / "data" / "release-0.1.0"
-EXPECTED = json.loads((RELEASE / "expected.json").read_text())
-X, DT = np.array(EXPECTED["x"]), EXPECTED["dt"]
+
+class Release:
+    def __init__(self, commit):
+        self.folder = Path(__file__).parents[1] / "stored" / f"release-{commit}"
+        self.expected = json.loads((self.folder / "expected.json").read_text())
+        self.x, self.dt = np.array(self.expected["x"]), self.expected["dt"]
+
+    def unpickled(self, name):
+        return pickle.loads((self.folder / f"{name}.pickle").read_bytes())
+
+
+RELEASES = {commit: Release(commit) for commit in ("d82095f", "710c34b")}
+SECOND = RELEASES["710c34b"]
 
 # scikit-learn warns of any pickle from another of its versions.
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 strategies = pytest.mark.parametrize("strategy", ["auto", "paper"])
 
 
-def unpickled(name):
-    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return RELEASES[request.param]
 
 
 @strategies
-def test_a_model_verifies_predicts_and_reports(strategy):
-    model, expected = unpickled(f"model-{strategy}"), EXPECTED[strategy]
+def test_a_model_verifies_predicts_and_reports(release, strategy):
+    model, expected = release.unpickled(f"model-{strategy}"), release.expected[strategy]
     optimizer, report = model.optimizer, model.optimizer.report_
     assert set(expected["attributes"]) <= set(vars(optimizer))
     assert optimizer.certificate_.verify(model)
-    np.testing.assert_allclose(model.predict(X[::100]), expected["predictions"], rtol=1e-10)
+    np.testing.assert_allclose(model.predict(release.x[::100]), expected["predictions"], rtol=1e-10)
     assert optimizer.absorbing_set_.volume() == pytest.approx(expected["volume"])
-    assert simulate(model, X[0], [0, DT])[1] == pytest.approx(X[1], rel=0.1)
+    assert simulate(model, release.x[0], [0, release.dt])[1] == pytest.approx(release.x[1], rel=0.1)
     assert report.chosen.error == expected["error"]
     assert all(name in str(report) for name in [*expected["candidates"], report.reason])
     assert dataclasses.asdict(report)["chosen"]["name"] == report.chosen.name
@@ -41,21 +59,29 @@ def test_a_model_verifies_predicts_and_reports(strategy):
 
 
 @strategies
-def test_a_model_has_every_newer_parameter_and_fits_again(strategy):
-    model = unpickled(f"model-{strategy}")
+def test_a_model_has_every_newer_parameter_and_fits_again(release, strategy):
+    model = release.unpickled(f"model-{strategy}")
     before = model.coefficients()
     assert set(model.optimizer.get_params(deep=False)) == set(SILASOptimizer().get_params())
     assert "SILASOptimizer" in repr(model)
     for again in (clone(model), pickle.loads(pickle.dumps(model))):
-        again.fit(X, t=DT)
+        again.fit(release.x, t=release.dt)
         assert again.optimizer.certificate_.verify(again)
         np.testing.assert_allclose(again.coefficients(), before, rtol=0.01, atol=0.01)
 
 
-@strategies
-def test_a_certificate_verifies_and_is_written_as_it_was(strategy, tmp_path):
-    path = RELEASE / f"certificate-{strategy}.json"
-    certificate, model = Certificate.load(path), unpickled(f"model-{strategy}")
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        (commit, name)
+        for commit, each in RELEASES.items()
+        for name in ("auto", "paper", *each.expected.get("models", ()))
+    ],
+    indirect=["release"],
+)
+def test_a_certificate_verifies_and_is_written_as_it_was(release, name, tmp_path):
+    path = release.folder / f"certificate-{name}.json"
+    certificate, model = Certificate.load(path), release.unpickled(f"model-{name}")
     assert certificate.verify(model)
     assert certificate == model.optimizer.certificate_
     assert main(["verify", str(path)]) == 0
@@ -63,22 +89,65 @@ def test_a_certificate_verifies_and_is_written_as_it_was(strategy, tmp_path):
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
 
 
-def test_an_absorbing_set():
-    region = unpickled("absorbing-set")
+def test_an_absorbing_set(release):
+    region = release.unpickled("absorbing-set")
     lower, upper = region.bounding_box()
-    assert region.contains(X).all()
-    assert np.all((lower < X) & (upper > X))
-    assert region.volume() == pytest.approx(EXPECTED["auto"]["volume"])
+    assert region.contains(release.x).all()
+    assert np.all((lower < release.x) & (upper > release.x))
+    assert region.volume() == pytest.approx(release.expected["auto"]["volume"])
 
 
-def test_an_initializer():
-    initializer = unpickled("initializer")
-    np.testing.assert_allclose(initializer.lyapunov(X[::100]), EXPECTED["initializer"])
-    again = clone(initializer).fit(X, np.gradient(X, DT, axis=0))
-    np.testing.assert_allclose(again.lyapunov(X[::100]), EXPECTED["initializer"], rtol=0.01)
+def test_an_initializer(release):
+    initializer = release.unpickled("initializer")
+    np.testing.assert_allclose(
+        initializer.lyapunov(release.x[::100]), release.expected["initializer"]
+    )
+    again = clone(initializer).fit(release.x, np.gradient(release.x, release.dt, axis=0))
+    np.testing.assert_allclose(
+        again.lyapunov(release.x[::100]), release.expected["initializer"], rtol=0.01
+    )
 
 
-def test_a_vector_field():
-    f = unpickled("vector-field")
-    np.testing.assert_allclose(f(X[::100].T).T, EXPECTED["auto"]["predictions"], rtol=1e-10)
-    np.testing.assert_allclose(f.jacobian(X[0])[0], [-10, 10, 0], rtol=1e-3)
+def test_a_vector_field(release):
+    f = release.unpickled("vector-field")
+    np.testing.assert_allclose(
+        f(release.x[::100].T).T, release.expected["auto"]["predictions"], rtol=1e-10
+    )
+    np.testing.assert_allclose(f.jacobian(release.x[0])[0], [-10, 10, 0], rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", SECOND.expected["models"])
+def test_every_kind_of_model_predicts_runs_and_reports(name):
+    model, expected = SECOND.unpickled(f"model-{name}"), SECOND.expected["models"][name]
+    x, u = np.array(expected["x"]), expected["u"] and np.array(expected["u"])
+    assert set(expected["attributes"]) <= set(vars(model))
+    assert clone(model).get_params().keys() == model.get_params().keys()
+    for each in (model, pickle.loads(pickle.dumps(model))):
+        np.testing.assert_allclose(each.predict(x, u), expected["predictions"], atol=1e-9)
+        run = simulate(each, x[0], [0, 0.05, 0.1], u)
+        np.testing.assert_allclose(run, expected["run"], atol=1e-8)
+        assert all(label in str(each.optimizer.report_) for label in expected["candidates"])
+
+
+@pytest.mark.parametrize("name", ["bounded", "driven", "nonnegative"])
+def test_a_model_still_holds_its_readings_and_fits_them_again(name):
+    model = SECOND.unpickled(f"model-{name}")
+    report, domain = model.report_, model.certificate_.domain
+    assert len(plot_fit(model)) == len(report.noise)
+    again = clone(model).fit(report.readings, report.times, u=report.inputs)
+    assert again.certificate_.domain == domain
+    np.testing.assert_allclose(
+        again.coefficients()[:, :6], model.coefficients()[:, :6], rtol=0.02, atol=0.02
+    )
+
+
+def test_a_driven_vector_field():
+    f, model = SECOND.unpickled("vector-field-driven"), SECOND.unpickled("model-driven")
+    np.testing.assert_allclose(f([1, 2]), model.predict(np.array([[1.0, 2]]), np.array([[0.5]]))[0])
+    with pytest.warns(SILASWarning, match="does not cover"):
+        f(0, [1, 2], [5.0])
+
+
+def test_a_models_library():
+    library, model = SECOND.unpickled("library"), SECOND.unpickled("model-bounded")
+    assert library.get_feature_names(["x", "y", "z"]) == model.get_feature_names()

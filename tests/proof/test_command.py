@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from pysindy_silas import Certificate, ProblemTooLargeError
 from pysindy_silas.__main__ import main
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[1] / "stored"
 TEXTS = [(DATA / f"certificate-v{k}.json").read_text() for k in (1, 2)]
 LORENZ = json.loads(TEXTS[0])
 

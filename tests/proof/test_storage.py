@@ -9,7 +9,7 @@ import sympy
 from pysindy_silas import Certificate, CertificateFormatError
 from tests.proof.independent import is_valid
 
-VERSION_1 = Path(__file__).parents[1] / "data" / "certificate-v1.json"
+VERSION_1 = Path(__file__).parents[1] / "stored" / "certificate-v1.json"
 TEXT = VERSION_1.read_text()
 
 

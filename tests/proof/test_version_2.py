@@ -17,7 +17,7 @@ from pysindy_silas._proof.document import from_document, to_document
 from tests.proof.independent import is_valid
 
 x, y, u = sympy.symbols("x y u")
-VERSION_2 = Path(__file__).parents[1] / "data" / "certificate-v2.json"
+VERSION_2 = Path(__file__).parents[1] / "stored" / "certificate-v2.json"
 CHEMOSTAT = {x: u - x - x * y, y: x * y - y / 2}
 CASES = {
     "inputs": ({x: (u - 1) * x + y, y: -y + u}, {"input_bounds": (-1, 0.5)}),
