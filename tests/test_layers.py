@@ -1,12 +1,14 @@
 import ast
+import importlib.util
 from pathlib import Path
 
 import pysindy_silas
 
 PACKAGE = Path(pysindy_silas.__file__).parent
 LAYERS = [
-    "_api", "_strategies", "_lyapunov", "_pysindy", "_regression", "_data", "_display", "_proof",
-    "_sos", "_polynomials", "_names", "_errors",
+    "_api", "_strategies", "_judging", "_bounding", "_lyapunov", "_pysindy", "_estimation",
+    "_tables", "_simulation", "_data", "_display", "_proof", "_geometry", "_sos", "_polynomials",
+    "_text", "_errors",
 ]  # fmt: skip
 # The only folders that may import each of these libraries.
 FOREIGN = {
@@ -17,28 +19,35 @@ FOREIGN = {
 
 
 def imported(path):
-    """Yield the first name of every import, with a dot for each level that it climbs."""
+    """Yield the layer of each import from the package, and the first name of any other."""
+    parent = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            yield "." * node.level + (node.module or "").split(".")[0]
+            name = importlib.util.resolve_name("." * node.level + (node.module or ""), parent)
+            yield name.removeprefix("pysindy_silas.").split(".")[0]
         elif isinstance(node, ast.Import):
             yield from (alias.name.split(".")[0] for alias in node.names)
 
 
+def imports_of(layer):
+    return {name for path in (PACKAGE / layer).rglob("*.py") for name in imported(path)}
+
+
 def test_imports_point_one_way():
-    paths = list(PACKAGE.glob("_*/*.py"))
-    assert len(paths) > 30
-    for path in paths:
-        depth, names = LAYERS.index(path.parent.name), set(imported(path))
-        assert all(LAYERS.index(name[2:]) > depth for name in names if name.startswith("..")), path
-        assert all(path.parent.name in FOREIGN[name] for name in names & set(FOREIGN)), path
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert folders == set(LAYERS[:-2])
+    for depth, layer in enumerate(LAYERS):
+        names = imports_of(layer)
+        assert not names & {"pysindy_silas", *LAYERS[:depth]}, layer
+        assert all(layer in FOREIGN[name] for name in names & set(FOREIGN)), layer
 
 
-def test_regressions_and_data_know_no_proof():
-    for path in [*PACKAGE.glob("_regression/*.py"), *PACKAGE.glob("_data/*.py")]:
-        assert not set(imported(path)) & {".._proof", ".._sos"}, path
+def test_estimates_and_runs_know_no_proof():
+    for layer in ("_estimation", "_tables", "_simulation", "_data", "_geometry"):
+        assert not imports_of(layer) & {"_proof", "_sos", "flint"}, layer
 
 
 def test_the_checker_imports_no_solver():
-    allowed = {"collections", "math", "operator", "numpy", "flint", ".._polynomials", ".statement"}
+    allowed = {"collections", "math", "operator", "numpy", "flint", "_polynomials", "_proof"}
     assert set(imported(PACKAGE / "_proof" / "checker.py")) <= allowed
+    assert not set(imported(PACKAGE / "_proof" / "statement.py")) & {"_sos", "_geometry"}

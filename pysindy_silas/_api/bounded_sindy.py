@@ -9,23 +9,24 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
+from .._bounding.confining_terms import with_confining_powers
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
-from .._names import names_for
+from .._estimation.first_fit import plain_samples
 from .._polynomials.indices import Floats, Ints, count, monomials, position
-from .._pysindy.arrays import Layout, usable_rows
+from .._pysindy.arrays import Layout
 from .._pysindy.library import MonomialLibrary, is_weak, library_exponents, require_linear_terms
-from .._pysindy.trajectories import (
+from .._strategies.preparation import require_feasible
+from .._strategies.report import Outcome
+from .._tables.matrices import usable_rows
+from .._tables.names import names_for
+from .._tables.trajectories import (
     checked_readings,
     column_names,
     read_inputs,
     read_tables,
     read_times,
 )
-from .._regression.evidence import plain_samples
-from .._strategies.confinement import with_confining_powers
-from .._strategies.preparation import require_feasible
-from .._strategies.report import Outcome
 from .fit_plan import plan_fit
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit, whole

@@ -15,17 +15,18 @@ from numpy.typing import ArrayLike
 
 from .._display.printing import as_sympy, number
 from .._display.summaries import as_program, as_summary, as_typeset, claim, coverage, most_terms
-from .._names import distinct, names_for
+from .._geometry.sublevel import Sublevel
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
 from .._proof import storage
 from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, is_modest, require_affordable
 from .._proof.document import from_document, to_document
-from .._proof.geometry import Sublevel
 from .._proof.regions import frame_of, region_of
 from .._proof.statement import Proof
 from .._sos.threads import one_thread
+from .._tables.names import names_for
+from .._text import distinct
 from .sets import AbsorbingSet, as_points
 
 

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from .._data.regime import Regime
 from .._errors import CertificationError
 from .._lyapunov.certification import certify_field
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings
 from .._lyapunov.size import MOST_STATES, problem_size, require_size
 from .._lyapunov.structured_certification import certify_structured
-from .._names import names_for
 from .._polynomials.exact import Exact, field_degree
 from .._polynomials.indices import count
 from .._proof.statement import Domain, Proof
 from .._pysindy.models import field_of
-from .._regression.estimate import MANY_STATES
 from .._sos.threads import one_thread
+from .._tables.names import names_for
 from .certificate import Certificate
 from .domains import input_bounds_of, is_nonnegative, make_domain
 from .parameters import DEFAULT_MAX_SIZE, even_degree, make_solver, positive, whole
@@ -121,7 +121,8 @@ def _prove(field: list[Exact], alpha: float | None, settings: Settings, max_size
     if (
         plain
         and degree <= 3
-        and MANY_STATES <= n <= MOST_STATES[min(degree, 2)]
+        and Regime.of(n).uses_structure
+        and n <= MOST_STATES[min(degree, 2)]
         and count(n, min(degree, 2)) <= max_size
     ):
         try:

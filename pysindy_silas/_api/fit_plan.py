@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._bounding.context import Limits
 from .._data.precision import explain_lost_precision, require_precision
 from .._data.records import Records
 from .._data.samples import Library, Samples
@@ -20,7 +21,6 @@ from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._sos.threads import one_thread
 from .._strategies.automatic import fit_automatically
-from .._strategies.context import Limits
 from .._strategies.paper import fit_paper
 from .._strategies.report import Outcome
 from .domains import is_nonnegative, make_domain, require_nonnegative

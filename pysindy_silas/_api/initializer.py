@@ -7,16 +7,16 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.samples import Samples
+from .._geometry.sublevel import Sublevel
 from .._lyapunov.gedmd import estimate_generator
 from .._lyapunov.settings import Settings, StartSettings
 from .._lyapunov.size import require_size
 from .._lyapunov.start import find_start, lyapunov_basis
 from .._lyapunov.steps import Step
-from .._names import names_for
 from .._polynomials.indices import Floats
-from .._proof.geometry import Sublevel
-from .._pysindy.arrays import as_matrix, usable_rows
 from .._sos.threads import one_thread
+from .._tables.matrices import as_matrix, usable_rows
+from .._tables.names import names_for
 from .parameters import (
     DEFAULT_MAX_SIZE,
     even_degree,

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._names import names_for
 from .._pysindy.caller import state_names
 from .._pysindy.models import model_terms
-from .._pysindy.trajectories import column_names, read_inputs, read_tables
 from .._sos.threads import one_thread
 from .._strategies.nearest import bound_nearest
+from .._tables.names import names_for
+from .._tables.trajectories import column_names, read_inputs, read_tables
 from .bounded_sindy import BoundedSINDy
 from .fit_plan import plan_fit
 from .optimizer import SILASOptimizer

@@ -5,10 +5,10 @@ from fractions import Fraction
 from typing import Any
 
 from .._display.printing import digits
-from .._names import shown
 from .._polynomials import exact
 from .._proof.statement import Proof
 from .._pysindy.models import field_of, is_model
+from .._text import shown
 
 
 def mismatch(proof: Proof, names: Sequence[str], model: Any, variables: Any) -> str | None:

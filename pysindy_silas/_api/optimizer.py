@@ -9,10 +9,10 @@ from sklearn.base import BaseEstimator
 
 from .._data.readings import Readings
 from .._errors import SILASWarning
-from .._names import names_for
 from .._polynomials.indices import Floats
 from .._pysindy.arrays import read_arrays
 from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
+from .._tables.names import names_for
 from .certificate import Certificate
 from .fit_plan import plan_fit
 from .initializer import LyapunovInitializer

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes, stacked_axes
-from .._names import shown
 from .._strategies.report import FitReport
+from .._text import shown
 from .certificate import Certificate
 from .sets import as_points
 from .simulation import simulate

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from .._display.drawing import draw_set, show_orthant
 from .._display.printing import as_latex, as_sympy, as_text, number
 from .._display.summaries import as_conditions, coverage, most_terms
-from .._names import distinct, shown
+from .._geometry.sublevel import Sublevel
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
 from .._proof import document
-from .._proof.geometry import Sublevel
 from .._proof.regions import enclosing_box, frame_of, region_of
 from .._proof.statement import Proof
+from .._text import distinct, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

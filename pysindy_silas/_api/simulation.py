@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from .._errors import SILASWarning, SimulationError
 from .._polynomials.field import PolynomialField
 from .._polynomials.indices import Floats
-from .._polynomials.integration import integrate
 from .._pysindy.models import model_terms
+from .._simulation.field import Field
+from .._simulation.integration import integrate
 from .domains import input_bounds_of
 from .parameters import positive, whole
 from .signals import as_signal
@@ -26,15 +27,19 @@ class VectorField:
     `vector_field`.
     """
 
-    # A pickle from before there were inputs lacks these.
-    _n_inputs: int = 0
-    _u: Any = None
-    _bounds: Any = None
-
-    def __init__(
-        self, field: PolynomialField, n_inputs: int = 0, u: Any = None, bounds: Any = None
-    ) -> None:
+    def __init__(self, field: Field, n_inputs: int = 0, u: Any = None, bounds: Any = None) -> None:
         self._field, self._n_inputs, self._u, self._bounds = field, n_inputs, u, bounds
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle holds plain arrays, so that it outlives changes to private classes.
+        return vars(self) | {"_field": self._field.terms}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_n_inputs": 0, "_u": None, "_bounds": None} | state)
+        saved = state["_field"]
+        if isinstance(saved, PolynomialField):
+            saved = saved.terms(vars(saved)["n"] + self._n_inputs)
+        self._field = Field(*saved)
 
     def __call__(
         self, t: Any, x: ArrayLike | None = None, u: Any = None, params: Any = None
@@ -89,9 +94,7 @@ def vector_field(model: Any, u: Any = None) -> VectorField:
     """
     exponents, coefficients = model_terms(model)
     n_inputs = exponents.shape[1] - len(coefficients)
-    return VectorField(
-        PolynomialField(exponents, coefficients), n_inputs, u, input_bounds_of(model)
-    )
+    return VectorField(Field(exponents, coefficients), n_inputs, u, input_bounds_of(model))
 
 
 def simulate(
@@ -147,7 +150,7 @@ def simulate(
     array([1.    , 0.3679])
     """
     exponents, coefficients = model_terms(model)
-    field = PolynomialField(exponents, coefficients)
+    field = Field(exponents, coefficients)
     starts, times = np.atleast_1d(np.asarray(x0, dtype=float)), np.asarray(t, dtype=float)
     if starts.ndim > 2 or starts.shape[-1] != field.n or not np.isfinite(starts).all():
         raise ValueError(
@@ -182,7 +185,7 @@ def simulate(
 
 def _integrator(
     model: Any,
-    field: PolynomialField,
+    field: Field,
     n_inputs: int,
     u: Any,
     times: Floats,

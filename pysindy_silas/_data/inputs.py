@@ -12,7 +12,7 @@ from .records import Records
 _SUDDEN, _NEIGHBOURS, _SIZEABLE = 10.0, 21, 0.02
 _FEWEST_BETWEEN = 10  # samples from one jump to the next, on average, for a cut to cost little
 _LAGS, _ERRATIC = 4, 0.3  # the share of an input's spread that its last values must leave open
-_EVIDENT = 30.0  # in twice the log-likelihood
+_SIGNIFICANT = 30.0  # in twice the log-likelihood
 _MOST_STEPS = 5000  # enough to tell
 
 
@@ -48,7 +48,7 @@ def _is_held(records: Records) -> bool:
     states = (records.x[left] + records.x[left + 1]) / 2
     middles = records.interpolate(records.u, records.t[left] + steps / 2, records.piece_of[left])
     held, smooth = (_misses(np.hstack([states, u]), slopes) for u in (records.u[left], middles))
-    return bool(2 * len(left) * np.sum(np.log(smooth / held)) > _EVIDENT)
+    return bool(2 * len(left) * np.sum(np.log(smooth / held)) > _SIGNIFICANT)
 
 
 def _is_erratic(values: Floats) -> bool:

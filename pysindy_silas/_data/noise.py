@@ -6,8 +6,8 @@ from .._polynomials.indices import Floats
 
 # The laws tried are (|x| / max |x| + offset)^power: counting noise, and noise in proportion.
 _POWERS, _OFFSETS = (1, 2), 10.0 ** np.arange(-4, 0.1, 0.5)
-_EVIDENCE = 20  # in twice the log-likelihood, by which such a law must beat constant noise
-_LOUDEST = 0.3  # of the largest signal, for noise that grows with it
+_SIGNIFICANT = 20  # in twice the log-likelihood, by which such a law must beat constant noise
+_LARGEST_NOISE = 0.3  # of the largest signal, for noise that grows with it
 _MOST_READINGS = 5000  # enough to choose a law
 _LAGS, _FADED = 50, 0.05
 _FEWEST_REPEATS = 0.1  # the share of readings that repeat a value, below which rounding is moot
@@ -23,8 +23,8 @@ def variance_law(signal: Floats, squares: Floats, seen: Floats) -> Floats:
     levels = np.mean(squares[::stride] / shapes, axis=1) + 1e-300
     costs = shapes.shape[1] * np.log(levels) + np.log(shapes).sum(axis=1)
     # Noise as large as the signal would explain away every sharp event.
-    absurd = levels * (1 + laws[:, 1]) ** laws[:, 0] > (_LOUDEST * largest) ** 2
-    costs[1:] += np.where(absurd[1:], np.inf, _EVIDENCE)
+    absurd = levels * (1 + laws[:, 1]) ** laws[:, 0] > (_LARGEST_NOISE * largest) ** 2
+    costs[1:] += np.where(absurd[1:], np.inf, _SIGNIFICANT)
     power, offset = laws[np.argmin(costs)]
     law = (np.abs(signal) / largest + offset) ** power
     return law / law.mean()

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints, Mask, count, position, pure_powers
+from .regime import Regime
 
 _CHUNK_ENTRIES = 2_000_000  # 16 MB a work array, whatever the number of samples
 
@@ -29,6 +30,10 @@ class Library:
     @property
     def n_states(self) -> int:
         return self.n - self.n_inputs
+
+    @property
+    def regime(self) -> Regime:
+        return Regime.of(self.n_states)
 
     @property
     def degree(self) -> int:

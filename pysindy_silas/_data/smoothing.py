@@ -1,4 +1,4 @@
-"""A first look at noisy readings, with no model: a spline, the noise about it, and outliers."""
+"""The initial spline through noisy readings, with no model, the noise about it, and outliers."""
 
 from dataclasses import dataclass, replace
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._names import shown as visible
-from .._names import unused
+from .._geometry.shadow import lowest_over_hidden
+from .._geometry.sublevel import Sublevel
 from .._polynomials.directions import directions
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
-from .._proof.geometry import Sublevel
-from .._proof.shadow import lowest_over_hidden
+from .._text import shown as visible
+from .._text import unused
 
 SET_COLOUR, DATA_COLOUR, RUN_COLOUR = "tab:green", "tab:blue", "tab:orange"
 

@@ -7,8 +7,8 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
-from .._names import shown, unused
 from .._polynomials.exact import Terms
+from .._text import shown, unused
 
 _SPECIAL = re.compile(r"([$%&#_{}\\<>~^])")
 _IN_MATH = {"\\": r"\backslash{}", "<": "{<}", ">": "{>}", "~": r"{\sim}", "^": r"{\wedge}"}

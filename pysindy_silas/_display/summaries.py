@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from .._names import shown, unused
 from .._polynomials.exact import Terms
 from .._proof.statement import Proof
+from .._text import shown, unused
 from .printing import (
     as_code,
     as_latex,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._errors import CertificationError
+from .._geometry.sublevel import Sublevel
 from .._polynomials import exact
 from .._polynomials.bases import monomial_values
 from .._polynomials.directions import directions
@@ -13,7 +14,6 @@ from .._polynomials.exact import Exact
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints, degree_of, monomials
 from .._polynomials.operators import evaluate, gradient, in_leading
-from .._proof.geometry import Sublevel
 from .._proof.rounding import Inequality, prove
 from .._proof.statement import Proof
 from .._sos.affine import Affine, stack, unknowns

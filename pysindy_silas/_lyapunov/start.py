@@ -7,12 +7,12 @@ import numpy as np
 from .._data.reduction import ReducedData
 from .._data.samples import Samples
 from .._errors import CertificationError
+from .._estimation.ridge import least_squares
 from .._polynomials.bases import chebyshev_to_monomial
 from .._polynomials.exact import from_vector
 from .._polynomials.indices import Floats, count, degree_of, monomials, padded
 from .._polynomials.operators import ball, embedded, evaluate
 from .._proof.rounding import Lyapunov, round_coercivity
-from .._regression.ridge import least_squares
 from .._sos.affine import Affine, unknowns
 from .._sos.gram import Gram, GramBasis
 from .._sos.program import Program, Solution, Status

@@ -8,6 +8,7 @@ import numpy as np
 from flint import fmpq_mat
 
 from .._errors import CertificationError
+from .._estimation.lossless.energy import conserved_forms
 from .._polynomials import exact
 from .._polynomials.exact import Exact
 from .._polynomials.frame import Frame
@@ -15,7 +16,6 @@ from .._polynomials.indices import Floats, count
 from .._polynomials.quadratic import Quadratic, form_coefficients
 from .._proof.lossless import short_leading_form
 from .._proof.statement import Domain, Proof
-from .._regression.energy import conserved_forms
 from .certification import balanced_frame
 from .cubic_damping import prove_damped
 from .exact_space import null_space

@@ -7,6 +7,7 @@ from math import inf, nextafter
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from .._geometry.sublevel import Sublevel
 from .._polynomials import exact
 from .._polynomials.exact import Exact, rational
 from .._polynomials.frame import Frame
@@ -15,7 +16,6 @@ from .._sos.affine import unknowns
 from .._sos.program import Program, SumOfSquares
 from .._sos.solver import Solver
 from .checker import squares_flaw
-from .geometry import Sublevel
 from .rounding import round_gram
 from .statement import Proof
 

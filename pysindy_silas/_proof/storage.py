@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import CertificateFormatError
-from .._names import is_text
+from .._text import is_text
 from .document import from_document, to_document
 from .statement import Proof
 

@@ -1,1 +1,1 @@
-"""What to try in a fit, and which result to keep."""
+"""The order of the stages of a fit, and its report."""

@@ -1,21 +1,21 @@
-"""The automatic strategy: estimate a few models, bound the best gently, and judge them."""
+"""The automatic strategy: estimate a few models, bound the best, and judge them."""
 
 import numpy as np
 
+from .._bounding.context import FitContext, Limits
+from .._bounding.order import Bounder
+from .._bounding.routes import confinement_size
 from .._data.records import Records
 from .._data.samples import Library, Samples
 from .._display.progress import Progress
+from .._estimation.estimate import Estimate
+from .._estimation.first_fit import FirstFit, FrameOf, fit_first, regression_degree
+from .._estimation.nonnegative import kept_nonnegative
+from .._estimation.rivals import rivals
+from .._judging.diagnosis import diagnose
+from .._judging.judge import Judge
 from .._polynomials.indices import Floats
-from .._regression.estimate import Estimate
-from .._regression.evidence import Evidence, FrameOf, gather_evidence, regression_degree
-from .._regression.judge import Judge
-from .._regression.nonnegative import kept_nonnegative
-from .._regression.rivals import rivals
-from .bounding import confinement_size
-from .bounding_order import Bounder
 from .contest import Contest, Entry
-from .context import FitContext, Limits
-from .diagnosis import diagnose
 from .preparation import prepare, workable
 from .report import FitReport, Outcome
 
@@ -30,17 +30,17 @@ def fit_automatically(
 ) -> Outcome:
     """Return the best bounded model of the readings or, with none, of the samples."""
     progress.begin("reading the data")
-    evidence = gather_evidence(samples, records, workable(library, samples, limits), frame_of)
-    readings = samples.visited if records is None else _completed(records, evidence)
-    context, judge = prepare(evidence, readings, library, limits)
+    first_fit = fit_first(samples, records, workable(library, samples, limits), frame_of)
+    readings = samples.visited if records is None else _completed(records, first_fit)
+    context, judge = prepare(first_fit, readings, library, limits)
 
     progress.begin("estimating")
-    contest = Contest(judge, Bounder(context, evidence.samples, progress.say))
-    estimates = [_admissible(evidence.sparse, limits)]
+    contest = Contest(judge, Bounder(context, first_fit.samples, progress.say))
+    estimates = [_admissible(first_fit.sparse, limits)]
     if not (
-        best := evidence.explained and contest.uncontested(estimates[0], evidence.is_ambiguous)
+        best := first_fit.explained and contest.uncontested(estimates[0], first_fit.is_ambiguous)
     ):
-        for estimate in rivals(evidence, _dense_degrees(context), context.points):
+        for estimate in rivals(first_fit, _dense_degrees(context), context.points):
             progress.say(f"{estimate.name}, degree {estimate.degree}: error {estimate.error:.2g}")
             estimates.append(_admissible(estimate, limits))
         progress.begin("bounding and judging")
@@ -50,7 +50,7 @@ def fit_automatically(
     assert best.attempt is not None
 
     unconstrained = min(
-        best.estimate, contest.spoiled or best.estimate, key=lambda each: each.error
+        best.estimate, contest.degraded or best.estimate, key=lambda each: each.error
     )
     proof = contest.bounder.holding(best.attempt, readings)
     attempts = contest.bounder.attempts
@@ -60,13 +60,13 @@ def fit_automatically(
         candidates[attempts.index(best.attempt)],
         _reason(judge, best),
         unconstrained.error,
-        noise=evidence.noise,
+        noise=first_fit.noise,
         confinement=confinement_size(context, best.attempt),
     )
-    warnings = diagnose(evidence, judge, best.attempt, best.verdict, unconstrained, library)
+    warnings = diagnose(first_fit, judge, best.attempt, best.verdict, unconstrained, library)
     steps, errors = contest.bounder.steps, best.estimate.spread()
     history, confining = [proof.coefficients()], best.attempt.confining
-    return Outcome(proof, report, steps, history, warnings, confining, errors, evidence.denoised)
+    return Outcome(proof, report, steps, history, warnings, confining, errors, first_fit.denoised)
 
 
 def _admissible(estimate: Estimate, limits: Limits) -> Estimate:
@@ -86,10 +86,10 @@ def _dense_degrees(context: FitContext) -> list[int]:
     ]
 
 
-def _completed(records: Records, evidence: Evidence) -> Floats:
+def _completed(records: Records, first_fit: FirstFit) -> Floats:
     """Return the readings, with the denoised states in the missing cells."""
-    assert evidence.denoised is not None
-    return np.hstack([np.where(np.isnan(records.x), evidence.denoised, records.x), records.u])
+    assert first_fit.denoised is not None
+    return np.hstack([np.where(np.isnan(records.x), first_fit.denoised, records.x), records.u])
 
 
 def _reason(judge: Judge, best: Entry) -> str:

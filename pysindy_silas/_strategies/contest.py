@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._bounding.candidate import Candidate
+from .._bounding.order import Bounder, keeps_accuracy
+from .._bounding.routes import Attempt
 from .._errors import CertificationError
-from .._regression.estimate import EXACT, Estimate
-from .._regression.judge import Judge, Stage, Verdict
-from .bounding import Attempt
-from .bounding_order import Bounder, is_gentle
-from .report import Candidate
+from .._estimation.estimate import EXACT, Estimate
+from .._judging.judge import Judge, Stage, Verdict
 
-_SWAMPED = 5.0  # where bounding raises the error this much, another ridge would not show
+_DOMINANT = 5.0  # where bounding raises the error this much, another ridge would not show
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +43,18 @@ class Entry:
 
 
 class Contest:
-    """`measured` holds the judged candidates, and `spoiled` a favourite that bounding spoiled."""
+    """`measured` holds the judged candidates, and `degraded` a favourite that bounding harmed."""
 
     def __init__(self, judge: Judge, bounder: Bounder) -> None:
         self.judge, self.bounder = judge, bounder
         self.bounded: list[Estimate] = []
-        self.spoiled: Estimate | None = None
+        self.degraded: Estimate | None = None
         self.measured: dict[Attempt, Candidate] = {}
 
     def uncontested(self, estimate: Estimate, is_ambiguous: bool) -> Entry | None:
         """Return a model that explains the data, if it is bounded for free and its runs follow."""
         attempt = self.bounder.keeping_terms(estimate)
-        if attempt is None or not is_gentle(attempt):
+        if attempt is None or not keeps_accuracy(attempt):
             return None
         entry = self._advanced(self._entered(attempt))
         if not self.judge.follows(entry.verdict):
@@ -101,8 +101,8 @@ class Contest:
     def _after_bounding(self, estimate: Estimate, pool: list[Entry]) -> list[Entry]:
         self.bounded.append(estimate)
         attempts = self.bounder.bound(estimate)
-        if len(self.bounded) == 1 and not any(map(is_gentle, attempts)):
-            self.spoiled = estimate
+        if len(self.bounded) == 1 and not any(map(keeps_accuracy, attempts)):
+            self.degraded = estimate
         pool = pool + [self._entered(attempt) for attempt in attempts]
         # With nothing proved yet, the search goes on for longer, but not for ever.
         budget = self.bounder.budget * (1 if any(entry.attempt for entry in pool) else 2)
@@ -135,10 +135,10 @@ def _would_repeat(attempts: list[Attempt], other: Estimate) -> bool:
     """Whether bounding another estimate would give much the same as these attempts gave."""
     if not attempts or _family(attempts[0].estimate) != _family(other):
         return False
-    swamped = (
-        min(each.candidate.error for each in attempts) > _SWAMPED * other.validation_error + EXACT
+    dominated = (
+        min(each.candidate.error for each in attempts) > _DOMINANT * other.validation_error + EXACT
     )
-    return swamped or other.energy is not None  # lossless ones differ only in their ridge
+    return dominated or other.energy is not None  # lossless ones differ only in their ridge
 
 
 def _family(estimate: Estimate) -> tuple[object, ...]:

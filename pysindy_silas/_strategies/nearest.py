@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._bounding.confining_terms import with_confining_powers
+from .._bounding.context import FitContext, Limits
+from .._bounding.order import Bounder
 from .._data.precision import explain_lost_precision
 from .._data.reduction import reduce_data
 from .._data.samples import Library, Samples
 from .._errors import CertificationError
-from .._polynomials.field import PolynomialField
+from .._estimation.estimate import Estimate
 from .._polynomials.indices import Floats, Ints, count, monomials, position
-from .._regression.estimate import Estimate
-from .bounding_order import Bounder
-from .confinement import with_confining_powers
-from .context import FitContext, Limits
-from .preparation import outline, quietened, workable
+from .._simulation.field import Field
+from .preparation import for_comparison, outline, workable
 from .report import FitReport, Outcome
 
 _NOTICEABLE = 1e-3  # a relative change of the field that is worth a warning
@@ -34,7 +34,7 @@ def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits:
     x = np.vstack(
         [points[:: len(points) // _MOST_POINTS + 1], points[[*points.argmin(0), *points.argmax(0)]]]
     )
-    samples = Samples(x, PolynomialField(monomials(n, degree), rows).value(x.T).T, np.ones(len(x)))
+    samples = Samples(x, Field(monomials(n, degree), rows).value(x.T).T, np.ones(len(x)))
     library = workable(
         with_confining_powers(Library(monomials(n, degree), n_inputs=n - len(coefficients))),
         samples,
@@ -49,7 +49,7 @@ def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits:
         data = reduce_data(samples, library, samples.tight_frame().shortened())
         z = data.frame.to_z(x)
         context = FitContext(
-            data, z, outline(z[:, : len(coefficients)]), None, True, True, quietened(limits)
+            data, z, outline(z[:, : len(coefficients)]), None, True, True, for_comparison(limits)
         )
         estimate = Estimate.sparse("given model", data, rows, rows[None][:0])
         bounder = Bounder(context, samples, limits.solver.say)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from .._bounding.candidate import Candidate
 from .._data.reduction import reduce_data
 from .._data.samples import Library, Samples
 from .._errors import CertificationError
+from .._estimation.ridge import least_squares
 from .._lyapunov.alternation import alternate_to_proof
 from .._lyapunov.model_space import ModelSpace
 from .._lyapunov.settings import Settings, StartSettings
@@ -12,8 +14,7 @@ from .._lyapunov.start import start_from_data
 from .._lyapunov.steps import Step
 from .._polynomials.frame import Frame
 from .._proof.regions import radius_in
-from .._regression.ridge import least_squares
-from .report import Candidate, FitReport, Outcome
+from .report import FitReport, Outcome
 
 
 def fit_paper(

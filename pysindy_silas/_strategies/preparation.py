@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._bounding.context import FitContext, Limits
 from .._data.precision import require_room, trusted_degree
 from .._data.samples import Library, Samples
 from .._errors import ProblemTooLargeError
+from .._estimation.first_fit import FirstFit
+from .._judging.attractor import laps
+from .._judging.judge import Judge
 from .._lyapunov.size import MOST_STATES, problem_size, require_size
 from .._polynomials.directions import directions
 from .._polynomials.indices import Floats, count
-from .._regression.attractor import laps
-from .._regression.evidence import Evidence
-from .._regression.judge import Judge
 from .._sos.solver import Solver
-from .context import FitContext, Limits
 
 _MOST_CONFINING_TERMS = 2000  # in the library that confining terms come from
 _TOLERANCE = 1e-4  # candidates are only compared, so their solves need few digits
-_FEWEST_LAPS = 3  # with fewer, the data are a passage, and the model will be used beyond them
+_FEWEST_LAPS = 3  # with fewer, the data are a transient, and the model will be used beyond them
 
 
 def require_feasible(library: Library, limits: Limits) -> int:
@@ -51,20 +51,21 @@ def workable(library: Library, samples: Samples, limits: Limits) -> Library:
 
 
 def prepare(
-    evidence: Evidence, readings: Floats, offered: Library, limits: Limits
+    first_fit: FirstFit, readings: Floats, offered: Library, limits: Limits
 ) -> tuple[FitContext, Judge]:
     """Return what bounding needs, and the judge. The absorbing set is to hold the `readings`."""
-    data, track = evidence.data, evidence.track
-    z, held = data.frame.to_z(evidence.samples.visited), data.frame.to_z(readings)
-    judge = Judge.of(evidence)
+    data, track = first_fit.data, first_fit.track
+    z, held = data.frame.to_z(first_fit.samples.visited), data.frame.to_z(readings)
+    judge = Judge.of(first_fit)
+    attractor = judge.attractor
     context = FitContext(
         data=data,
         points=z[:: len(z) // 2000 + 1],
         outline=outline(held[:, : offered.n_states]),
-        attractor=judge.attractor,
-        is_passage=track is not None and all(laps(z[k]) < _FEWEST_LAPS for k in track.pieces),
+        sequel=(attractor.states[-1], 2 * attractor.times) if attractor else None,
+        is_transient=track is not None and all(laps(z[k]) < _FEWEST_LAPS for k in track.pieces),
         has_cubes=offered.has_powers(3),
-        limits=quietened(limits),
+        limits=for_comparison(limits),
     )
     return context, judge
 
@@ -74,5 +75,5 @@ def outline(z: Floats) -> Floats:
     return z[np.unique([np.argmax(z @ ray) for ray in directions(z.shape[1], 64)])]
 
 
-def quietened(limits: Limits) -> Limits:
+def for_comparison(limits: Limits) -> Limits:
     return replace(limits, solver=replace(limits.solver, tolerance=_TOLERANCE, verbose=False))

@@ -52,7 +52,7 @@ def test_noisy_driven_systems_under_the_worst_inputs(name):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 13])
-def test_drift_does_not_stand_in_for_a_weak_term(seed):
+def test_process_noise_does_not_stand_in_for_a_weak_term(seed):
     """The term u^2 is 1% of its equation, and its standard error is a tenth of it."""
     model, _ = fit_driven("controlled Lorenz", 0.02, seed)
     assert [terms.keys() for terms in named_terms(model)] == [

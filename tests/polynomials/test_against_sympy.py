@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pysindy_silas._polynomials import bases, exact, indices, operators
-from pysindy_silas._polynomials.field import PolynomialField
 from pysindy_silas._polynomials.frame import Frame
+from pysindy_silas._simulation.field import Field
 
 cases = given(n=st.integers(1, 3), degree=st.integers(1, 4), seed=st.integers(0, 2**16))
 
@@ -81,7 +81,7 @@ def test_change_of_coordinates(n, degree, seed):
 @cases
 def test_field_and_jacobian(n, degree, seed):
     rows, point = draw(seed, n, indices.count(n, degree)), draw(seed + 1, n) / 2
-    field = PolynomialField(indices.monomials(n, degree), rows)
+    field = Field(indices.monomials(n, degree), rows)
     f = sympy.Matrix([to_sympy(n, row) for row in rows])
     at = dict(zip(symbols(n), point, strict=True))
     np.testing.assert_allclose(field.value(point), np.array(f.subs(at), float).ravel())

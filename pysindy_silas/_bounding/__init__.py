@@ -1,0 +1,1 @@
+"""From an estimate to a proved model, with a file for each way."""

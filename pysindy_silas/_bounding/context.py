@@ -1,0 +1,107 @@
+"""What all the candidates of one automatic fit share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._data.reduction import ReducedData
+from .._data.samples import Library
+from .._lyapunov.restriction import Restriction
+from .._lyapunov.settings import Settings, StartSettings
+from .._lyapunov.size import problem_size
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats
+from .._proof.statement import Domain
+from .._sos.solver import Solver
+
+# A set of radius 10 is worth a relative error of 1e-5, or a hundredth of the error at hand.
+_LEVEL_PRICE = 1.7e-7
+_RELATIVE_LEVEL_PRICE = 1e-4
+# Up to this size, a solve takes seconds, and many candidates can be afforded.
+_AFFORDABLE = 800
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """What the user has fixed. `chosen` holds the settings that overrule the strategy's own."""
+
+    chosen: Mapping[str, Any]
+    start: StartSettings
+    solver: Solver
+    max_size: int
+    n_jobs: int | None
+    domain: Domain = field(default_factory=Domain)
+
+    @property
+    def lyapunov_degree(self) -> int:
+        """The degree to use where only one is tried."""
+        return int(self.chosen.get("lyapunov_degree", 2))
+
+    @property
+    def allows_trapping(self) -> bool:
+        """Whether the energy about a centre would be a proof of the kind that was asked for."""
+        return self.domain.is_everywhere and self.lyapunov_degree == 2 and "beta" not in self.chosen
+
+    def allows_structure(self, library: Library) -> bool:
+        """Whether quadratic models are to be proved by their structure, with no general program."""
+        return self.allows_trapping and library.regime.uses_structure
+
+
+@dataclass(frozen=True, eq=False)
+class FitContext:
+    """`points` is a thinned copy of the states, and `outline` their rim.
+
+    Transient data do not come round again, so a model of them is used beyond them. Data that do
+    have a `sequel`: the start and the times of a run that carries them on.
+    `has_cubes` says that the user's library has each x_i^3, even if `data` do not reach so far.
+    """
+
+    data: ReducedData
+    points: Floats
+    outline: Floats
+    sequel: tuple[Floats, Floats] | None
+    is_transient: bool
+    has_cubes: bool
+    limits: Limits
+
+    @property
+    def chosen(self) -> Mapping[str, Any]:
+        return self.limits.chosen
+
+    @property
+    def rate(self) -> float:
+        return self.data.rate
+
+    @property
+    def n_states(self) -> int:
+        return self.data.library.n_states
+
+    @property
+    def frame(self) -> Frame:
+        return self.data.frame
+
+    @property
+    def lyapunov_degree(self) -> int:
+        return self.limits.lyapunov_degree
+
+    def settings(self, **preferred: Any) -> Settings:
+        """Return the preferred settings, overruled by the user's."""
+        defaults = Settings(beta=1e12, coercivity=1.0, solver=self.limits.solver)
+        defaults = replace(defaults, restriction=Restriction(self.limits.domain, self.frame))
+        return replace(defaults, **{**preferred, **self.chosen})
+
+    def affords(self, model_degree: int, lyapunov_degree: int, size: int = _AFFORDABLE) -> bool:
+        limit = min(size, self.limits.max_size)
+        builtin = problem_size(self.frame.n, model_degree, lyapunov_degree, Solver()) <= limit
+        needed = problem_size(self.frame.n, model_degree, lyapunov_degree, self.limits.solver)
+        return builtin and needed <= min(3 * size, self.limits.max_size)
+
+    def level_price(self, error: Any) -> Any:
+        """Return the relative error that one unit of squared radius is worth."""
+        return self.chosen.get("level_penalty", _LEVEL_PRICE + _RELATIVE_LEVEL_PRICE * error)
+
+    def score(self, error: Any, radius: Any) -> Any:
+        """Return the figure by which ways to bound one estimate are compared; lower is better."""
+        return error + self.level_price(error) * np.square(radius)

@@ -1,0 +1,92 @@
+"""The last way to bound an estimate: fit every term anew, by the paper's alternation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._estimation.estimate import Estimate
+from .._estimation.ridge import prior_rows
+from .._lyapunov.alternation import alternate_to_proof
+from .._lyapunov.model_space import ModelSpace
+from .._lyapunov.start import lyapunov_basis, penalized_start
+from .._lyapunov.steering import steer
+from .._lyapunov.steps import Step
+from .._polynomials.directions import directions
+from .._polynomials.indices import count, degree_of, padded
+from .._polynomials.operators import evaluate, lie_derivative
+from .._proof.rounding import Lyapunov
+from .._proof.statement import Proof
+from .context import FitContext
+
+_TYPICAL_RADIUS = 5.0  # of an absorbing set, in half-widths of the data
+_TUBE, _WIDEST_TUBE = (
+    3.0,
+    0.03,
+)  # its radius in half-widths of the data: times the error, and at most
+_MISS_PRICE = 1e3  # kappa, so high that a start meets the inequality if it can
+
+
+def refit(
+    context: FitContext,
+    estimate: Estimate,
+    log: list[Step],
+    *,
+    v: Lyapunov,
+    degree: int,
+    alpha: float,
+    steered: bool = False,
+) -> Proof:
+    """Run the paper's alternation on all the terms up to a degree, with relative penalties."""
+    data, rate, n = estimate.data.up_to(degree), estimate.data.rate, context.frame.n
+    prior = estimate.ridge * prior_rows(data, context.points, estimate.contraction)
+    rows = np.vstack([data.triangle, prior]) / data.root_weight
+    if estimate.degree <= degree:
+        # Staying near the estimate in a tube about the data keeps its runs from straying off them.
+        tube = (
+            min(_TUBE * estimate.error, _WIDEST_TUBE)
+            * prior_rows(data, context.points, rate)
+            / data.root_weight
+        )
+        design = np.vstack([rows, tube])[:, :-n]
+        rows = np.hstack([design, design @ data.coordinates(estimate.field).T])
+        leftover = np.append(np.zeros(design.shape[1]), np.full(n, estimate.error * rate / n**0.5))
+        rows = np.vstack([rows, leftover])
+    blocks = [np.column_stack([rows[:, :-n], target / rate]) for target in rows[:, -n:].T]
+    support = np.tile(data.library.mask, (n, 1))
+    space = ModelSpace.of_blocks([rate * data.basis] * n, blocks, support)
+    price = context.level_price(estimate.validation_error)
+    settings = context.settings(
+        alpha=alpha / rate,
+        lyapunov_degree=degree_of(n, len(v.coefficients)),
+        decay_penalty=1.0,
+        coefficient_penalty=0.0,
+        level_penalty=price,
+        lyapunov_penalty=1e-4 * price,
+    )
+    # Scaled so, b is about the square of the set's radius.
+    v = v.scaled(
+        _TYPICAL_RADIUS**2 / np.mean(evaluate(v.coefficients, _TYPICAL_RADIUS * directions(n, 256)))
+    )
+    if steered:
+        v = steer(space, v, settings, log)
+    if "coercivity" in context.chosen:
+        v = v.scaled(max(1, settings.coercivity / v.growth))
+    else:
+        settings = replace(settings, coercivity=v.growth)
+    return alternate_to_proof(space, v, context.frame, settings, log)[0]
+
+
+def fitted_start(
+    context: FitContext, estimate: Estimate, degree: int, alpha: float, log: list[Step]
+) -> Lyapunov | None:
+    """Return the v that comes nearest to proving the unconstrained model bounded."""
+    n = context.frame.n
+    field = padded(estimate.field, count(n, max(estimate.degree, 1)))
+    settings = replace(context.settings(), alpha=alpha / estimate.data.rate, coercivity=1.0)
+    basis = lyapunov_basis(
+        n, degree, context.data.library.needs_diagonal_lyapunov, n - context.n_states
+    )
+    start = penalized_start(
+        lie_derivative(field, degree).toarray(), basis, _MISS_PRICE, settings, n, log
+    )
+    return start.v if start else None

@@ -1,0 +1,1 @@
+"""Unconstrained models. Nothing here knows a proof."""

@@ -1,0 +1,1 @@
+"""Quadratic models whose quadratic terms conserve an energy."""

@@ -1,0 +1,62 @@
+"""The estimates that are held against the sparse one, where that does not explain the data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.reduction import ReducedData, reduce_data
+from .._polynomials.indices import Floats
+from .estimate import SLOWEST, Estimate
+from .first_fit import FirstFit
+from .lossless.choice import lossless_regressions
+from .ridge import ridge_regressions
+from .sparse import sparse_regressions
+from .trajectory.estimates import tuned_to_forecast
+
+_LOWER_DEGREES = 3
+_UNEVEN = 10.0  # the ratio of weights from which weighing by speed makes another model
+
+
+def rivals(first_fit: FirstFit, degrees: list[int], points: Floats) -> Iterator[Estimate]:
+    """Yield sparse models at other prices or tuned to forecast, and dense ones of some degrees."""
+    data, track, regime = first_fit.data, first_fit.track, first_fit.data.library.regime
+    others = list(first_fit.other_sparse())
+    size = int(np.count_nonzero(first_fit.samples.weights))
+    for degree in (
+        range(1, min(first_fit.sparse.degree, _LOWER_DEGREES + 1)) if regime.refits_sparse else ()
+    ):
+        # So a larger library offers what a smaller one would have given.
+        lower = sparse_regressions(data, degree, size)[0]
+        others.append(replace(lower, name=f"sparse to degree {degree}"))
+    yield from others
+    for sparse in (first_fit.sparse, *others):
+        if track and regime.refits_sparse and sparse.is_readable:
+            yield from filter(None, [tuned_to_forecast(sparse, track, first_fit.samples.y)])
+
+    views = [
+        data,
+        *filter(None, [_by_local_speed(first_fit) if track and regime.refits_sparse else None]),
+    ]
+    for degree in degrees:
+        if degree == 2 and regime.uses_structure and not data.library.n_inputs:
+            yield from lossless_regressions(data.up_to(2), first_fit.samples, points)
+            continue
+        for view in views:
+            for contraction in (0.0, data.rate) if track else (0.0,):
+                for dense in ridge_regressions(view, degree, points, contraction):
+                    yield dense if view is data else replace(dense, name=f"{dense.name} by speed")
+
+
+def _by_local_speed(first_fit: FirstFit) -> ReducedData | None:
+    """Return the data weighted so that errors count relative to the local speed.
+
+    A trajectory lingers, and its fate is decided, where the field is small.
+    """
+    samples, data = first_fit.samples, first_fit.data
+    speed = np.sum((samples.y @ data.frame.inverse.T) ** 2, axis=1)
+    weights = 1 / (speed + SLOWEST**2 * speed.mean() + 1e-300)
+    if weights.max() < _UNEVEN * weights.min():
+        return None
+    weighted = replace(samples, weights=samples.weights * weights * speed.mean())
+    return reduce_data(weighted, data.library, data.frame, len(data.folds))

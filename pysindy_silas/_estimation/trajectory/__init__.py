@@ -1,0 +1,1 @@
+"""Equations fitted together with the true states behind noisy readings."""

@@ -1,0 +1,110 @@
+"""Hermite-Simpson defects: how far states at a mesh's nodes are from solving a model.
+
+Over a step h from x0 to x1, with the cubic's midpoint xm = (x0 + x1) / 2 + h (f0 - f1) / 8,
+
+    defect = x1 - x0 - h (f0 + 4 fm + f1) / 6.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._polynomials.bases import monomial_values
+from ..._polynomials.indices import Floats, Ints
+from .mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class SparseField:
+    """Term k adds weights[k] times the monomial exponents[k] to equation equations[k]."""
+
+    n: int
+    equations: Ints
+    exponents: Ints
+    weights: Floats
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return (self.equations == np.arange(self.n)[:, None]) * self.weights
+
+    def value(self, x: Floats, u: Floats) -> Floats:
+        return monomial_values(np.hstack([x, u]), self.exponents) @ self._rows.T
+
+    def jacobian(self, x: Floats, u: Floats) -> Floats:
+        term, axis = np.nonzero(self.exponents[:, : self.n])
+        lowered = self.exponents[term] - np.eye(self.exponents.shape[1], dtype=np.int64)[axis]
+        slopes = np.zeros((len(term), self.n, self.n))
+        factors = self.weights[term] * self.exponents[term, axis]
+        slopes[np.arange(len(term)), self.equations[term], axis] = factors
+        values = monomial_values(np.hstack([x, u]), lowered)
+        return (values @ slopes.reshape(len(term), self.n**2)).reshape(-1, self.n, self.n)
+
+
+class Defects:
+    """The defects, shape (steps, n), and their derivatives by each step's two states."""
+
+    def __init__(self, mesh: Mesh, field: SparseField, x: Floats) -> None:
+        self._mesh, self._field, self._x = mesh, field, x
+        left, h = mesh.left, mesh.steps[:, None]
+        first, last = self._rates = self._at_ends(field.value)
+        self.middles = (x[left] + x[left + 1]) / 2 + h / 8 * (first - last)
+        self._middle_rates = field.value(self.middles, mesh.middle_inputs)
+        self.values = x[left + 1] - x[left] - h / 6 * (first + 4 * self._middle_rates + last)
+
+        h, unit = h[..., None], np.eye(field.n)
+        bend = self._bend = h / 3 * field.jacobian(self.middles, mesh.middle_inputs)
+        start, end = (h * slopes for slopes in self._at_ends(field.jacobian))
+        self.by_start = -unit - start / 6 - bend - bend @ start / 4
+        self.by_end = unit - end / 6 - bend + bend @ end / 4
+
+    def _at_ends(self, function: Callable[[Floats, Floats], Floats]) -> tuple[Floats, Floats]:
+        mesh, values = self._mesh, function(self._x, self._mesh.nodes.u)
+        if mesh.nodes.held:
+            return values[mesh.left], function(self._x[mesh.left + 1], mesh.end_inputs)
+        return values[mesh.left], values[mesh.left + 1]
+
+    def by_weights(self, equations: Ints, exponents: Ints, steps: slice = slice(None)) -> Floats:
+        """Return the derivatives by the weights of some terms, shape (terms, steps, n)."""
+        mesh, left, h = self._mesh, self._mesh.left[steps], self._mesh.steps[steps]
+        distinct, place = np.unique(exponents, axis=0, return_inverse=True)
+        points = [(self._x[left], mesh.nodes.u[left]), (self._x[left + 1], mesh.end_inputs[steps])]
+        points.append((self.middles[steps], mesh.middle_inputs[steps]))
+        start, end, middle = (monomial_values(np.hstack(p), distinct).T for p in points)
+        result = self._bend[steps].transpose(2, 0, 1)[equations]
+        result *= (h / 4 * (end - start))[place.ravel(), :, None]
+        area = h / 6 * (start + 4 * middle + end)
+        result[np.arange(len(equations)), :, equations] -= area[place.ravel()]
+        return result
+
+    def moved(self, change: Floats) -> Floats:
+        """Return the change of the defects for changes of the states, shape (..., nodes, n)."""
+        left = self._mesh.left
+        return _apply(self.by_start, change[..., left, :]) + _apply(
+            self.by_end, change[..., left + 1, :]
+        )
+
+    def pulled_back(self, forces: Floats) -> Floats:
+        """Apply the transpose of `moved` to an array of shape (..., steps, n)."""
+        left, result = self._mesh.left, np.zeros((*forces.shape[:-2], *self._x.shape))
+        result[..., left, :] = _apply(self.by_start.transpose(0, 2, 1), forces)
+        result[..., left + 1, :] += _apply(self.by_end.transpose(0, 2, 1), forces)
+        return result
+
+    def truncation(self) -> Floats:
+        """Estimate the rule's own error in each step, by halving it."""
+        mesh, x, (first, last) = self._mesh, self._x, self._rates
+        h, total = mesh.steps[:, None], np.zeros_like(self.values)
+        for node, f, share in ((mesh.left, first, 0.25), (mesh.left + 1, last, 0.75)):
+            turn = np.sign(0.5 - share) * h / 16 * (f - self._middle_rates)
+            quarter = (x[node] + self.middles) / 2 + turn
+            rates = self._field.value(quarter, mesh.inputs_within(share))
+            total += h / 12 * (f + 4 * rates + self._middle_rates)
+        return np.abs(x[mesh.left + 1] - x[mesh.left] - total - self.values)
+
+
+def _apply(matrices: Floats, vectors: Floats) -> Floats:
+    if vectors.ndim == 2:
+        return np.einsum("kij,kj->ki", matrices, vectors)
+    return (matrices @ vectors.transpose(1, 2, 0)).transpose(2, 0, 1)

@@ -1,0 +1,1 @@
+"""How well a model follows the readings, and the warnings if it does not."""

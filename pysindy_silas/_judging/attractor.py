@@ -1,0 +1,85 @@
+"""Long simulations, held against the attractor that the data lie on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.stats import wasserstein_distance
+
+from .._data.records import Records
+from .._data.regime import Regime
+from .._polynomials.directions import directions
+from .._polynomials.indices import Floats
+from .._simulation.long_run import long_run
+
+_FEWEST_SAMPLES = 100
+_FEWEST_LAPS = 6  # path length over diameter, below which a run is a transient
+_MOST_LAPS = 500  # the statistics have settled by then, so longer runs are cut
+_POINTS, _BLOCKS = 4000, 8
+_NUDGE = 0.01
+_BOTH_BY_CHANCE = 2.0  # a run has a sampling error too
+_ALIKE = 0.01  # in standard deviations; no closer match is asked for
+
+
+def laps(z: Floats) -> float:
+    """Return how many times a trajectory in z crosses its own extent, judged by its second half."""
+    # The path is measured coarsely, so that noise does not lengthen it.
+    late = z[len(z) // 2 :: max(1, len(z) // 400)]
+    diameter = np.linalg.norm(np.ptp(late, axis=0))
+    length = 2 * np.linalg.norm(np.diff(late, axis=0), axis=1).sum()
+    return float(length / diameter) if diameter > 0.5 else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Attractor:
+    """A recurrent trajectory in z, at even times. Its second half counts as settled."""
+
+    states: Floats
+    times: Floats
+    regime: Regime
+
+    @classmethod
+    def of(cls, track: Records, regime: Regime) -> "Attractor | None":
+        """Return the longest piece of a track in z, or None if that is a transient or is driven."""
+        rows = max(track.pieces, key=lambda piece: piece.stop - piece.start)
+        z, times = track.x[rows], track.t[rows] - track.t[rows.start]
+        if track.u.size or len(z) < _FEWEST_SAMPLES or laps(z) < _FEWEST_LAPS:
+            return None
+        even = np.linspace(0, times[-1] * min(1, _MOST_LAPS / laps(z)), _POINTS)
+        piece = track.take(np.arange(rows.start, rows.stop))
+        states = piece.interpolate(z, piece.t[0] + even, np.zeros(_POINTS, dtype=np.int64))
+        return cls(states, even, regime)
+
+    @cached_property
+    def tolerance(self) -> float:
+        """The distance that chance would explain, from a block bootstrap of the settled data."""
+        settled = self.states[_POINTS // 2 :]
+        blocks = settled.reshape(_BLOCKS, -1, settled.shape[1])
+        draws = np.random.default_rng(0).integers(_BLOCKS, size=(20, _BLOCKS))
+        distances = [self._from_settled(np.vstack(blocks[draw])) for draw in draws]
+        return max(_ALIKE, _BOTH_BY_CHANCE * float(np.quantile(distances, 0.8)))
+
+    def distances(self, field: Floats) -> tuple[float, float]:
+        """Return how far two runs settle from the data: from their start, and from beside them.
+
+        A model that follows the data only from exactly on them has no attractor there. Runs are
+        compared over the same times as the data, which may still be decaying, and then go on.
+        """
+        whole = long_run(field, self.states[0], 1.25 * self.times)
+        beside = self.states[_POINTS // 2] + _NUDGE * directions(len(field), 2)[0]
+        nudged = long_run(field, beside, self.times)
+        return (
+            np.inf
+            if whole is None
+            else self._from_settled(whole[2 * _POINTS // 5 : 4 * _POINTS // 5]),
+            np.inf if nudged is None else self._from_settled(nudged[: _POINTS // 2]),
+        )
+
+    def _from_settled(self, run: Floats) -> float:
+        """Return a state's Wasserstein distance, in standard deviations.
+
+        It is the worst state's or, among many, where some always stray, the typical one's.
+        """
+        spreads = np.maximum(self.states.std(axis=0), 0.01)  # a constant state has no scale
+        distances = list(map(wasserstein_distance, run.T, self.states[_POINTS // 2 :].T)) / spreads
+        return float(np.median(distances) if self.regime.has_weak_modes else np.max(distances))

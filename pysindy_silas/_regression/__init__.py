@@ -1,1 +1,0 @@
-"""Unconstrained models and their quality. Nothing here knows a proof."""

@@ -1,0 +1,1 @@
+"""What the user's columns, names and times mean."""
