@@ -1,32 +1,25 @@
 """POD amplitudes of the Kuramoto-Sivashinsky equation, u_t = -u u_x - u_xx - u_xxxx."""
 
 import numpy as np
-
-from examples.common.systems import NUDGE
+from scipy.integrate import odeint
 
 DT = 0.25
-_SUBSTEPS, _SETTLING = 5, 800
+_SETTLING = 800
 
 
 def snapshots(size: int, length: float = 60.0, points: int = 128, seed: int = 0) -> np.ndarray:
-    """Return the field on a periodic interval, by Runge-Kutta steps with an integrating factor."""
-    k, h = 2 * np.pi * np.fft.rfftfreq(points, length / points), DT / _SUBSTEPS
-    half = np.exp(h / 2 * (k**2 - k**4))
-
-    def advection(spectrum: np.ndarray) -> np.ndarray:
-        return -0.5j * h * k * np.fft.rfft(np.fft.irfft(spectrum) ** 2)
-
-    start = (0.1 + NUDGE) * np.random.default_rng(seed).normal(size=points)
-    s, result = np.fft.rfft(start) * (k > 0), []
-    for _ in range(_SETTLING + size):
-        for _ in range(_SUBSTEPS):
-            a = advection(s)
-            b = advection(half * (s + a / 2))
-            c = advection(half * s + b / 2)
-            d = advection(half * (half * s + c))
-            s = half**2 * (s + a / 6) + half * (b + c) / 3 + d / 6
-        result.append(np.fft.irfft(s))
-    return np.array(result[_SETTLING:])
+    """Return the field on a periodic interval, with its derivatives taken by Fourier series."""
+    k = 2 * np.pi * np.fft.rfftfreq(points, length / points)
+    spectra = np.fft.rfft(np.eye(points))
+    slope, growth = (np.fft.irfft(factor * spectra).T for factor in (1j * k, k**2 - k**4))
+    start = 0.1 * np.random.default_rng(seed).normal(size=points)
+    return odeint(
+        lambda u, _: growth @ u - slope @ u**2 / 2,
+        start - start.mean(),
+        DT * np.arange(_SETTLING + size),
+        Dfun=lambda u, _: growth - slope * u,
+        mxstep=10**5,
+    )[_SETTLING:]
 
 
 def amplitudes(fields: np.ndarray) -> np.ndarray:

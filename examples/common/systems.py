@@ -1,6 +1,5 @@
 """The small systems that the studies and benchmarks share, and one way to fit them."""
 
-import os
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,9 +10,6 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
 from pysindy_silas import SILASOptimizer, SILASWarning
-
-# Chaos makes each processor's trajectories its own. A nudge to every start shows what would differ.
-NUDGE = float(os.environ.get("SILAS_NUDGE", "0"))
 
 Field = Callable[[np.ndarray], np.ndarray]
 
@@ -58,7 +54,6 @@ def lorenz96(s: np.ndarray) -> np.ndarray:
 
 def driven(field: Callable[..., ArrayLike], start: ArrayLike, t: np.ndarray, u: Any) -> np.ndarray:
     """Return the solution of x' = field(x, u(t)) at the times t."""
-    start = np.add(start, NUDGE)
     run = solve_ivp(
         lambda s, x: field(x, u(s)), t[[0, -1]], start, "DOP853", t, rtol=1e-10, atol=1e-11
     )
@@ -67,7 +62,7 @@ def driven(field: Callable[..., ArrayLike], start: ArrayLike, t: np.ndarray, u: 
 
 def trajectory(field: Field, start: ArrayLike, dt: float, size: int, skip: float = 0) -> np.ndarray:
     """Return `size` states at steps of `dt`, from the time `skip` on."""
-    t, start = skip + dt * np.arange(size), np.add(start, NUDGE)
+    t = skip + dt * np.arange(size)
     run = solve_ivp(lambda _, s: field(s), (0, t[-1]), start, "DOP853", t, rtol=1e-11, atol=1e-11)
     return run.y.T
 

@@ -6,12 +6,13 @@ from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 
 from examples.common import systems
+from examples.common.metrics import long_run
 from examples.common.running import command_line
 from pysindy_silas import SILASOptimizer, simulate, vector_field
 
 
-def main(arguments: list[str] | None = None) -> dict[str, float]:
-    """Draw both models' runs, and return how far each gets from the origin."""
+def main(arguments: list[str] | None = None) -> dict[str, int]:
+    """Draw both models' runs, and return how many of 40 such runs escape."""
     args = command_line(__doc__, "at_a_glance").parse_args(arguments)
     x = systems.noisy(systems.trajectory(systems.lorenz, [-8, 8, 27], 0.01, 1500), 0.1, 0)
     library, start, t = ps.PolynomialLibrary(3), [-25.0, 10.0, 5.0], np.arange(0, 15, 0.002)
@@ -41,7 +42,11 @@ def main(arguments: list[str] | None = None) -> dict[str, float]:
         ax.plot(start[0], start[2], "k*", markersize=9, zorder=5)
     args.out.mkdir(parents=True, exist_ok=True)
     figure.savefig(args.out / "at-a-glance.png", dpi=100)
-    return {"STLSQ": float(np.abs(lost).max()), "SILAS": float(np.abs(kept).max())}
+    starts = x.mean(axis=0) + 10 * x.std(axis=0) * np.random.default_rng(0).normal(size=(40, 3))
+    return {
+        name: sum(long_run(model, each, 0.1, 20, max_steps=2000) is None for each in starts)
+        for name, model in (("STLSQ", plain), ("SILAS", ours))
+    }
 
 
 if __name__ == "__main__":

@@ -15,34 +15,31 @@ to a model of 30 modes that provably cannot.
 # %%
 # Snapshots
 # ---------
-# A spectral method on a periodic interval of length 44, with an integrating factor.
+# A spectral method on a periodic interval of length 44.
 
 import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pysindy as ps
+from scipy.integrate import odeint
 
 from pysindy_silas import BoundedSINDy, SimulationError, simulate
 
-length, points, dt, h = 44.0, 96, 0.25, 0.05
+length, points, dt = 44.0, 96, 0.25
 k = 2 * np.pi * np.fft.rfftfreq(points, length / points)
-half = np.exp(h / 2 * (k**2 - k**4))
+spectra = np.fft.rfft(np.eye(points))
+slope, growth = np.fft.irfft(1j * k * spectra).T, np.fft.irfft((k**2 - k**4) * spectra).T
 
-
-def advection(spectrum: np.ndarray) -> np.ndarray:
-    return -0.5j * h * k * np.fft.rfft(np.fft.irfft(spectrum) ** 2)
-
-
-s, fields = np.fft.rfft(0.1 * np.random.default_rng(0).normal(size=points)) * (k > 0), []
-for _ in range(5 * 7500):
-    a = advection(s)
-    b = advection(half * (s + a / 2))
-    c = advection(half * s + b / 2)
-    d = advection(half * (half * s + c))
-    s = half**2 * (s + a / 6) + half * (b + c) / 3 + d / 6
-    fields.append(np.fft.irfft(s))
-past, future = np.split(np.array(fields[2500::5]), [6000])
+ripples = 0.1 * np.random.default_rng(0).normal(size=points)
+fields = odeint(
+    lambda u, _: growth @ u - slope @ u**2 / 2,
+    ripples - ripples.mean(),
+    dt * np.arange(7500),
+    Dfun=lambda u, _: growth - slope * u,
+    mxstep=10**5,
+)
+past, future = np.split(fields[500:], [6000])
 
 # %%
 # Modes
@@ -56,7 +53,8 @@ amplitudes, start = (past - mean) @ modes.T, (future[0] - mean) @ modes.T
 # Without a constraint
 # --------------------
 # Least squares fits the 14,880 coefficients well. Nothing keeps its quadratic terms from making
-# energy, though, so a start much larger than the data escapes.
+# energy, though, so a run from far outside the data may escape. Which ones do is a matter of
+# chance, so here are twenty.
 
 t = dt * np.arange(len(future))
 with warnings.catch_warnings():
@@ -65,11 +63,14 @@ with warnings.catch_warnings():
         ps.STLSQ(0, alpha=1e-3, unbias=False, max_iter=1), None, ps.FiniteDifference(8)
     )
     plain.fit(amplitudes, t=dt)
-try:
-    simulate(plain, 20 * start, t, rtol=1e-6, max_steps=2000)
-    print("This run stays finite.")
-except SimulationError:
-    print("The unconstrained model blows up.")
+
+far_starts, escaped = 100 * np.random.default_rng(1).normal(size=(20, 30)) * amplitudes.std(), 0
+for far_start in far_starts:
+    try:
+        simulate(plain, far_start, t[:8], rtol=1e-4, max_steps=2000)
+    except SimulationError:
+        escaped += 1
+print(f"The unconstrained model blows up from {escaped} of 20 starts.")
 
 # %%
 # The proved model
@@ -88,10 +89,10 @@ print(model.certificate_.verify(model))
 # That sacrifices the weakest mode, so take a few more modes than you need.
 #
 # The radius says that the absorbing set is far larger than the data: the proof rules out a blow-up,
-# and does not promise that runs stay close. They do, as a simulation shows.
+# and does not promise that runs stay close. They come back, as a simulation shows.
 
-far = simulate(model, 20 * start, t, rtol=1e-6)
-print(f"energy of a run from 20 times as far out: {np.mean(far[500:] ** 2) / amplitudes.var():.2f}")
+far = simulate(model, far_starts, t, rtol=1e-4)
+print(f"late energy of the same runs, over the data's: {far[:, 500:].var() / amplitudes.var():.2f}")
 
 forecast = mean + simulate(model, start, t, rtol=1e-6) @ modes
 figure, axes = plt.subplots(2, sharex=True, figsize=(8, 4), layout="constrained")

@@ -1,5 +1,6 @@
 """The tutorials, and the small modes of the studies and benchmarks."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -24,13 +25,16 @@ def small(study, folder, *arguments):
     ("script", "expected"),
     [
         ("quickstart.py", "valid: all solutions are bounded"),
-        ("tutorials/plot_1_first_model.py", "(x)' = -10.000 x +  10.000 y\n"),
+        ("tutorials/plot_1_first_model.py", r"\(x\)' = -10.000 x \+  10.000 y\n"),
         ("tutorials/plot_2_blow_up.py", "it blows up"),
         ("tutorials/plot_3_certificates.py", "NOT valid"),
         ("tutorials/plot_4_noisy_data.py", "\nvalid: all solutions are bounded"),
         ("tutorials/plot_5_from_trapping.py", "centre:"),
         ("tutorials/plot_6_reduced_order_model.py", "the attractor of a long simulation"),
-        ("tutorials/plot_7_many_modes.py", "The unconstrained model blows up"),
+        (
+            "tutorials/plot_7_many_modes.py",
+            r"(?s)blows up from ([3-9]|\d\d) of 20.*late energy.*: [01]\.",
+        ),
         ("tutorials/plot_8_inputs.py", "outside the bounds"),
         ("tutorials/plot_9_nonnegative.py", "No state turns negative"),
     ],
@@ -39,7 +43,7 @@ def small(study, folder, *arguments):
 def test_scripts(script, expected, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(EXAMPLES / script))
-    assert expected in capsys.readouterr().out
+    assert re.search(expected, capsys.readouterr().out)
     assert pyplot.get_fignums()
     pyplot.close("all")
 
@@ -110,8 +114,9 @@ def test_benchmarks(tmp_path):
 
 
 def test_the_readmes_picture(tmp_path):
-    farthest = small(at_a_glance, tmp_path)
-    assert farthest["SILAS"] < 100 < 1000 < farthest["STLSQ"]
+    escapes = small(at_a_glance, tmp_path)
+    assert escapes["SILAS"] == 0
+    assert escapes["STLSQ"] >= 4
 
 
 def test_noise_benchmarks(tmp_path):
