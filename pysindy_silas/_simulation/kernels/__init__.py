@@ -1,0 +1,1 @@
+"""Loops that Numba compiles, once for all models: a model is only data to them."""

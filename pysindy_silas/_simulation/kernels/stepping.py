@@ -1,0 +1,135 @@
+"""Steps of the size and the kind that a run needs, which end at every break of its inputs."""
+
+from math import inf, isfinite, sqrt
+
+from ..._polynomials.indices import Floats
+from .compiling import inlined, inner, kernel
+from .evaluation import jacobian, rate, set_inputs
+from .steps import Run, explicit_step, stiff_step
+
+# The places in `Run.control`, which starts as zeros.
+STEP, STIFF, PIECE, UNCHECKED, PATIENCE = range(5)
+
+_CHECK_EVERY, _LONGEST_PATIENCE = 20, 1000  # steps
+_SAFETY, _SHRINK, _GROW = 0.85, 0.1, 6.0  # factors on the step
+_POWER_ITERATIONS = 8
+
+
+@kernel
+def integrate(run: Run, times: Floats, kicks: Floats, states: Floats) -> int:
+    """Set the states at rising times, and return how many were reached.
+
+    Any `kicks` are added to the state, one on each side of every stretch between two times.
+    """
+    for row in range(len(times)):
+        for side in range(2 if row else 0):
+            if side and not advance(run, times[row - 1], times[row]):
+                return row
+            for i in range(len(run.x) if len(kicks) else 0):
+                run.x[i] += kicks[row - 1, side, i]
+        for i in range(len(run.x)):
+            states[row, i] = run.x[i]
+    return len(times)
+
+
+@inner
+def advance(run: Run, start: float, end: float) -> bool:
+    """Move the state on in time, and return whether it got there."""
+    breaks, budget = run.signal.breaks, run.method.max_steps
+    piece = int(run.control[PIECE])
+    while start < end and budget >= 0:
+        while breaks[piece + 1] <= start:
+            piece += 1
+        until = min(end, breaks[piece + 1])
+        budget = _cross(run, piece, start - breaks[piece], until - start, budget)
+        start = until
+    run.control[PIECE] = piece
+    return budget >= 0
+
+
+@inlined
+def _cross(run: Run, piece: int, since: float, span: float, budget: int) -> int:
+    """Cross part of one piece of the inputs. Return the steps that are left, or -1 on failure."""
+    method, control, x, n = run.method, run.control, run.x, len(run.x)
+    # Time counts from here, because the first steps from a far start are too short to move a clock.
+    elapsed, has_rate = 0.0, False
+    while elapsed < span:
+        if budget <= 0 or run.stop[0]:
+            return -1
+        control[UNCHECKED] += 1
+        check = control[UNCHECKED] > _CHECK_EVERY + control[PATIENCE]
+        if not has_rate or check or control[STIFF]:
+            for i in range(n):
+                run.values[1 + i] = x[i]
+            set_inputs(run.signal, piece, since + elapsed, n, run.values)
+            rate(run.table, run.coefficients, run.values, run.rates, 0)
+            if check or control[STIFF]:
+                jacobian(run.table, run.coefficients, run.values, run.jacobian)
+        if not control[STEP]:
+            control[STEP] = _first_step(run, span)
+        elif check:
+            _choose_method(run, min(control[STEP], span))
+
+        error, h = inf, 0.0
+        while not error <= 1:
+            h = min(control[STEP], span - elapsed)
+            if control[STIFF]:
+                error, order = stiff_step(run, piece, since + elapsed, h), method.columns
+            else:
+                error, order = explicit_step(run, piece, since + elapsed, h), method.order
+            factor = _SAFETY * (error + 1e-30) ** (-1 / order) if isfinite(error) else _SHRINK
+            # A step that was cut short says nothing against the longer one.
+            if not (error <= 1 and h < control[STEP] < factor * control[STEP]):
+                control[STEP] = h * min(max(factor, _SHRINK), _GROW)
+            if not control[STEP] > 1e-300:
+                return -1
+
+        elapsed = span if h == span - elapsed else elapsed + h
+        budget, has_rate = budget - 1, not control[STIFF]
+        for i in range(n):
+            x[i], run.rates[0, i] = run.trial[i], run.rates[len(method.nodes) - 1, i]
+            if not abs(x[i]) < method.reach:
+                return -1
+    return budget
+
+
+@inlined
+def _first_step(run: Run, span: float) -> float:
+    """Return the time in which the state changes by a hundredth."""
+    size, speed = run.method.atol, 1e-300
+    for i in range(len(run.x)):
+        size, speed = max(size, abs(run.x[i])), max(speed, abs(run.rates[0, i]))
+    return min(span, 0.01 * size / speed)
+
+
+@inlined
+def _choose_method(run: Run, h: float) -> None:
+    """Try stiff steps once stability may be the limit, and keep them while they are far longer."""
+    control, reach = run.control, h * _fastest_rate(run.jacobian, run.changes)
+    stiff = reach > (2 * run.method.stability if control[STIFF] else 1.0)
+    if control[STIFF]:
+        wait = 2 * control[PATIENCE] + _CHECK_EVERY
+        control[PATIENCE] = 0.0 if stiff else min(wait, _LONGEST_PATIENCE)
+    # A trial of stiff steps is short, however long the wait for it was.
+    control[UNCHECKED] = control[PATIENCE] if stiff else 0.0
+    control[STIFF] = stiff
+
+
+@inner
+def _fastest_rate(slopes: Floats, vectors: Floats) -> float:
+    """Estimate the spectral radius, by the mean growth of a vector under the matrix."""
+    n, growth = len(slopes), 1.0
+    for i in range(n):
+        vectors[0, i] = 1 / (1.5 + i)
+    for _ in range(_POWER_ITERATIONS):
+        size = 1e-300
+        for i in range(n):
+            total = 0.0
+            for j in range(n):
+                total += slopes[i, j] * vectors[0, j]
+            vectors[1, i] = total
+            size += total**2
+        for i in range(n):
+            vectors[0, i] = vectors[1, i] / sqrt(size)
+        growth *= size ** (0.5 / _POWER_ITERATIONS)
+    return growth
