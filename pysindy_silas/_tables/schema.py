@@ -1,0 +1,114 @@
+"""The names and the unit of time that a fit has recorded, to which all later arguments are held."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import SILASWarning
+from .._polynomials.indices import Floats
+from .table import Table, is_labelled, labels_of_row
+from .times import as_numbers, has_unit, instants
+
+SECONDS, ROWS = "seconds", "rows"
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The names of the `states` and `inputs`, and of the `columns` that they were read from.
+
+    `time_column` held the times, if a column did. `time_unit` is SECONDS, ROWS, or None for numbers
+    of the user's own. `step` is the typical time step, and `is_step_given` if that was the whole t.
+    """
+
+    states: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    time_column: str | None = None
+    time_unit: str | None = None
+    step: float | None = None
+    is_step_given: bool = False
+
+    @property
+    def state_names(self) -> list[tuple[str, ...]]:
+        """The names by which a table may call the states, the likelier first."""
+        return [names for names in (self.columns[: len(self.states)], self.states) if names]
+
+    @property
+    def input_names(self) -> list[tuple[str, ...]]:
+        return [names for names in (self.columns[len(self.states) :], self.inputs) if names]
+
+    def states_in(self, table: Table) -> Table:
+        """Return the states' columns, in the model's order."""
+        if not any(map(table.has, self.state_names)):
+            others = [name for names in self.input_names if table.has(names) for name in names]
+            table = table.without([*others, *filter(None, [self.time_column])])
+        return matched(table, self.state_names, "states")
+
+    def inputs_in(self, table: Table) -> Table:
+        return matched(table, self.input_names, "inputs")
+
+    def points(self, x: Any) -> Floats:
+        """Return one state, or any array of them, with the states in the model's order."""
+        return _ordered(x, self.state_names, "states")
+
+    def input_values(self, u: Any) -> Floats:
+        return _ordered(u, self.input_names, "inputs")
+
+    def times(self, t: Any, origin: Any = None) -> Floats:
+        """Return times in the model's unit."""
+        values = instants(t)
+        if has_unit(values) and self.time_unit != SECONDS:
+            warnings.warn(
+                "These times are dates or durations, and count in seconds, but the model was not "
+                "fitted to such. If its unit of time is not the second, pass numbers in that unit.",
+                SILASWarning,
+                stacklevel=3,
+            )
+        return as_numbers(values, origin)
+
+
+def matched(table: Table, options: Sequence[tuple[str, ...]], what: str) -> Table:
+    """Return the columns that have one of the lists of names. Failing that, they go by position."""
+    for names in options:
+        if table.has(names):
+            return table.select(names)
+    if table.names is None or not options:
+        return table
+    own, wanted = list(table.names), list(options[0])
+    if len(own) != len(wanted):
+        raise ValueError(f"The {what} have the columns {own}, not {wanted}. Pass the same.")
+    if not all(re.fullmatch(r"[xu]\d+", name) for name in wanted):
+        warnings.warn(
+            f"The {what} have the columns {own}, which are taken for {wanted}, in that order. "
+            "Rename them, or pass a plain array.",
+            SILASWarning,
+            stacklevel=4,
+        )
+    return table
+
+
+def matched_rates(table: Table, options: Sequence[tuple[str, ...]]) -> Table:
+    """Return the states' derivatives, whose columns may be named as x, dx, x_dot or x' are."""
+    for names in options:
+        for pattern in ("{}", "d{}", "{}_dot", "{}dot", "{}'", "d{}/dt", "d{}dt", "d{}_dt", "d_{}"):
+            if table.has(own := [pattern.format(name) for name in names]):
+                return table.select(own)
+    return table
+
+
+def _ordered(values: Any, options: Sequence[tuple[str, ...]], what: str) -> Floats:
+    if not is_labelled(values):
+        if isinstance(values, list | tuple) and values and is_labelled(values[0]):
+            return np.array([_ordered(each, options, what) for each in values])
+        return np.asarray(values, dtype=float)
+    if (row := labels_of_row(values)) is not None:
+        return matched(Table.of(row, what), options, what).numbers(what)[0]
+    if len(shape := getattr(values, "shape", (0, 0))) != 2 and not isinstance(values, np.ndarray):
+        if len(shape) > 2:
+            return np.array([_ordered(each, options, what) for each in values])
+        return np.asarray(values, dtype=float)  # a series: one point, or values of one variable
+    return matched(Table.of(values, what), options, what).numbers(what)
