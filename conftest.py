@@ -29,7 +29,5 @@ def nudged(integrator: Callable[..., Any], place: int) -> Callable[..., Any]:
 
 
 if NUDGE:
-    import pysindy_silas._simulation.integration  # noqa: F401  (the package's own runs stay exact)
-
     integrate.solve_ivp = nudged(integrate.solve_ivp, 2)
     integrate.odeint = nudged(integrate.odeint, 1)

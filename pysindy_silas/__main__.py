@@ -7,6 +7,7 @@ from typing import TextIO
 
 from . import Certificate, CertificateFormatError, ProblemTooLargeError
 from ._proof.cost import DEFAULT_MAX_COST
+from ._text import distinct
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -34,7 +35,9 @@ def main(arguments: list[str] | None = None) -> int:
     except (CertificateFormatError, ProblemTooLargeError, OSError, MemoryError) as error:
         _say(f"error: {error or 'out of memory'}", sys.stderr)
         return 2
-    _say(f"{certificate}\n{verification}" if verification else str(verification), sys.stdout)
+    names = distinct(certificate.feature_names)
+    shown = f"{certificate._text(4, names, whole=True)}\n" if verification else ""
+    _say(f"{shown}{verification}", sys.stdout)
     return 0 if verification else 1
 
 

@@ -14,6 +14,7 @@ LAYERS = [
 FOREIGN = {
     "pysindy": {"_api", "_pysindy"},
     "sklearn": {"_api", "_pysindy"},
+    "numba": {"_simulation"},
     "matplotlib": {"_api", "_display"},
 }
 

@@ -72,6 +72,37 @@ def noisy(x: np.ndarray, level: float, seed: int) -> np.ndarray:
     return x + level * x.std(axis=0) * np.random.default_rng(seed).normal(size=x.shape)
 
 
+def model_of(field: Field, n: int, degree: int, n_inputs: int = 0) -> ps.SINDy:
+    """Return a plain SINDy model of a polynomial field of the states and then the inputs."""
+    points = np.random.default_rng(0).normal(size=(300, n + n_inputs))
+    model = ps.SINDy(ps.STLSQ(1e-6, alpha=0), ps.PolynomialLibrary(degree))
+    u = points[:, n:] if n_inputs else None
+    return model.fit(points[:, :n], t=1.0, x_dot=field(points), u=u)
+
+
+def shaken(
+    field: Field, start: ArrayLike, strengths: ArrayLike, dt: float, size: int, seed: int
+) -> np.ndarray:
+    """Return states of dx = field(x) dt + strengths dW, by ten Heun steps between two of them."""
+    x, h, rows = np.array(start, float), dt / 10, []
+    kicks = np.random.default_rng(seed).normal(size=(size, 10, len(x))) * strengths * np.sqrt(h)
+    for some in kicks:
+        rows.append(x)
+        for kick in some:
+            rate = field(x)
+            x = x + kick + h / 2 * (rate + field(x + kick + h * rate))
+    return np.array(rows)
+
+
+def spring(s: np.ndarray) -> np.ndarray:
+    x, y = s.T
+    return np.array([y, -x - 0.3 * y - x**3]).T
+
+
+def double_well(s: np.ndarray) -> np.ndarray:
+    return s - s**3
+
+
 def eighth_order() -> ps.FiniteDifference:
     """The paper's derivatives: centred, and dropped at both ends."""
     return ps.FiniteDifference(order=8, drop_endpoints=True)

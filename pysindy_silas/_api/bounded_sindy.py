@@ -1,6 +1,7 @@
 """The model class, for what an optimizer cannot see or do."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,18 @@ from .._bounding.confining_terms import with_confining_powers
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._estimation.first_fit import plain_samples
-from .._polynomials.indices import Floats, Ints, count, monomials, position
+from .._polynomials.indices import Floats, Ints, Mask, count, monomials, position
 from .._pysindy.arrays import Layout
 from .._pysindy.library import MonomialLibrary, is_weak, library_exponents, require_linear_terms
-from .._strategies.preparation import require_feasible
+from .._pysindy.models import schema_of
+from .._strategies.preparation import require_feasible, require_few_states
 from .._strategies.report import Outcome
 from .._tables.matrices import usable_rows
-from .._tables.names import names_for
-from .._tables.trajectories import (
-    checked_readings,
-    column_names,
-    read_inputs,
-    read_tables,
-    read_times,
-)
+from .._tables.schema import ROWS, SECONDS, Schema
+from .._tables.table import as_trajectories, is_labelled, labels_of_row
+from .._tables.trajectories import Trajectories, read_first, read_later
 from .fit_plan import plan_fit
+from .forecast import Forecast, forecast
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit, whole
 from .results import keep_outcome
@@ -48,7 +46,8 @@ class BoundedSINDy(ps.SINDy):
     degree : int
         The highest degree of the equations. Confining terms may go above it.
     optimizer : SILASOptimizer, optional
-        Holds the settings. As in PySINDy, it is fitted in place.
+        Holds the settings. As in PySINDy, it is fitted in place. The model keeps its own results
+        even if another model then fits the same optimizer.
     feature_library : pysindy library, optional
         The monomials that the equations may use, in place of all those up to `degree`. It is only
         read. After `fit`, the attribute of this name also has the confining powers.
@@ -90,11 +89,22 @@ class BoundedSINDy(ps.SINDy):
     @property
     def optimizer(self) -> Any:
         """The optimizer that was given or, after `fit`, the one that holds the results."""
-        return vars(self).get("optimizer_", vars(self)["optimizer"])
+        given, own = vars(self)["optimizer"], vars(self).get("optimizer_")
+        # Another model may since have fitted the one that was given.
+        holds_ours = own is None or getattr(given, "certificate_", None) is own.certificate_
+        return given if holds_ours else own
 
     @optimizer.setter
     def optimizer(self, value: Any) -> None:
         self.__dict__["optimizer"] = value
+        if "optimizer_" in vars(self):
+            self._settings_ = _settings(self.optimizer_)
+
+    def _next_optimizer(self) -> Any:
+        """Return the optimizer that was given, unless the model's own has had a setting changed."""
+        own, at_fit = vars(self).get("optimizer_"), vars(self).get("_settings_")
+        changed = own is not None and _settings(own) != (at_fit or _settings(SILASOptimizer()))
+        return own if changed else vars(self)["optimizer"]
 
     @property
     def feature_library(self) -> Any:
@@ -108,7 +118,8 @@ class BoundedSINDy(ps.SINDy):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters as they were set."""
-        params = {name: vars(self)[name] for name in ("degree", "feature_library", "optimizer")}
+        params = {name: vars(self)[name] for name in ("degree", "feature_library")}
+        params["optimizer"] = self._next_optimizer()
         for name, value in list(params.items()) if deep else ():
             if hasattr(value, "get_params"):
                 params |= {f"{name}__{key}": item for key, item in value.get_params().items()}
@@ -117,7 +128,7 @@ class BoundedSINDy(ps.SINDy):
     def set_params(self, **params: Any) -> "BoundedSINDy":
         """Set parameters. Those of the optimizer can be set even if none was given."""
         nested = any(name.startswith("optimizer__") for name in params)
-        if nested and params.get("optimizer", vars(self)["optimizer"]) is None:
+        if nested and params.get("optimizer", self._next_optimizer()) is None:
             params["optimizer"] = SILASOptimizer()
         super().set_params(**params)
         return self
@@ -134,14 +145,16 @@ class BoundedSINDy(ps.SINDy):
 
         Parameters
         ----------
-        x : array or DataFrame of shape (n_samples, n_states), or a list of them
-            The readings, with NaN for a missing cell. A DataFrame's columns name the states.
-        t : float, array of shape (n_samples,), or a list of them, optional
-            The time step, or the times. By default a DataFrame's index. Dates count in seconds.
+        x : array or table of shape (n_samples, n_states), or a list of them
+            The readings, with NaN for a missing cell. The columns of a table from pandas, polars
+            or xarray name the states, and every later argument is matched by those names.
+        t : str, float, array of shape (n_samples,), or a list of them, optional
+            The name of a column of `x`, the time step, or the times. By default the index. Dates
+            and durations count in seconds.
         x_dot : like `x`, optional
             Derivatives. If given they are trusted, and rows with a NaN are skipped.
-        u : array or DataFrame of shape (n_samples, n_inputs), or a list of them, optional
-            Inputs, which are interpolated between their samples.
+        u : str, list of str, array or table of shape (n_samples, n_inputs), or a list of them
+            Inputs, or the names of their columns in `x`. They are interpolated between samples.
         feature_names : sequence of str, optional
             Of the states, and then the inputs.
 
@@ -152,25 +165,23 @@ class BoundedSINDy(ps.SINDy):
         ValueError
             If the data, the library or a parameter cannot work, or the problem is too large.
         """
+        self.optimizer = self._next_optimizer()
         forget_fit(self)
         optimizer = self._blank_optimizer()
         plan = plan_fit(optimizer.get_params(deep=False))
-        states = read_tables(x, "states")
-        n, inputs = states[0].shape[1], read_inputs(u, list(map(len, states)))
-        k = inputs[0].shape[1]
-        if feature_names is None:
-            defaults = names_for(n + k, None, k)
-            own = column_names(u) if u is not None and k == len(column_names(u) or ()) else None
-            feature_names = [*(column_names(x) or defaults[:n]), *(own or defaults[n:])]
-        names, exponents = names_for(n + k, feature_names, k), self._equation_terms(n, k)
+        data = read_first(x, t, u, x_dot, feature_names).screened()
+        n, k = len(data.schema.states), len(data.schema.inputs)
+        if self.feature_library is None:
+            require_few_states(n + k, min(whole("degree", self.degree), 2))
+        exponents = self._equation_terms(n, k)
         library = Library(Layout.of(exponents).exponents, n_inputs=k)
-        plan = plan.covering(np.vstack(inputs))
+        plan = plan.covering(np.vstack(data.inputs), data.schema)
         if plan.strategy == "auto":
             require_feasible(library, plan.limits)
             library = with_confining_powers(library)
-        samples, readings = _observations(x, states, inputs, t, x_dot, names)
+        samples, readings = _observations(data)
         outcome = plan.run(samples, readings.connected if readings else None, library)
-        return self._adopt(optimizer, outcome, exponents, names, readings)
+        return self._adopt(optimizer, outcome, exponents, data.schema, readings)
 
     def _blank_optimizer(self) -> SILASOptimizer:
         optimizer = SILASOptimizer() if self.optimizer is None else self.optimizer
@@ -207,15 +218,17 @@ class BoundedSINDy(ps.SINDy):
         optimizer: SILASOptimizer,
         outcome: Outcome,
         exponents: Ints,
-        names: tuple[str, ...],
+        schema: Schema,
         readings: Readings | None,
     ) -> "BoundedSINDy":
         """Become the model of an outcome, with columns for the terms that it has added."""
         used = np.array(sorted({e for terms in outcome.proof.field for e in terms}), dtype=np.int64)
         added = Layout.of(used.reshape(-1, exponents.shape[1])).exponents
         exponents = np.vstack([exponents, added[~np.isin(position(added), position(exponents))]])
-        keep_outcome(optimizer, outcome, Layout.of(exponents), names, readings)
-        self.optimizer_, self.exponents_ = optimizer, exponents
+        keep_outcome(optimizer, outcome, Layout.of(exponents), schema, readings)
+        names = schema.states + schema.inputs
+        self.optimizer_, self.exponents_ = copy(optimizer), exponents
+        self._settings_ = _settings(optimizer)
         self.n_output_features_, self.n_features_in_ = exponents.shape
         self.n_control_features_ = len(names) - len(outcome.proof.field)
         self.feature_names = self.feature_names_ = list(names)  # PySINDy's name for it has changed
@@ -238,25 +251,66 @@ class BoundedSINDy(ps.SINDy):
         through the readings, which smooths them if they are noisy.
         """
         check_is_fitted(self)
-        states = read_tables(x, "states", self._state_names(x))
-        n, inputs = states[0].shape[1], read_inputs(u, list(map(len, states)))
-        samples, _ = _observations(x, states, inputs, t, x_dot, self.feature_names_)
-        points, rates = samples.x[samples.weights > 0], samples.y[samples.weights > 0, :n]
-        predicted = self.predict(points[:, :n], None if u is None else points[:, n:])
+        data = read_later(schema_of(self), x, t, u, x_dot, timed=x_dot is None).screened()
+        samples, readings = _observations(data)
+        n, kept = len(data.schema.states), samples.weights > 0
+        if (weights := options.get("sample_weight")) is not None:
+            weights = np.concatenate([np.ravel(each) for each in as_trajectories(weights)])
+            if len(weights) == sum(map(len, data.states)):
+                rows = readings.rows if readings else _complete_rows(data)
+                options["sample_weight"] = weights[rows][kept]
+        points, rates = samples.x[kept], samples.y[kept, :n]
+        predicted = self.predict(points[:, :n], points[:, n:] if data.schema.inputs else None)
         return float(metric(rates, np.asarray(predicted), **options))
 
     def predict(self, x: Any, u: Any = None) -> Any:
-        """Return the derivatives at states of shape (n_samples, n_states), or at a list of them."""
-        check_is_fitted(self)
-        if names := self._state_names(x):
-            tables = read_tables(x, "states", names)
-            x = tables if isinstance(x, Sequence) else tables[0]
-        return super().predict(x, u)
+        """Return the derivatives at states of shape (n_samples, n_states), or at a list of them.
 
-    def _state_names(self, x: Any) -> list[str] | None:
-        """Return the fitted states' names, if they are those of a DataFrame's columns."""
-        names = self.feature_names_[: self.n_features_in_ - self.n_control_features_]
-        return names if sorted(column_names(x) or []) == sorted(names) else None
+        Columns that have names are matched by name.
+        """
+        check_is_fitted(self)
+        if not (_has_labels(x) or _has_labels(u)):
+            return super().predict(x, u)
+        schema = schema_of(self)
+        if (row := labels_of_row(x)) is not None:
+            x = {name: [value] for name, value in row.items()}
+        data = read_later(schema, x, u=u if schema.inputs else None, timed=False)
+        several = as_trajectories(x)[0] is not x
+        x, inputs = (each if several else each[0] for each in (data.states, data.inputs))
+        return super().predict(x, inputs if schema.inputs else u)
+
+    def print(self, lhs: Any = None, precision: int = 3, **kwargs: Any) -> None:
+        """Print the equations as PySINDy does, without any confinement that would show in them.
+
+        A last line gives the unit of time, if `fit` has chosen one.
+        """
+        check_is_fitted(self)
+        shown = self._unconfined()
+        ps.SINDy.print(shown, lhs, precision, **kwargs)
+        if shown.equations(precision) != self.equations(precision):
+            print("Confining terms are left out: certificate_.print() shows them.", **kwargs)
+        if unit := {SECONDS: "second", ROWS: "row"}.get(schema_of(self).time_unit or ""):
+            print(f"Rates are per {unit}.", **kwargs)
+
+    def _unconfined(self) -> "BoundedSINDy":
+        """Return a copy for printing, with the confinement taken from its coefficients."""
+        shown, optimizer = copy(self), copy(self.optimizer)
+        optimizer.coef_ = optimizer.coef_.copy()
+        _, firsts = np.unique(position(self.exponents_), return_index=True)
+        columns = {tuple(self.exponents_[k].tolist()): k for k in firsts}
+        for row, terms in zip(
+            optimizer.coef_, self.certificate_._proof.split_field()[1], strict=True
+        ):
+            row[[columns[e] for e in terms]] -= list(map(float, terms.values()))
+        shown.optimizer_ = optimizer
+        shown.optimizer = None
+        return shown
+
+    def forecast(
+        self, x: Any, ahead: Any, *, t: Any = None, u: Any = None, u_ahead: Any = None
+    ) -> Forecast:
+        """Forecast from the readings so far, with `pysindy_silas.forecast`."""
+        return forecast(self, x, ahead, t=t, u=u, u_ahead=u_ahead)
 
     def simulate(
         self,
@@ -271,30 +325,36 @@ class BoundedSINDy(ps.SINDy):
     ) -> Floats:
         """Integrate the model with `pysindy_silas.simulate`, which takes the further keywords.
 
-        Of PySINDy's ``integrator_kws``, the tolerances apply. The integrator is always LSODA.
+        Of PySINDy's ``integrator_kws``, the tolerances apply. The integrator is the package's own.
         """
         check_is_fitted(self)
         tolerances = {k: a for k, a in (integrator_kws or {}).items() if k in ("rtol", "atol")}
         if interpolator is not None and u is not None and not callable(u):
-            u = interpolator(t, u, **(interpolator_kws or {}))
+            schema = schema_of(self)
+            t = schema.times(t)
+            u = interpolator(t, schema.input_values(u), **(interpolator_kws or {}))
         return simulate(self, x0, t, u, **tolerances | limits)
 
 
-def _observations(
-    x: Any, states: list[Floats], inputs: list[Floats], t: Any, x_dot: Any, names: Sequence[str]
-) -> tuple[Samples, Readings | None]:
+def _observations(data: Trajectories) -> tuple[Samples, Readings | None]:
     """Return states with derivatives, and the readings if the derivatives are only estimates."""
-    if x_dot is None:
-        readings = checked_readings(read_times(t, x, list(map(len, states))), states, inputs, names)
+    if data.rates is None:
+        readings = data.readings()
         return plain_samples(readings.connected), readings
-    points, rates = np.vstack(states), np.vstack(read_tables(x_dot, "derivatives"))
-    if points.shape[1] != rates.shape[1]:
-        raise ValueError(
-            f"x has {points.shape[1]} columns and x_dot {rates.shape[1]}. Pass one for each state."
-        )
-    weights, usable = usable_rows(points, rates, None)
-    points, rates = (
-        np.hstack([points, np.vstack(inputs)]),
-        np.hstack([rates, 0 * np.vstack(inputs)]),
-    )
+    states, rates, inputs = map(np.vstack, (data.states, data.rates, data.inputs))
+    weights, usable = usable_rows(states, rates, None)
+    points, rates = np.hstack([states, inputs]), np.hstack([rates, 0 * inputs])
     return Samples(points[usable], rates[usable], weights[usable]), None
+
+
+def _complete_rows(data: Trajectories) -> Mask:
+    return usable_rows(np.vstack(data.states), np.vstack(data.rates or ()), None)[1]
+
+
+def _has_labels(values: Any) -> bool:
+    first = values[0] if isinstance(values, list | tuple) and values else values
+    return isinstance(first, str) or is_labelled(first)
+
+
+def _settings(optimizer: SILASOptimizer) -> str:
+    return repr(optimizer.get_params(deep=False))

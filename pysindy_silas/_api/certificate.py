@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from numbers import Real
@@ -13,15 +13,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._display.claims import as_number, claim, coverage, input_ranges
 from .._display.printing import as_sympy, number
-from .._display.summaries import as_program, as_summary, as_typeset, claim, coverage, most_terms
+from .._display.summaries import as_program, as_summary, as_typeset, most_terms
 from .._geometry.sublevel import Sublevel
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
 from .._proof import storage
 from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, is_modest, require_affordable
-from .._proof.document import from_document, to_document
+from .._proof.document import from_document, readable_document
 from .._proof.regions import frame_of, region_of
 from .._proof.statement import Proof
 from .._sos.threads import one_thread
@@ -79,6 +80,8 @@ class Certificate:
 
     _proof: Proof
     feature_names: tuple[str, ...]
+    # A file may say anything, so only a fit's own word on which terms confine is shown.
+    _is_from_fit: bool = field(default=False, compare=False)
 
     @property
     def _state_names(self) -> tuple[str, ...]:
@@ -123,7 +126,7 @@ class Certificate:
 
     def lyapunov(self, x: ArrayLike) -> Floats:
         """Return v at points of shape (..., n_states), in floating point."""
-        points = as_points(x, len(self._state_names))
+        points = as_points(x, distinct(self._state_names))
         return evaluate(self._region.v, frame_of(self._proof).to_z(points))
 
     @cached_property
@@ -152,7 +155,7 @@ class Certificate:
         ----------
         model : pysindy.SINDy or SymPy equations, optional
             If given, it must also have exactly the certified coefficients, and predict by
-            them. Equations are matched to the states by name, or in order if they share none.
+            them. States and inputs are matched by name, or in order if they share none.
         variables : sequence of sympy.Symbol, optional
             The states of a list of equations, as in `certify`.
         max_cost : float
@@ -200,11 +203,14 @@ class Certificate:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds the versioned document, so that it outlives changes to private classes.
-        return type(self)._from_document, (to_document(self._proof, self.feature_names),)
+        return type(self)._from_document, (
+            readable_document(self._proof, self.feature_names),
+            self._is_from_fit,
+        )
 
     @classmethod
-    def _from_document(cls, document: dict[str, Any]) -> "Certificate":
-        return cls(*from_document(document))
+    def _from_document(cls, document: dict[str, Any], is_from_fit: bool = True) -> "Certificate":
+        return cls(*from_document(document), is_from_fit)
 
     def __hash__(self) -> int:
         return hash((self.b, self.feature_names))
@@ -214,7 +220,9 @@ class Certificate:
     ) -> None:
         """Print the equations, the confining terms, the Lyapunov function, and what they prove.
 
-        A model with over 600 terms is cut short. `to_text` gives all of it.
+        A model with over 600 terms is cut short. `to_text` gives all of it. Coefficients are
+        rounded to the nearest, and the numbers of a claim in the direction that keeps it true. A
+        loaded certificate shows each equation whole, with its confining terms among the others.
 
         Parameters
         ----------
@@ -233,13 +241,14 @@ class Certificate:
             names = distinct(names_for(given, feature_names) + names[given:])
         print(self._text(precision, names), **kwargs)
 
-    def _text(self, precision: int, names: tuple[str, ...]) -> str:
+    def _text(self, precision: int, names: tuple[str, ...], whole: bool = False) -> str:
         extent: list[str] = []
         # A certificate from a file may be false, or hold numbers that no float can.
         with suppress(ArithmeticError, ValueError, IndexError), np.errstate(all="ignore"):
             if is_modest(self._proof) and self.absorbing_set:
                 extent = self.absorbing_set._extent(names, precision)
-        return as_summary(self._proof, names, precision, extent)
+        proof = self._proof if self._is_from_fit else replace(self._proof, notes=None)
+        return as_summary(proof, names, precision, extent, None if whole else most_terms(proof))
 
     def __repr__(self) -> str:
         return self._text(4, distinct(self.feature_names))
@@ -272,10 +281,12 @@ class Certificate:
         rates = [as_sympy(terms, names, precision) for terms in proof.field]
         parts = {key: number(getattr(self, key), precision) for key in ("alpha", "b", "c")}
         if not proof.domain.is_everywhere:
-            bounds = zip(symbols[len(rates) :], proof.domain.lower, proof.domain.upper, strict=True)
-            parts["input_bounds"] = {
-                u: (number(a, precision), number(b, precision)) for u, a, b in bounds
-            }
+            exact = zip(proof.domain.lower, proof.domain.upper, strict=True)
+            bounds = [
+                tuple(number(a) if precision is None else as_number(a, precision) for a in pair)
+                for pair in (exact if precision is None else input_ranges(proof, precision))
+            ]
+            parts["input_bounds"] = dict(zip(symbols[len(rates) :], bounds, strict=True))
             parts["domain"] = self.domain
         v = as_sympy(proof.lyapunov, names, precision)
         return {"equations": dict(zip(symbols, rates, strict=False)), "lyapunov": v, **parts}

@@ -18,8 +18,9 @@ from .._proof.statement import Domain, Proof
 from .._pysindy.models import field_of
 from .._sos.threads import one_thread
 from .._tables.names import names_for
+from .._tables.schema import Schema
 from .certificate import Certificate
-from .domains import input_bounds_of, is_nonnegative, make_domain
+from .domains import input_bounds_of, is_nonnegative, make_domain, ordered_bounds
 from .parameters import DEFAULT_MAX_SIZE, even_degree, make_solver, positive, whole
 
 
@@ -88,7 +89,8 @@ def certify(
     field, given_names = field_of(model_or_equations, variables, driven=input_bounds is not None)
     n = field[0].context().nvars()
     names = names_for(n, given_names, n - len(field))
-    covered = _domain(model_or_equations, input_bounds, n - len(field), is_nonnegative(domain))
+    bounds = ordered_bounds(input_bounds, Schema(names[: len(field)], names[len(field) :]))
+    covered = _domain(model_or_equations, bounds, n - len(field), is_nonnegative(domain))
     settings = Settings(degree, beta=1e14, solver=engine, restriction=Restriction(covered))
     try:
         with one_thread():

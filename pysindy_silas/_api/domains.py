@@ -7,6 +7,8 @@ import numpy as np
 
 from .._polynomials.indices import Floats
 from .._proof.statement import Domain
+from .._tables.schema import Schema
+from .._tables.table import is_labelled
 from .parameters import one_of
 
 _PLAINLY = 0.05, 5.0  # negative by more than this share of the state's size, plus so many noises
@@ -30,6 +32,13 @@ def read_bounds(bounds: Any, n_inputs: int) -> tuple[Floats, Floats]:
         f"input_bounds={bounds!r} is not valid: pass (lower, upper), each a finite number or one "
         f"for each of the {n_inputs} input(s), with lower <= upper."
     )
+
+
+def ordered_bounds(bounds: Any, schema: Schema) -> Any:
+    """Return (lower, upper) in the inputs' order, if either has their names."""
+    if not (isinstance(bounds, tuple | list) and any(map(is_labelled, bounds))):
+        return bounds
+    return tuple(map(schema.input_values, bounds))
 
 
 def input_bounds_of(model: Any) -> tuple[Floats, Floats] | None:

@@ -23,7 +23,8 @@ from .._sos.threads import one_thread
 from .._strategies.automatic import fit_automatically
 from .._strategies.paper import fit_paper
 from .._strategies.report import Outcome
-from .domains import is_nonnegative, make_domain, require_nonnegative
+from .._tables.schema import Schema
+from .domains import is_nonnegative, make_domain, ordered_bounds, require_nonnegative
 from .initializer import LyapunovInitializer, start_settings
 from .parameters import even_degree, make_frame, make_solver, one_of, positive, whole
 
@@ -44,9 +45,9 @@ class FitPlan:
     input_bounds: Any
     nonnegative: bool
 
-    def covering(self, inputs: Floats) -> "FitPlan":
+    def covering(self, inputs: Floats, schema: Schema) -> "FitPlan":
         """Return the plan with its domain, given the training inputs, of shape (m, n_inputs)."""
-        domain = make_domain(self.input_bounds, inputs, self.nonnegative)
+        domain = make_domain(ordered_bounds(self.input_bounds, schema), inputs, self.nonnegative)
         return replace(self, limits=replace(self.limits, domain=domain))
 
     def run(self, samples: Samples, records: Records | None, library: Library) -> Outcome:

@@ -5,6 +5,7 @@ from .._lyapunov.steps import Step
 from .._strategies.report import FitReport
 from .bounded_sindy import BoundedSINDy
 from .certify import certify
+from .forecast import Forecast, forecast
 from .initializer import LyapunovInitializer
 from .make_bounded import make_bounded
 from .optimizer import SILASOptimizer
@@ -15,11 +16,13 @@ __all__ = [
     "BoundedSINDy",
     "Candidate",
     "FitReport",
+    "Forecast",
     "LyapunovInitializer",
     "SILASOptimizer",
     "Step",
     "VectorField",
     "certify",
+    "forecast",
     "make_bounded",
     "plot_candidates",
     "plot_fit",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
@@ -16,7 +17,8 @@ from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
 from .._sos.threads import one_thread
 from .._tables.matrices import as_matrix, usable_rows
-from .._tables.names import names_for
+from .._tables.table import is_labelled
+from .._tables.trajectories import read_first
 from .parameters import (
     DEFAULT_MAX_SIZE,
     even_degree,
@@ -113,17 +115,14 @@ class LyapunovInitializer(BaseEstimator):
             coercivity=positive("coercivity", self.coercivity),
             solver=make_solver(self.solver, self.verbose),
         )
-        states, rates = as_matrix(x, "states"), as_matrix(x_dot, "derivatives")
+        data = read_first(
+            x, None, None, x_dot if is_labelled(x_dot) else as_matrix(x_dot, "derivatives"), None
+        )
+        states, rates = np.vstack(data.states), np.vstack(data.rates or ())
         n, model_degree = states.shape[1], start.model_degree or 3
-        if rates.shape[1] != n:
-            raise ValueError(
-                f"x has {n} columns and x_dot {rates.shape[1]}. Pass one for each state."
-            )
         require_size(n, model_degree, degree, settings.solver, whole("max_size", self.max_size))
         weights, usable = usable_rows(states, rates, sample_weight)
-        samples = Samples(
-            states[usable].astype(float), rates[usable].astype(float), weights[usable]
-        )
+        samples = Samples(states[usable], rates[usable], weights[usable])
         frame = make_frame(self.state_scale, self.state_shift, samples.paper_frame())
 
         log: list[Step] = []
@@ -131,7 +130,7 @@ class LyapunovInitializer(BaseEstimator):
             generator = estimate_generator(samples, frame, model_degree, degree, start)
             found = find_start(generator, lyapunov_basis(n, degree), start.kappa, settings, n, log)
         region = Sublevel(n, found.v.coefficients, found.b)
-        self.candidate_set_ = CandidateSet(region, frame, names_for(n, getattr(x, "columns", None)))
+        self.candidate_set_ = CandidateSet(region, frame, data.schema.states)
         self.penalized_ = found.penalized
         self.steps_ = log
         self.n_features_in_ = n

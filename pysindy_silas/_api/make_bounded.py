@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._pysindy.caller import state_names
-from .._pysindy.models import model_terms
+from .._pysindy.models import model_terms, schema_of
 from .._sos.threads import one_thread
 from .._strategies.nearest import bound_nearest
 from .._tables.names import names_for
-from .._tables.trajectories import column_names, read_inputs, read_tables
+from .._tables.trajectories import read_later
 from .bounded_sindy import BoundedSINDy
 from .fit_plan import plan_fit
 from .optimizer import SILASOptimizer
@@ -54,21 +53,19 @@ def make_bounded(model: Any, x: Any, u: Any = None) -> BoundedSINDy:
     (True, True)
     """
     exponents, coefficients = model_terms(model)
-    n = len(coefficients)
-    names = names_for(exponents.shape[1], state_names(model), exponents.shape[1] - n)
-    named = sorted(column_names(x) or ()) == sorted(names[:n])
-    states = read_tables(x, "states", list(names[:n]) if named else None)
-    points = np.hstack([np.vstack(states), np.vstack(read_inputs(u, list(map(len, states))))])
+    n, schema = len(coefficients), schema_of(model)
+    names_for(exponents.shape[1], schema.states + schema.inputs, len(schema.inputs))
+    data = read_later(schema, x, u=u, timed=False).screened()
+    points = np.hstack([np.vstack(data.states), np.vstack(data.inputs)])
     points = points[~np.isnan(points).any(axis=1)]
-    if (states[0].shape[1], points.shape[1]) != (n, len(names)) or len(points) < 2:
+    if len(points) < 2:
         raise ValueError(
-            f"x and u have {len(points)} complete rows of {points.shape[1]} columns, for a model "
-            f"of {n} states and {len(names) - n} input(s). Pass its training data, or similar data."
+            f"x has {len(points)} complete rows. Pass the model's training data, or similar data."
         )
     optimizer = SILASOptimizer()
-    plan = plan_fit(optimizer.get_params(deep=False)).covering(points[:, n:])
+    plan = plan_fit(optimizer.get_params(deep=False)).covering(points[:, n:], schema)
     with one_thread():
         outcome = bound_nearest(exponents, coefficients, points, plan.limits)
     columns = exponents[:-1]  # the last is the intercept's
     bounded = BoundedSINDy(max(1, int(columns.sum(axis=1).max())))
-    return bounded._adopt(optimizer, outcome, columns, names, None)
+    return bounded._adopt(optimizer, outcome, columns, schema, None)

@@ -7,7 +7,7 @@ from typing import Any
 from .._display.printing import digits
 from .._polynomials import exact
 from .._proof.statement import Proof
-from .._pysindy.models import field_of, is_model
+from .._pysindy.models import field_of, is_model, schema_of
 from .._text import shown
 
 
@@ -26,7 +26,14 @@ def mismatch(proof: Proof, names: Sequence[str], model: Any, variables: Any) -> 
             f"the model has {len(field)} states and {k - len(field)} inputs, and the certificate "
             f"{n} and {len(names) - n}"
         )
-    if own and not is_model(model) and set(own) & set(names) and tuple(own) != tuple(names):
+    if is_model(model):
+        # A model's variables have an order, which holds unless a name stands in another's place.
+        schema = schema_of(model)
+        own = [*schema.states, *schema.inputs]
+        by_name = any(a != b and a in names for a, b in zip(own, names, strict=True))
+    else:
+        by_name = bool(set(own or ()) & set(names)) and tuple(own or ()) != tuple(names)
+    if own and by_name:
         if set(own[:n]) != set(names[:n]) or set(own) != set(names):
             return f"the equations are in {own}, and the certificate is in {list(names)}"
         order = [own.index(name) for name in names]

@@ -1,8 +1,10 @@
 """The PySINDy optimizer."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pysindy.optimizers import BaseOptimizer
 from sklearn.base import BaseEstimator
@@ -12,7 +14,11 @@ from .._errors import SILASWarning
 from .._polynomials.indices import Floats
 from .._pysindy.arrays import read_arrays
 from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
+from .._strategies.preparation import require_few_states
+from .._tables.matrices import as_matrix
 from .._tables.names import names_for
+from .._tables.schema import Schema
+from .._tables.trajectories import Trajectories
 from .certificate import Certificate
 from .fit_plan import plan_fit
 from .initializer import LyapunovInitializer
@@ -223,18 +229,29 @@ class SILASOptimizer(BaseOptimizer):
         forget_fit(self)
         plan = plan_fit(self.get_params(deep=False))
         caller = find_caller(self)
+        require_few_states(as_matrix(y, "derivatives").shape[1], 1)
         arrays = read_arrays(x_, y, sample_weight, self.feature_library, caller)
         samples, library = arrays.samples, arrays.library
         names = names_for(library.n, caller.model and state_names(caller.model), library.n_inputs)
-        readings = Readings.of_records(arrays.records, caller.times) if arrays.records else None
+        schema, readings = Schema(names[: library.n_states], names[library.n_states :]), None
+        if arrays.records:
+            readings = _screened(Readings.of_records(arrays.records, caller.times), schema)
+            schema = replace(schema, step=readings.whole.step)
         inputs = samples.x[:, library.n_states :] if caller.inputs is None else caller.inputs
-        outcome = plan.covering(inputs).run(
+        outcome = plan.covering(inputs, schema).run(
             samples, readings.connected if readings else None, library
         )
         if caller.ensemble is not None:
             warnings.warn(ENSEMBLE_ADVICE, SILASWarning, stacklevel=2)
-        keep_outcome(self, outcome, arrays.layout, names, readings)
+        keep_outcome(self, outcome, arrays.layout, schema, readings)
         return self
 
     def _reduce(self, x: Floats, y: Floats) -> None:
         self.fit(x, y)
+
+
+def _screened(readings: Readings, schema: Schema) -> Readings:
+    whole = readings.whole
+    states, inputs = map(readings.by_trajectory, (whole.x, whole.u))
+    data = Trajectories(schema, states, inputs, readings.times)
+    return replace(readings, whole=replace(whole, x=np.vstack(data.screened().states)))

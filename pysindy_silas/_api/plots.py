@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes, stacked_axes
 from .._strategies.report import FitReport
-from .._text import shown
+from .._tables.times import as_numbers, instants
+from .._text import distinct, shown
 from .certificate import Certificate
 from .sets import as_points
 from .simulation import simulate
@@ -36,8 +37,8 @@ def plot_lyapunov(
     -------
     matplotlib.axes.Axes
     """
-    times, n = np.asarray(t, dtype=float), len(certificate._state_names)
-    runs = as_points(trajectories, n)
+    times, n = as_numbers(instants(t)), len(certificate._state_names)
+    runs = as_points(trajectories, distinct(certificate._state_names))
     if runs.ndim not in (2, 3) or times.shape != runs.shape[-2:-1]:
         raise ValueError(
             f"The trajectories have shape {runs.shape} and t has shape {times.shape}. "
@@ -47,7 +48,9 @@ def plot_lyapunov(
     region = certificate.absorbing_set
     for k, run in enumerate(runs.reshape(-1, len(times), n)):
         v = certificate.lyapunov(run)
-        bound = region.gronwall_bound(run[0], times - times[0]) if region else np.full_like(v, v[0])
+        covered = certificate.domain == "all" or run[0].min() >= 0
+        steady = np.full_like(v, v[0] if covered else np.inf)
+        bound = region.gronwall_bound(run[0], times - times[0]) if region else steady
         ax.plot(times, v, color=RUN_COLOUR, linewidth=1, label=None if k else "v along the model")
         ax.plot(times, bound, "k--", linewidth=0.8, label=None if k else "proved bound")
     if region:

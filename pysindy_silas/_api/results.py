@@ -1,8 +1,11 @@
 """From a strategy's outcome to the attributes that a fitted optimizer holds."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import astuple, replace
+from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from .._data.readings import Readings
 from .._errors import CertificationError, SILASWarning
@@ -10,6 +13,7 @@ from .._polynomials.indices import Floats, degree_of, monomials
 from .._proof.statement import Notes, Proof
 from .._pysindy.arrays import Layout
 from .._strategies.report import Outcome
+from .._tables.schema import Schema
 from .certificate import Certificate
 
 
@@ -17,7 +21,7 @@ def keep_outcome(
     optimizer: Any,
     outcome: Outcome,
     layout: Layout,
-    names: tuple[str, ...],
+    schema: Schema,
     readings: Readings | None,
 ) -> None:
     """Set the optimizer's fitted attributes: all of them or, if a warning is an error, none."""
@@ -28,6 +32,13 @@ def keep_outcome(
     if outcome.standard_errors is not None:
         errors = layout.arranged(outcome.standard_errors[:n]) * (coefficients != 0)
         report = replace(report, standard_errors=errors)
+    if errors_found := outcome.uncertainty:
+        moved = [
+            layout.arranged(each[:n]) * (coefficients != 0) for each in errors_found.directions
+        ]
+        arrays = replace(errors_found, directions=np.reshape(moved, (-1, *coefficients.shape)))
+        strengths = np.sqrt(errors_found.process_noise)
+        report = replace(report, process_noise=strengths, _uncertainty=arrays.as_arrays())
     if readings and outcome.denoised is not None:
         given, states = (
             readings.by_trajectory(readings.whole.x),
@@ -35,7 +46,11 @@ def keep_outcome(
         )
         inputs = readings.by_trajectory(readings.whole.u) if readings.whole.u.size else None
         report = replace(report, times=readings.times, readings=given, states=states, inputs=inputs)
-    certificate = Certificate(replace(outcome.proof, notes=_notes(outcome)), names)
+    report = replace(
+        report, time_unit=schema.time_unit or schema.time_column, _schema=astuple(schema)
+    )
+    names = schema.states + schema.inputs
+    certificate = Certificate(replace(outcome.proof, notes=_notes(outcome)), names, True)
     for message in outcome.warnings:
         warnings.warn(message, SILASWarning, stacklevel=3)
 
@@ -55,7 +70,13 @@ def _notes(outcome: Outcome) -> Notes | None:
         tuple(map(tuple, exponents[row].tolist()))
         for row in outcome.confining[: len(outcome.proof.field)]
     )
-    return Notes(terms, outcome.report.confinement)
+    shared: list[dict[tuple[int, ...], Fraction]] = []
+    for i, row in enumerate(() if outcome.unconfined is None else outcome.unconfined[: len(terms)]):
+        # Equation i is confined by a polynomial in state i alone.
+        own = np.flatnonzero((exponents[:, i] == exponents.sum(axis=1))[: len(row)] & (row != 0))
+        before = {tuple(exponents[k].tolist()): Fraction(row[k]) for k in own[own < len(exponents)]}
+        shared.append({e: a for e, a in before.items() if a != outcome.proof.field[i].get(e, a)})
+    return Notes(terms, outcome.report.confinement, tuple(shared) if any(shared) else ())
 
 
 def _require_same_model(coefficients: Floats, layout: Layout, proof: Proof) -> None:

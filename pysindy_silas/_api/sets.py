@@ -7,17 +7,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._display.claims import UP, as_number, coverage, extent, in_words, lyapunov_precision, rounded
 from .._display.drawing import draw_set, show_orthant
 from .._display.printing import as_latex, as_sympy, as_text, number
-from .._display.summaries import as_conditions, coverage, most_terms
+from .._display.summaries import as_conditions, most_terms
+from .._errors import ProblemTooLargeError
 from .._geometry.sublevel import Sublevel
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
 from .._proof import document
+from .._proof.checker import find_flaw
+from .._proof.cost import DEFAULT_MAX_COST, require_affordable
 from .._proof.regions import enclosing_box, frame_of, region_of
 from .._proof.statement import Proof
-from .._text import distinct, shown
+from .._sos.threads import one_thread
+from .._tables.schema import Schema
+from .._tables.table import is_labelled
+from .._tables.times import as_numbers, instants
+from .._text import distinct
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,8 +33,8 @@ if TYPE_CHECKING:
 _VOLUME_RAYS = 2**14
 
 
-def as_points(x: ArrayLike, n: int) -> Floats:
-    points = np.asarray(x, dtype=float)
+def as_points(x: Any, names: tuple[str, ...]) -> Floats:
+    points, n = Schema(names).points(x), len(names)
     if n == 1 and (points.ndim == 0 or points.shape[-1] != 1):
         points = points[..., None]
     if points.shape[-1:] != (n,):
@@ -47,7 +55,7 @@ class _SublevelSet:
 
     def lyapunov(self, x: ArrayLike) -> Floats:
         """Return v at points of shape (..., n_states)."""
-        return evaluate(self._region.v, self._frame.to_z(as_points(x, self._frame.n)))
+        return evaluate(self._region.v, self._frame.to_z(as_points(x, self._names)))
 
     def contains(self, x: ArrayLike) -> Any:
         """Return whether each point of shape (..., n_states) is inside, in floating point."""
@@ -109,10 +117,10 @@ class _SublevelSet:
         matplotlib.axes.Axes
         """
         n = self._frame.n
-        dots = None if data is None else as_points(data, n).reshape(-1, n)
+        dots = None if data is None else as_points(data, self._names).reshape(-1, n)
         lines = [] if trajectories is None else trajectories
-        lines = [lines] if len(lines) and np.ndim(lines[0]) < 2 else lines
-        lines = [as_points(line, n) for line in lines]
+        lines = [lines] if is_labelled(lines) or (len(lines) and np.ndim(lines[0]) < 2) else lines
+        lines = [as_points(line, self._names) for line in lines]
         picture = self._region, self._frame, self._names, self._label, self._field()
         return self._annotated(draw_set(*picture, ax, dots, lines, states), states)
 
@@ -174,7 +182,6 @@ class AbsorbingSet(_SublevelSet):
     [True, True, False]
     """
 
-    proved = True
     _label = "absorbing set"
 
     def __init__(self, proof: Proof, names: tuple[str, ...]) -> None:
@@ -182,9 +189,29 @@ class AbsorbingSet(_SublevelSet):
         self._proof, self._all_names = proof, names
         self._decay_rate = float(proof.c / proof.alpha)
 
+    @cached_property
+    def proved(self) -> bool:
+        """Whether the proof passes the exact checker, as that of a loaded file may not."""
+        try:
+            require_affordable(self._proof, DEFAULT_MAX_COST)
+        except ProblemTooLargeError:
+            return False
+        with one_thread():
+            return find_flaw(self._proof) is None
+
+    def _in_domain(self, x: ArrayLike) -> Any:
+        signs = np.all(as_points(x, self._names) >= 0, axis=-1)
+        return signs | (not self._proof.domain.nonnegative)
+
+    def _start_values(self, x0: ArrayLike) -> Floats:
+        """Return v at starts, or infinity where nothing is proved about them."""
+        return np.where(self._in_domain(x0) & self.proved, self.lyapunov(x0), np.inf)
+
     def __reduce__(self) -> tuple[Any, ...]:
         # As for a certificate, a pickle holds the versioned document and no private class.
-        return type(self)._from_document, (document.to_document(self._proof, self._all_names),)
+        return type(self)._from_document, (
+            document.readable_document(self._proof, self._all_names),
+        )
 
     @classmethod
     def _from_document(cls, saved: dict[str, Any]) -> "AbsorbingSet":
@@ -202,30 +229,30 @@ class AbsorbingSet(_SublevelSet):
 
     def contains(self, x: ArrayLike) -> Any:
         """Return whether each point of shape (..., n_states) is inside, in floating point."""
-        allowed = np.all(as_points(x, self._frame.n) >= 0, axis=-1) | (
-            not self._proof.domain.nonnegative
-        )
-        return super().contains(x) & allowed
+        return super().contains(x) & self._in_domain(x)
 
     def gronwall_bound(self, x0: ArrayLike, t: ArrayLike) -> Floats:
         """Return the bound on v at the times t >= 0 after a start at x0.
 
         The bound is ``level + (v(x0) - level) exp(-c t / alpha)``. For x0 of shape
-        (..., n_states) and t of shape (n_times,), the result has shape (..., n_times).
+        (..., n_states) and t of shape (n_times,), the result has shape (..., n_times). It is
+        infinite for a start that the proof does not cover. Durations count in seconds.
         """
-        times = np.asarray(t, dtype=float)
+        given = instants(t)
+        times = as_numbers(given, np.zeros((), given.dtype) if given.dtype.kind == "m" else None)
         if np.any(times < 0):
             raise ValueError(f"t={times.min()} is before the start. The bound holds for t >= 0.")
-        excess = self.lyapunov(x0) - self.level
-        return self.level + np.multiply.outer(excess, np.exp(-self._decay_rate * times))
+        excess = self._start_values(x0) - self.level
+        fading = np.maximum(np.exp(-self._decay_rate * times), np.finfo(float).smallest_subnormal)
+        return self.level + np.multiply.outer(excess, fading)
 
     def entry_time(self, x0: ArrayLike, level: float) -> Floats:
         """Return the time from which v <= level is guaranteed, for starts of shape (..., n_states).
 
         It is infinite for a start outside a `level` that is no higher than the set's own, because
-        the bound only approaches the set.
+        the bound only approaches the set, and for a start that the proof does not cover.
         """
-        start = self.lyapunov(x0)
+        start = self._start_values(x0)
         if not level >= self.level:
             raise ValueError(
                 f"level={level} is below the set's own, {self.level:.6g}, and nothing is proved "
@@ -237,8 +264,11 @@ class AbsorbingSet(_SublevelSet):
 
     def to_sympy(self, precision: int | None = None) -> Any:
         """Return the inequality v <= level: exact, or with `precision` significant digits."""
-        level = number(self._proof.b / self._proof.c, precision)
-        return as_sympy(self._proof.state_lyapunov, self._names, precision) <= level
+        proof, level = self._proof, self._proof.b / self._proof.c
+        if precision is None:
+            return as_sympy(proof.state_lyapunov, self._names) <= number(level)
+        v = as_sympy(proof.state_lyapunov, self._names, lyapunov_precision(proof, precision))
+        return v <= as_number(rounded(level, precision, UP), precision)
 
     def to_latex(self, precision: int = 4) -> str:
         """Return the inequality as LaTeX, with `precision` significant digits."""
@@ -249,18 +279,15 @@ class AbsorbingSet(_SublevelSet):
         return f"$${self.to_latex()}$$"
 
     def __repr__(self) -> str:
-        v = as_text(self._proof.lyapunov, self._names, 4, most_terms(self._proof))
+        proof = self._proof
+        v = as_text(proof.lyapunov, self._names, lyapunov_precision(proof, 4), most_terms(proof))
+        level = in_words(rounded(proof.b / proof.c, 4, UP), 4)
         covered = coverage(self._proof, self._all_names)
-        head = f"AbsorbingSet: {v} <= {self.level:.4g}" + f", for solutions {covered}" * bool(
-            covered
-        )
+        head = f"AbsorbingSet: {v} <= {level}" + f", for solutions {covered}" * bool(covered)
         return "\n".join([head, *self._extent(self._names, 4)])
 
     def _extent(self, names: Sequence[str], precision: int) -> list[str]:
-        return [
-            f"  {shown(name)} from {lower:.{precision}g} to {upper:.{precision}g}"
-            for name, lower, upper in zip(names, *self._box, strict=False)
-        ]
+        return extent(names, self._box[0].tolist(), self._box[1].tolist(), precision)
 
     def _annotated(self, ax: "Axes", states: Sequence[int] | None) -> "Axes":
         if covered := coverage(self._proof, self._all_names):

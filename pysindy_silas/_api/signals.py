@@ -1,27 +1,53 @@
-"""Inputs as functions of time, however the user has given them."""
+"""The inputs of a run, however the user has given them, and whether the proof covers them."""
 
-from collections.abc import Callable
+import warnings
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
+from .._data.inputs import jumps_of
+from .._errors import SILASWarning, SimulationError
 from .._polynomials.indices import Floats
+from .._simulation.kernels.evaluation import Signal
+from .._simulation.signals import approximated, constant, mirrored, sampled
+from .domains import input_bounds_of
 
-Signal = Callable[[float], Floats]
+_MOST_PIECES = 100_000  # between two times; a function that needs more is noise
 
 
-def as_signal(u: Any, n_inputs: int, times: Floats | None = None, bounds: Any = None) -> Signal:
-    """Return a function of time for a function, a constant, or samples at the given times.
+def signal_of_samples(model: Any, times: Floats, values: Floats) -> Signal:
+    """Return inputs between their samples, as a fit of this package takes them.
 
-    Samples get a cubic spline, as in PySINDy, which is kept from overshooting the `bounds`.
+    A model from another optimizer gets one cubic spline, as in PySINDy.
     """
-    if callable(u):
-        return lambda t: _one_value(u(t), n_inputs)
-    values = np.asarray(u, dtype=float)
-    if times is None or len(times) == 1 or values.size == n_inputs:
-        constant = _one_value(values, n_inputs)
-        return lambda _: constant
+    if (bounds := input_bounds_of(model)) is None:
+        unlimited = np.outer([-np.inf, np.inf], np.ones(values.shape[1]))
+        return sampled(times, values, np.zeros(len(times), bool), unlimited)
+    held = getattr(getattr(model.optimizer, "report_", None), "held_inputs", False)
+    return sampled(times, values, jumps_of(values) | held, np.array(bounds))
+
+
+def as_signal(
+    model: Any, u: Any, n_inputs: int, times: Floats, tolerance: float
+) -> tuple[Signal, Floats]:
+    """Return the signal of a function, a constant or samples, and rows that span its values.
+
+    If the times fall, the signal is one of minus the time.
+    """
+    sign = np.sign(times[-1] - times[0])
+    if callable(u) and sign:
+        found = approximated(
+            lambda t: one_value(u(sign * t), n_inputs), sign * times, tolerance, _MOST_PIECES
+        )
+        if found is None:
+            raise SimulationError(
+                f"The run did not reach t={times[-1]:g}: u is too rough to follow to within "
+                f"rtol={tolerance:g}. Pass its samples as an array, or loosen rtol."
+            )
+        return found
+    values = np.asarray(u(times[0]) if callable(u) else u, dtype=float)
+    if not sign or values.size == n_inputs:
+        return constant(values := one_value(values, n_inputs)), values
     if (
         values.shape not in ((len(times), n_inputs), (len(times),) * (n_inputs == 1))
         or not np.isfinite(values).all()
@@ -30,18 +56,13 @@ def as_signal(u: Any, n_inputs: int, times: Floats | None = None, bounds: Any = 
             f"u has shape {values.shape} or is not finite. Pass a function of time, or finite "
             f"numbers of shape ({len(times)}, {n_inputs}): one row for each of the times."
         )
-    values, order = values.reshape(len(times), n_inputs), np.argsort(times)
-    spline = CubicSpline(times[order], values[order])
-    if bounds is None:
-        return spline
-    lower, upper = (
-        np.minimum(bounds[0], values.min(axis=0)),
-        np.maximum(bounds[1], values.max(axis=0)),
-    )
-    return lambda t: np.minimum(np.maximum(spline(t), lower), upper)
+    values = values.reshape(len(times), n_inputs)
+    if sign > 0:
+        return signal_of_samples(model, times, values), values
+    return mirrored(signal_of_samples(model, times[::-1], values[::-1])), values
 
 
-def _one_value(value: Any, n_inputs: int) -> Floats:
+def one_value(value: Any, n_inputs: int) -> Floats:
     values = np.asarray(value, dtype=float).ravel()
     if len(values) != n_inputs or not np.isfinite(values).all():
         raise ValueError(
@@ -49,3 +70,21 @@ def _one_value(value: Any, n_inputs: int) -> Floats:
             "for each."
         )
     return values
+
+
+def warn_if_outside(inputs: Floats, bounds: tuple[Floats, Floats] | None, depth: int = 3) -> bool:
+    """Warn, and return True, if some of the inputs, of shape (..., n_inputs), break the bounds."""
+    if bounds is None:
+        return False
+    rows = inputs.reshape(-1, len(bounds[0]))
+    outside = np.flatnonzero(((rows < bounds[0]) | (rows > bounds[1])).any(axis=0))
+    for k in outside[:1]:
+        warnings.warn(
+            f"Input {k} goes from {rows[:, k].min():.9g} to {rows[:, k].max():.9g}, outside the "
+            f"bounds {bounds[0][k]:.9g} to {bounds[1][k]:.9g}, "
+            "so the proof does not cover this run. Fit "
+            "with wider input_bounds.",
+            SILASWarning,
+            stacklevel=depth,
+        )
+    return bool(len(outside))

@@ -1,7 +1,7 @@
 """Fast evaluation and integration of a fitted polynomial model."""
 
 import warnings
-from collections.abc import Callable
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,16 @@ from numpy.typing import ArrayLike
 from .._errors import SILASWarning, SimulationError
 from .._polynomials.field import PolynomialField
 from .._polynomials.indices import Floats
-from .._pysindy.models import model_terms
+from .._pysindy.models import model_terms, schema_of
 from .._simulation.field import Field
-from .._simulation.integration import integrate
+from .._simulation.integration import method, run_from
+from .._simulation.signals import constant
+from .._tables.alignment import aligned
+from .._tables.schema import Schema
+from .._tables.table import is_labelled, is_pandas, labels_of_row
 from .domains import input_bounds_of
 from .parameters import positive, whole
-from .signals import as_signal
+from .signals import as_signal, one_value, warn_if_outside
 
 
 class VectorField:
@@ -27,19 +31,27 @@ class VectorField:
     `vector_field`.
     """
 
-    def __init__(self, field: Field, n_inputs: int = 0, u: Any = None, bounds: Any = None) -> None:
+    def __init__(
+        self,
+        field: Field,
+        n_inputs: int = 0,
+        u: Any = None,
+        bounds: Any = None,
+        schema: Schema | None = None,
+    ) -> None:
+        self._schema = schema or Schema(())
         self._field, self._n_inputs, self._u, self._bounds = field, n_inputs, u, bounds
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle holds plain arrays, so that it outlives changes to private classes.
-        return vars(self) | {"_field": self._field.terms}
+        return vars(self) | {"_field": self._field.terms, "_schema": astuple(self._schema)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_n_inputs": 0, "_u": None, "_bounds": None} | state)
         saved = state["_field"]
         if isinstance(saved, PolynomialField):
             saved = saved.terms(vars(saved)["n"] + self._n_inputs)
-        self._field = Field(*saved)
+        self._field, self._schema = Field(*saved), Schema(*state.get("_schema", [()]))
 
     def __call__(
         self, t: Any, x: ArrayLike | None = None, u: Any = None, params: Any = None
@@ -51,7 +63,8 @@ class VectorField:
         return self._field.jacobian(self._variables(t, x, u))
 
     def _variables(self, t: Any, x: ArrayLike | None, u: Any) -> Floats:
-        state, n = np.asarray(t if x is None else x, dtype=float), self._field.n
+        given, n = t if x is None else x, self._field.n
+        state = self._schema.points(given).T if is_labelled(given) else np.asarray(given, float)
         if state.shape[:1] != (n,) or state.ndim > 2:
             raise ValueError(
                 f"Got a state of shape {state.shape} for {n} states. Pass shape ({n},) or "
@@ -62,11 +75,15 @@ class VectorField:
         u = self._u if u is None else u
         if u is None or (x is None and callable(u)):
             raise TypeError("The model has inputs. Call f(t, x, u), or vector_field(model, u).")
+        u = self._schema.input_values(u).T if is_labelled(u) else u
         if not callable(u) and np.shape(u) == (self._n_inputs, *state.shape[1:]):
             inputs = np.asarray(u, dtype=float)
         else:
-            inputs = np.multiply.outer(as_signal(u, self._n_inputs)(t), np.ones(state.shape[1:]))
-        if self._bounds is not None and _warn_if_outside(inputs.T, self._bounds):
+            inputs = np.multiply.outer(
+                one_value(self._schema.input_values(u(t)) if callable(u) else u, self._n_inputs),
+                np.ones(state.shape[1:]),
+            )
+        if warn_if_outside(inputs.T, self._bounds, depth=4):
             self._bounds = None  # once is enough, among an integrator's many calls
         return np.concatenate([state, inputs])
 
@@ -94,7 +111,9 @@ def vector_field(model: Any, u: Any = None) -> VectorField:
     """
     exponents, coefficients = model_terms(model)
     n_inputs = exponents.shape[1] - len(coefficients)
-    return VectorField(Field(exponents, coefficients), n_inputs, u, input_bounds_of(model))
+    return VectorField(
+        Field(exponents, coefficients), n_inputs, u, input_bounds_of(model), schema_of(model)
+    )
 
 
 def simulate(
@@ -114,14 +133,16 @@ def simulate(
     model : pysindy.SINDy
         From any optimizer.
     x0 : array of shape (n_states,) or (n_starts, n_states)
-        The state at ``t[0]``.
+        The state at ``t[0]``. A dict, or a table or its row, is matched by name, and so is `u`.
     t : array of shape (n_times,)
-        Strictly increasing or decreasing times.
+        Strictly increasing or decreasing times. Dates and durations count in seconds.
     u : callable or array of shape (n_times, n_inputs), optional
         The inputs: a function of time, their values at the times t, or constants. Values are
-        joined by a cubic spline, which is kept within the proof's bounds if they are.
+        joined by a cubic spline. For a model from this package, they stay within the proof's
+        bounds if they lie within them, and are held where the fit would hold them: before a jump,
+        or throughout if ``report_.held_inputs`` says so.
     rtol, atol : float
-        LSODA's tolerances. The defaults are PySINDy's. An `rtol` under 3e-14 counts as that.
+        Each step's tolerances. The defaults are PySINDy's. An `rtol` under 3e-14 counts as that.
     max_steps : int
         The most steps between two of the times.
 
@@ -150,12 +171,13 @@ def simulate(
     array([1.    , 0.3679])
     """
     exponents, coefficients = model_terms(model)
-    field = Field(exponents, coefficients)
-    starts, times = np.atleast_1d(np.asarray(x0, dtype=float)), np.asarray(t, dtype=float)
-    if starts.ndim > 2 or starts.shape[-1] != field.n or not np.isfinite(starts).all():
+    n, n_inputs = len(coefficients), exponents.shape[1] - len(coefficients)
+    schema = schema_of(model)
+    starts, times = np.atleast_1d(schema.points(x0)), schema.times(t)
+    if starts.ndim > 2 or starts.shape[-1] != n or not np.isfinite(starts).all():
         raise ValueError(
             f"x0 has shape {starts.shape} or is not finite. Pass finite numbers of shape "
-            f"({field.n},) or (n_starts, {field.n})."
+            f"({n},) or (n_starts, {n})."
         )
     ordered = times.ndim == 1 and (np.all(np.diff(times) > 0) or np.all(np.diff(times) < 0))
     if not ordered or not len(times) or not np.isfinite(times).all():
@@ -163,80 +185,38 @@ def simulate(
             f"t, of shape {times.shape}, is not a list of finite times in strict order. "
             "Pass the times at which the states are wanted, such as np.linspace(0, 10, 1001)."
         )
-    limits = positive("rtol", rtol), positive("atol", atol), whole("max_steps", max_steps)
-    integrated = _integrator(model, field, exponents.shape[1] - field.n, u, times, limits)
+    how = method(positive("rtol", rtol), positive("atol", atol), whole("max_steps", max_steps))
+    signal = constant()
+    if n_inputs and u is None:
+        raise TypeError("The model has inputs. Pass u, as a function of time or an array.")
+    if n_inputs:
+        signal, inputs = as_signal(model, _by_name(schema, u, t), n_inputs, times, how.rtol)
+        warn_if_outside(inputs, input_bounds_of(model))
+    elif u is not None:
+        warnings.warn("u is ignored: the model has no inputs.", SILASWarning, stacklevel=2)
     certificate = getattr(model.optimizer, "certificate_", None)
     if getattr(certificate, "domain", None) == "nonnegative" and starts.min() < 0:
         message = (
             f"x0 has the entry {starts.min():.3g}, and the proof covers nonnegative starts only."
         )
         warnings.warn(message, SILASWarning, stacklevel=2)
-    runs = np.empty((starts.size // field.n, len(times), field.n))
-    for k, start in enumerate(starts.reshape(-1, field.n)):
-        if not np.isfinite(run := integrated(start)).all():
-            raise SimulationError(
-                f"The solution from x0={start.tolist()} did not reach t={times[-1]:g}: it blows "
-                f"up, or needs over max_steps={max_steps:,} steps between two times. "
-                "certify(model) can rule out a blow-up; then raise max_steps or loosen rtol."
-            )
-        runs[k] = run
+    sign = -1.0 if times[-1] < times[0] else 1.0
+    field = Field(exponents, sign * coefficients)
+    runs = run_from(field, starts.reshape(-1, n), sign * times, signal, how)
+    if len(failed := starts.reshape(-1, n)[np.isnan(runs[:, -1, 0])]):
+        raise SimulationError(
+            f"The solution from x0={failed[0].tolist()} did not reach t={times[-1]:g}: it blows "
+            f"up, or needs over max_steps={max_steps:,} steps between two times. "
+            "certify(model) can rule out a blow-up; then raise max_steps or loosen rtol."
+        )
     return runs if starts.ndim == 2 else runs[0]
 
 
-def _integrator(
-    model: Any,
-    field: Field,
-    n_inputs: int,
-    u: Any,
-    times: Floats,
-    limits: tuple[float, float, int],
-) -> Callable[[Floats], Floats]:
-    """Return the function from a start to its run, which is NaN if it fails."""
-    if n_inputs and u is None:
-        raise TypeError("The model has inputs. Pass u, as a function of time or an array.")
-    if not n_inputs:
-        if u is not None:
-            warnings.warn("u is ignored: the model has no inputs.", SILASWarning, stacklevel=3)
-        return lambda start: integrate(
-            lambda x, _: field.value(x), start, times, *limits, lambda x, _: field.jacobian(x)
-        )
-    bounds = input_bounds_of(model)
-    signal, (first, last) = as_signal(u, n_inputs, times, bounds), sorted(times[[0, -1]])
-    extremes = np.array([signal(first)] * 2)
-
-    def variables(x: Floats, t: float) -> Floats:
-        inputs = signal(min(max(t, first), last))  # LSODA looks beyond the last time
-        np.minimum(extremes[0], inputs, out=extremes[0])
-        np.maximum(extremes[1], inputs, out=extremes[1])
-        return np.concatenate([x, inputs])
-
-    def run(start: Floats) -> Floats:
-        nonlocal bounds
-        # A longer step could jump over a pulse, while the states are at rest.
-        longest = float(np.abs(np.diff(times)).max(initial=0))
-        functions = (
-            lambda x, t: field.value(variables(x, t)),
-            lambda x, t: field.jacobian(variables(x, t)),
-        )
-        states = integrate(functions[0], start, times, *limits, functions[1], longest_step=longest)
-        if bounds is not None and _warn_if_outside(extremes, bounds):
-            bounds = None
-        return states
-
-    return run
-
-
-def _warn_if_outside(inputs: Floats, bounds: tuple[Floats, Floats]) -> bool:
-    """Warn, and return True, if some of the inputs, of shape (..., n_inputs), break the bounds."""
-    rows = inputs.reshape(-1, len(bounds[0]))
-    outside = np.flatnonzero(((rows < bounds[0]) | (rows > bounds[1])).any(axis=0))
-    for k in outside[:1]:
-        warnings.warn(
-            f"Input {k} goes from {rows[:, k].min():.9g} to {rows[:, k].max():.9g}, outside the "
-            f"bounds {bounds[0][k]:.9g} to {bounds[1][k]:.9g}, "
-            "so the proof does not cover this run. Fit "
-            "with wider input_bounds.",
-            SILASWarning,
-            stacklevel=4,
-        )
-    return bool(len(outside))
+def _by_name(schema: Schema, u: Any, t: Any) -> Any:
+    """Return the inputs in the model's order and, if they have their own times, at the times t."""
+    if callable(u):
+        return lambda time: schema.input_values(u(time))
+    values = schema.input_values(u)
+    if is_pandas(u) and labels_of_row(u) is None and values.size > len(schema.inputs):
+        return aligned(values, u.index, t, "inputs")
+    return values

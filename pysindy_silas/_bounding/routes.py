@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import CertificationError
 from .._estimation.estimate import Estimate
 from .._lyapunov.steps import Step
-from .._polynomials.indices import Floats, Mask, degree_of, monomials, padded
+from .._polynomials.indices import Floats, Mask, padded
 from .._polynomials.operators import evaluate
 from .._proof.regions import frame_of, radius_in, region_of, with_level
 from .._proof.statement import Proof
@@ -93,8 +93,7 @@ def confinement_size(context: FitContext, attempt: Attempt) -> float:
     if attempt.proof is None or attempt.confining is None:
         return 0.0
     frame, coefficients = context.frame, attempt.proof.coefficients()
-    exponents = monomials(frame.n, degree_of(*coefficients.shape))
-    bounded = Field(exponents, coefficients).value(frame.to_x(context.points).T).T
+    bounded = Field.graded(coefficients).value(frame.to_x(context.points).T).T
     free = evaluate(attempt.estimate.field, context.points) @ frame.axes.T
     return float(
         np.linalg.norm((bounded - free) @ frame.inverse.T)

@@ -31,11 +31,16 @@ class Readings:
     def connected(self) -> Records:
         return self._connected[0]
 
+    @property
+    def rows(self) -> Ints:
+        """The rows of the whole that the connected pieces hold."""
+        return self._connected[1]
+
     def by_trajectory(self, values: Floats) -> list[Floats]:
         return [values[piece].copy() for piece in self.whole.pieces]
 
     def restored(self, values: Floats) -> list[Floats]:
         """Return rows of the connected pieces by trajectory, with NaN in the rows left out."""
         full = np.full(self.whole.x.shape, np.nan)
-        full[self._connected[1]] = values
+        full[self.rows] = values
         return self.by_trajectory(full)

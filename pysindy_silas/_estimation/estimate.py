@@ -17,9 +17,10 @@ FEW_TERMS = 10  # an equation; a longer model is an approximation, with no struc
 class Estimate:
     """The model dz/dt = field, and in `held_out` the same fitted without each stretch in turn.
 
-    A sparse one also has `coefficients` in the user's monomials, and may know their
-    `standard_errors`. A dense one was pulled towards a prior, of the strength `ridge`, and may
-    conserve an `energy`. Both errors are relative residuals, on `data`.
+    A sparse one also has `coefficients` in the user's monomials, and may know the
+    `error_directions` whose products sum to their covariance. A dense one was pulled towards a
+    prior, of the strength `ridge`, and may conserve an `energy`. Both errors are relative
+    residuals, on `data`.
     """
 
     name: str
@@ -29,7 +30,7 @@ class Estimate:
     error: float
     validation_error: float
     coefficients: Floats | None = None
-    standard_errors: Floats | None = None
+    error_directions: Floats | None = None
     ridge: float = 1e-6
     contraction: float = 0.0
     energy: Floats | None = None
@@ -42,7 +43,7 @@ class Estimate:
         data: ReducedData,
         coefficients: Floats,
         held_out: Floats,
-        standard_errors: Floats | None = None,
+        error_directions: Floats | None = None,
     ) -> "Estimate":
         """Return the estimate that has these coefficients of the user's monomials."""
         n, used = data.frame.n, np.flatnonzero(coefficients.any(axis=0))
@@ -51,7 +52,7 @@ class Estimate:
         error = data.misfit(fields[0])
         misses = [data.residual(*pair) for pair in zip(fields[1:], data.folds, strict=False)]
         validation = max(error, float(data.pooled_error(np.array(misses)))) if misses else error
-        spread = None if standard_errors is None else standard_errors[:, :size]
+        spread = None if error_directions is None else error_directions[..., :size]
         return cls(
             name, data, fields[0], fields[1:], error, validation, coefficients[:, :size], spread
         )
@@ -95,12 +96,17 @@ class Estimate:
         frame = self.data.frame
         return frame.axes @ self.field @ frame.polynomials_to_x(self.degree).T * self.support()
 
-    def spread(self) -> Floats:
-        """Return the coefficients' standard errors: their own, or a jackknife over stretches."""
-        if self.standard_errors is not None:
-            return self.standard_errors
-        if len(self.held_out) < 2:
-            return np.full(self.field.shape, np.nan)
+    def directions(self) -> Floats:
+        """Return the coefficients' error directions: their own, or a jackknife over stretches."""
+        if self.error_directions is not None:
+            return self.error_directions
+        if (folds := len(self.held_out)) < 2:
+            return self.held_out[:0]
         frame = self.data.frame
         in_x = frame.axes @ self.held_out @ frame.polynomials_to_x(self.degree).T
-        return np.sqrt(len(in_x) - 1) * in_x.std(axis=0)
+        return np.sqrt(1 - 1 / folds) * (in_x - in_x.mean(axis=0))
+
+    def standard_errors(self) -> Floats:
+        directions = self.directions()
+        known = len(directions) or not self.n_terms
+        return np.linalg.norm(directions, axis=0) if known else np.full(self.field.shape, np.nan)

@@ -17,15 +17,19 @@ from .._data.reduction import ReducedData, reduce_data
 from .._data.samples import Library, Samples
 from .._data.series import as_records, averaged, find_runs
 from .._data.smoothing import Smoothed, smooth
+from .._data.uncertainty import ReadingNoise, Uncertainty
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, count
 from .._polynomials.operators import evaluate
+from .._simulation.field import Field
 from .estimate import EXACT, VISIBLE, Estimate
+from .process_noise import accumulated_error
 from .sparse import sparse_regressions
 from .trajectory.estimates import ScaledFit, as_estimate, loosened, reading_box
 from .trajectory.joint_fit import JointFit
 
 _FOLDS = 5
+_LEAST_SPREAD = 0.01  # in half-widths; a constant state has no scale
 _MOST_TERMS = 500  # in a regression above degree 2
 # Coefficients on offer to a trajectory fit, whose cost grows with their square.
 _MOST_JOINT, _MOST_JOINT_QUADRATIC = 600, 1200
@@ -46,7 +50,8 @@ class FirstFit:
 
     `track` holds the same states as trajectories, unless they are scattered. The sparse model has
     `explained` the data if it leaves nothing in them but noise. `noise` is each state's, if
-    readings were given, and `denoised` are the states at those readings' times.
+    readings were given, and `denoised` are the states at those readings' times. `process_noise`
+    is the variance that a trajectory fit has found each state to gain in unit time.
     """
 
     samples: Samples
@@ -55,8 +60,22 @@ class FirstFit:
     sparse: Estimate
     other_sparse: Callable[[], Iterator[Estimate]]
     explained: bool
-    noise: Floats | None = None
+    noise: ReadingNoise | None = None
     denoised: Floats | None = None
+    process_noise: Floats | float = 0.0
+
+    def uncertainty(self, field: Floats, directions: Floats) -> Uncertainty:
+        """Return the errors, in the user's units, of a model dz/dt = field of the track."""
+        assert self.track is not None
+        track, frame, n = self.track, self.data.frame, self.track.n
+        noise, halves = self.noise or ReadingNoise.uniform(np.zeros(n)), np.diag(frame.axes)[:n]
+        rates = Field.graded(field, n).value(frame.to_z(track.variables).T).T * halves
+        misses = (self.samples.y[:, :n] - rates) * (self.samples.weights > 0)[:, None]
+        own = accumulated_error(track, misses, 1 / self.data.rate)
+        spreads = np.maximum(track.x.std(axis=0), _LEAST_SPREAD * halves)
+        return Uncertainty(
+            noise, np.maximum(own, self.process_noise), directions, spreads, self.data.rate
+        )
 
     @property
     def is_ambiguous(self) -> bool:
@@ -66,7 +85,7 @@ class FirstFit:
         """
         data = self.data.up_to(self.sparse.degree)
         halves = np.diag(data.frame.axes)[: data.library.n_states]
-        noise = 0 if self.noise is None else np.mean(self.noise / halves)
+        noise = 0 if self.noise is None else np.mean(self.noise.typical / halves)
         return bool(linalg.svdvals(data.design)[-1] < max(noise, EXACT / 10) * data.root_weight)
 
 
@@ -87,7 +106,9 @@ def _from_readings(records: Records, library: Library, frame_of: FrameOf) -> Fir
     if differences and differences.error < _WORST_DIFFERENCES:
         frame = frame_of(differences.samples.tight_frame())
         first_fit = _regressed(differences.samples, records, library, frame)
-        first_fit = replace(first_fit, noise=differences.noise, denoised=records.x)
+        first_fit = replace(
+            first_fit, noise=ReadingNoise.uniform(differences.noise), denoised=records.x
+        )
         allowed = EXACT if first_fit.sparse.is_readable else _NEGLIGIBLE_SHARE * _WORST_DIFFERENCES
         accurate = differences.error <= max(allowed, _NEGLIGIBLE_SHARE * first_fit.sparse.error)
         if accurate or first_fit.explained:
@@ -101,7 +122,7 @@ def _from_readings(records: Records, library: Library, frame_of: FrameOf) -> Fir
     smoothed = samples_of(track, initial_spline.slopes)
     first_fit = _regressed(smoothed, track, library, frame_of(smoothed.tight_frame()))
     return replace(
-        first_fit, noise=np.sqrt(initial_spline.variances.mean(axis=0)), denoised=track.x
+        first_fit, noise=ReadingNoise.of(track.x, initial_spline.variances), denoised=track.x
     )
 
 
@@ -180,11 +201,19 @@ def _from_trajectories(
     if not explained:
         track, samples = _unscaled(loosened(fit), scales)
     data = reduce_data(samples, library, frame_of(box), _FOLDS)
-    noise = np.sqrt(fit.errors.noise.mean(axis=0)) * scales[:n]
+    noise = ReadingNoise.of(fit.states * scales[:n], fit.errors.noise * scales[:n] ** 2)
     sparse = as_estimate("sparse", fit, scales, data)
     others = partial(found.at_other_prices, data)
     return FirstFit(
-        samples, data, track, sparse, others, explained and sparse.is_readable, noise, denoised
+        samples,
+        data,
+        track,
+        sparse,
+        others,
+        explained and sparse.is_readable,
+        noise,
+        denoised,
+        fit.errors.process_noise * scales[:n] ** 2,
     )
 
 

@@ -1,26 +1,24 @@
 """Short runs from many starts at once, held against the trajectories that they should follow."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
 from .._data.records import Records
 from .._data.reduction import fold_edges
 from .._data.regime import Regime
-from .._polynomials.bases import MonomialTable
 from .._polynomials.directions import directions
-from .._polynomials.indices import Floats, Ints, Mask, degree_of
-from .._simulation.integration import integrate
+from .._polynomials.indices import Floats, Ints, Mask
+from .._simulation.field import Field
+from .._simulation.integration import in_threads, method, new_run, states_of
 from .._simulation.long_run import escape_radius
+from .._simulation.signals import sampled
 
 _STARTS, _LEADS = 6, 12  # in each stretch, and along each run
 _FAR_APART = 30
 _NUDGE = 1e-6  # a model that follows the data only from exactly on them follows nothing
 _LOST = 1.0  # in standard deviations; a forecast this far off is no better than the mean
-_BRAKING = 0.25  # how far past the escape radius, as a share of it, a run is brought to rest
 _MOST_STEPS = 5000  # between two leads; it stops a model that spins ever faster
 
 
@@ -103,38 +101,18 @@ class Forecasts:
 
     def _runs(self, fields: Floats, tolerance: float) -> Floats:
         folds, starts, n = self.truth.shape[1:]
-        table = MonomialTable(fields.shape[1], degree_of(*fields.shape[1:]))
-        rows, reach = np.ascontiguousarray(fields[:, :n].transpose(0, 2, 1)), escape_radius(n)
-
-        track, inputs = self.track, _signal(self.track)
-        begun, ends = track.t[self.rows.ravel()], track.ends[self.rows.ravel()]
-
-        def rate(flat: Floats, lead: float) -> Floats:
-            z = flat.reshape(-1, n)
-            variables = (
-                z if inputs is None else np.hstack([z, inputs(np.minimum(begun + lead, ends))])
-            )
-            rates = (table(variables.T).T.reshape(folds, starts, -1) @ rows).reshape(-1, n)
-            if np.abs(flat).max() > reach:
-                room = 1 - (np.abs(z).max(axis=1, keepdims=True) / reach - 1) / _BRAKING
-                rates *= np.minimum(np.maximum(room, 0), 1) ** 2
-            return rates.ravel()
-
+        track, models = self.track, [Field.graded(field, n) for field in fields]
+        signal = sampled(track.t, track.u, track.first | track.held)
+        how = method(tolerance, tolerance, _MOST_STEPS, escape_radius(n))
         rays = directions(n, 32)[np.arange(folds * starts) % 32]
         start = self.truth[0].reshape(-1, n) + self.noise * np.sqrt(n) * rays
         # Noise is kept within the data's box, since just beyond it a population may be negative.
-        start = (np.clip(start, track.x.min(axis=0), track.x.max(axis=0)) + _NUDGE * rays).ravel()
-        runs = integrate(rate, start, self.leads, tolerance, tolerance, _MOST_STEPS, band=n - 1)
-        return runs.reshape(self.truth.shape)
+        start = np.clip(start, track.x.min(axis=0), track.x.max(axis=0)) + _NUDGE * rays
 
+        def run(k: int, stop: Ints) -> Floats:
+            model, times = models[k // starts], track.t[self.rows.flat[k]] + self.leads
+            begun = new_run(model, model.coefficients, signal, how, start[k], times[0], stop)
+            return states_of(begun, times)
 
-def _signal(track: Records) -> Callable[[Floats], Floats] | None:
-    """Return the inputs as a function of times, if there are any."""
-    if not track.u.size:
-        return None
-    if track.held:
-        # A jump at every sample would stall the integrator. This curve has each step's mean.
-        totals = np.cumsum(track.u[:-1] * np.diff(track.t)[:, None], axis=0)
-        return CubicSpline(track.t, np.vstack([0 * totals[0], totals])).derivative()
-    slopes = track.interpolate(track.u, track.t, track.piece_of, derivative=1)
-    return CubicHermiteSpline(track.t, track.u, slopes)
+        runs = np.array(in_threads(run, range(len(start))))
+        return runs.transpose(1, 0, 2).reshape(self.truth.shape)

@@ -83,7 +83,11 @@ class Judge:
             return cls(None, None, None, 3 * EXACT, 1 / rate)
         z = frame.to_z(track.variables)
         track = replace(track, x=z[:, : track.n], u=z[:, track.n :])
-        noise = 0 if first_fit.noise is None else first_fit.noise / np.diag(frame.axes)[: track.n]
+        noise = (
+            0
+            if first_fit.noise is None
+            else first_fit.noise.typical / np.diag(frame.axes)[: track.n]
+        )
         spreads = np.maximum(np.hypot(track.x.std(axis=0), noise), 0.01)  # a constant has no scale
         floor = np.hypot(_NEGLIGIBLE, np.sqrt(np.mean((noise / spreads) ** 2)))
         lap = float(2 * np.pi * np.linalg.norm(spreads) / rate)

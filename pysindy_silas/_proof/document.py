@@ -42,7 +42,7 @@ def to_document(proof: Proof, names: tuple[str, ...]) -> dict[str, Any]:
 
     n, domain = len(proof.field), proof.domain
     constants = {key: getattr(proof, key) for key in _CONSTANTS}
-    document = {
+    document: dict[str, Any] = {
         "format": FORMAT,
         "version": 1 if domain.is_everywhere and not proof.multipliers else 2,
         "names": list(names[:n]),
@@ -66,6 +66,17 @@ def to_document(proof: Proof, names: tuple[str, ...]) -> dict[str, Any]:
     if proof.notes:
         confining = [list(map(list, terms)) for terms in proof.notes.confining]
         document["notes"] = {"confining": confining, "size": proof.notes.size}
+        if proof.notes.unconfined:
+            document["notes"]["unconfined"] = list(map(polynomial, proof.notes.unconfined))
+    return document
+
+
+def readable_document(proof: Proof, names: tuple[str, ...]) -> dict[str, Any]:
+    """Return the document, if it is within the limits of what can be read back."""
+    try:
+        from_document(document := to_document(proof, names))
+    except CertificateFormatError as error:
+        raise CertificateFormatError(f"The certificate cannot be saved: {error}.") from None
     return document
 
 
@@ -144,7 +155,11 @@ def _notes(value: Any, states: int, n: int) -> Notes | None:
             _items(row, "notes", 0, MAX_TERMS)
             for row in _items(value.get("confining"), "notes", states, states)
         ]
-        return Notes(tuple(tuple(_exponent(e, "notes", n) for e in row) for row in rows), size)
+        confining = tuple(tuple(_exponent(e, "notes", n) for e in row) for row in rows)
+        shared = (
+            _items(value["unconfined"], "notes", states, states) if "unconfined" in value else []
+        )
+        return Notes(confining, size, tuple(_polynomial(each, "notes", n) for each in shared))
     except CertificateFormatError:
         return None
 

@@ -49,10 +49,15 @@ class Multiplier:
 
 @dataclass(frozen=True)
 class Notes:
-    """Which terms of each equation only confine, and their size on the data. It is not checked."""
+    """Which terms of each equation only confine, and the size of all confinement on the data.
+
+    `unconfined` has the coefficients, before it was added, of the terms that it shares with the
+    equations. None of this is checked.
+    """
 
     confining: tuple[tuple[Exponent, ...], ...]
     size: float
+    unconfined: tuple[Terms, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,21 @@ class Proof:
     def state_lyapunov(self) -> Terms:
         """v, with the exponents of the states alone."""
         return {exponent[: len(self.field)]: a for exponent, a in self.lyapunov.items()}
+
+    def split_field(self) -> tuple[list[Terms], list[Terms]]:
+        """Return the equations and the confinement, whose sum is f, as the notes have them."""
+        notes = self.notes or Notes(((),) * len(self.field), 0.0)
+        own: list[Terms] = []
+        for i, f in enumerate(self.field):
+            marked, shared = (
+                set(notes.confining[i]),
+                notes.unconfined[i] if notes.unconfined else {},
+            )
+            own.append({e: shared.get(e, a) for e, a in f.items() if e not in marked})
+        return own, [
+            {e: a - kept.get(e, 0) for e, a in f.items() if a != kept.get(e)}
+            for f, kept in zip(self.field, own, strict=True)
+        ]
 
     def coefficients(self) -> Floats:
         """Return f as floats in graded order: one row for each variable, and zeros for an input."""

@@ -13,7 +13,7 @@ from .._tables.matrices import as_matrix, usable_rows
 from .caller import ENSEMBLE_ADVICE, Caller, require_ode
 from .inferred_exponents import infer_exponents
 from .library import is_weak, library_exponents, require_linear_terms
-from .recovery import recover_records
+from .recovery import differences_of, integer_type, recover_records
 from .weak_form import weak_samples
 
 _CHECKED_ENTRIES = 500_000  # of the features, which are recomputed from the states
@@ -99,10 +99,9 @@ def _read_matrices(
         _confirm(features[spot], x[spot], exponents, precision)
         samples = Samples(x[usable], rates[usable], weights[usable])
         if caller.ensemble is None and not np.ptp(weights):
-            method = getattr(model, "differentiation_method", None)
-            records = recover_records(
-                x[:, :n], x[:, n:], rates[:, :n], method, caller.times, precision
-            )
+            records = recover_records(x[:, :n], x[:, n:], rates[:, :n], caller, precision)
+        if records and integer_type(method := getattr(model, "differentiation_method", None)):
+            samples = differences_of(records, method)
     return FitArrays(samples, Library(layout.exponents, n_inputs=n_inputs), layout, records)
 
 

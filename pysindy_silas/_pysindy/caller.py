@@ -8,6 +8,7 @@ guess would certify some other model. So the model is looked up on the call stac
 import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -26,12 +27,17 @@ _MODEL_CLASSES = (ps.SINDy, ps.DiscreteSINDy)
 
 @dataclass(frozen=True)
 class Caller:
-    """The model whose `fit` is running, its times and inputs, and any ensemble between."""
+    """The model whose `fit` is running, its times or step, its inputs, and any ensemble between.
+
+    `states` are all the rows from which it made features, of which it may since have dropped some.
+    """
 
     model: Any = None
     times: list[Floats] | None = None
     ensemble: Any = None
     inputs: Floats | None = None
+    states: Floats | None = None
+    step: float | None = None
 
 
 def find_caller(optimizer: object) -> Caller:
@@ -44,13 +50,21 @@ def find_caller(optimizer: object) -> Caller:
         if isinstance(owner, _MODEL_CLASSES):
             if any(owner.optimizer is each for each in owners):
                 u = frame.f_locals.get("u") if getattr(owner, "n_control_features_", 0) else None
-                inputs = u and np.vstack([np.asarray(a, float).reshape(-1, a.shape[-1]) for a in u])
-                return Caller(owner, _as_arrays(frame.f_locals.get("t")), ensemble, inputs)
+                times, states = frame.f_locals.get("t"), frame.f_locals.get("x_smooth")
+                step = float(times) if isinstance(times, Real) else None
+                given = _stacked(u), _stacked(states), step
+                return Caller(owner, _as_arrays(times), ensemble, *given)
             break
         if isinstance(owner, ps.EnsembleOptimizer | ps.WrappedOptimizer):
             owners.append(owner)
             ensemble = owner if isinstance(owner, ps.EnsembleOptimizer) else ensemble
     return Caller(ensemble=ensemble)
+
+
+def _stacked(tables: Any) -> Floats | None:
+    if not isinstance(tables, Sequence):
+        return None
+    return np.vstack([np.asarray(a).real.reshape(-1, a.shape[-1]) for a in tables]).astype(float)
 
 
 def _as_arrays(times: Any) -> list[Floats] | None:

@@ -11,6 +11,8 @@ from .._polynomials import exact
 from .._polynomials.bases import monomial_values
 from .._polynomials.exact import Exact
 from .._polynomials.indices import Floats, Ints
+from .._tables.names import names_for
+from .._tables.schema import Schema
 from .caller import require_ode, state_names
 from .equations import equations_field
 from .library import is_weak, library_exponents
@@ -131,3 +133,14 @@ def field_of(
     return (
         model_field(source) if is_model(source) else equations_field(source, variables, **options)
     )
+
+
+def schema_of(model: Any) -> Schema:
+    """Return the names and the unit of time that a fitted model was given."""
+    if saved := getattr(getattr(model.optimizer, "report_", None), "_schema", None):
+        return Schema(*saved)
+    k = getattr(model, "n_control_features_", 0)
+    n = len(np.atleast_2d(model.optimizer.coef_))
+    given = state_names(model) or []
+    names = (*given, *names_for(n + k, None, k)[len(given) :])
+    return Schema(names[:n], names[n : n + k])

@@ -1,72 +1,103 @@
-"""LSODA with a budget of steps, and with no warning when a solution blows up.
+"""Runs of a field: many at once on all cores, and in a way that Ctrl-C can stop."""
 
-Silencing SciPy's warning would change the process's filters, which is not safe among threads. So
-the integration is stopped from within, before SciPy sees a failure.
-"""
-
-from bisect import bisect
-from collections.abc import Callable
-from math import isfinite
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
+from joblib import cpu_count
+from scipy.integrate import DOP853, RK45
 
-from .._polynomials.indices import Floats
+from .._polynomials.indices import Floats, Ints
+from .field import Field
+from .kernels.evaluation import Signal
+from .kernels.stepping import PATIENCE, PIECE, integrate
+from .kernels.steps import Method, Run
 
-_FINEST = 3e-14  # LSODA refuses a tolerance within a hundred roundings
-_MOST_REPEATS = 1000
-_MOST_RETREATS = 9  # LSODA gives up when the tenth try at a step fails
-_NO_LIMIT = 2**31 - 1
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_FINEST = 3e-14  # a finer tolerance would be lost in rounding error
+_TIGHT = 1e-7  # the tolerance below which methods of a high order are the faster
+_POLL = 0.05  # seconds; on Windows, a wait with no end cannot be interrupted
+_NO_KICKS = np.zeros((0, 2, 0))
 
 
-class _AbandonedError(Exception):
-    pass
+def method(rtol: float, atol: float, max_steps: int, reach: float = np.inf) -> Method:
+    """Return how to integrate. A run fails if a state's size gets to `reach`."""
+    limits = max(float(rtol), _FINEST), float(atol), min(max_steps, 2**62), float(reach)
+    return Method(*_tableau(rtol < _TIGHT), *limits)
 
 
-def integrate(
-    rate: Callable[[Floats, float], Floats],
-    start: Floats,
-    times: Floats,
-    rtol: float,
-    atol: float,
-    max_steps: int,
-    jacobian: Callable[[Floats, float], Floats] | None = None,
-    band: int | None = None,
-    longest_step: float = 0.0,
-) -> Floats:
-    """Return the states at the times, or all NaN if they blow up or need too many steps.
+@cache
+def _tableau(tight: bool) -> tuple[Floats, Floats, Floats, int, float, int]:
+    """Return Dormand and Prince's pair of order 8 or 5, with SciPy's coefficients."""
+    pair = DOP853 if tight else RK45
+    stages = np.zeros((pair.n_stages + 1, pair.n_stages))
+    stages[:-1, : pair.A.shape[1]], stages[-1] = pair.A, pair.B
+    errors = np.array([pair.E5, pair.E3 / 10] if tight else [pair.E, 0 * pair.E])
+    return stages, np.append(pair.C, 1), errors, pair.order, *((6.1, 7) if tight else (3.3, 4))
 
-    `max_steps` holds between two of the times.
-    `band` says that no state depends on one that stands more places than this from it.
+
+def new_run(
+    field: Field, coefficients: Floats, signal: Signal, how: Method, x: Floats, t: float, stop: Ints
+) -> Run:
+    """Return a run that stands at x at the time t. The coefficients are in the table's order."""
+    n, control = field.n, np.zeros(PATIENCE + 1)
+    control[PIECE] = max(int(signal.breaks.searchsorted(t, "right")) - 1, 0)
+    rows = np.zeros((len(how.nodes), n)), np.zeros((how.columns, n))
+    room = np.zeros(n), np.ones(field.n_monomials), *rows, np.zeros((n, n)), np.zeros((n, n))
+    model = field.table, coefficients, signal
+    return Run(*model, how, stop, np.array(x, float), *room, np.zeros(n, np.int64), control)
+
+
+def states_of(run: Run, times: Floats, kicks: Floats = _NO_KICKS) -> Floats:
+    """Return the states at rising times, which are NaN from where the run fails."""
+    states = np.full((len(times), len(run.x)), np.nan)
+    integrate(run, np.array(times, float), kicks, states)
+    return states
+
+
+def run_from(field: Field, starts: Floats, times: Floats, signal: Signal, how: Method) -> Floats:
+    """Return the run from each start, shape (starts, times, n)."""
+
+    def run(start: Floats, stop: Ints) -> Floats:
+        begun = new_run(field, field.coefficients, signal, how, start, times[0], stop)
+        return states_of(begun, times)
+
+    return np.reshape(in_threads(run, list(starts)), (len(starts), len(times), field.n))
+
+
+def in_threads(work: Callable[[Task, Ints], Result], tasks: Sequence[Task]) -> list[Result]:
+    """Return work(task, stop) for each task.
+
+    Compiled loops do not see Ctrl-C. So they run in other threads, and this one sets `stop`.
     """
-    if len(times) == 1:
-        return start[None]
-    sign = 1.0 if times[-1] > times[0] else -1.0
-    marks = [*(sign * times).tolist(), np.inf]
-    last, target, steps, repeats, retreats = float(times[0]), marks[1], 0, 0, 0
+    stop, queue = np.zeros(1, np.int64), iter(range(len(tasks)))
+    results: list[Any] = [None] * len(tasks)
 
-    def guarded(x: Floats, t: float) -> Floats:
-        nonlocal last, target, steps, repeats, retreats
-        result = rate(x, t)
-        if t != last:
-            retreats = retreats + 1 if sign * t < sign * last else 0
-            last, steps, repeats = t, steps + 1, 0
-            if sign * t >= target:
-                target, steps = marks[bisect(marks, sign * t)], 0
-        repeats += 1
-        # Near a blow-up, steps become too short to move the time at all.
-        stuck = repeats > _MOST_REPEATS + 10 * len(x) or retreats >= _MOST_RETREATS
-        if stuck or steps > max_steps or not isfinite(result.dot(result)):
-            raise _AbandonedError
-        return result
+    def serve() -> None:
+        for k in queue:
+            if not stop[0]:
+                results[k] = work(tasks[k], stop)
 
-    options = {"atol": atol, "mxstep": _NO_LIMIT, "ml": band, "mu": band}
-    options |= {"rtol": max(rtol, _FINEST), "hmax": longest_step}
-    try:
-        with np.errstate(all="ignore"):
-            states, info = odeint(guarded, start, times, Dfun=jacobian, full_output=True, **options)
-        if info["message"] == "Integration successful.":
-            return states
-    except (_AbandonedError, ODEintWarning):  # the caller's filters may make a warning an error
-        pass
-    return np.full((len(times), len(start)), np.nan)
+    size = max(min(len(tasks), _cores()), 1)
+    with ThreadPoolExecutor(size) as pool:
+        try:
+            workers = [pool.submit(serve) for _ in range(size)]
+            while wait(workers, _POLL).not_done:
+                pass
+        finally:
+            stop[0] = 1
+    for worker in workers:
+        worker.result()
+    return results
+
+
+@cache
+def _cores() -> int:
+    """Return the cores to use. joblib's workers are given a smaller share, in this variable."""
+    share = os.environ.get("NUMBA_NUM_THREADS", "")
+    return int(share) if share.isdigit() else int(cpu_count())

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from .._polynomials.indices import Floats, degree_of, monomials
+from .._polynomials.indices import Floats
 from .field import Field
+from .integration import method, run_from
+from .signals import constant
 
-_PIECES = 20
+_TOLERANCE = 1e-6
+_MOST_STEPS = 300  # between two times; it stops a model that spins ever faster
 _FARTHEST = 2.5  # escape radii; an attractor may reach farther than the data did
 
 
@@ -19,13 +22,6 @@ def escape_radius(n: int) -> float:
 
 def long_run(field: Floats, start: Floats, times: Floats) -> Floats | None:
     """Return a run of dz/dt = field, or None if it escapes."""
-    n = len(field)
-    model = Field(monomials(n, degree_of(n, field.shape[1])), field)
-    pieces = [start[None]]
-    # Far out, a model can spin very fast, so the run is checked piece by piece.
-    for some in np.array_split(times, _PIECES):
-        piece = model.integrate(pieces[-1][-1], some, 1e-6, 1e-6, max_steps=300)
-        if piece is None or np.abs(piece).max() > _FARTHEST * escape_radius(n):
-            return None
-        pieces.append(piece)
-    return np.vstack(pieces[1:])
+    how = method(_TOLERANCE, _TOLERANCE, _MOST_STEPS, _FARTHEST * escape_radius(len(field)))
+    run = run_from(Field.graded(field), start[None], times, constant(), how)[0]
+    return None if np.isnan(run).any() else run

@@ -1,5 +1,7 @@
 """The automatic strategy: estimate a few models, bound the best, and judge them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._bounding.context import FitContext, Limits
@@ -18,6 +20,8 @@ from .._polynomials.indices import Floats
 from .contest import Contest, Entry
 from .preparation import prepare, workable
 from .report import FitReport, Outcome
+
+_WILD = 10.0  # standard deviations of the noise
 
 
 def fit_automatically(
@@ -60,13 +64,21 @@ def fit_automatically(
         candidates[attempts.index(best.attempt)],
         _reason(judge, best),
         unconstrained.error,
-        noise=first_fit.noise,
+        noise=first_fit.noise.typical if first_fit.noise else None,
+        held_inputs=records is not None and records.held,
         confinement=confinement_size(context, best.attempt),
     )
     warnings = diagnose(first_fit, judge, best.attempt, best.verdict, unconstrained, library)
-    steps, errors = contest.bounder.steps, best.estimate.spread()
+    steps, errors = contest.bounder.steps, best.estimate.standard_errors()
     history, confining = [proof.coefficients()], best.attempt.confining
-    return Outcome(proof, report, steps, history, warnings, confining, errors, first_fit.denoised)
+    outcome = Outcome(
+        proof, report, steps, history, warnings, confining, errors, first_fit.denoised
+    )
+    outcome = replace(outcome, unconfined=best.estimate.in_x())
+    if first_fit.noise is None:
+        return outcome
+    uncertainty = first_fit.uncertainty(best.verdict.field, best.estimate.directions())
+    return replace(outcome, uncertainty=uncertainty)
 
 
 def _admissible(estimate: Estimate, limits: Limits) -> Estimate:
@@ -87,9 +99,13 @@ def _dense_degrees(context: FitContext) -> list[int]:
 
 
 def _completed(records: Records, first_fit: FirstFit) -> Floats:
-    """Return the readings, with the denoised states in the missing cells."""
-    assert first_fit.denoised is not None
-    return np.hstack([np.where(np.isnan(records.x), first_fit.denoised, records.x), records.u])
+    """Return the readings, with the denoised states in place of missing and wild ones."""
+    states = first_fit.denoised
+    assert states is not None and first_fit.noise is not None
+    credible = (
+        np.abs(records.x - states) <= np.ptp(states, axis=0) + _WILD * first_fit.noise.typical
+    )
+    return np.hstack([np.where(credible, records.x, states), records.u])
 
 
 def _reason(judge: Judge, best: Entry) -> str:

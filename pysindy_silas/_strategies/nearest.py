@@ -34,7 +34,7 @@ def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits:
     x = np.vstack(
         [points[:: len(points) // _MOST_POINTS + 1], points[[*points.argmin(0), *points.argmax(0)]]]
     )
-    samples = Samples(x, Field(monomials(n, degree), rows).value(x.T).T, np.ones(len(x)))
+    samples = Samples(x, Field.graded(rows).value(x.T).T, np.ones(len(x)))
     library = workable(
         with_confining_powers(Library(monomials(n, degree), n_inputs=n - len(coefficients))),
         samples,
@@ -66,4 +66,6 @@ def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits:
         "make up for the change."
     ]
     history, noticed = [proof.coefficients()], change > _NOTICEABLE
-    return Outcome(proof, report, bounder.steps, history, warnings * noticed, best.confining)
+    return Outcome(
+        proof, report, bounder.steps, history, warnings * noticed, best.confining, unconfined=rows
+    )

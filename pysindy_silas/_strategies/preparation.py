@@ -26,14 +26,24 @@ def require_feasible(library: Library, limits: Limits) -> int:
     n, degree = library.n, int(min(library.degree, library.equation_degree, 2))
     if not limits.allows_structure(library):
         require_size(n, degree, limits.lyapunov_degree, limits.solver, limits.max_size)
-    elif n > MOST_STATES[degree] or count(n, degree) > limits.max_size:
+    require_few_states(n, degree)
+    if count(n, degree) > limits.max_size:
         raise ProblemTooLargeError(
-            f"{n} states at degree {degree} are too many: the limits are {MOST_STATES[2]} states "
-            f"for a quadratic model, {MOST_STATES[1]} for a linear one, and "
-            f"max_size={limits.max_size:,} terms an equation. "
-            "Use fewer states, such as the leading POD modes."
+            f"{n} states at degree {degree} are too many for max_size={limits.max_size:,} terms an "
+            "equation. Raise it, or use fewer states, such as the leading POD modes."
         )
     return degree
+
+
+def require_few_states(n: int, degree: int) -> None:
+    """Raise ProblemTooLargeError, before any library is built, if no setting would help."""
+    if n > MOST_STATES[degree]:
+        raise ProblemTooLargeError(
+            f"{n} states at degree {degree} are too many: the limits are {MOST_STATES[2]} states "
+            f"for a quadratic model, and {MOST_STATES[1]} for a linear one. Is the array "
+            "transposed? It needs a row for each time. Otherwise use fewer states, such as the "
+            "leading POD modes."
+        )
 
 
 def workable(library: Library, samples: Samples, limits: Limits) -> Library:

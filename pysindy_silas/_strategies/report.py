@@ -2,11 +2,15 @@
 
 import textwrap
 from dataclasses import dataclass, field
+from typing import Any
 
 from .._bounding.candidate import Candidate
+from .._data.uncertainty import Uncertainty
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats, Mask
 from .._proof.statement import Proof
+from .._tables.schema import ROWS, SECONDS
+from .._text import shown
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +36,14 @@ class FitReport:
     confinement : float
         How much the confining terms, or `make_bounded`, changed the field on the data, in RMS and
         relative to the field.
+    process_noise : ndarray of shape (n_states,) or None
+        The strength of whatever moves each state and is not in the model, such as random forcing:
+        in a short time t, it moves the state by about ``process_noise * sqrt(t)``.
+    held_inputs : bool
+        Whether the fit took each input to stay constant from one sample to the next.
+    time_unit : str or None
+        ``"seconds"`` for dates and durations, ``"rows"`` if no times were given, the name of the
+        times' column, or None for plain numbers.
     """
 
     candidates: tuple[Candidate, ...]
@@ -45,6 +57,12 @@ class FitReport:
     states: list[Floats] | None = field(default=None, compare=False)
     inputs: list[Floats] | None = field(default=None, compare=False)
     confinement: float = 0.0
+    process_noise: Floats | None = field(default=None, compare=False)
+    held_inputs: bool = False
+    time_unit: str | None = None
+    # These two hold plain values, so that a pickle outlives changes to private classes.
+    _schema: tuple[Any, ...] | None = field(default=None, compare=False)
+    _uncertainty: tuple[Any, ...] | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         width = max(len(each.name) for each in self.candidates)
@@ -78,6 +96,10 @@ class FitReport:
         if self.noise is not None:
             sizes = ", ".join(f"{a:.2g}" for a in self.noise)
             lines.append(textwrap.fill(f"Noise found in each state: {sizes}.", 100))
+        if self.time_unit:
+            named = self.time_unit not in (SECONDS, ROWS)
+            unit = f"the unit of {shown(self.time_unit)!r}" if named else self.time_unit
+            lines.append(f"Time is counted in {unit}.")
         return "\n".join(lines)
 
 
@@ -85,7 +107,8 @@ class FitReport:
 class Outcome:
     """A strategy's result. `history` holds models' coefficients in the user's monomials.
 
-    `confining` and `standard_errors` are laid out likewise. `denoised` has a row for each reading.
+    `confining`, `standard_errors` and the `uncertainty`'s directions are laid out likewise.
+    `denoised` has a row for each reading. `unconfined` is the model before it was bounded.
     """
 
     proof: Proof
@@ -96,3 +119,5 @@ class Outcome:
     confining: Mask | None = None
     standard_errors: Floats | None = None
     denoised: Floats | None = None
+    uncertainty: Uncertainty | None = None
+    unconfined: Floats | None = None

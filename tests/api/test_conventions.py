@@ -82,7 +82,8 @@ def test_no_global_state_changes():
 
         def state():
             seeds = random.getstate(), np.random.get_state()[1].tolist(), np.random.get_state()[2]
-            return seeds, list(warnings.filters), np.geterr(), threadpoolctl.threadpool_info()
+            pools = {pool["filepath"]: pool for pool in threadpoolctl.threadpool_info()}
+            return seeds, list(warnings.filters), np.geterr(), pools
 
         before = state()
         from pysindy_silas import SILASOptimizer

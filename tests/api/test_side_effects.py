@@ -17,6 +17,7 @@ def test_simulations_and_fits_never_touch_the_warning_filters(monkeypatch):
     x = np.linspace(1, 2, 20)[:, None]
     growing, callers = ps.SINDy().fit(x, t=1.0, x_dot=x**2), set()
     x = trajectory(cubic, [2, 0], 0.02, 300)
+    BoundedSINDy().fit(noisy(x, 0.01, 0), 0.02)  # Numba does so, on first use
     enter = warnings.catch_warnings.__enter__
 
     def recorded(self):

@@ -151,3 +151,11 @@ def test_a_driven_vector_field():
 def test_a_models_library():
     library, model = SECOND.unpickled("library"), SECOND.unpickled("model-bounded")
     assert library.get_feature_names(["x", "y", "z"]) == model.get_feature_names()
+
+
+def test_a_model_forecasts_although_its_release_could_not():
+    model = SECOND.unpickled("model-bounded")
+    coming = model.forecast(model.report_.readings[0][:350], 50, t=SECOND.dt)
+    lower, upper = coming.interval(0.99)
+    np.testing.assert_allclose(coming.states, SECOND.x[350:], atol=0.3)
+    assert np.all((lower < SECOND.x[350:]) & (SECOND.x[350:] < upper))

@@ -73,7 +73,7 @@ def as_estimate(name: str, fit: JointFit, scales: Floats, data: ReducedData) -> 
 
     edges = np.searchsorted(fit.mesh.left, fold_edges(len(fit.states), len(data.folds)))
     held_out = np.array([as_rows(fit.weights_without(slice(*ends))) for ends in pairwise(edges)])
-    errors = as_rows(np.sqrt(np.diag(fit.covariance)))
+    errors = np.reshape(list(map(as_rows, fit.covariance_root.T)), (-1, len(scales), size))
     estimate = Estimate.sparse(name, data, as_rows(field.weights), held_out, errors)
     # The states were fitted with the model, so its residual on them hides how unsure it is.
     unsure = np.hypot(estimate.validation_error, fit.relative_uncertainty)
@@ -108,7 +108,7 @@ def tuned_to_forecast(estimate: Estimate, track: Records, rates: Floats) -> Esti
         return None
     tuned = as_estimate(f"{estimate.name}, tuned to forecast", fit, scales, data)
     # Its misses are no white noise, so the held-out fits tell its standard errors better.
-    return replace(tuned, standard_errors=None)
+    return replace(tuned, error_directions=None)
 
 
 def _following(field: SparseField, track: Records, rates: Floats) -> JointFit | None:

@@ -141,11 +141,11 @@ class JointFit:
         return (flat - flat @ basis @ basis.T).reshape(whitened.shape)
 
     @cached_property
-    def covariance(self) -> Floats:
-        """The covariance of the weights."""
+    def covariance_root(self) -> Floats:
+        """Times its transpose, this is the covariance of the weights."""
         inverse = _pseudo_inverse(self._factored[1])
         spare = max(self.n_readings - len(inverse), 1)
-        return inverse @ inverse.T * self.memory * self.cost / spare
+        return inverse * np.sqrt(self.memory * self.cost / spare)
 
     @property
     def relative_uncertainty(self) -> float:
@@ -154,7 +154,8 @@ class JointFit:
         values = monomial_values(np.hstack([self.states, self.mesh.nodes.u]), field.exponents)
         overlaps = values.T @ values * (field.equations[:, None] == field.equations)
         size = field.weights @ overlaps @ field.weights
-        return float(np.sqrt(abs(np.sum(overlaps * self.covariance) / size))) if size else 0.0
+        covariance = self.covariance_root @ self.covariance_root.T
+        return float(np.sqrt(abs(np.sum(overlaps * covariance) / size))) if size else 0.0
 
     def weights_without(self, steps: slice) -> Floats:
         """Return the weights that the other steps alone would give, to first order."""

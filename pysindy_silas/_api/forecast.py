@@ -1,0 +1,241 @@
+"""Forecasts from readings, with error bars."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._display.drawing import RUN_COLOUR, stacked_axes
+from .._errors import SimulationError
+from .._polynomials.indices import Floats, Ints
+from .._pysindy.models import model_terms, schema_of
+from .._simulation.field import Field
+from .._simulation.forecasting import Forecaster, Present
+from .._simulation.integration import in_threads, method
+from .._tables.future import later_inputs, later_times
+from .._tables.table import as_trajectories, is_pandas, shaped_like
+from .._tables.times import as_numbers, worded
+from .._tables.trajectories import Trajectories, read_later
+from .._text import shown
+from .domains import input_bounds_of
+from .signals import signal_of_samples, warn_if_outside
+from .uncertainty import uncertainty_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TOLERANCES = 1e-10, 1e-7  # of the forecast itself, and of the runs that only show its spread
+_MOST_STEPS = 100_000
+_MOST_PANELS = 8
+_SHOWN_PAST = 2.0  # times the forecast's length
+
+
+class Forecast:
+    """What a model expects of the readings to come. Get one from `forecast`.
+
+    Attributes
+    ----------
+    t : array of shape (n_times,)
+        The later times, as numbers or as dates, like those of the readings.
+    states : ndarray or DataFrame of shape (n_times, n_states)
+        The model's run from the estimate of the present state.
+    """
+
+    def __init__(self, t: Any, states: Any, spread: "_Spread | None", past: "_Past") -> None:
+        self.t, self.states, self._spread, self._past = t, states, spread, past
+
+    @cached_property
+    def _members(self) -> Floats:
+        assert self._spread is not None
+        return self._spread.members()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle holds plain arrays, so that it outlives changes to private classes.
+        return {
+            "t": self.t,
+            "states": self.states,
+            "_members": self._members,
+            "_past": tuple(self._past),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _spread=None, _past=_Past(*state["_past"]))
+
+    def interval(self, level: float = 0.9) -> tuple[Any, Any]:
+        """Return the lower and upper limits within which each later reading should fall.
+
+        They allow for the errors of the present state and of the coefficients, for process noise,
+        and for the noise of a reading. Each is shaped like `states`.
+
+        Parameters
+        ----------
+        level : float
+            The share of the readings to cover, between 0 and 1. The limits come from 512 runs, so
+            they are rough above 0.99.
+        """
+        if not (isinstance(level, Real) and 0 < float(level) < 1):
+            raise ValueError(f"level={level!r} is not valid: pass a share such as 0.9, for 90%.")
+        members, tail = self._members, (1 - level) / 2
+        # A run with other coefficients has no proof. If it blows up, it may have gone either way.
+        lower, upper = (
+            np.quantile(np.where(np.isnan(members), lost, members), share, 0, method="nearest")
+            for share, lost in ((tail, -np.inf), (1 - tail, np.inf))
+        )
+        names = self._past.names
+        return tuple(shaped_like(self.states, each, names, self.t) for each in (lower, upper))
+
+    def plot(self, axes: "Sequence[Axes] | None" = None, level: float = 0.9) -> "list[Axes]":
+        """Draw the latest readings, the forecast and its band.
+
+        Parameters
+        ----------
+        axes : sequence of matplotlib.axes.Axes, optional
+            One for each state. By default a new figure shows up to the first eight states.
+        level : float
+            As for `interval`.
+        """
+        names, times, readings, later = self._past
+        curves = [np.asarray(each, float).T for each in (self.states, *self.interval(level))]
+        recent = times >= times[-1] - _SHOWN_PAST * (later[-1] - times[-1])
+        axes = stacked_axes(min(len(names), _MOST_PANELS)) if axes is None else list(axes)
+        for ax, name, past, run, *band in zip(axes, names, readings.T, *curves, strict=False):
+            ax.plot(times[recent], past[recent], ".", color="0.55", markersize=3, label="readings")
+            ax.plot(later, run, color=RUN_COLOUR, linewidth=1.2, label="forecast")
+            label = f"{100 * level:g}% of readings"
+            ax.fill_between(later, *band, color=RUN_COLOUR, alpha=0.25, linewidth=0, label=label)
+            ax.set_ylabel(shown(name), parse_math=False)
+        axes[-1].set_xlabel("t")
+        axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+        return axes
+
+    def __repr__(self) -> str:
+        names, _, _, later = self._past
+        span = f"from t = {worded(later[0])} to {worded(later[-1])}"
+        return f"Forecast of {', '.join(map(shown, names))} at {len(later)} times, {span}"
+
+
+class _Past(NamedTuple):
+    names: tuple[str, ...]
+    times: np.ndarray
+    readings: Floats
+    later: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Spread:
+    forecaster: Forecaster
+    present: Present
+    times: Floats
+
+    def members(self) -> Floats:
+        return self.forecaster.ensemble(self.present, self.times)
+
+
+def forecast(
+    model: Any, x: Any, ahead: Any, *, t: Any = None, u: Any = None, u_ahead: Any = None
+) -> Forecast:
+    """Estimate the present state from the readings so far, and run the model on from there.
+
+    Parameters
+    ----------
+    model : BoundedSINDy, or pysindy.SINDy with a SILASOptimizer
+        Fitted to readings, so that it has learned their noise.
+    x, t, u
+        One record of the readings so far, as `BoundedSINDy.fit` takes them. It may have gaps and
+        outliers. One reading of each state is enough, and more give a better estimate.
+    ahead : int or array of shape (n_times,)
+        The number of steps to forecast, each as long as the readings' typical one, or the times.
+    u_ahead : array or table of shape (n_times, n_inputs), optional
+        The inputs at those times, or constants. Between samples, inputs are held or interpolated
+        as they were in the fit.
+
+    Returns
+    -------
+    Forecast
+
+    Raises
+    ------
+    ValueError
+        If the model has no estimate of the noise, or the readings, times or inputs cannot work.
+    SimulationError
+        If the run does not reach the last time.
+
+    Warns
+    -----
+    SILASWarning
+        If the model's proof does not cover an input.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pysindy_silas import BoundedSINDy, forecast
+    >>> t = np.linspace(0, 6, 200)
+    >>> x = 1 / (1 + 99 * np.exp(-t)) + 0.002 * np.random.default_rng(0).normal(size=200)
+    >>> coming = forecast(BoundedSINDy(2).fit(x, t), x, [7.0], t=t)
+    >>> lower, upper = coming.interval(0.99)
+    >>> coming.states.round(1).item(), (lower < 1 / (1 + 99 * np.exp(-7)) < upper).item()
+    (0.9, True)
+    """
+    exponents, coefficients = model_terms(model)
+    schema, errors = schema_of(model), uncertainty_of(model)
+    data = read_later(schema, x, t, u).screened()
+    _require_one_record(data)
+    times, readings = data.times[0], data.states[0]
+    assert data.instants is not None
+    later = later_times(data.instants[0], ahead, schema.step)
+    clock = np.append(times, as_numbers(later, data.instants[0][0]))
+    labels = _labels(later, x, t)
+    inputs = np.vstack([data.inputs[0], later_inputs(schema, u_ahead, later)])
+    warn_if_outside(inputs[len(times) - 1 :], input_bounds_of(model))
+
+    field = Field(exponents, coefficients)
+    signal = signal_of_samples(model, clock, inputs)
+    lowest = 0.0 if model.optimizer.certificate_.domain == "nonnegative" else -np.inf
+    exact, rough = (
+        Forecaster(field, errors, signal, method(a, a * errors.spreads.min(), _MOST_STEPS), lowest)
+        for a in _TOLERANCES
+    )
+    onward = clock[len(times) - 1 :]
+
+    def run(_: None, stop: Ints) -> tuple[Present, Floats]:
+        present = exact.present(times, readings, stop)
+        return present, exact.run(present.x, onward, stop)[1:]
+
+    ((present, states),) = in_threads(run, [None])
+    if np.isnan(states).any():
+        raise SimulationError(
+            f"The forecast from {present.x.tolist()} did not reach t={worded(later[-1])}. Check "
+            "that the readings are in the units of the fit, or ask for times closer together."
+        )
+    source = as_trajectories(x)[0]
+    names = schema.states
+    past = _Past(names, data.instants[0], readings, later)
+    return Forecast(
+        labels, shaped_like(source, states, names, labels), _Spread(rough, present, onward), past
+    )
+
+
+def _require_one_record(data: Trajectories) -> None:
+    if len(data.states) > 1:
+        raise ValueError(f"x holds {len(data.states)} records. Pass the one that is to go on.")
+    for name, column in zip(data.schema.states, data.states[0].T, strict=True):
+        if np.isnan(column).all():
+            raise ValueError(
+                f"The state {name!r} has no reading among the {len(column)} row(s), which is too "
+                "few to start from. Pass more of the record."
+            )
+
+
+def _labels(later: np.ndarray, x: Any, t: Any) -> Any:
+    """Return the later times as a pandas index in the readings' time zone, if those had one."""
+    source = as_trajectories(x)[0]
+    if not is_pandas(source):
+        return later
+    own = source[t] if isinstance(t, str) else source.index if t is None else t
+    index = sys.modules["pandas"].Index(later, name=getattr(own, "name", None))
+    zone = getattr(getattr(own, "dtype", None), "tz", None)
+    return index.tz_localize("UTC").tz_convert(zone) if zone and later.dtype.kind == "M" else index

@@ -1,0 +1,45 @@
+"""The errors that a fitted model has on record."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._data.records import Records
+from .._data.uncertainty import ReadingNoise, Uncertainty
+from .._estimation.process_noise import accumulated_error
+from .._pysindy.models import model_terms
+from .._simulation.field import Field
+from .._strategies.report import FitReport
+
+_MOST_DIRECTIONS = 200
+
+
+def uncertainty_of(model: Any) -> Uncertainty:
+    """Return a model's errors, with the directions laid out as `model_terms` has the terms."""
+    report = getattr(model.optimizer, "report_", None)
+    if report is None or report.noise is None or report.states is None:
+        raise ValueError(
+            "The model has no estimate of the noise, and a forecast needs one. Fit BoundedSINDy "
+            'or SILASOptimizer, with strategy="auto", to trajectories and without x_dot. To run '
+            "this model from an exact state, call simulate."
+        )
+    saved = report._uncertainty
+    errors = Uncertainty.from_arrays(saved) if saved else _from_earlier_release(model, report)
+    return replace(errors, directions=np.pad(errors.directions, ((0, 0), (0, 0), (0, 1))))
+
+
+def _from_earlier_release(model: Any, report: FitReport) -> Uncertainty:
+    """Work out the errors from the denoised states, with the coefficients' taken as independent."""
+    assert report.times and report.states and report.noise is not None
+    track = Records.join(report.times, report.states, report.inputs or ()).connected()[0]
+    slopes = track.interpolate(track.x, track.t, track.piece_of, degree=5, derivative=1)
+    spreads = np.maximum(track.x.std(axis=0), report.noise) + np.finfo(float).eps
+    rate = float(np.linalg.norm(slopes.std(axis=0) / spreads)) or 1 / track.t[-1]
+    misses = slopes - Field(*model_terms(model)).value(track.variables.T).T
+    sizes = np.nan_to_num(np.asarray(report.standard_errors))
+    places = np.argwhere(sizes)[:_MOST_DIRECTIONS]
+    directions = np.zeros((len(places), *sizes.shape))
+    directions[np.arange(len(places)), *places.T] = sizes[*places.T]
+    process_noise = accumulated_error(track, misses, 1 / rate)
+    return Uncertainty(ReadingNoise.uniform(report.noise), process_noise, directions, spreads, rate)

@@ -1,0 +1,118 @@
+"""The words of every claim, with each number rounded in the direction that keeps the claim true."""
+
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+from math import prod
+from typing import Any
+
+from .._proof.statement import Proof
+from .._text import shown
+from .printing import digits, number
+
+UP, DOWN = ROUND_CEILING, ROUND_FLOOR
+
+_MOST_DIGITS = 17  # enough for any float
+_BLUR = Fraction(1, 20)  # of an interval's width, by which rounding may move its ends
+
+
+def rounded(value: Fraction, precision: int, direction: str) -> Fraction:
+    context = Context(max(precision, 1), direction, Emax=10**9, Emin=-(10**9))
+    return Fraction(context.divide(Decimal(value.numerator), Decimal(value.denominator)))
+
+
+def in_words(value: Fraction, precision: int) -> str:
+    """Return a rounded number with all of its digits, laid out as for the given precision."""
+    exact = Context(10**5, Emax=10**9, Emin=-(10**9))
+    decimal = exact.divide(Decimal(value.numerator), Decimal(value.denominator)).normalize(exact)
+    size = max(len(decimal.as_tuple().digits), precision)
+    return digits(value, size) if size < _MOST_DIGITS - 1 else _plain(decimal)
+
+
+def as_number(value: Fraction, precision: int) -> Any:
+    """Return `in_words` as a SymPy number."""
+    return number(value, max(len(Decimal(in_words(value, precision)).as_tuple().digits), precision))
+
+
+def _plain(decimal: Decimal) -> str:
+    return f"{decimal:f}" if abs(decimal.adjusted()) < _MOST_DIGITS else f"{decimal:e}"
+
+
+def interval(
+    lower: Fraction, upper: Fraction, precision: int, outwards: bool
+) -> tuple[Fraction, Fraction]:
+    """Return rounded ends, with more digits where the interval is narrow for its place."""
+    for size in range(precision, max(precision, _MOST_DIGITS) + 1):
+        ends = (
+            rounded(lower, size, DOWN if outwards else UP),
+            rounded(upper, size, UP if outwards else DOWN),
+        )
+        if abs(ends[0] - lower) + abs(ends[1] - upper) <= _BLUR * (upper - lower):
+            break
+    else:
+        if not outwards and not lower.denominator & (lower.denominator - 1) and lower == upper:
+            return lower, upper  # a float has a decimal that ends
+    return ends
+
+
+def input_ranges(proof: Proof, precision: int) -> list[tuple[Fraction, Fraction]]:
+    """Return bounds that lie within those which the proof covers."""
+    pairs = zip(proof.domain.lower, proof.domain.upper, strict=True)
+    return [interval(*pair, precision, outwards=False) for pair in pairs]
+
+
+def decay(proof: Proof, precision: int) -> tuple[Fraction, Fraction]:
+    """Return a rate and a level for which v' <= rate (level - v) follows from the proof."""
+    rate, level, least = proof.c / proof.alpha, proof.b / proof.c, -proof.offset
+    for size in range(precision, precision + _MOST_DIGITS):
+        # A lower rate allows less growth where v is least, which a higher level must make up for.
+        slower = rounded(rate, size, DOWN)
+        higher = max(least + (level - least) * rate / slower, level)
+        if higher - level <= abs(level) / 10 ** (precision - 1):
+            break
+    return slower, rounded(higher, precision, UP)
+
+
+def lyapunov_precision(proof: Proof, precision: int) -> int:
+    """Return the digits that v's coefficients need, since far from the origin its terms cancel."""
+    centre = [abs(a) for a in proof.centre]
+    sizes = (
+        abs(a) * prod(x**k for x, k in zip(centre, e, strict=True) if k)
+        for e, a in proof.lyapunov.items()
+    )
+    scale = abs(proof.b / proof.c if proof.c else proof.growth) or 1
+    cancellation = int(min(sum(sizes) / scale / 10, 10**30))
+    return precision + (len(str(cancellation)) if cancellation else 0)
+
+
+def extent(
+    names: Sequence[str], lower: Sequence[float], upper: Sequence[float], precision: int
+) -> list[str]:
+    """Return a line for each state, with limits that enclose the given ones."""
+    pairs = zip(lower, upper, strict=True)
+    ends = (interval(Fraction(a), Fraction(b), precision, outwards=True) for a, b in pairs)
+    return [
+        f"  {shown(name)} from {in_words(a, precision)} to {in_words(b, precision)}"
+        for name, (a, b) in zip(names, ends, strict=False)
+    ]
+
+
+def coverage(proof: Proof, names: Sequence[str], precision: int = 4) -> str:
+    """Return what a proof is restricted to, as a phrase, or nothing if it covers everything."""
+    limits = zip(names[len(proof.field) :], input_ranges(proof, precision), strict=True)
+    ranges = [
+        f"{in_words(a, precision)} <= {shown(u)} <= {in_words(b, precision)}"
+        for u, (a, b) in limits
+    ]
+    parts = ["from nonnegative states"] * proof.domain.nonnegative
+    return ", ".join(parts + [f"under any input with {' and '.join(ranges)}"] * bool(ranges))
+
+
+def claim(proof: Proof, names: Sequence[str]) -> str:
+    text = "all solutions are bounded" + " and approach the absorbing set" * bool(proof.c)
+    covered = coverage(proof, names)
+    return (
+        text
+        + f", {covered}" * bool(covered)
+        + "; no state turns negative" * proof.domain.nonnegative
+    )

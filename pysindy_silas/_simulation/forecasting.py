@@ -1,0 +1,115 @@
+"""From readings to the present state, and from there to a run and to its likely errors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.stats import norm, qmc
+
+from .._data.uncertainty import Uncertainty
+from .._polynomials.indices import Floats, Ints
+from .field import Field
+from .integration import in_threads, new_run, states_of
+from .kernels.evaluation import Signal
+from .kernels.kalman import Filter, filter_readings
+from .kernels.steps import Method, Run
+
+_TURN = 0.2  # of the time scale: the longest step of an error's linearization, or between kicks
+_FIRST_READINGS = 3  # their median is the first guess, which one outlier cannot move
+_MEMBERS = 512
+_MOST_KICKS = 20_000  # in one run, beyond one for each of its times
+_NO_HISTORY = np.zeros((0, 0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Present:
+    """The estimate of a state. Its error is as `kernels.kalman` describes."""
+
+    x: Floats
+    covariance: Floats
+    sensitivity: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """A model with its errors and its inputs. No state starts below the `lowest` value."""
+
+    field: Field
+    errors: Uncertainty
+    signal: Signal
+    how: Method
+    lowest: Floats | float = -np.inf
+
+    @cached_property
+    def _directions(self) -> Floats:
+        return self.field.arranged(self.errors.directions)
+
+    def present(self, t: Floats, readings: Floats, stop: Ints) -> Present:
+        """Return the state at the last time, given at least one reading of each state."""
+        readings, begun = np.array(readings, float, order="C"), 0
+        variances, t = np.ascontiguousarray(self.errors.variances(readings)), np.array(t, float)
+        while True:
+            run = self._run(_first_guess(readings, begun), t[begun], stop)
+            state = self._filter(np.diag(self.errors.spreads**2))
+            rest = t[begun:], readings[begun:], variances[begun:]
+            # If the model's run fails, the filter starts afresh from the next reading.
+            begun += filter_readings(run, state, *rest, _NO_HISTORY)
+            if begun == len(t) or stop[0]:
+                return Present(np.maximum(run.x, self.lowest), state.covariance, state.sensitivity)
+
+    def run(self, x: Floats, t: Floats, stop: Ints) -> Floats:
+        """Return the states at the times, which are NaN from where the run fails."""
+        return states_of(self._run(x, t[0], stop), t)
+
+    def linearized_run(self, x: Floats, t: Floats, stop: Ints) -> tuple[Floats, Floats]:
+        """Return `run`, and its derivatives by the directions, of shape (times, n, directions)."""
+        n, unread = len(x), np.full((len(t), len(x)), np.nan)
+        history = np.full((len(t), n, 1 + len(self._directions)), np.nan)
+        begun = self._run(x, t[0], stop), self._filter(np.zeros((n, n)))
+        filter_readings(*begun, np.array(t, float), unread, unread, history)
+        return history[..., 0], history[..., 1:]
+
+    def ensemble(self, present: Present, t: Floats) -> Floats:
+        """Return readings that might follow the present, of shape (members, times after t[0], n).
+
+        Each member has its own start, coefficients, random kicks and error of reading.
+        """
+        n, errors = len(present.x), self.errors
+        longest = max(_TURN / errors.rate, (t[-1] - t[0]) / _MOST_KICKS)
+        rows = np.append(0, np.cumsum(np.ceil(np.diff(t) / longest).astype(int)))
+        times = np.interp(np.arange(rows[-1] + 1), rows, t)
+        kick_sizes = np.sqrt(np.diff(times)[:, None, None] / 2 * errors.process_noise)
+        values, vectors = np.linalg.eigh(present.covariance / np.outer(*[errors.spreads] * 2))
+        root = errors.spreads[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+        draws = norm.ppf(qmc.Sobol(2 * n + len(self._directions), rng=0).random(_MEMBERS))
+
+        def member(k: int, stop: Ints) -> Floats:
+            reading, own, shared = np.split(draws[k], [n, 2 * n])
+            x = np.maximum(present.x + root @ own + present.sensitivity @ shared, self.lowest)
+            coefficients = self.field.coefficients + np.tensordot(shared, self._directions, 1)
+            kicks = kick_sizes * np.random.default_rng(k).normal(size=(len(kick_sizes), 2, n))
+            run = new_run(self.field, coefficients, self.signal, self.how, x, t[0], stop)
+            states = states_of(run, times, kicks)[rows[1:]]
+            return states + reading * np.sqrt(errors.variances(states))
+
+        return np.array(in_threads(member, range(_MEMBERS)))
+
+    def _run(self, x: Floats, t: float, stop: Ints) -> Run:
+        return new_run(self.field, self.field.coefficients, self.signal, self.how, x, t, stop)
+
+    def _filter(self, covariance: Floats) -> Filter:
+        n, size = len(covariance), len(self._directions)
+        longest = float(_TURN / self.errors.rate)
+        model = np.array(self.errors.process_noise, float), self._directions, longest
+        room = np.zeros(n), np.zeros((n, n)), np.zeros((n, max(n, size)))
+        return Filter(*model, covariance, np.zeros((n, size)), np.zeros(n, np.int64), *room)
+
+
+def _first_guess(readings: Floats, begun: int) -> Floats:
+    """Return a state near the readings from a row on or, where none follow, near the last."""
+    guess = []
+    for column in readings.T:
+        rows = np.flatnonzero(~np.isnan(column))
+        near = rows[min(np.searchsorted(rows, begun), len(rows) - 1) :][:_FIRST_READINGS]
+        guess.append(np.sort(column[near])[len(near) // 2] if len(near) % 2 else column[near[0]])
+    return np.array(guess)
