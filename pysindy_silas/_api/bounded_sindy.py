@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._bounding.confining_terms import with_confining_powers
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
-from .._estimation.first_fit import plain_samples
+from .._estimation.estimators import plain_samples
 from .._polynomials.indices import Floats, Ints, Mask, count, monomials, position
 from .._pysindy.arrays import Layout
 from .._pysindy.library import MonomialLibrary, is_weak, library_exponents, require_linear_terms
@@ -180,7 +180,7 @@ class BoundedSINDy(ps.SINDy):
             require_feasible(library, plan.limits)
             library = with_confining_powers(library)
         samples, readings = _observations(data)
-        outcome = plan.run(samples, readings.connected if readings else None, library)
+        outcome = plan.run(samples, readings, library)
         return self._adopt(optimizer, outcome, exponents, data.schema, readings)
 
     def _blank_optimizer(self) -> SILASOptimizer:
@@ -344,7 +344,7 @@ def _observations(data: Trajectories) -> tuple[Samples, Readings | None]:
     states, rates, inputs = map(np.vstack, (data.states, data.rates, data.inputs))
     weights, usable = usable_rows(states, rates, None)
     points, rates = np.hstack([states, inputs]), np.hstack([rates, 0 * inputs])
-    return Samples(points[usable], rates[usable], weights[usable]), None
+    return Samples(points[usable], rates[usable], weights[usable], step=data.schema.step), None
 
 
 def _complete_rows(data: Trajectories) -> Mask:

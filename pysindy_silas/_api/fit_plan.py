@@ -10,7 +10,7 @@ import numpy as np
 
 from .._bounding.context import Limits
 from .._data.precision import explain_lost_precision, require_precision
-from .._data.records import Records
+from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._display.progress import progress_of
 from .._errors import SILASWarning
@@ -23,6 +23,7 @@ from .._sos.threads import one_thread
 from .._strategies.automatic import fit_automatically
 from .._strategies.paper import fit_paper
 from .._strategies.report import Outcome
+from .._strategies.review import reviewed
 from .._tables.schema import Schema
 from .domains import is_nonnegative, make_domain, ordered_bounds, require_nonnegative
 from .initializer import LyapunovInitializer, start_settings
@@ -50,22 +51,22 @@ class FitPlan:
         domain = make_domain(ordered_bounds(self.input_bounds, schema), inputs, self.nonnegative)
         return replace(self, limits=replace(self.limits, domain=domain))
 
-    def run(self, samples: Samples, records: Records | None, library: Library) -> Outcome:
+    def run(self, samples: Samples, readings: Readings | None, library: Library) -> Outcome:
         """Fit the readings or, with none or with the paper's strategy, the samples."""
         if self.nonnegative:
-            states = samples.x[:, : library.n_states] if records is None else records.x
+            states = samples.x[:, : library.n_states] if readings is None else readings.connected.x
             require_nonnegative(states, in_order=samples.averages is None)
         with (
             one_thread(),
             explain_lost_precision(samples, min(library.degree, library.equation_degree)),
         ):
             if self.strategy == "paper":
-                outcome = self._paper(samples, library)
+                outcome = reviewed(self._paper(samples, library), readings or samples, library)
             else:
                 long = library.n >= _SLOW_STATES or samples.x.size >= _SLOW_READINGS
                 with progress_of(self.limits.solver.verbose, self.progress, long) as progress:
                     outcome = fit_automatically(
-                        samples, records, library, self.frame_of, self.limits, progress
+                        samples, readings, library, self.frame_of, self.limits, progress
                     )
             require_precision(outcome.history[-1], samples)
         return outcome

@@ -4,22 +4,31 @@ from typing import Any
 
 import numpy as np
 
+from .._data.readings import Readings
+from .._data.samples import Library, Samples
+from .._data.series import as_records, find_runs
+from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
+from .._simulation.field import Field
 from .._sos.threads import one_thread
 from .._strategies.nearest import bound_nearest
+from .._strategies.review import reviewed
 from .._tables.names import names_for
-from .._tables.trajectories import read_later
+from .._tables.trajectories import Trajectories, read_later
 from .bounded_sindy import BoundedSINDy
 from .fit_plan import plan_fit
 from .optimizer import SILASOptimizer
 
 
-def make_bounded(model: Any, x: Any, u: Any = None) -> BoundedSINDy:
+def make_bounded(model: Any, x: Any, u: Any = None, *, t: Any = None) -> BoundedSINDy:
     """Return a provably bounded model that is as near as it can be to a given one.
 
     The given model's terms are kept. If it cannot be proved bounded as it stands, each equation
     gets one small term of a higher degree. ``report_.confinement`` says by how much the field
     changed on `x`, relative to its size.
+
+    If `x` holds trajectories, the model is also run against them. The report says how well it
+    follows them, and a poor model gets a warning.
 
     Parameters
     ----------
@@ -30,6 +39,9 @@ def make_bounded(model: Any, x: Any, u: Any = None) -> BoundedSINDy:
         set holds them. Rows with a NaN are skipped.
     u : array of shape (n_samples, n_inputs), or a list of them, optional
         The inputs, if the model has any. The proof covers their range.
+    t : str, float, array of shape (n_samples,), or a list of them, optional
+        The times, as `BoundedSINDy.fit` takes them. By default they are worked out from the model's
+        own speed along `x`, which cannot show a model that is only too fast or too slow.
 
     Returns
     -------
@@ -55,7 +67,7 @@ def make_bounded(model: Any, x: Any, u: Any = None) -> BoundedSINDy:
     exponents, coefficients = model_terms(model)
     n, schema = len(coefficients), schema_of(model)
     names_for(exponents.shape[1], schema.states + schema.inputs, len(schema.inputs))
-    data = read_later(schema, x, u=u, timed=False).screened()
+    data = read_later(schema, x, t, u, timed=t is not None).screened()
     points = np.hstack([np.vstack(data.states), np.vstack(data.inputs)])
     points = points[~np.isnan(points).any(axis=1)]
     if len(points) < 2:
@@ -66,6 +78,24 @@ def make_bounded(model: Any, x: Any, u: Any = None) -> BoundedSINDy:
     plan = plan_fit(optimizer.get_params(deep=False)).covering(points[:, n:], schema)
     with one_thread():
         outcome = bound_nearest(exponents, coefficients, points, plan.limits)
+        if readings := _readings(data, Field(exponents, coefficients), points):
+            library = Library(
+                exponents[coefficients.any(axis=0) | (exponents.sum(axis=1) <= 1)],
+                n_inputs=len(schema.inputs),
+            )
+            outcome = reviewed(outcome, readings, library)
     columns = exponents[:-1]  # the last is the intercept's
     bounded = BoundedSINDy(max(1, int(columns.sum(axis=1).max())))
     return bounded._adopt(optimizer, outcome, columns, schema, None)
+
+
+def _readings(data: Trajectories, field: Field, points: Floats) -> Readings | None:
+    """Return the trajectories, or None if the points are scattered."""
+    if data.instants is not None:
+        return data.readings()
+    rates = np.zeros_like(points)
+    rates[:, : field.n] = field.value(points.T).T
+    samples = Samples(points, rates, np.ones(len(points)))
+    runs = find_runs(samples.leading(field.n), samples.tight_frame().leading(field.n))
+    records = as_records(samples, runs, field.n)
+    return Readings.of_records(records, None) if records else None

@@ -238,9 +238,7 @@ class SILASOptimizer(BaseOptimizer):
             readings = _screened(Readings.of_records(arrays.records, caller.times), schema)
             schema = replace(schema, step=readings.whole.step)
         inputs = samples.x[:, library.n_states :] if caller.inputs is None else caller.inputs
-        outcome = plan.covering(inputs, schema).run(
-            samples, readings.connected if readings else None, library
-        )
+        outcome = plan.covering(inputs, schema).run(samples, readings, library)
         if caller.ensemble is not None:
             warnings.warn(ENSEMBLE_ADVICE, SILASWarning, stacklevel=2)
         keep_outcome(self, outcome, arrays.layout, schema, readings)

@@ -37,8 +37,7 @@ def keep_outcome(
             layout.arranged(each[:n]) * (coefficients != 0) for each in errors_found.directions
         ]
         arrays = replace(errors_found, directions=np.reshape(moved, (-1, *coefficients.shape)))
-        strengths = np.sqrt(errors_found.process_noise)
-        report = replace(report, process_noise=strengths, _uncertainty=arrays.as_arrays())
+        report = replace(report, _uncertainty=arrays.as_arrays())
     if readings and outcome.denoised is not None:
         given, states = (
             readings.by_trajectory(readings.whole.x),

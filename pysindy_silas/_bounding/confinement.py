@@ -19,7 +19,7 @@ _NEAR = 100.0  # the radius up to which a set is sought in the data's own coordi
 def confine(context: FitContext, estimate: Estimate, log: list[Step], *, degree: int) -> Proof:
     """Add a confining term of an odd degree above the model's own, or any on the orthant."""
     everywhere = context.limits.domain.is_everywhere
-    if not everywhere or (estimate.is_sparse and context.is_transient):
+    if not everywhere or context.is_transient:
         with suppress(*[CertificationError] * everywhere):
             term = pure_powers_confinement(context, estimate, degree)
             return _prove_confined(context, estimate, term, degree, log)

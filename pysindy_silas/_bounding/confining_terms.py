@@ -32,9 +32,7 @@ _RADII = 2 * 1.04 ** np.arange(475)
 _LARGEST_CHANGE = 3e-4  # the most that a sparse model is changed, however large that makes the set
 _USUAL_DEGREE = 7  # a higher one is smaller still on the data, but stiffer beyond them
 _MOST_UNEVEN = 16.0  # between one equation's strength and the typical one
-_SMALL_SHARE = 0.008  # the most that one confining monomial may be of its equation, in RMS
-# Once they are under the first, the set's radius may grow by at most the second to shrink them.
-_TOLERATED_SHARE, _RADIUS_GROWTH = 0.03, 3.0
+_SMALL_SHARE = 0.005  # the most that one confining monomial may be of its equation, in RMS
 _PENALTIES = 10.0 ** np.arange(-4.5, 0.1, 0.25)
 _REACH = 3.0  # how many times beyond the data a plain power stays that small
 # A relative change of a sparse model's own coefficient weighs this much beside one of the field.
@@ -58,52 +56,52 @@ def shaped_confinement(context: FitContext, estimate: Estimate, degree: int) -> 
         run = long_run(estimate.field, *context.sequel)
         if run is not None:
             visited = np.vstack([visited, run[:: max(1, len(run) // len(visited))]])
-    shape, support = confining_shape(estimate, context.data, degree, visited, rate)
-    strength, radius = _best_trade(context, estimate, shape, visited)
-    largest = _RADIUS_GROWTH * radius
-    if estimate.is_readable:
+    penalties, trades = np.zeros(context.frame.n), []
+    for penalty in _PENALTIES:
+        shape, support = confining_shape(estimate, context.data, degree, visited, rate, penalties)
+        trade, too_large = _best_trade(context, estimate, shape, visited)
+        trades.append(trade)
+        if not too_large.any():
+            break
         # Far from the origin, large monomials cancel to a small term, but look like equations.
-        penalties = np.zeros(len(shape))
-        for penalty in _PENALTIES:
-            shares = _largest_shares(context, estimate, strength[:, None] * shape)
-            if shares.max() <= _SMALL_SHARE:
-                break
-            penalties[shares > _SMALL_SHARE] = penalty
-            reshaped, _ = confining_shape(estimate, context.data, degree, visited, rate, penalties)
-            trade = _best_trade(context, estimate, reshaped, visited)
-            if trade[1] > largest and shares.max() < _TOLERATED_SHARE:
-                break
-            shape, (strength, radius) = reshaped, trade
-    return Confinement(-strength[:, None] * shape, support, radius)
+        penalties = np.where(too_large, penalty, penalties)
+    _, radius, field = min(trades, key=lambda trade: trade[:2])
+    return Confinement(field, support, radius)
 
 
+@np.errstate(invalid="ignore")  # no strength is enough at the smallest radii
 def _best_trade(
     context: FitContext, estimate: Estimate, shape: Floats, visited: Floats
-) -> tuple[Floats, float]:
-    """Return each equation's strength, and the radius that they give."""
+) -> tuple[tuple[float, float, Floats], Mask]:
+    """Return the best score with its radius and its term, and the equations that hold it back."""
     strengths = _strengths_needed(context, estimate.field, shape)
     # For a set of given volume, the error is least if every equation is changed alike.
     sizes = np.sqrt(np.mean(evaluate(shape, visited) ** 2, axis=0)) + 1e-300
     weights = np.clip(np.median(sizes) / sizes, 1 / _MOST_UNEVEN, _MOST_UNEVEN)
     weights /= np.exp(np.mean(np.log(weights)))
     changes = strengths * np.linalg.norm(sizes * weights) / context.rate
-    scores = context.score(np.hypot(estimate.validation_error, changes), _RADII)
+    scores = context.score(np.hypot(estimate.error, changes), _RADII)
+    too_large = np.zeros(len(shape), dtype=bool)
     if estimate.is_readable and "level_penalty" not in context.chosen:
         # Equations come first: their own uncertainty buys no smaller set.
         scores = context.score(np.hypot(min(estimate.validation_error, EXACT), changes), _RADII)
         scores[changes > max(_LARGEST_CHANGE, changes.min())] = np.inf
+        shares = np.outer(strengths, weights * _largest_shares(context, estimate, shape, visited))
+        too_large = shares[np.argmin(scores)] > _SMALL_SHARE
+        scores[shares.max(axis=1) > max(_SMALL_SHARE, shares[-1].max())] = np.inf
     best = int(np.argmin(scores))
-    return weights * (strengths[best] if np.isfinite(strengths[best]) else context.rate), float(
-        _RADII[best]
-    )
+    strength = strengths[best] if np.isfinite(strengths[best]) else context.rate
+    return (scores[best], float(_RADII[best]), -strength * weights[:, None] * shape), too_large
 
 
-def _largest_shares(context: FitContext, estimate: Estimate, term: Floats) -> Floats:
+def _largest_shares(
+    context: FitContext, estimate: Estimate, term: Floats, visited: Floats
+) -> Floats:
     """Return the RMS of the term's largest monomial in x, over that of each equation."""
     frame, degree = context.frame, degree_of(*term.shape)
-    values = monomial_values(frame.to_x(context.points), monomials(frame.n, degree))
+    values = monomial_values(frame.to_x(visited), monomials(frame.n, degree))
     sizes = np.abs(term @ frame.polynomials_to_x(degree).T) * np.linalg.norm(values, axis=0)
-    speeds = np.linalg.norm(evaluate(estimate.field, context.points), axis=0)
+    speeds = np.linalg.norm(evaluate(estimate.field, visited), axis=0)
     return sizes.max(axis=1) / np.where(speeds, speeds, np.inf)
 
 

@@ -23,18 +23,18 @@ def with_jumps_resolved(records: Records) -> Records:
     """
     if not records.u.size or records.first.all():
         return records
-    jumps = jumps_of(records.u, records.first)
-    if jumps.mean() * _FEWEST_BETWEEN <= 1 and jumps.any():
+    if (jumps := rare_jumps(records.u, records.first)).any():
         return replace(records, first=records.first | jumps)
     return replace(records, held=_is_held(records))
 
 
-def jumps_of(u: Floats, first: Mask | None = None) -> Mask:
-    """Return the rows at which some input has jumped since the row before, in the same piece."""
+def rare_jumps(u: Floats, first: Mask | None = None) -> Mask:
+    """Return the rows at which some input has jumped since the row before, if they are few."""
     changes = np.abs(np.diff(u, axis=0)) * (1 if first is None else ~first[1:, None])
     usual = ndimage.median_filter(changes, (_NEIGHBOURS, 1), mode="reflect")
     least = np.maximum(_SUDDEN * usual, _SIZEABLE * np.ptp(u, axis=0))
-    return np.append(False, np.any(changes > least, axis=1))
+    jumps = np.append(False, np.any(changes > least, axis=1))
+    return jumps & (jumps.sum() <= max(len(jumps) / _FEWEST_BETWEEN, 1))
 
 
 def _is_held(records: Records) -> bool:

@@ -9,17 +9,17 @@ _MANY_STATES = 10  # the general program's size grows as the cube of this
 class Regime:
     """What the number of states changes.
 
-    With `refits_sparse`, sparse models are also fitted at lower degrees, and tuned to forecast.
+    With `refits_to_runs`, models are also fitted at lower degrees, by local speed, and to runs.
     With `uses_structure`, quadratic models are fitted and proved by the energy that they conserve.
     With `has_weak_modes`, the states are taken for a truncated expansion, whose last modes defeat
     every model. So the typical state is judged, where otherwise all count.
     """
 
-    refits_sparse: bool
+    refits_to_runs: bool
     uses_structure: bool
     has_weak_modes: bool
 
     @classmethod
     def of(cls, n_states: int) -> "Regime":
         many = n_states >= _MANY_STATES
-        return cls(refits_sparse=not many, uses_structure=many, has_weak_modes=many)
+        return cls(refits_to_runs=not many, uses_structure=many, has_weak_modes=many)

@@ -77,7 +77,8 @@ class Samples:
     In the weak form each row is an average over a stretch of time. `averages` then holds the
     averages of the library's monomials, which differ from the monomials of the average x, and
     `spreads` how far the states stray from x within each stretch. Stretches may overlap, so that
-    only an `independent_share` of the rows is new information.
+    only an `independent_share` of the rows is new information. The `step` between rows is what the
+    user has said, which may be a dummy if derivatives were supplied.
     """
 
     x: Floats
@@ -86,6 +87,7 @@ class Samples:
     averages: Floats | None = None
     spreads: Floats | None = None
     independent_share: float = 1.0
+    step: float | None = None
 
     @property
     def visited(self) -> Floats:
@@ -99,6 +101,13 @@ class Samples:
         stop = len(self.x) if stop is None else stop
         size = max(_CHUNK_ENTRIES // width, min(width, 2000))
         return (slice(first, min(first + size, stop)) for first in range(start, stop, size))
+
+    def head(self, size: int) -> "Samples":
+        """Return the first rows."""
+        names = [
+            a for a in ("x", "y", "weights", "averages", "spreads") if getattr(self, a) is not None
+        ]
+        return replace(self, **{name: getattr(self, name)[:size] for name in names})
 
     def leading(self, k: int) -> "Samples":
         """Return the samples of the first k variables."""

@@ -12,6 +12,8 @@ from .records import Records
 from .samples import Library, Samples
 
 _FEWEST_IN_RUN = 9
+_NOISE_ALONE = 0.4  # mean over difference of two steps: 0.29 for noise, 0.5 for random ones
+_EXACTLY = 1e-6
 _EVEN = 0.1  # the typical relative scatter of steps that noise alone can cause
 _FEWEST_IN_WINDOW, _FEWEST_WINDOWS = 7, 60
 
@@ -36,9 +38,11 @@ def find_runs(samples: Samples, frame: Frame) -> list[Run]:
     aligned = np.median(misses) < np.median(lengths) / 4
     if np.median(steps) <= 0 or not (aligned or np.median(lengths) < 0.3):
         return []
-    # Noise spoils single short moves, so only a long move that ignores the velocity is a break.
+    # Noise spoils single short moves, so with noise only a long one that goes astray is a break.
     astray = (misses > lengths / 4) | (steps <= 0) | (steps > 10 * np.median(steps))
-    edges = [0, *(np.flatnonzero(astray & (lengths > 4 * np.median(lengths))) + 1), len(samples.x)]
+    if np.median(np.linalg.norm(np.diff(moves, 2, axis=0), axis=1)) > np.median(lengths) / 4:
+        astray &= lengths > 4 * np.median(lengths)
+    edges = [0, *(np.flatnonzero(astray) + 1), len(samples.x)]
     return [
         Run(slice(start, stop), steps[start : stop - 1])
         for start, stop in pairwise(edges)
@@ -54,12 +58,36 @@ def as_records(samples: Samples, runs: list[Run], n_states: int) -> Records | No
         first[inner], steps[inner] = False, run.steps
     if first.mean() > 0.5:
         return None
-    typical = float(np.median(steps[~first]))
-    # Single steps are recovered less well than their median, so nearly even ones are made even.
-    if np.median(np.abs(steps[~first] / typical - 1)) < _EVEN:
+    own, typical = steps[~first], float(np.median(steps[~first]))
+    scatter, jitter = np.median(np.abs(own - typical)), np.median(np.abs(np.diff(own)))
+    if samples.step and abs(typical / samples.step - 1) < _EVEN:
+        typical = samples.step
+    # Single steps are recovered less well than their median. Noise that lengthens one of them
+    # shortens the next, which steps that are truly uneven do not.
+    paired = np.median(np.abs((own[1:] + own[:-1]) / 2 - np.median(own)))
+    if paired < _NOISE_ALONE * jitter or (typical == samples.step and scatter < _EVEN * typical):
         steps[:] = typical
     steps = np.where(first, typical, np.clip(steps, typical / 10, 10 * typical))
     return Records(np.cumsum(steps), samples.x[:, :n_states], samples.x[:, n_states:], first)
+
+
+def behind_increments(samples: Samples, n_states: int) -> Records | None:
+    """Return the readings, if each row's derivative is just its increment to the next row.
+
+    Users of randomly forced systems pass those, which are readings and not derivatives.
+    """
+    if samples.averages is not None or np.ptp(samples.weights):
+        return None
+    x, y = samples.x[:, :n_states], samples.y[:-1, :n_states]
+    moves, sizes = np.diff(x, axis=0), np.linalg.norm(y, axis=0) + 1e-300
+    steps = np.sum(moves * y / sizes**2, axis=1) / (np.sum((y / sizes) ** 2, axis=1) + 1e-300)
+    if not (step := np.median(steps)) > 0:
+        return None
+    # The steps must be even, since with one state any increment is its rate times some step.
+    holds = np.all(np.abs(moves - step * y) <= _EXACTLY * step * np.abs(y).mean(axis=0), axis=1)
+    if holds.mean() < 1 - 1 / _FEWEST_IN_RUN or len(x) < _FEWEST_WINDOWS:
+        return None
+    return Records(step * np.arange(len(x)), x, samples.x[:, n_states:], np.append(True, ~holds))
 
 
 def averaged(

@@ -63,6 +63,12 @@ class Uncertainty:
     def variances(self, x: Floats) -> Floats:
         return np.fmax(self.noise.at(x), (_LEAST * self.spreads) ** 2)
 
+    @classmethod
+    def of_coefficients(cls, directions: Floats, spreads: Floats, rate: float) -> "Uncertainty":
+        """Return the errors of a model that has no others."""
+        none = np.zeros(len(spreads))
+        return cls(ReadingNoise.uniform(none), none, directions, spreads, rate)
+
     def as_arrays(self) -> tuple[Floats | float, ...]:
         """Return what a pickle holds, so that it outlives changes to private classes."""
         noise = self.noise.levels, self.noise.variances

@@ -12,6 +12,7 @@ from .estimate import Estimate
 _RIDGES = 10.0 ** np.arange(-6.0, -0.9, 0.5)
 # The Chebyshev coefficients of a smooth field fall off geometrically, so the ridge rises likewise.
 _DECAY = 2.0
+_DEPENDENT = 1e-9  # of the largest singular value
 _SMOOTHNESS_SHARE = 0.01  # of the contracting prior, which alone would leave some terms free
 
 
@@ -77,3 +78,18 @@ def ridge_regressions(
         )
         for k in range(best, len(_RIDGES), 1 if contraction else 2)
     ]
+
+
+def full_model(whole: ReducedData, degree: int) -> Estimate:
+    """Return the least-squares fit of all the terms up to a degree, with none chosen or shrunk."""
+    data = whole.up_to(degree)
+    n, frame = data.frame.n, data.frame
+    rests = [training for training, _ in data.splits] if len(data.folds) > 1 else []
+    fields = [
+        (data.basis @ np.linalg.lstsq(r[:, :-n], r[:, -n:], _DEPENDENT)[0]).T
+        for r in (data.triangle, *rests)
+    ]
+    in_x = frame.axes @ fields @ frame.polynomials_to_x(data.library.degree).T * data.library.mask
+    return Estimate.sparse(
+        "linear" if degree == 1 else f"degree {degree}", whole, in_x[0], in_x[1:]
+    )

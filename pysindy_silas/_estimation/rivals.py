@@ -9,39 +9,51 @@ from .._data.reduction import ReducedData, reduce_data
 from .._polynomials.indices import Floats
 from .estimate import SLOWEST, Estimate
 from .first_fit import FirstFit
-from .lossless.choice import lossless_regressions
-from .ridge import ridge_regressions
+from .lossless.choice import lossless_regressions, modal_regressions
+from .ridge import full_model, ridge_regressions
+from .shooting import best_runner, fitted_to_runs
 from .sparse import sparse_regressions
-from .trajectory.estimates import tuned_to_forecast
 
 _LOWER_DEGREES = 3
+_MOST_FITTED_TO_RUNS = 300  # terms; each needs a derivative along every run
 _UNEVEN = 10.0  # the ratio of weights from which weighing by speed makes another model
 
 
 def rivals(first_fit: FirstFit, degrees: list[int], points: Floats) -> Iterator[Estimate]:
-    """Yield sparse models at other prices or tuned to forecast, and dense ones of some degrees."""
-    data, track, regime = first_fit.data, first_fit.track, first_fit.data.library.regime
-    others = list(first_fit.other_sparse())
+    """Yield sparse models at other prices or fitted to runs, and dense ones of some degrees."""
+    data, regime = first_fit.data, first_fit.data.library.regime
+    others, replay = [*first_fit.other_sparse(), full_model(data, 1)], first_fit.replay
     size = int(np.count_nonzero(first_fit.samples.weights))
     for degree in (
-        range(1, min(first_fit.sparse.degree, _LOWER_DEGREES + 1)) if regime.refits_sparse else ()
+        range(1, min(first_fit.sparse.degree, _LOWER_DEGREES + 1)) if regime.refits_to_runs else ()
     ):
         # So a larger library offers what a smaller one would have given.
         lower = sparse_regressions(data, degree, size)[0]
         others.append(replace(lower, name=f"sparse to degree {degree}"))
     yield from others
     for sparse in (first_fit.sparse, *others):
-        if track and regime.refits_sparse and sparse.is_readable:
-            yield from filter(None, [tuned_to_forecast(sparse, track, first_fit.samples.y)])
+        if replay and regime.refits_to_runs and sparse.is_readable:
+            yield from filter(None, [fitted_to_runs(sparse, replay)])
 
+    dense = list(_dense_models(first_fit, degrees, points))
+    yield from dense
+    small = [estimate for estimate in dense if estimate.n_terms <= _MOST_FITTED_TO_RUNS]
+    if replay and regime.refits_to_runs and (best := best_runner(small, replay)):
+        yield from filter(None, [fitted_to_runs(best, replay)])
+
+
+def _dense_models(first_fit: FirstFit, degrees: list[int], points: Floats) -> Iterator[Estimate]:
+    data, track, regime = first_fit.data, first_fit.track, first_fit.data.library.regime
     views = [
         data,
-        *filter(None, [_by_local_speed(first_fit) if track and regime.refits_sparse else None]),
+        *filter(None, [_by_local_speed(first_fit) if track and regime.refits_to_runs else None]),
     ]
     for degree in degrees:
-        if degree == 2 and regime.uses_structure and not data.library.n_inputs:
-            yield from lossless_regressions(data.up_to(2), first_fit.samples, points)
-            continue
+        if degree == 2 and not data.library.n_inputs:
+            if regime.uses_structure:
+                yield from lossless_regressions(data.up_to(2), first_fit.samples, points)
+                continue
+            yield from modal_regressions(data, points) if track and track.n > 1 else ()
         for view in views:
             for contraction in (0.0, data.rate) if track else (0.0,):
                 for dense in ridge_regressions(view, degree, points, contraction):

@@ -59,15 +59,15 @@ class Attractor:
         distances = [self._from_settled(np.vstack(blocks[draw])) for draw in draws]
         return max(_ALIKE, _BOTH_BY_CHANCE * float(np.quantile(distances, 0.8)))
 
-    def distances(self, field: Floats) -> tuple[float, float]:
+    def distances(self, field: Floats, forcing: Floats | float) -> tuple[float, float]:
         """Return how far two runs settle from the data: from their start, and from beside them.
 
         A model that follows the data only from exactly on them has no attractor there. Runs are
         compared over the same times as the data, which may still be decaying, and then go on.
         """
-        whole = long_run(field, self.states[0], 1.25 * self.times)
+        whole = long_run(field, self.states[0], 1.25 * self.times, forcing)
         beside = self.states[_POINTS // 2] + _NUDGE * directions(len(field), 2)[0]
-        nudged = long_run(field, beside, self.times)
+        nudged = long_run(field, beside, self.times, forcing)
         return (
             np.inf
             if whole is None

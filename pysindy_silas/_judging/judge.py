@@ -1,11 +1,13 @@
-"""The one criterion by which models are compared.
+"""The one score by which models are compared.
 
-A model's score is how far its forecasts miss stretches that were held out of its fit, combined with
-how far its own longer runs miss the data. A charge is added if long runs escape or, where the data
-recur, settle farther from them than chance would. All is in standard deviations of the states.
-Scattered samples admit only forecasts of no length: the residual.
+It is the typical miss of forecasts, in standard deviations of the readings, by fits that have not
+seen the stretch from which they forecast. Leads count for as long as any of the models says
+something. The score is raised if a long run escapes or, where the data recur, settles farther from
+them than chance would. Scattered samples admit only forecasts of no length: the residual.
 """
 
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -13,159 +15,148 @@ import numpy as np
 
 from .._estimation.estimate import EXACT, Estimate
 from .._estimation.first_fit import FirstFit
+from .._estimation.ridge import full_model
 from .._polynomials.indices import Floats, padded
 from .attractor import Attractor
-from .forecasts import Forecasts
+from .other_inputs import OtherInputs
+from .trials import NEGLIGIBLE, Trials
 
-_TIE = 0.15  # misses within this share are more than the data can tell apart
-_NEGLIGIBLE = 1e-3  # a miss that nobody would trade a term for
-_LAPS = 6, 24  # the horizons of held-out forecasts, and of long runs
-_TOLERANCES = 1e-7, 1e-6  # of their integration
-_MOST_NUDGE = 0.02  # in half-widths; the noise by which the starts of long runs are moved
-_COUNTED_SHARE = 0.93  # the share of the long runs that count
-_LEAST_MISS = (
-    0.5  # forecasts are not expected to miss by less than this share of an excess residual
-)
-_USELESS = 0.9  # a relative error
-_FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
+TIE = 1.15  # scores within this factor are more than the data can tell apart
+# A short record does not show the whole attractor, so a long run can raise a score only so far.
+_MOST_CHARGE = 4.0
+_TELLING = 0.8  # of the useless miss; a typical one below this still says something
 
 
 class Stage(IntEnum):
-    """How far a verdict has come. Each stage costs more, and as a rule only raises the score."""
+    """How far a verdict has come. The long run costs more, and can only raise the score."""
 
-    RESIDUAL = 0
     FORECAST = 1
-    LONG = 2
-    FINAL = 3
+    FINAL = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """The `score` of a field that was made from an estimate, and what it is made of.
+    """How a field that was made from an estimate has done.
 
-    `miss` is the forecasts' typical miss, and `lap_miss` that after about one lap.
+    `misses` are as `Trials` gives them, and `residual` is the held-out one. `run_error` is the miss
+    of the whole run, and `charge` the factor on the score for what long runs do.
     """
 
     estimate: Estimate
     field: Floats
     stage: Stage
-    score: float
-    miss: float = float("nan")
-    lap_miss: float = float("nan")
-    escapes: float = 0.0
+    residual: float
+    misses: Floats | None = None
+    run_error: float = float("nan")
     distance: float = float("nan")
-    charge: float = 0.0
-
-    @property
-    def tie(self) -> float:
-        """The highest score that counts as no worse. A large charge does not widen the margin."""
-        return self.score + _TIE * (self.score - self.charge)
+    charge: float = 1.0
+    run_uncertainty: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Judge:
-    """`floor` is the score of a perfect model: the noise, or a negligible miss.
-
-    A `lap` is the time in which the states would go once round, at their typical speed.
-    """
-
-    forecasts: Forecasts | None
-    long_runs: Forecasts | None
+    first_fit: FirstFit
+    trials: Trials | None
     attractor: Attractor | None
-    floor: float
-    lap: float
+    other_inputs: OtherInputs | None
+    _of_full_models: dict[int, float] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(cls, first_fit: FirstFit) -> "Judge":
-        track, frame, rate = first_fit.track, first_fit.data.frame, first_fit.data.rate
-        regime = first_fit.data.library.regime
-        if track is None:
-            return cls(None, None, None, 3 * EXACT, 1 / rate)
-        z = frame.to_z(track.variables)
-        track = replace(track, x=z[:, : track.n], u=z[:, track.n :])
-        noise = (
-            0
-            if first_fit.noise is None
-            else first_fit.noise.typical / np.diag(frame.axes)[: track.n]
+        replay, data = first_fit.replay, first_fit.data
+        if replay is None:
+            return cls(first_fit, None, None, None)
+        n, regime = replay.track.n, data.library.regime
+        noise = first_fit.reading_noise.in_units(
+            data.frame.centre[:n], np.diag(data.frame.axes)[:n]
         )
-        spreads = np.maximum(np.hypot(track.x.std(axis=0), noise), 0.01)  # a constant has no scale
-        floor = np.hypot(_NEGLIGIBLE, np.sqrt(np.mean((noise / spreads) ** 2)))
-        lap = float(2 * np.pi * np.linalg.norm(spreads) / rate)
-        short = Forecasts.by_stretch(
-            track, _LAPS[0] * lap, spreads, len(first_fit.data.folds), regime
+        trials = Trials(replay, noise, regime)
+        return cls(
+            first_fit,
+            trials if trials.origins else None,
+            Attractor.of(replay.track, regime),
+            OtherInputs.of(replay),
         )
-        long = Forecasts.all_over(
-            track, _LAPS[1] * lap, spreads, np.minimum(noise, _MOST_NUDGE), regime
-        )
-        return cls(short, long, Attractor.of(track, regime), float(floor), lap)
 
-    @property
-    def spans_a_lap(self) -> bool:
-        return self.forecasts is not None and self.forecasts.leads[-1] >= self.lap
+    def forecast(self, estimate: Estimate, field: Floats, residual: float) -> Verdict:
+        """Begin to judge an estimate's own field, or a bounded one that was made from it."""
+        if self.trials is None:
+            return Verdict(estimate, field, Stage.FINAL, residual)
+        fields = field[None]
+        if len(estimate.held_out):
+            # Whatever bounding has changed, it is taken to change in the held-out fits too.
+            parts = estimate.held_out, field, -estimate.field
+            size = max(part.shape[-1] for part in parts)
+            fields = np.asarray(sum(padded(part, size) for part in parts))
+        misses = self.trials.misses(fields, self.first_fit.process_noise_of(field))
+        verdict = Verdict(estimate, field, Stage.FORECAST, residual, misses)
+        if self.other_inputs and len(fields) > 1:
+            verdict = replace(verdict, run_uncertainty=self._run_uncertainty(verdict, fields))
+        return verdict if self.attractor else self.finished(verdict)
 
-    def open(self, estimate: Estimate, field: Floats, error: float, least: float) -> Verdict:
-        """Begin to judge an estimate's own field, or a bounded one that was made from it.
+    def of_linear_model(self) -> Verdict:
+        linear = self.first_fit.linear
+        return self.finished(self.forecast(linear, linear.field, linear.validation_error))
 
-        `error` is its held-out residual. The `least` of any model may be noise, which runs ignore.
+    def _run_uncertainty(self, verdict: Verdict, held_out: Floats) -> float:
+        """Return how unsure the runs are under other inputs.
+
+        Held-out fits do not show what choosing or shrinking terms on all the data has staked. So
+        unless a model explains the data, it is as unsure as the one with all terms of its degree.
         """
-        stage = Stage.RESIDUAL if self.forecasts else Stage.FINAL
-        least_miss = _LEAST_MISS * np.sqrt(max(error**2 - least**2, 0)) if self.forecasts else error
-        return Verdict(estimate, field, stage, float(np.hypot(least_miss, self.floor)))
+        assert self.other_inputs is not None
+        first_fit, estimate, known = self.first_fit, verdict.estimate, self._of_full_models
+        own = self.other_inputs.uncertainty(verdict.field, held_out)
+        if first_fit.explained and estimate.name == first_fit.sparse.name:
+            return own
+        if (degree := max(estimate.degree, 1)) not in known:
+            full = first_fit.linear if degree == 1 else full_model(first_fit.data, degree)
+            known[degree] = self.other_inputs.uncertainty(full.field, full.held_out)
+        return max(own, known[degree])
 
-    def advance(self, verdict: Verdict) -> Verdict:
-        """Take a verdict to its next stage."""
-        if self.forecasts is None or verdict.stage is Stage.FINAL:
+    def finished(self, verdict: Verdict) -> Verdict:
+        """Add what the model's own long runs show."""
+        if self.trials is None or verdict.stage is Stage.FINAL:
             return verdict
-        if verdict.stage is Stage.RESIDUAL:
-            return self._forecast(self.forecasts, verdict)
-        if verdict.stage is Stage.FORECAST:
-            return self._run_long(verdict)
-        return self._settle(verdict)
+        error = self.trials.run_error(*self.trials.whole_runs(verdict.field))
+        verdict = replace(verdict, stage=Stage.FINAL, run_error=error)
+        if np.isinf(error):
+            return replace(verdict, charge=_MOST_CHARGE, distance=np.inf)
+        if self.attractor is None:
+            # Where no stretch is like another, fits that lack one say only half of what there is.
+            miss = np.linalg.norm([min(error, 1), verdict.run_uncertainty, NEGLIGIBLE])
+            return replace(verdict, charge=float(miss**0.5))
+        distance = max(self.attractor.distances(verdict.field, self.first_fit.forcing))
+        charge = np.clip(distance / self.attractor.tolerance, 1, _MOST_CHARGE)
+        return replace(verdict, distance=distance, charge=float(charge))
 
-    def goes_astray(self, verdict: Verdict) -> bool:
-        """Whether long runs escape, or settle farther from the data than chance would."""
-        elsewhere = self.attractor is not None and verdict.distance > self.attractor.tolerance
-        return verdict.stage is Stage.FINAL and (verdict.escapes > 0 or elsewhere)
+    def scores(self, verdicts: Sequence[Verdict]) -> Floats:
+        """Return each verdict's score, over the leads at which any of them still says something."""
+        if self.trials is None:
+            return np.hypot([verdict.residual for verdict in verdicts], 3 * EXACT)
+        misses = np.array([self.by_lead(verdict) for verdict in verdicts])
+        best = misses.min(axis=0)
+        octaves = np.flatnonzero(self.excess(best) < _TELLING * self.excess(self.trials.useless))
+        last = octaves.max(initial=-1) + 1
+        # Long leads are few among octaves, and most of what a user's run consists of.
+        weights = np.sqrt(self.trials.leads) * self._counts(verdicts[0])
+        weights[max(last, np.argmax(weights > 0)) + 1 :] = 0
+        # In a geometric mean every lead counts, although misses grow along a forecast.
+        logs = np.log(np.hypot(np.nan_to_num(misses), NEGLIGIBLE))
+        return np.exp(logs @ weights / weights.sum()) * [verdict.charge for verdict in verdicts]
 
-    def follows(self, verdict: Verdict) -> bool:
-        """Whether the forecasts are about as good as the noise allows."""
-        return verdict.score <= _FOLLOWING[0] * self.floor + _FOLLOWING[1]
+    def by_lead(self, verdict: Verdict) -> Floats:
+        """Return the mean miss in each octave, or NaN if it holds no reading."""
+        assert verdict.misses is not None
+        counts = self._counts(verdict)
+        return np.nansum(verdict.misses, axis=0) / np.where(counts, counts, np.nan)
 
-    def _forecast(self, held_out: Forecasts, verdict: Verdict) -> Verdict:
-        # Whatever bounding has changed, it is taken to change in the held-out fits too.
-        estimate = verdict.estimate
-        parts = estimate.held_out, verdict.field, -estimate.field
-        size = max(part.shape[-1] for part in parts)
-        squares, _ = held_out.run(
-            np.asarray(sum(padded(part, size) for part in parts)), _TOLERANCES[0]
-        )
-        misses = np.sqrt(np.ma.filled(squares.mean(axis=-1), np.nan))
-        lap = misses[: max(1, np.searchsorted(held_out.leads, self.lap))]
-        late = float(np.nanmedian(lap[~np.isnan(lap).all(axis=1)][-1]))
-        score = _typical(np.hypot(misses, self.floor))
-        return Verdict(estimate, verdict.field, Stage.FORECAST, score, _typical(misses), late)
+    def excess(self, miss: Floats | float) -> Floats:
+        """Return the part of a miss that is not the readings' own noise."""
+        assert self.trials is not None
+        return np.sqrt(np.maximum(np.square(miss) - self.trials.floor**2, 0))
 
-    def _run_long(self, verdict: Verdict) -> Verdict:
-        assert self.long_runs is not None
-        squares, escapes = self.long_runs.run(verdict.field[None], _TOLERANCES[1])
-        # The worst few start where any model is lost, such as on an unstable equilibrium.
-        runs = np.sort(np.ma.compressed(squares.mean(axis=0)))
-        miss = max(np.sqrt(np.mean(runs[: round(_COUNTED_SHARE * len(runs))])), verdict.score)
-        charge = np.sqrt(escapes)
-        # Many neutral oscillators can mimic the statistics of chaos, and yet explain nothing of it.
-        charge += self.long_runs.regime.has_weak_modes and verdict.estimate.error > _USELESS
-        score = float(np.sqrt(verdict.score * miss) + charge)
-        stage = Stage.LONG if self.attractor else Stage.FINAL
-        return replace(verdict, stage=stage, score=score, escapes=escapes, charge=float(charge))
-
-    def _settle(self, verdict: Verdict) -> Verdict:
-        assert self.attractor is not None
-        distances = np.array(self.attractor.distances(verdict.field))
-        more = float(np.clip(distances - self.attractor.tolerance, 0, 1).mean())
-        verdict = replace(verdict, score=verdict.score + more, charge=verdict.charge + more)
-        return replace(verdict, stage=Stage.FINAL, distance=float(distances.max()))
-
-
-def _typical(misses: Floats) -> float:
-    """Return the geometric mean, which lets every lead count although errors grow along a run."""
-    return float(np.exp(np.nanmean(np.log(misses + 1e-12))))
+    @staticmethod
+    def _counts(verdict: Verdict) -> Floats:
+        assert verdict.misses is not None
+        return np.sum(~np.isnan(verdict.misses), axis=0)

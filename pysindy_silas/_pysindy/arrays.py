@@ -97,7 +97,8 @@ def _read_matrices(
         linear = layout.columns[np.searchsorted(places, pure_powers(n + n_inputs, 1)[:read])]
         x = np.hstack([features[:, linear].astype(float), given])
         _confirm(features[spot], x[spot], exponents, precision)
-        samples = Samples(x[usable], rates[usable], weights[usable])
+        step = caller.step or (caller.times and float(np.median(np.diff(caller.times[0]))))
+        samples = Samples(x[usable], rates[usable], weights[usable], step=step or None)
         if caller.ensemble is None and not np.ptp(weights):
             records = recover_records(x[:, :n], x[:, n:], rates[:, :n], caller, precision)
         if records and integer_type(method := getattr(model, "differentiation_method", None)):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._polynomials.indices import Floats, Ints, degree_of, monomials
-from .kernels.evaluation import Table, evaluate_points
+from .kernels.evaluation import MonomialProducts, evaluate_points
 
 _NO_RATES, _NO_SLOPES = np.zeros((0, 0)), np.zeros((0, 0, 0))
 
@@ -53,7 +53,7 @@ class Field:
 
 
 @lru_cache(maxsize=32)
-def _table(exponents: bytes, n_variables: int, n: int) -> tuple[Table, Ints, int]:
+def _table(exponents: bytes, n_variables: int, n: int) -> tuple[MonomialProducts, Ints, int]:
     """Return the table, the terms' places in it, and how many monomials the field itself needs."""
     # A monomial is the sorted tuple of its factors.
     rows = np.frombuffer(exponents, dtype=np.int64).reshape(-1, n_variables)
@@ -79,4 +79,4 @@ def _table(exponents: bytes, n_variables: int, n: int) -> tuple[Table, Ints, int
     arrays: list[Any] = [
         np.array(a, np.uint32).reshape(-1, k) for a, k in ((products, 2), (slopes, 4))
     ]
-    return Table(*arrays), own, width
+    return MonomialProducts(*arrays), own, width

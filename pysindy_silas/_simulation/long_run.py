@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from .._polynomials.indices import Floats
+from .._polynomials.indices import Floats, Ints
 from .field import Field
-from .integration import method, run_from
+from .integration import in_threads, method, new_run, states_of
+from .kernels.steps import Method
 from .signals import constant
 
 _TOLERANCE = 1e-6
-_MOST_STEPS = 300  # between two times; it stops a model that spins ever faster
-_FARTHEST = 2.5  # escape radii; an attractor may reach farther than the data did
+_MOST_STEPS = 5000  # between two times; it stops a model that spins ever faster
+_FARTHEST = 5.0  # half-widths; an attractor may reach farther than the data did
 
 
 def escape_radius(n: int) -> float:
@@ -17,11 +18,29 @@ def escape_radius(n: int) -> float:
 
     Among many states, one that strays matters less.
     """
-    return float(2 * np.sqrt(max(n / 3, 1)))
+    return float(_FARTHEST * np.sqrt(max(n / 3, 1)))
 
 
-def long_run(field: Floats, start: Floats, times: Floats) -> Floats | None:
-    """Return a run of dz/dt = field, or None if it escapes."""
-    how = method(_TOLERANCE, _TOLERANCE, _MOST_STEPS, _FARTHEST * escape_radius(len(field)))
-    run = run_from(Field.graded(field), start[None], times, constant(), how)[0]
+def trial_method(n: int) -> Method:
+    """Return how to integrate a candidate in z. Its run fails if it escapes."""
+    return method(_TOLERANCE, _TOLERANCE, _MOST_STEPS, escape_radius(n))
+
+
+def long_run(
+    field: Floats, start: Floats, times: Floats, forcing: Floats | float = 0.0
+) -> Floats | None:
+    """Return a run of dz/dt = field, which has no inputs, or None if it escapes.
+
+    `forcing` is the variance that random kicks give each state in unit time.
+    """
+    model, how = Field.graded(field), trial_method(len(field))
+    kicks = np.random.default_rng(0).normal(size=(len(times) - 1, 2, len(field)))
+    kicks *= np.sqrt(np.diff(times)[:, None, None] / 2 * forcing)
+
+    def work(x: Floats, stop: Ints) -> Floats:
+        return states_of(
+            new_run(model, model.coefficients, constant(), how, x, times[0], stop), times, kicks
+        )
+
+    (run,) = in_threads(work, [start])
     return None if np.isnan(run).any() else run

@@ -1,23 +1,24 @@
 """The automatic strategy: estimate a few models, bound the best, and judge them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._bounding.context import FitContext, Limits
 from .._bounding.order import Bounder
 from .._bounding.routes import confinement_size
+from .._data.readings import Readings
 from .._data.records import Records
 from .._data.samples import Library, Samples
 from .._display.progress import Progress
 from .._estimation.estimate import Estimate
-from .._estimation.first_fit import FirstFit, FrameOf, fit_first, regression_degree
+from .._estimation.estimators import FrameOf, fit_first, regression_degree
+from .._estimation.first_fit import FirstFit
 from .._estimation.nonnegative import kept_nonnegative
 from .._estimation.rivals import rivals
-from .._judging.diagnosis import diagnose
+from .._judging.diagnosis import cost_of_boundedness, diagnose
 from .._judging.judge import Judge
+from .._judging.quality import figures_of, leaves_no_doubt
 from .._polynomials.indices import Floats
-from .contest import Contest, Entry
+from .contest import Contest
 from .preparation import prepare, workable
 from .report import FitReport, Outcome
 
@@ -26,7 +27,7 @@ _WILD = 10.0  # standard deviations of the noise
 
 def fit_automatically(
     samples: Samples,
-    records: Records | None,
+    readings: Readings | None,
     library: Library,
     frame_of: FrameOf,
     limits: Limits,
@@ -34,51 +35,53 @@ def fit_automatically(
 ) -> Outcome:
     """Return the best bounded model of the readings or, with none, of the samples."""
     progress.begin("reading the data")
-    first_fit = fit_first(samples, records, workable(library, samples, limits), frame_of)
-    readings = samples.visited if records is None else _completed(records, first_fit)
-    context, judge = prepare(first_fit, readings, library, limits)
+    first_fit = fit_first(samples, readings, workable(library, samples, limits), frame_of)
+    held = samples.visited if readings is None else _completed(readings.connected, first_fit)
+    context, judge = prepare(first_fit, held, library, limits)
 
     progress.begin("estimating")
     contest = Contest(judge, Bounder(context, first_fit.samples, progress.say))
-    estimates = [_admissible(first_fit.sparse, limits)]
-    if not (
-        best := first_fit.explained and contest.uncontested(estimates[0], first_fit.is_ambiguous)
-    ):
-        for estimate in rivals(first_fit, _dense_degrees(context), context.points):
-            progress.say(f"{estimate.name}, degree {estimate.degree}: error {estimate.error:.2g}")
-            estimates.append(_admissible(estimate, limits))
+    sparse = _admissible(first_fit.sparse, limits)
+    baseline = judge.of_linear_model()
+    best = contest.alone(sparse) if first_fit.explained else None
+    reason = "the sparse model explains the data, and keeps its terms"
+    if best is None or not leaves_no_doubt(judge, best.verdict, baseline):
+        others = rivals(first_fit, _dense_degrees(context), context.points)
+        estimates = [sparse, *(_admissible(estimate, limits) for estimate in others)]
         progress.begin("bounding and judging")
-        best = contest.winner(estimates)
+        best, reason = contest.winner(estimates), _reason(judge)
 
     progress.begin("checking the proof")
-    assert best.attempt is not None
-
-    unconstrained = min(
-        best.estimate, contest.degraded or best.estimate, key=lambda each: each.error
-    )
-    proof = contest.bounder.holding(best.attempt, readings)
-    attempts = contest.bounder.attempts
-    candidates = [contest.measured.get(attempt, attempt.candidate) for attempt in attempts]
+    attempt, estimate, candidates = best.attempt, best.estimate, contest.candidates()
+    assert attempt is not None
+    proof = contest.bounder.holding(attempt, held)
+    unconstrained = min(estimate, contest.degraded or estimate, key=lambda each: each.error)
     report = FitReport(
         tuple(candidates),
-        candidates[attempts.index(best.attempt)],
-        _reason(judge, best),
+        candidates[contest.bounder.attempts.index(attempt)],
+        reason,
         unconstrained.error,
-        noise=first_fit.noise.typical if first_fit.noise else None,
-        held_inputs=records is not None and records.held,
-        confinement=confinement_size(context, best.attempt),
+        noise=first_fit.reading_noise.typical if readings else None,
+        forcing=np.sqrt(first_fit.process_noise) if first_fit.is_shaken else None,
+        held_inputs=first_fit.track is not None and first_fit.track.held,
+        confinement=confinement_size(context, attempt),
+        **figures_of(judge, best.verdict, baseline),
     )
-    warnings = diagnose(first_fit, judge, best.attempt, best.verdict, unconstrained, library)
-    steps, errors = contest.bounder.steps, best.estimate.standard_errors()
-    history, confining = [proof.coefficients()], best.attempt.confining
-    outcome = Outcome(
-        proof, report, steps, history, warnings, confining, errors, first_fit.denoised
+    cost = cost_of_boundedness(
+        judge, best.verdict, unconstrained, library, limits.domain.nonnegative
     )
-    outcome = replace(outcome, unconfined=best.estimate.in_x())
-    if first_fit.noise is None:
-        return outcome
-    uncertainty = first_fit.uncertainty(best.verdict.field, best.estimate.directions())
-    return replace(outcome, uncertainty=uncertainty)
+    return Outcome(
+        proof,
+        report,
+        contest.bounder.steps,
+        [proof.coefficients()],
+        diagnose(judge, best.verdict, regression_degree(first_fit.data.library), cost),
+        attempt.confining,
+        estimate.standard_errors(),
+        first_fit.denoised,
+        first_fit.uncertainty(best.verdict.field, estimate.directions()) if readings else None,
+        estimate.in_x(),
+    )
 
 
 def _admissible(estimate: Estimate, limits: Limits) -> Estimate:
@@ -108,10 +111,8 @@ def _completed(records: Records, first_fit: FirstFit) -> Floats:
     return np.hstack([np.where(credible, records.x, states), records.u])
 
 
-def _reason(judge: Judge, best: Entry) -> str:
-    if best.is_uncontested:
-        return "the sparse model explains the data, and keeps its terms"
-    if judge.forecasts is None:
+def _reason(judge: Judge) -> str:
+    if judge.trials is None:
         return "no other model is clearly better on held-out samples"
     criteria = (
         "its forecasts and the attractor of a long simulation"

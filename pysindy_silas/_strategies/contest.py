@@ -1,6 +1,7 @@
-"""The search for the judge's favourite, which runs and proves only the models that could be it."""
+"""The search for the judge's favourite, which proves only the models that could be it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from .._bounding.order import Bounder, keeps_accuracy
 from .._bounding.routes import Attempt
 from .._errors import CertificationError
 from .._estimation.estimate import EXACT, Estimate
-from .._judging.judge import Judge, Stage, Verdict
+from .._judging.judge import TIE, Judge, Stage, Verdict
+from .._judging.quality import UNSURE
+from .._polynomials.indices import Floats
 
 _DOMINANT = 5.0  # where bounding raises the error this much, another ridge would not show
 
@@ -20,26 +23,10 @@ class Entry:
 
     verdict: Verdict
     attempt: Attempt | None = None
-    is_uncontested: bool = False
 
     @property
     def estimate(self) -> Estimate:
         return self.verdict.estimate
-
-    @property
-    def plainness(self) -> tuple[float, ...]:
-        """The order among models that the data cannot tell apart: terms, then the set's size."""
-        if self.attempt is None:
-            return self.estimate.n_terms, not self.estimate.is_sparse, np.inf, self.verdict.score
-        candidate = self.attempt.candidate
-        kept = self.attempt.route.keeps_terms
-        terms = self.estimate.n_terms if kept else candidate.n_terms
-        return (
-            terms,
-            not (kept and self.estimate.is_sparse),
-            candidate.set_radius,
-            self.verdict.score,
-        )
 
 
 class Contest:
@@ -49,42 +36,59 @@ class Contest:
         self.judge, self.bounder = judge, bounder
         self.bounded: list[Estimate] = []
         self.degraded: Estimate | None = None
-        self.measured: dict[Attempt, Candidate] = {}
+        self.measured: dict[Attempt, Verdict] = {}
 
-    def uncontested(self, estimate: Estimate, is_ambiguous: bool) -> Entry | None:
-        """Return a model that explains the data, if it is bounded for free and its runs follow."""
+    def alone(self, estimate: Estimate) -> Entry | None:
+        """Return the verdict on an estimate that is bounded at no cost, and with its terms kept."""
         attempt = self.bounder.keeping_terms(estimate)
         if attempt is None or not keeps_accuracy(attempt):
             return None
-        entry = self._advanced(self._entered(attempt))
-        if not self.judge.follows(entry.verdict):
-            return None
-        # Of several equations that are exact on the data, these may be unstable beside them.
-        if is_ambiguous and self.judge.advance(entry.verdict).escapes:
-            return None
-        return replace(entry, is_uncontested=True)
+        return self._finished(self._entered(attempt))
 
     def winner(self, estimates: list[Estimate]) -> Entry:
-        """Return the plainest bounded model among those that tie with the best."""
-        least = min(estimate.validation_error for estimate in estimates)
-        pool = [Entry(self.judge.open(e, e.field, e.validation_error, least)) for e in estimates]
+        """Return the plainest bounded model among those that tie with the best.
+
+        The first estimate's terms were chosen by their likelihood, which is sharper than forecasts
+        are. So if they are few, they win any tie.
+        """
+        pool = [Entry(self.judge.forecast(e, e.field, e.validation_error)) for e in estimates]
+        for entry, score in zip(pool, self._scores(pool), strict=True):
+            self.bounder.say(f"{entry.estimate.name}, degree {entry.estimate.degree}: {score:.3g}")
         while pool:
-            leader = min(pool, key=lambda entry: entry.verdict.score)
-            tied = [entry for entry in pool if entry.verdict.score <= leader.verdict.tie]
+            scores = self._scores(pool)
+            leader = pool[np.argmin(scores)]
             if leader.verdict.stage is Stage.FINAL or self._is_due(leader):
-                leader = min(tied, key=lambda entry: entry.plainness)
+                tied = np.flatnonzero(scores <= TIE * scores.min())
+                leader = pool[
+                    min(tied, key=lambda k: (*_plainness(pool[k], estimates[0]), scores[k]))
+                ]
             if leader.attempt and leader.verdict.stage is Stage.FINAL:
                 return leader
             pool.remove(leader)
             if self._is_due(leader):
                 pool = self._after_bounding(leader.estimate, pool)
             else:
-                leader = self._advanced(leader)
+                leader = self._finished(leader)
                 pool += [leader, *self._fallback(leader)]
         raise CertificationError(self.bounder.failure())
 
+    def candidates(self) -> list[Candidate]:
+        """Return every attempt's candidate, with the judge's figures for those that it has seen."""
+        figures: dict[Attempt, dict[str, Any]] = {}
+        if self.judge.trials and self.measured:
+            verdicts = list(self.measured.values())
+            for attempt, each, score in zip(
+                self.measured, verdicts, self.judge.scores(verdicts), strict=True
+            ):
+                miss = float(score / each.charge)
+                figures[attempt] = {"forecast_error": miss, "attractor_distance": each.distance}
+        return [replace(each.candidate, **figures.get(each, {})) for each in self.bounder.attempts]
+
+    def _scores(self, pool: list[Entry]) -> Floats:
+        return self.judge.scores([entry.verdict for entry in pool])
+
     def _fallback(self, entry: Entry) -> list[Entry]:
-        if entry.attempt is None or not self.judge.goes_astray(entry.verdict):
+        if entry.attempt is None or entry.verdict.charge <= 1:
             return []
         attempt = self.bounder.falling_back(entry.attempt)
         return [self._entered(attempt)] if attempt else []
@@ -95,8 +99,7 @@ class Contest:
         Long runs are cheaper than proofs and so come first, except for the very first favourite,
         whose runs bounding may mend.
         """
-        needed = Stage.FINAL if self.bounded else Stage.FORECAST
-        return entry.attempt is None and entry.verdict.stage >= needed
+        return entry.attempt is None and (entry.verdict.stage is Stage.FINAL or not self.bounded)
 
     def _after_bounding(self, estimate: Estimate, pool: list[Entry]) -> list[Entry]:
         self.bounded.append(estimate)
@@ -112,23 +115,32 @@ class Contest:
 
     def _entered(self, attempt: Attempt) -> Entry:
         assert attempt.field is not None
-        error = attempt.candidate.validation_error
-        return Entry(self.judge.open(attempt.estimate, attempt.field, error, least=error), attempt)
+        if attempt not in self.measured:
+            error = attempt.candidate.validation_error
+            self.measured[attempt] = self.judge.forecast(attempt.estimate, attempt.field, error)
+        return Entry(self.measured[attempt], attempt)
 
-    def _advanced(self, entry: Entry) -> Entry:
-        verdict = self.judge.advance(entry.verdict)
+    def _finished(self, entry: Entry) -> Entry:
+        verdict = self.judge.finished(entry.verdict)
         name = (entry.attempt.candidate if entry.attempt else entry.estimate).name
-        stage = verdict.stage.name.lower()
         self.bounder.say(
-            f"{name}, from degree {entry.estimate.degree}: {stage} score {verdict.score:.2g}"
+            f"{name}: its run misses by {verdict.run_error:.2g}, charge {verdict.charge:.2g}"
         )
         if entry.attempt:
-            self.measured[entry.attempt] = replace(
-                entry.attempt.candidate,
-                forecast_error=verdict.miss,
-                attractor_distance=verdict.distance,
-            )
+            self.measured[entry.attempt] = verdict
         return replace(entry, verdict=verdict)
+
+
+def _plainness(entry: Entry, first: Estimate) -> tuple[float, ...]:
+    """Return the order among models that the data cannot tell apart: terms, then the set's size."""
+    estimate, attempt = entry.estimate, entry.attempt
+    kept = attempt is None or attempt.route.keeps_terms
+    terms = attempt.candidate.n_terms if attempt and not kept else estimate.n_terms
+    is_first = kept and estimate is first and first.is_readable
+    radius = attempt.candidate.set_radius if attempt else np.inf
+    if entry.verdict.run_uncertainty > UNSURE / 2:
+        return True, np.inf, estimate.degree, 0  # such data cannot tell which terms to leave out
+    return not is_first, terms, not (kept and estimate.is_sparse), radius
 
 
 def _would_repeat(attempts: list[Attempt], other: Estimate) -> bool:

@@ -2,10 +2,12 @@
 
 import textwrap
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
 from .._bounding.candidate import Candidate
 from .._data.uncertainty import Uncertainty
+from .._judging.quality import LARGE_MISS
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats, Mask
 from .._proof.statement import Proof
@@ -15,7 +17,7 @@ from .._text import shown
 
 @dataclass(frozen=True, repr=False)
 class FitReport:
-    """The candidates of a fit and the choice among them. Print it for a table.
+    """How good a fitted model is, and the candidates that it was chosen from. Print it to see.
 
     Attributes
     ----------
@@ -36,9 +38,21 @@ class FitReport:
     confinement : float
         How much the confining terms, or `make_bounded`, changed the field on the data, in RMS and
         relative to the field.
-    process_noise : ndarray of shape (n_states,) or None
-        The strength of whatever moves each state and is not in the model, such as random forcing:
-        in a short time t, it moves the state by about ``process_noise * sqrt(t)``.
+    run_error : float or None
+        The RMS by which the model's run, from the first state and under the recorded inputs,
+        misses the raw readings, in their standard deviations. It is infinite if the run leaves
+        their region, and about 1.4 for any model of chaos. None if the data are no trajectories.
+    horizon : float or None
+        The lead at which forecasts from within the record come to miss by 0.3 standard deviations
+        beyond the noise, or infinity if they never do. With ``strategy="auto"``, they are made by
+        fits that have not seen the stretch from which they start.
+    noise_share : float or None
+        The miss that the readings' own noise gives a perfect model.
+    linear_run_error, linear_horizon : float or None
+        The same figures for a model with all the linear terms.
+    forcing : ndarray of shape (n_states,) or None
+        The strength of random forcing, if any was found: in a short time t, it moves each state by
+        about ``forcing * sqrt(t)``. The equations and their proof leave it out.
     held_inputs : bool
         Whether the fit took each input to stay constant from one sample to the next.
     time_unit : str or None
@@ -57,9 +71,14 @@ class FitReport:
     states: list[Floats] | None = field(default=None, compare=False)
     inputs: list[Floats] | None = field(default=None, compare=False)
     confinement: float = 0.0
-    process_noise: Floats | None = field(default=None, compare=False)
+    forcing: Floats | None = field(default=None, compare=False)
     held_inputs: bool = False
     time_unit: str | None = None
+    run_error: float | None = None
+    horizon: float | None = None
+    noise_share: float | None = None
+    linear_run_error: float | None = None
+    linear_horizon: float | None = None
     # These two hold plain values, so that a pickle outlives changes to private classes.
     _schema: tuple[Any, ...] | None = field(default=None, compare=False)
     _uncertainty: tuple[Any, ...] | None = field(default=None, compare=False)
@@ -93,14 +112,39 @@ class FitReport:
             lines.append(
                 f"Bounding changed the field on the data by {self.confinement:.2g} of its size."
             )
-        if self.noise is not None:
-            sizes = ", ".join(f"{a:.2g}" for a in self.noise)
-            lines.append(textwrap.fill(f"Noise found in each state: {sizes}.", 100))
+        return "\n".join([*(textwrap.fill(line, 100) for line in self._summary()), "", *lines])
+
+    def _summary(self) -> list[str]:
+        lines = ["The model was not run, because no trajectories were found in its data."]
+        if self.run_error is not None:
+            lines = [
+                f"The model's run {_run_in_words(self.run_error)}. Noise alone is "
+                f"{self.noise_share:.2g}, and a linear model's run "
+                f"{_run_in_words(self.linear_run_error, unit='')}.",
+                f"Its forecasts stay within {LARGE_MISS} standard deviations for "
+                f"{_lead_in_words(self.horizon)}, and a linear model's for "
+                f"{_lead_in_words(self.linear_horizon)}.",
+            ]
+        elif self._schema is None:
+            lines = []  # the releases before this record existed kept no such figures
+        for title, sizes in (("Noise", self.noise), ("Random forcing", self.forcing)):
+            if sizes is not None:
+                lines.append(
+                    f"{title} found in each state: {', '.join(f'{a:.2g}' for a in sizes)}."
+                )
         if self.time_unit:
             named = self.time_unit not in (SECONDS, ROWS)
             unit = f"the unit of {shown(self.time_unit)!r}" if named else self.time_unit
             lines.append(f"Time is counted in {unit}.")
-        return "\n".join(lines)
+        return lines
+
+
+def _run_in_words(error: float | None, unit: str = " standard deviations") -> str:
+    return "leaves the data's region" if error == inf else f"misses the record by {error:.2g}{unit}"
+
+
+def _lead_in_words(lead: float | None) -> str:
+    return "the whole record" if lead == inf else f"{lead:.3g} units of time"
 
 
 @dataclass(frozen=True, eq=False)

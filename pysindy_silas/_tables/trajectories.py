@@ -10,11 +10,13 @@ from .._data.readings import Readings
 from .._data.records import Records
 from .._polynomials.indices import Floats
 from .alignment import aligned, is_row_count
+from .inputs import input_tables, named_columns
 from .names import names_for
 from .schema import ROWS, SECONDS, Schema, matched_rates
 from .suspects import place, warn_of_counters, warn_of_input_codes, without_codes
-from .table import Table, as_trajectories, is_labelled, labels_of_row
-from .times import as_numbers, has_unit, instants, worded
+from .table import Table, as_trajectories
+from .times import as_numbers, has_unit
+from .timing import given_times, times_of
 
 _FEWEST_READINGS = 8  # of each state; with fewer, noise cannot be told from a single term
 
@@ -71,8 +73,8 @@ def read_first(x: Any, t: Any, u: Any, x_dot: Any, feature_names: Any) -> Trajec
     tables = [Table.of(each, "states") for each in as_trajectories(x)]
     if x_dot is None:
         _refuse_transposed(tables, t)
-    time_column, inputs = t if isinstance(t, str) else None, _input_tables(tables, u)
-    first = tables[0].without([*filter(None, [time_column]), *_column_names(u)])
+    time_column, inputs = t if isinstance(t, str) else None, input_tables(tables, u)
+    first = tables[0].without([*filter(None, [time_column]), *named_columns(u)])
     n, k = len(first.columns), len(inputs[0].columns)
     if not n:
         raise ValueError("Every column is the time or an input. Pass at least one state.")
@@ -83,12 +85,19 @@ def read_first(x: Any, t: Any, u: Any, x_dot: Any, feature_names: Any) -> Trajec
         for table in tables[1:]:  # runs of one experiment do not go by position
             table.select(first.names if table.names else ())
     schema = Schema(names[:n], names[n:], columns, time_column)
-    given = _given_times(tables, t, schema) if x_dot is None else None
+    try:
+        given = given_times(tables, t, schema)
+        times_of(tables, given)
+    except ValueError:
+        if x_dot is None:
+            raise
+        given = None  # derivatives need no times, so those may be anything
     found = _read(schema, tables, inputs, given, x_dot)
     if found.instants is None:
         return found
     unit = SECONDS if has_unit(found.instants[0]) else None
-    unit = ROWS if t is None and all(is_row_count(table.index) for table in tables) else unit
+    if t is None and x_dot is None and all(is_row_count(table.index) for table in tables):
+        unit = ROWS
     steps = np.concatenate(list(map(np.diff, found.times)))
     step = float(np.median(steps)) if len(steps) else None
     even = given is not None and not any(map(np.ndim, given))
@@ -102,14 +111,14 @@ def read_later(
     tables = [Table.of(each, "states") for each in as_trajectories(x)]
     if u is None:
         u = next((names for names in schema.input_names if tables[0].has(names)), None)
-    inputs = _input_tables(tables, u)
+    inputs = input_tables(tables, u)
     if t is None and schema.time_column and tables[0].has([schema.time_column]):
         t = schema.time_column
-    given = _given_times(tables, t, schema) if timed else None
+    given = given_times(tables, t, schema) if timed else None
     if given:
         schema.times(given[0])  # warns of another unit
     own = replace(schema, time_column=t) if isinstance(t, str) else schema
-    found = _read(own, [table.without(_column_names(u)) for table in tables], inputs, given, x_dot)
+    found = _read(own, [table.without(named_columns(u)) for table in tables], inputs, given, x_dot)
     sizes = found.states[0].shape[1], found.inputs[0].shape[1]
     if sizes != (len(schema.states), len(schema.inputs)):
         raise ValueError(
@@ -123,10 +132,7 @@ def read_later(
 def _read(
     schema: Schema, tables: list[Table], inputs: list[Table], given: list[Any] | None, x_dot: Any
 ) -> Trajectories:
-    times = given and [
-        _checked_times(each, table.n_rows, k)
-        for k, (each, table) in enumerate(zip(given, tables, strict=True))
-    ]
+    times = times_of(tables, given)
     states = [schema.states_in(table).numbers("states") for table in tables]
     require_numbers(states, "state", schema.states, times)
 
@@ -191,95 +197,3 @@ def _refuse_transposed(tables: list[Table], t: Any) -> None:
             f"x has {rows} samples of {columns} states. Is the array transposed? Pass one row for "
             "each time, such as solve_ivp's solution.y.T."
         )
-
-
-def _column_names(u: Any) -> list[str]:
-    """Return the columns that u names, if it does."""
-    names = [u] if isinstance(u, str) else u
-    is_list = isinstance(names, list | tuple) or type(names).__name__ == "Index"
-    return list(names) if is_list and all(isinstance(name, str) for name in names) else []
-
-
-def _input_tables(tables: list[Table], u: Any) -> list[Table]:
-    """Return each trajectory's inputs. A constant stands for all rows."""
-    sizes = [table.n_rows for table in tables]
-    if u is None:
-        return [Table([], size) for size in sizes]
-    if names := _column_names(u):
-        return [table.select(names) for table in tables]
-
-    def repeated(values: Any, size: int) -> Any:
-        if (row := labels_of_row(values)) is not None:
-            return {name: np.full(size, value) for name, value in row.items()}
-        return np.tile(np.ravel(values), (size, 1))
-
-    def is_constant(values: Any, size: int) -> bool:
-        if is_labelled(values):
-            return labels_of_row(values) is not None and len(values) != size
-        return np.ndim(values) < 2 and np.size(values) != size
-
-    if np.isscalar(u) or (is_labelled(u) and is_constant(u, sizes[0])):
-        u = [repeated(u, size) for size in sizes]
-    elif (
-        isinstance(u, list | tuple) and len(u) == len(sizes) > 1 and any(map(is_constant, u, sizes))
-    ):
-        u = list(map(repeated, u, sizes))
-    return [Table.of(each, "inputs") for each in as_trajectories(u)]
-
-
-def _given_times(tables: list[Table], t: Any, schema: Schema) -> list[Any] | None:
-    """Return each trajectory's step or times: from t, from a column, or from the index."""
-    if isinstance(t, str):
-        return [instants(table.select([t]).columns[0]) for table in tables]
-    if t is None:
-        if any(table.index is None for table in tables):
-            return None
-        return [_index_times(table.index, schema) for table in tables]
-    several = isinstance(t, list | tuple) and len(t) and np.ndim(t[0])
-    if (
-        isinstance(t, list | tuple)
-        and len(t) == len(tables)
-        and (several or len(t) != tables[0].n_rows)
-    ):
-        return list(map(instants, t))
-    if several:
-        raise ValueError(f"t has {len(t)} items for {len(tables)} trajectories. Pass one for each.")
-    return [instants(t)] * len(tables)
-
-
-def _index_times(index: Any, schema: Schema) -> np.ndarray:
-    """Return an index as times, unless it counts rows and the fit's times did not."""
-    counts = np.asarray(index).dtype.kind in "iu" and len(index) > 1
-    if not (counts and schema.step and np.median(np.diff(index)) == 1 != round(schema.step, 9)):
-        return instants(index)
-    if schema.is_step_given:
-        return schema.step * instants(index)
-    raise ValueError(
-        f"t is missing, and the index counts rows, where the fit's times were {schema.step:g} "
-        "apart. Pass t, or make the times the index."
-    )
-
-
-def _checked_times(given: np.ndarray, size: int, k: int) -> np.ndarray:
-    if given.ndim == 0:
-        if not 0 < as_numbers(given) < np.inf:
-            raise ValueError(f"t={given} is no time step. Pass a positive number, or the times.")
-        return given * np.arange(size)
-    times = given.ravel()
-    if len(times) != size:
-        raise ValueError(
-            f"Trajectory {k} has {size} rows and {len(times)} times. Pass one time for each row."
-        )
-    for row in np.flatnonzero(~np.isfinite(times))[:1]:
-        raise ValueError(f"Row {row} of trajectory {k} has no time. Drop the row, or fill it in.")
-    for row in np.flatnonzero(times[1:] <= times[:-1])[:1] + 1:
-        fault, remedy = (
-            ("repeated", "Average or drop repeated rows")
-            if times[row] == times[row - 1]
-            else ("out of order", "Sort the rows by time")
-        )
-        raise ValueError(
-            f"The times of trajectory {k} are {fault} at row {row} ({worded(times[row - 1])}, then "
-            f"{worded(times[row])}). {remedy}, and pass separate runs as a list."
-        )
-    return times

@@ -14,6 +14,7 @@ from .energy import balance_leakage, leakage, likeliest_energy
 from .regression import LEAST_RIDGE, EnergyBasis
 
 _RIDGES = (LEAST_RIDGE, *10.0 ** np.arange(-7, 0))
+_MODAL_RIDGES = 1e-9, 1e-7, 1e-5, 1e-3
 _ALIKE = 1.03  # held-out errors within this factor
 _ROUNDS = 3
 _ROWS_PER_TERM = 10  # enough for a first guess at the energy
@@ -52,13 +53,30 @@ def lossless_regressions(data: ReducedData, samples: Samples, points: Floats) ->
     """
     best = _best_energy(data, samples, points)
     for ridge in map(float, _RIDGES[max(best.ridge - 1, 0) : best.ridge + 1]):
-        held_out = np.array([best.basis.lossless(ridge, k) for k in range(len(data.folds))])
-        misses = [data.residual(*pair) for pair in zip(held_out, data.folds, strict=True)]
-        field, validation = best.basis.lossless(ridge), float(data.pooled_error(np.array(misses)))
-        estimate = Estimate(
-            f"lossless {ridge:.0e}", data, field, held_out, data.misfit(field), validation
-        )
+        fields = [best.basis.lossless(ridge, k) for k in (None, *range(len(data.folds)))]
+        estimate = _estimate(f"lossless {ridge:.0e}", data, fields)
         yield replace(estimate, ridge=ridge, energy=best.basis.energy)
+
+
+def modal_regressions(whole: ReducedData, points: Floats) -> Iterator[Estimate]:
+    """Yield quadratic models with a ridge on their quadratic terms in the states' own units.
+
+    If the states are modes, the weak ones then have little say in the others' equations, which
+    keeps runs stable.
+    """
+    data = whole.up_to(2)
+    basis = EnergyBasis.of(data, data.frame.axes**2, points)
+    for ridge in _MODAL_RIDGES:
+        fields = [basis.unconstrained(ridge, k) for k in (None, *range(len(data.folds)))]
+        yield _estimate(f"modal {ridge:.0e}", whole, fields)
+
+
+def _estimate(name: str, data: ReducedData, fields: list[Floats]) -> Estimate:
+    """Return the estimate of a field, which the same without each fold follow."""
+    field, *held_out = fields
+    misses = [data.residual(*pair) for pair in zip(held_out, data.folds, strict=True)]
+    validation = float(data.pooled_error(np.array(misses)))
+    return Estimate(name, data, field, np.array(held_out), data.misfit(field), validation)
 
 
 def _best_energy(data: ReducedData, samples: Samples, points: Floats) -> _Trial:

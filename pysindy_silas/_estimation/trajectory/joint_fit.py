@@ -14,6 +14,7 @@ from ..._data.reduction import triangulate
 from ..._polynomials.bases import monomial_values
 from ..._polynomials.indices import Floats, Ints
 from .collocation import Defects, SparseField
+from .determinant import LogDeterminant
 from .mesh import Mesh
 from .whitening import Whitening
 
@@ -22,6 +23,7 @@ _LEAST_NOISE = 1e-7
 _LEAST_PROCESS_NOISE = 1e-3  # of the noise, over the data's time scale
 _HIDDEN_FREEDOM = 1e3  # how many noise levels a hidden state may move in one step
 _OUTLYING = 4.0  # standard deviations, beyond which a reading's pull fades
+_LEAST_INDEPENDENCE = 0.01  # the least eigenvalue of the forcing's correlation
 _HALVINGS = 5
 _CONVERGED = 0.1  # the gain in chi-squared below which a fit stops
 _PROBES = 6  # random vectors that estimate the traces in the likelihood's gradient
@@ -36,6 +38,7 @@ class Errors:
 
     `inflation` multiplies the variance of readings that lie far out. `truncation` is the error of
     the integration rule in each step, and `rounding` the least noise that each state can have.
+    Random forcing may move several states at once, with some `correlation`.
     """
 
     noise: Floats
@@ -43,6 +46,14 @@ class Errors:
     inflation: Floats
     truncation: Floats
     rounding: Floats
+    correlation: Floats | None = None
+
+    @property
+    def forcing(self) -> Floats:
+        """The covariance of the process noise, in unit time."""
+        if self.correlation is None:
+            return np.diag(self.process_noise)
+        return self.correlation * np.sqrt(np.outer(self.process_noise, self.process_noise))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +62,7 @@ class JointFit:
     field: SparseField
     states: Floats
     errors: Errors
+    determinant: LogDeterminant | None = None
 
     @cached_property
     def defects(self) -> Defects:
@@ -76,12 +88,9 @@ class JointFit:
         return np.where(self.mesh.seen, self._reading_variances, hidden)
 
     @cached_property
-    def _step_variances(self) -> Floats:
-        return np.outer(self.mesh.steps, self.errors.process_noise)
-
-    @cached_property
     def _whitening(self) -> Whitening:
-        model = self._step_variances + self.errors.truncation**2
+        model = np.multiply.outer(self.mesh.steps, self.errors.forcing)
+        model += self.errors.truncation[..., None] ** 2 * np.eye(self.field.n)
         return Whitening(self.defects, self.mesh.left, self._variances, model)
 
     @cached_property
@@ -103,6 +112,22 @@ class JointFit:
         except np.linalg.LinAlgError:
             return np.inf
         return cost if np.isfinite(cost) else np.inf
+
+    @cached_property
+    def deviance(self) -> float:
+        """Minus twice the log-likelihood, up to a constant, with any `determinant`."""
+        return self.cost + (self.determinant.value(self.field) if self.determinant else 0.0)
+
+    def with_determinant(self) -> "JointFit":
+        """Return the fit with the likelihood's determinant, linearized about its present state."""
+        parts = self.mesh, self.defects, self._whitening, self._variances
+        return replace(self, determinant=LogDeterminant.of(*parts))
+
+    def _shift(self, triangle: Floats, equations: Ints, exponents: Ints) -> Floats:
+        """Return s such that |R w + s|^2 is |R w|^2 plus the determinant, and a constant."""
+        if self.determinant is None:
+            return np.zeros(len(triangle))
+        return self.determinant.by_weights(equations, exponents) @ _pseudo_inverse(triangle) / 2
 
     @property
     def rates(self) -> Floats:
@@ -162,7 +187,16 @@ class JointFit:
         rest = np.delete(self.design, steps, axis=1)
         target = np.delete(self._innovations, steps, axis=0).ravel()
         rest = rest.reshape(len(rest), len(target)).T
-        return self.field.weights - _pseudo_inverse(rest) @ target
+        inverse = _pseudo_inverse(rest)
+        change = inverse @ target
+        if determinant := self.determinant:
+            kept = determinant.weights.copy()
+            kept[steps] = 0
+            slopes = replace(determinant, weights=kept).by_weights(
+                self.field.equations, self.field.exponents
+            )
+            change += inverse @ (slopes @ inverse) / 2
+        return self.field.weights - change
 
     def triangle(self, equations: Ints, exponents: Ints) -> Floats:
         """Return R such that |R (weights, -1)|^2 is the linearized cost of any such terms."""
@@ -178,6 +212,8 @@ class JointFit:
             last = columns[:, -1]
             block = np.concatenate([columns, target[None, steps]]).reshape(len(equations) + 1, -1)
             triangle = triangulate(np.vstack([triangle, block.T]) if start else block.T)
+        if self.determinant and len(triangle) > len(equations):
+            triangle[:-1, -1] -= self._shift(triangle[:-1, :-1], equations, exponents)
         return triangle
 
     def stepped(self, field: SparseField, whitened_change: Floats, share: float) -> "JointFit":
@@ -206,15 +242,16 @@ class JointFit:
         fit = self
         for _ in range(most_steps if self.cost < np.inf else 0):
             basis, triangle = fit._factored
-            change = -_pseudo_inverse(triangle) @ (fit._innovations.ravel() @ basis)
+            shift = fit._shift(triangle, fit.field.equations, fit.field.exponents)
+            change = -_pseudo_inverse(triangle) @ (fit._innovations.ravel() @ basis + shift)
             whitened = np.tensordot(change, fit.design, 1)
             for share in 0.5 ** np.arange(_HALVINGS):
                 field = replace(fit.field, weights=fit.field.weights + share * change)
-                if (trial := fit.stepped(field, whitened, share)).cost <= fit.cost:
+                if (trial := fit.stepped(field, whitened, share)).deviance <= fit.deviance:
                     break
             else:
                 break
-            fit, gain = trial, fit.cost - trial.cost
+            fit, gain = trial, fit.deviance - trial.deviance
             if gain < _CONVERGED * min(1, fit.cost / fit.n_readings):
                 break
         return fit
@@ -238,6 +275,22 @@ class JointFit:
             errors=replace(errors, noise=noise, process_noise=process_noise, inflation=inflation),
         )
 
+    def recorrelated(self) -> "JointFit":
+        """Return the fit with the forcing's correlation one step nearer to its likeliest."""
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, *self._innovations.shape))
+        forces = self._whitening.forces(np.concatenate([self._innovations[None], probes]))
+        kicks = self._kicks(forces) / np.sqrt(self.mesh.steps[:, None])
+        seen, *expected = kicks.transpose(0, 2, 1) @ kicks / kicks.shape[1]
+        covariance = self.errors.forcing + seen - np.mean(expected, axis=0)
+        sizes = np.sqrt(np.abs(np.diag(covariance))) + 1e-300
+        values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+        correlation = vectors * np.maximum(values, _LEAST_INDEPENDENCE) @ vectors.T
+        return replace(self, errors=replace(self.errors, correlation=correlation))
+
+    def _kicks(self, forces: Floats) -> Floats:
+        """Return the process noise in each step that the defects' multipliers stand for."""
+        return forces @ self.errors.forcing * self.mesh.steps[:, None]
+
     def _variance_step(self) -> tuple[Floats, Floats, Floats]:
         """Return factors on the variances, the residuals, and the share of noise that they show.
 
@@ -248,20 +301,18 @@ class JointFit:
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, *self._innovations.shape))
         whitened = self._unexplained(np.concatenate([self._innovations[None], probes]))
         forces, variances = self._whitening.forces(whitened), seen * self._variances
-        pulls = self.defects.pulled_back(forces)
-        shares = np.hstack(
-            [np.sum(variances * pulls**2, 1), np.sum(self._step_variances * forces**2, 1)]
-        )
+        pulls, kicks = self.defects.pulled_back(forces), self._kicks(forces)
+        shares = np.hstack([np.sum(variances * pulls**2, 1), np.sum(kicks * forces, 1)])
         taken, expected = shares[0], shares[1:].mean(axis=0)
 
         effects = [self.defects.moved(pulls[1:] * variances * unit) for unit in np.eye(n)]
-        effects += [forces[1:] * self._step_variances * unit for unit in np.eye(n)]
+        effects += [kicks[1:] * unit for unit in np.eye(n)]
         flat = self._unexplained(self._whitening.whiten(np.array(effects))).reshape(2 * n, -1)
         information = flat @ flat.T / _PROBES
         # Process noise has to show beyond chance, or it would stand in for a weak term.
-        taken[n:] -= (
-            _SIGNIFICANT * np.sqrt(2 * np.diag(information)[n:]) * self.cost / self.n_readings
-        )
+        if self.determinant is None:
+            chance = np.sqrt(2 * np.diag(information)[n:]) * self.cost / self.n_readings
+            taken[n:] -= _SIGNIFICANT * chance
         shown = expected[:n] / np.maximum(seen.sum(axis=0), 1)
         return _scoring_step(information, taken, expected), variances * pulls[0], shown
 

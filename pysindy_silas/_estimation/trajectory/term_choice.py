@@ -22,6 +22,8 @@ _LONG_RUN = 1000  # of the data's time scales
 _MOST_TERMS = 15  # an equation, on average
 _MOST_NODES, _MOST_FINER = 3000, 2  # refinement stops at the larger of a count and a factor
 _FINEST = 0.01  # of the readings' step; finer steps would let a model chase a glitch
+_VISIBLE_FORCING = 0.003  # in half-widths
+_WHITE = 2.0  # the most readings that are worth one independent one, if their misses are noise
 _RESOLVED = 0.03  # the integration rule's error in a step, as a share of both kinds of noise
 
 
@@ -71,9 +73,8 @@ class TermChoice:
                 weights = np.linalg.lstsq(columns[:, k], triangle[:, -1])[0] / lengths[k]
                 rival = SparseField(n, self.equations[k], self.exponents[k], weights)
                 rivals[other] = fit.with_field(rival).converged(_STEPS)
-        best = min(
-            rivals, key=lambda k: score(np.array(rivals[k].cost), len(k)) + prices[list(k)].sum()
-        )
+        costs = {k: max(a.deviance - (fit.deviance - fit.cost), 0) for k, a in rivals.items()}
+        best = min(rivals, key=lambda k: score(np.array(costs[k]), len(k)) + prices[list(k)].sum())
         return rivals[best], best
 
 
@@ -102,7 +103,16 @@ def fit_trajectories(
     alternation = _Alternation(choice, rate, max(_MOST_NODES, _MOST_FINER * len(states)))
     with np.errstate(all="ignore"):
         fit, terms = alternation.settled(JointFit(mesh, nothing, states, errors), ())
-        return alternation.with_weak_terms(fit, terms) or (fit, terms)
+        fit, terms = alternation.with_weak_terms(fit, terms) or (fit, terms)
+        if fit.cost < np.inf and is_shaken(fit, rate):
+            return alternation.settled(fit.with_determinant(), terms)
+        return fit, terms
+
+
+def is_shaken(fit: JointFit, rate: float) -> bool:
+    """Whether white process noise moves some state visibly, within the data's time scale."""
+    visible = np.any(fit.errors.process_noise / rate > _VISIBLE_FORCING**2)
+    return bool(visible and fit.memory < _WHITE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +161,10 @@ class _Alternation:
 
     def _relearned(self, fit: JointFit) -> JointFit:
         for _ in range(2):
-            trial = _refined(fit.reweighted(self.rate), self.most_nodes).converged(_STEPS)
+            trial = _refined(fit.reweighted(self.rate), self.most_nodes)
+            if fit.determinant and trial.cost < np.inf:
+                trial = trial.recorrelated().with_determinant()
+            trial = trial.converged(_STEPS)
             fit = trial if trial.cost < np.inf else fit
         return fit
 

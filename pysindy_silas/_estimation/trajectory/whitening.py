@@ -1,7 +1,7 @@
 """The defects' covariance A V A' + Q, which is block tridiagonal, and its banded Cholesky factor.
 
-V holds the variances of the readings, Q those of the model's error over each step, and A is the
-derivative of the defects by the states.
+V holds the variances of the readings, Q the covariance of the model's error in each step, and A
+is the derivative of the defects by the states.
 """
 
 import numpy as np
@@ -17,16 +17,17 @@ _JITTER = 1e-13  # keeps the factorization from failing on rounding error
 class Whitening:
     def __init__(self, defects: Defects, left: Ints, readings: Floats, model: Floats) -> None:
         start, end = defects.by_start, defects.by_end
-        size, n = model.shape
+        size, n, _ = model.shape
         weighted = start * readings[left, None, :]
         blocks = np.zeros((size, 3 * n, n))
         blocks[:, :n] = weighted @ start.transpose(0, 2, 1)
         blocks[:, :n] += (end * readings[left + 1, None, :]) @ end.transpose(0, 2, 1)
+        blocks[:, range(n), range(n)] *= 1 + _JITTER
+        blocks[:, :n] += model
         follows = (np.diff(left) == 1)[:, None, None]
         blocks[:-1, n : 2 * n] = follows * (weighted[1:] @ end[:-1].transpose(0, 2, 1))
         column = np.arange(n)[:, None]
         bands = blocks[:, column + np.arange(2 * n), column].reshape(size * n, 2 * n).T
-        bands[0] = bands[0] * (1 + _JITTER) + model.ravel()
         self._factor, self._n = linalg.cholesky_banded(bands, lower=True, check_finite=False), n
 
     def whiten(self, defects: Floats, first_step: int = 0) -> Floats:

@@ -6,7 +6,7 @@ from ..._polynomials.indices import Floats, Ints
 from .compiling import inner, kernel
 
 
-class Table(NamedTuple):
+class MonomialProducts(NamedTuple):
     """Monomials: 1, the variables, and then the products of two earlier ones that `products` lists.
 
     A row (term, state, power, lower) of `slopes` says that the term's derivative by that state is
@@ -46,7 +46,9 @@ def expand(products: Ints, size: int, values: Floats) -> None:
 
 
 @inner
-def rate(table: Table, coefficients: Floats, values: Floats, out: Floats, row: int) -> None:
+def rate(
+    table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats, row: int
+) -> None:
     """Set out[row] to the field at the variables in `values`."""
     expand(table.products, coefficients.shape[1], values)
     for i in range(coefficients.shape[0]):
@@ -57,7 +59,7 @@ def rate(table: Table, coefficients: Floats, values: Floats, out: Floats, row: i
 
 
 @inner
-def jacobian(table: Table, coefficients: Floats, values: Floats, out: Floats) -> None:
+def jacobian(table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats) -> None:
     expand(table.products, len(values), values)
     slopes = table.slopes
     for i in range(len(out)):
@@ -71,7 +73,7 @@ def jacobian(table: Table, coefficients: Floats, values: Floats, out: Floats) ->
 
 @kernel
 def evaluate_points(
-    table: Table,
+    table: MonomialProducts,
     coefficients: Floats,
     points: Floats,
     values: Floats,

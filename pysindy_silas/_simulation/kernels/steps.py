@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..._polynomials.indices import Floats, Ints
 from .compiling import inner
-from .evaluation import Signal, Table, rate, set_inputs
+from .evaluation import MonomialProducts, Signal, rate, set_inputs
 
 
 class Method(NamedTuple):
@@ -33,7 +33,7 @@ class Method(NamedTuple):
 class Run(NamedTuple):
     """A model, the state `x` of its run, and room to work in. Another thread may set `stop`."""
 
-    table: Table
+    table: MonomialProducts
     coefficients: Floats
     signal: Signal
     method: Method

@@ -1,0 +1,62 @@
+"""How sure a driven model's runs are under inputs that the record does not hold.
+
+Its user will drive it otherwise than the experiment did. So the recorded inputs are put in other
+orders, and the model is held against the same one fitted without each stretch of the record.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from .._data.inputs import rare_jumps
+from .._polynomials.indices import Floats, Ints
+from .._simulation.field import Field
+from .._simulation.integration import in_threads, new_run, states_of
+from .._simulation.kernels.evaluation import Signal
+from .._simulation.long_run import trial_method
+from .._simulation.replay import Replay
+from .._simulation.signals import sampled
+
+_ORDERS, _MOST_ROWS, _COMPARED = 4, 2000, 50
+_FAR = 3.0  # in standard deviations; a run that is farther off, or blows up, counts as this
+
+
+@dataclass(frozen=True, eq=False)
+class OtherInputs:
+    replay: Replay
+    times: Floats
+    signals: list[Signal]
+
+    @classmethod
+    def of(cls, replay: Replay) -> "OtherInputs | None":
+        """Shift each input of the first trajectory by its own amount, forwards or reversed."""
+        readings, rng, signals = replay.readings, np.random.default_rng(0), []
+        t, u = (each[readings.pieces[0]] for each in (readings.t, readings.u))
+        if not np.ptp(u, axis=0).any():
+            return None
+        for k in range(_ORDERS):
+            columns = [np.roll(column[:: (-1) ** k], rng.integers(len(t))) for column in u.T]
+            other = np.column_stack(columns)[:_MOST_ROWS]
+            signals.append(sampled(t[:_MOST_ROWS], other, rare_jumps(other) | replay.track.held))
+        return cls(replay, np.linspace(t[0], t[:_MOST_ROWS][-1], _COMPARED), signals)
+
+    def uncertainty(self, field: Floats, held_out: Floats) -> float:
+        """Return the runs' standard error by the jackknife, in standard deviations."""
+        track, spreads = self.replay.track, self.replay.spreads
+        models = [Field.graded(each, track.n) for each in (field, *held_out)]
+        # A state that integrates an input may rightly go far beyond the data.
+        how = trial_method(track.n)._replace(reach=np.inf)
+
+        def run(task: tuple[Field, Signal], stop: Ints) -> Floats:
+            model, signal = task
+            start = track.x[0], self.times[0]
+            return states_of(
+                new_run(model, model.coefficients, signal, how, *start, stop), self.times
+            )
+
+        runs = in_threads(run, list(product(models, self.signals)))
+        own, *others = np.reshape(runs, (len(models), -1, track.n)) / spreads
+        with np.errstate(over="ignore"):
+            gaps = np.fmin(np.square(np.subtract(others, own)), _FAR**2)
+        return float(np.sqrt((len(others) - 1) * gaps.mean()))

@@ -1,0 +1,127 @@
+"""How good a model is, in the figures that its user is shown, and whether they are poor."""
+
+from typing import Any
+
+import numpy as np
+
+from .._estimation.estimate import SLOWEST
+from .._estimation.first_fit import FirstFit
+from .._polynomials.indices import Floats
+from .._simulation.field import Field
+from .judge import TIE, Judge, Verdict
+from .trials import NEGLIGIBLE
+
+# In standard deviations, beyond the noise.
+LARGE_MISS = 0.3
+UNSURE = 0.25  # a standard error of runs under other inputs, at which they may well miss by 0.5
+_FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
+_MOST_ROWS = 5000
+_MOSTLY_NOISE = 0.8  # noise over the readings' standard deviation
+_LARGE_RESIDUAL = 0.5  # of the derivatives
+
+
+def figures_of(judge: Judge, verdict: Verdict, linear: Verdict) -> dict[str, Any]:
+    """Return the report's figures for a model, beside those of a linear one."""
+    if judge.trials is None:
+        return {}
+    return {
+        "run_error": verdict.run_error,
+        "horizon": horizon(judge, verdict),
+        "noise_share": judge.trials.floor,
+        "linear_run_error": linear.run_error,
+        "linear_horizon": horizon(judge, linear),
+    }
+
+
+def horizon(judge: Judge, verdict: Verdict) -> float:
+    """Return the lead at which the typical forecast's miss gets large, or infinity if none does."""
+    assert judge.trials is not None
+    misses = judge.excess(judge.by_lead(verdict))
+    # An octave's readings lie around three quarters of its last lead.
+    leads, misses = 0.75 * judge.trials.leads[~np.isnan(misses)], misses[~np.isnan(misses)]
+    if not np.any(misses > LARGE_MISS):
+        return np.inf
+    first = int(np.argmax(misses > LARGE_MISS))
+    around = slice(first, first + 2)
+    return float(np.interp(LARGE_MISS, np.append(0, misses)[around], np.append(0, leads)[around]))
+
+
+def leaves_no_doubt(judge: Judge, verdict: Verdict, linear: Verdict) -> bool:
+    """Whether a model does about as well as the noise allows, so that it needs no other rival."""
+    own, baseline = judge.scores([verdict, linear])
+    if own > TIE * baseline or symptom(judge, verdict):
+        return False
+    if (trials := judge.trials) is None:
+        return True
+    misses = judge.by_lead(verdict)[trials.leads <= max(trials.replay.lap, trials.leads[0])]
+    return not np.any(misses > _FOLLOWING[0] * trials.floor + _FOLLOWING[1])
+
+
+def symptom(judge: Judge, verdict: Verdict) -> str | None:
+    """Return what is poor about a model, if anything is."""
+    little = "The model explains little of the data:"
+    if (trials := judge.trials) is None:
+        poor = verdict.residual > _LARGE_RESIDUAL
+        return f"{little} its relative error is {verdict.residual:.2g}." if poor else None
+    if trials.floor > _MOSTLY_NOISE:
+        return f"{little} {min(trials.floor, 1) ** 2:.0%} of their variance is left as noise."
+    if fault := _run_fault(judge, verdict):
+        return f"The model's runs do not follow the data: {fault}."
+    if verdict.run_uncertainty > UNSURE and judge.excess(verdict.run_error) <= LARGE_MISS:
+        return (
+            "The model follows this record, but its runs under other inputs are uncertain by "
+            f"{verdict.run_uncertainty:.2g} standard deviations."
+        )
+    return None
+
+
+def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
+    trials, attractor = judge.trials, judge.attractor
+    assert trials is not None
+    if np.isinf(verdict.distance):
+        return "a long run leaves their region"
+    if judge.excess(verdict.run_error) <= LARGE_MISS:
+        return None
+    # The best model of chaos loses the record too, and so does one of a cycle, in the end.
+    missed, reach = (
+        f"its run misses the record by {verdict.run_error:.2g} standard deviations",
+        horizon(judge, verdict),
+    )
+    if (
+        reach < trials.replay.lap
+        and relative_error(judge.first_fit, verdict.field) > _LARGE_RESIDUAL / 2
+    ):
+        return f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
+    if attractor is not None:
+        alike = verdict.distance <= attractor.tolerance + LARGE_MISS
+        return (
+            None
+            if alike
+            else f"a long run settles {verdict.distance:.2g} standard deviations from them"
+        )
+    nudge = max(trials.floor, NEGLIGIBLE) / 3
+    parting = trials.run_error(*(trials.whole_runs(verdict.field, a)[0] for a in (0, nudge)))
+    return None if parting > LARGE_MISS and reach > trials.replay.lap / 2 else missed
+
+
+def relative_error(first_fit: FirstFit, field: Floats) -> float:
+    """Return the error of a model's rates, relative to the rates.
+
+    It is the larger of the RMS one and the mean of each sample's own, in which slow stretches
+    count in full. Among weak modes, the states count by their energy.
+    """
+    samples, data = first_fit.samples, first_fit.data
+    if samples.averages is not None:
+        return data.misfit(field) if field.shape[1] <= len(data.basis) else float("nan")
+    rows = np.flatnonzero(samples.weights)[:: len(samples.x) // _MOST_ROWS + 1]
+    rates = samples.y[rows] @ data.frame.inverse.T
+    misses = Field.graded(field).value(data.frame.to_z(samples.x[rows]).T).T - rates
+    units = np.diag(data.frame.axes) if data.library.regime.has_weak_modes else 1
+    miss, speed = (np.linalg.norm(each * units, axis=1) for each in (misses, rates))
+    typical = np.sqrt(np.mean(speed**2)) or 1
+    return float(
+        max(
+            np.sqrt(np.mean(miss**2)) / typical,
+            np.mean(miss / np.maximum(speed, SLOWEST * typical)),
+        )
+    )

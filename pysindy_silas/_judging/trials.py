@@ -1,0 +1,192 @@
+"""Forecasts from many points of a record, held against the raw readings that follow."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .._data.regime import Regime
+from .._data.uncertainty import ReadingNoise, Uncertainty
+from .._polynomials.directions import directions
+from .._polynomials.indices import Floats, Ints
+from .._simulation.field import Field
+from .._simulation.forecasting import Forecaster
+from .._simulation.integration import in_threads
+from .._simulation.long_run import trial_method
+from .._simulation.replay import Replay
+
+NEGLIGIBLE = 1e-3  # in standard deviations; a miss that nobody would trade a term for
+
+_ORIGINS, _FIRST_ROWS = 32, 8  # forecasts along the record, and from the starts of trajectories
+_PER_OCTAVE = 6  # readings that are compared, between one lead and twice that
+_FEWEST_LAPS = 16  # that every forecast may last; half of them may last twice as long, and so on
+_LONGEST_PAST = 200  # readings from which the present state is estimated
+_USELESS = 0.8  # of the signal's spread; a forecast that misses by more says nothing
+_NUDGE = 1e-6  # a model that follows the data only from exactly on them follows nothing
+_RUN_ROWS = 2000  # of a trajectory, at which its whole run is compared
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """A forecast from one row, and the later `rows`, of which each lies in one of the `octaves`."""
+
+    row: int
+    rows: Ints
+    octaves: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """The forecasts that every candidate must make. Misses are RMS, in standard deviations."""
+
+    replay: Replay
+    noise: ReadingNoise
+    regime: Regime
+
+    @cached_property
+    def floor(self) -> float:
+        """The miss of a perfect model."""
+        return float(np.sqrt(self._pooled((self.noise.typical / self.replay.spreads) ** 2)))
+
+    @property
+    def useless(self) -> float:
+        """The miss from which a forecast says nothing, and at which all misses are capped."""
+        return float(np.sqrt(self.floor**2 + _USELESS**2 * max(1 - self.floor**2, NEGLIGIBLE)))
+
+    @cached_property
+    def leads(self) -> Floats:
+        """The lead at which each octave ends."""
+        readings = self.replay.readings
+        longest = float(np.max(readings.ends - readings.t))
+        return longest / 2.0 ** np.arange(int(np.log2(longest / readings.step)), -1, -1)
+
+    @cached_property
+    def origins(self) -> list[Origin]:
+        """They are spread half by time and half by distance, so that brief events count too."""
+        readings, track = self.replay.readings, self.replay.track
+        moves = np.linalg.norm(np.diff(track.x, axis=0), axis=1) * ~track.first[1:]
+        progress = np.append(0, np.cumsum(moves / (moves.sum() or 1) + 1 / len(moves)))
+        times = np.interp(np.linspace(0, 2, _ORIGINS, endpoint=False), progress, track.t)
+        # A forecast needs a reading of every state before it, and another row after it.
+        seen = np.cumsum(~np.isnan(readings.x), axis=0)
+        before = (seen - ~np.isnan(readings.x))[readings.first][readings.piece_of]
+        ready = np.flatnonzero(np.all(seen > before, axis=1) & (readings.t < readings.ends))
+        if not len(ready):
+            return []
+        starts = readings.t[readings.first]
+        times = np.append(times, starts[:: len(starts) // _FIRST_ROWS + 1])
+        rows = ready[np.minimum(np.searchsorted(readings.t[ready], times), len(ready) - 1)]
+        return [
+            self._origin(row, k & -k or np.inf) for k, row in enumerate(np.unique(rows).tolist())
+        ]
+
+    def _origin(self, row: int, share: float) -> Origin:
+        readings, now = self.replay.readings, self.replay.readings.t[row]
+        end = min(
+            readings.ends[row], now + share * max(_FEWEST_LAPS * self.replay.lap, self.leads[0])
+        )
+        edges = np.searchsorted(
+            readings.t, np.minimum(now + np.append(0, self.leads), end), "right"
+        )
+        groups = [
+            np.unique(np.linspace(first, stop - 1, _PER_OCTAVE).astype(int))[: stop - first]
+            for first, stop in pairwise(edges)
+        ]
+        return Origin(
+            row, np.concatenate(groups), np.repeat(range(len(groups)), list(map(len, groups)))
+        )
+
+    def misses(self, fields: Floats, process_noise: Floats) -> Floats:
+        """Return the misses by origin and octave, with NaN where there is no reading.
+
+        Of several fields, each forecasts from its own stretch of the record.
+        """
+        readings, n = self.replay.readings, self.replay.readings.n
+        models = [self._forecaster(field, process_noise) for field in fields]
+        stretches = self.replay.stretch_at(readings.t[[a.row for a in self.origins]], len(fields))
+        past, nudges = self._past_needed(process_noise), _NUDGE * directions(n, 64)
+
+        def forecast(k: int, stop: Ints) -> Floats:
+            origin, model = self.origins[k], models[stretches[k]]
+            rows = self._past(origin.row, past)
+            x = model.present(readings.t[rows], readings.x[rows], stop).x + nudges[k]
+            return self._followed(model, x, origin, stop)
+
+        runs = in_threads(forecast, range(len(self.origins)))
+        result = np.full((len(runs), len(self.leads)), np.nan)
+        for row, origin, run in zip(result, self.origins, runs, strict=True):
+            firsts = np.flatnonzero(np.diff(origin.octaves, prepend=-1))
+            row[origin.octaves[firsts]] = self._miss(run, readings.x[origin.rows], firsts)
+        return np.minimum(result, self.useless)
+
+    def whole_runs(self, field: Floats, nudge: float = 0.0) -> tuple[Floats, Floats]:
+        """Return runs from the first state of each trajectory, and the readings at their times."""
+        readings, track, rows = self.replay.readings, self.replay.track, []
+        model = self._forecaster(field, np.zeros(track.n))
+        firsts = np.flatnonzero(np.diff(self.replay.trajectory_at(track.t), prepend=-1))
+        firsts = firsts[:: len(firsts) // _ORIGINS + 1]
+        for now in track.t[firsts]:
+            first = int(np.searchsorted(readings.t, now))
+            last = readings.pieces[readings.piece_of[first]].stop
+            rows.append(np.arange(first, last, (last - first) // _RUN_ROWS + 1))
+        starts = track.x[firsts] + nudge * directions(track.n, 2)[0]
+        runs = in_threads(
+            lambda k, stop: model.run(starts[k], readings.t[rows[k]], stop), range(len(rows))
+        )
+        return np.vstack(runs), readings.x[np.concatenate(rows)]
+
+    def run_error(self, run: Floats, readings: Floats) -> float:
+        """Return a run's miss, which is infinite if it has escaped."""
+        return float(self._miss(run, readings, np.array([0]))[0])
+
+    def _forecaster(self, field: Floats, process_noise: Floats) -> Forecaster:
+        replay, model = self.replay, Field.graded(field, self.replay.track.n)
+        exact = np.zeros((0, *model.terms[1].shape))
+        errors = Uncertainty(self.noise, process_noise, exact, replay.spreads, replay.rate)
+        # Noise does not move a start out of the data's box, below which a population is negative.
+        return Forecaster(model, errors, replay.signal, trial_method(model.n), self._lowest)
+
+    @cached_property
+    def _lowest(self) -> Floats:
+        return self.replay.track.x.min(axis=0)
+
+    def _past_needed(self, process_noise: Floats) -> int:
+        """Return how many readings still say something about the present state."""
+        variances = self.noise.typical**2
+        remembered = 4 * np.sqrt(variances / (process_noise * self.replay.readings.step + 1e-300))
+        enough = variances / (NEGLIGIBLE * self.replay.spreads) ** 2
+        return int(np.clip(np.minimum(remembered, enough).max(), 1, _LONGEST_PAST))
+
+    def _past(self, row: int, size: int) -> slice:
+        """Return so many rows up to one, or as many more as hold a reading of every state."""
+        readings = self.replay.readings
+        first = readings.pieces[readings.piece_of[row]].start
+        while np.isnan(readings.x[max(first, row + 1 - size) : row + 1]).all(axis=0).any():
+            size *= 2
+        return slice(max(first, row + 1 - size), row + 1)
+
+    def _followed(self, model: Forecaster, x: Floats, origin: Origin, stop: Ints) -> Floats:
+        """Return the forecast, which is given up once it has been useless for a lap or more."""
+        readings, done = self.replay.readings, 0
+        t, run = readings.t[[origin.row, *origin.rows]], np.full((len(origin.rows), len(x)), np.nan)
+        checked = np.flatnonzero(self.leads > 2 * self.replay.lap)
+        for end in np.unique([*np.searchsorted(origin.octaves, checked, "right"), len(run)]):
+            run[done:end] = model.run(run[done - 1] if done else x, t[done : end + 1], stop)[1:]
+            last, done = slice(max(end - _PER_OCTAVE, 0), end), end
+            if end and self.run_error(run[last], readings.x[origin.rows[last]]) > 1:
+                break
+        return run
+
+    def _miss(self, run: Floats, readings: Floats, firsts: Ints) -> Floats:
+        """Return the miss in each group of rows, given the first row of each."""
+        seen = ~np.isnan(readings)
+        squares = np.where(np.isnan(run), np.inf, ((run - readings) / self.replay.spreads) ** 2)
+        sums, counts = (np.add.reduceat(np.where(seen, a, 0), firsts) for a in (squares, 1))
+        if counts.all():
+            return np.sqrt(self._pooled(sums / counts))
+        totals = counts.sum(axis=1)
+        return np.sqrt(sums.sum(axis=1) / np.where(totals, totals, np.nan))
+
+    def _pooled(self, squares: Floats) -> Floats:
+        return np.median(squares, axis=-1) if self.regime.has_weak_modes else squares.mean(axis=-1)

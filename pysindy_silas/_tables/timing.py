@@ -1,0 +1,74 @@
+"""Each trajectory's checked times: from a step, an array, a column or the index."""
+
+from typing import Any
+
+import numpy as np
+
+from .schema import Schema
+from .table import Table
+from .times import as_numbers, instants, worded
+
+
+def given_times(tables: list[Table], t: Any, schema: Schema) -> list[Any] | None:
+    """Return each trajectory's step or times: from t, from a column, or from the index."""
+    if isinstance(t, str):
+        return [instants(table.select([t]).columns[0]) for table in tables]
+    if t is None:
+        if any(table.index is None for table in tables):
+            return None
+        return [_index_times(table.index, schema) for table in tables]
+    several = isinstance(t, list | tuple) and len(t) and np.ndim(t[0])
+    if (
+        isinstance(t, list | tuple)
+        and len(t) == len(tables)
+        and (several or len(t) != tables[0].n_rows)
+    ):
+        return list(map(instants, t))
+    if several:
+        raise ValueError(f"t has {len(t)} items for {len(tables)} trajectories. Pass one for each.")
+    return [instants(t)] * len(tables)
+
+
+def _index_times(index: Any, schema: Schema) -> np.ndarray:
+    """Return an index as times, unless it counts rows and the fit's times did not."""
+    counts = np.asarray(index).dtype.kind in "iu" and len(index) > 1
+    if not (counts and schema.step and np.median(np.diff(index)) == 1 != round(schema.step, 9)):
+        return instants(index)
+    if schema.is_step_given:
+        return schema.step * instants(index)
+    raise ValueError(
+        f"t is missing, and the index counts rows, where the fit's times were {schema.step:g} "
+        "apart. Pass t, or make the times the index."
+    )
+
+
+def times_of(tables: list[Table], given: list[Any] | None) -> list[np.ndarray] | None:
+    return given and [
+        _checked_times(each, table.n_rows, k)
+        for k, (each, table) in enumerate(zip(given, tables, strict=True))
+    ]
+
+
+def _checked_times(given: np.ndarray, size: int, k: int) -> np.ndarray:
+    if given.ndim == 0:
+        if not 0 < as_numbers(given) < np.inf:
+            raise ValueError(f"t={given} is no time step. Pass a positive number, or the times.")
+        return given * np.arange(size)
+    times = given.ravel()
+    if len(times) != size:
+        raise ValueError(
+            f"Trajectory {k} has {size} rows and {len(times)} times. Pass one time for each row."
+        )
+    for row in np.flatnonzero(~np.isfinite(times))[:1]:
+        raise ValueError(f"Row {row} of trajectory {k} has no time. Drop the row, or fill it in.")
+    for row in np.flatnonzero(times[1:] <= times[:-1])[:1] + 1:
+        fault, remedy = (
+            ("repeated", "Average or drop repeated rows")
+            if times[row] == times[row - 1]
+            else ("out of order", "Sort the rows by time")
+        )
+        raise ValueError(
+            f"The times of trajectory {k} are {fault} at row {row} ({worded(times[row - 1])}, then "
+            f"{worded(times[row])}). {remedy}, and pass separate runs as a list."
+        )
+    return times
