@@ -96,6 +96,8 @@ def _readings(data: Trajectories, field: Field, points: Floats) -> Readings | No
     rates = np.zeros_like(points)
     rates[:, : field.n] = field.value(points.T).T
     samples = Samples(points, rates, np.ones(len(points)))
-    runs = find_runs(samples.leading(field.n), samples.tight_frame().leading(field.n))
+    runs = find_runs(
+        samples.leading(field.n), samples.tight_frame().leading(field.n), trusted=False
+    )
     records = as_records(samples, runs, field.n)
     return Readings.of_records(records, None) if records else None

@@ -26,8 +26,11 @@ class Run:
     steps: Floats
 
 
-def find_runs(samples: Samples, frame: Frame) -> list[Run]:
-    """Return the stretches of rows that follow one trajectory. Scattered samples have none."""
+def find_runs(samples: Samples, frame: Frame, trusted: bool = True) -> list[Run]:
+    """Return the stretches of rows that follow one trajectory. Scattered samples have none.
+
+    Unless the derivatives are `trusted`, a short move that goes against them breaks no run.
+    """
     if samples.averages is not None or len(samples.x) < _FEWEST_IN_RUN:
         return []
     moves = np.diff(samples.x, axis=0) @ frame.inverse.T
@@ -40,7 +43,10 @@ def find_runs(samples: Samples, frame: Frame) -> list[Run]:
         return []
     # Noise spoils single short moves, so with noise only a long one that goes astray is a break.
     astray = (misses > lengths / 4) | (steps <= 0) | (steps > 10 * np.median(steps))
-    if np.median(np.linalg.norm(np.diff(moves, 2, axis=0), axis=1)) > np.median(lengths) / 4:
+    bends = np.median(np.linalg.norm(np.diff(moves, 2, axis=0), axis=1))
+    if not trusted and bends < _EXACTLY**2:
+        return []  # points along a grid
+    if not trusted or bends > np.median(lengths) / 4:
         astray &= lengths > 4 * np.median(lengths)
     edges = [0, *(np.flatnonzero(astray) + 1), len(samples.x)]
     return [

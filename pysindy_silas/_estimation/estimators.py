@@ -169,7 +169,11 @@ def _from_supplied(samples: Samples, library: Library, frame: Frame) -> FirstFit
         smoother = _regressed(means, None, library, frame)
         if smoother.sparse.error < 0.9 * first_fit.sparse.error:
             first_fit = replace(smoother, samples=samples)
-    if first_fit.explained or len(readings.connected()[1]) < len(readings.t):
+    # Forecasts from noisy states, at steps that had to be guessed, would say little.
+    timed = np.allclose(np.diff(readings.t), samples.step or 0, atol=0) and not np.ptp(
+        samples.weights
+    )
+    if first_fit.explained or not timed or len(readings.connected()[1]) < len(readings.t):
         return replace(first_fit, track=None)
     _, track, noise = _plain_view(readings)
     return replace(first_fit, track=track, noise=noise, readings=readings)

@@ -59,7 +59,10 @@ class FirstFit:
         if self.track is None:
             return None
         noise, readings = self.reading_noise.typical, self.readings or self.track
-        return Replay.of(readings, self.track, noise, self.data.frame, self.data.rate)
+        replay = Replay.of(readings, self.track, noise, self.data.frame, self.data.rate)
+        if not self.explained:
+            return replay
+        return replay.with_timed_jumps(Field.graded(self.sparse.field, self.track.n))
 
     @cached_property
     def linear(self) -> Estimate:
@@ -80,7 +83,7 @@ class FirstFit:
             self.samples.y[rows, :n] / halves - Field.graded(field, n).value(track.variables.T).T
         )
         misses[self.samples.weights[rows] == 0] = 0
-        own = accumulated_error(track, misses, 1 / self.data.rate)
+        own = accumulated_error(track, misses, 1 / self.replay.rate)
         return np.maximum(own, self.process_noise / halves**2)
 
     def uncertainty(self, field: Floats, directions: Floats) -> Uncertainty:
@@ -91,4 +94,4 @@ class FirstFit:
             self.process_noise_of(field) * halves**2,
             self.replay.spreads * halves,
         )
-        return Uncertainty(self.reading_noise, process_noise, directions, spreads, self.data.rate)
+        return Uncertainty(self.reading_noise, process_noise, directions, spreads, self.replay.rate)

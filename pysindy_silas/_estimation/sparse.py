@@ -19,6 +19,7 @@ PENALTIES = {"sparse": 1.0, "sparser": 2.5, "sparsest": 6.0, "fuller": 0.4, "ful
 _TERM_PRICE = 0.1  # a term must cut the residual by about this share
 _DEGREE_PRICE = 0.2  # and so much more if it raises the equation's degree
 _MOST_GREEDY = 40
+_ROOM = 0.5  # of the greedy residual; if all columns leave more, no subset is much better
 _MOST_BEAMED, _BEAMED_TERMS = 60, 4  # columns on offer, and terms, for a wider search
 _MOST_ELIMINATED = 500  # elimination from all columns takes the cube of their number
 
@@ -70,10 +71,13 @@ def _select(columns: Floats, target: Floats, degrees: Ints, m: int) -> list[Term
     lowest, least = scores(size, []), size
     for degree in np.unique(degrees):
         offered, before = columns[:, : np.sum(degrees <= degree)], lowest[0]
-        starts = [greedy(offered, target, min(m // 2, _MOST_GREEDY))]
-        if offered.shape[1] <= _MOST_ELIMINATED:
-            starts.append(independent(offered))
-        paths = [drop_one_by_one(offered, target, start) for start in starts]
+        start = greedy(offered, target, min(m // 2, _MOST_GREEDY))
+        path = list(drop_one_by_one(offered, target, start))
+        paths = [iter(path)]
+        # The columns are triangular, so all of them together leave only the target's last rows.
+        room = np.linalg.norm(target[offered.shape[1] :]) < _ROOM * (path[0][0] if path else size)
+        if offered.shape[1] <= (_MOST_ELIMINATED if room else _MOST_BEAMED):
+            paths.append(drop_one_by_one(offered, target, independent(offered)))
         if offered.shape[1] <= _MOST_BEAMED:
             paths.append(beam(offered, target, _BEAMED_TERMS))
         for residual, terms in chain(*paths):

@@ -17,6 +17,7 @@ _FEWEST_LAPS = 6  # path length over diameter, below which a run is a transient
 _MOST_LAPS = 500  # the statistics have settled by then, so longer runs are cut
 _POINTS, _BLOCKS = 4000, 8
 _NUDGE = 0.01
+_STRETCHES = 4
 _BOTH_BY_CHANCE = 2.0  # a run has a sampling error too
 _ALIKE = 0.01  # in standard deviations; no closer match is asked for
 
@@ -59,21 +60,30 @@ class Attractor:
         distances = [self._from_settled(np.vstack(blocks[draw])) for draw in draws]
         return max(_ALIKE, _BOTH_BY_CHANCE * float(np.quantile(distances, 0.8)))
 
-    def distances(self, field: Floats, forcing: Floats | float) -> tuple[float, float]:
-        """Return how far two runs settle from the data: from their start, and from beside them.
+    def distance(self, field: Floats, forcing: Floats | float) -> float:
+        """Return how far runs settle from the data: from their start, or from beside them.
 
-        A model that follows the data only from exactly on them has no attractor there. Runs are
-        compared over the same times as the data, which may still be decaying, and then go on.
+        A model that follows the data only from exactly on them has no attractor there.
         """
-        whole = long_run(field, self.states[0], 1.25 * self.times, forcing)
         beside = self.states[_POINTS // 2] + _NUDGE * directions(len(field), 2)[0]
-        nudged = long_run(field, beside, self.times, forcing)
-        return (
-            np.inf
-            if whole is None
-            else self._from_settled(whole[2 * _POINTS // 5 : 4 * _POINTS // 5]),
-            np.inf if nudged is None else self._from_settled(nudged[: _POINTS // 2]),
-        )
+        starts = (self.states[0], _POINTS // 2), (beside, 0)
+        return max(self._nearest_stretch(field, forcing, *start) for start in starts)
+
+    def _nearest_stretch(
+        self, field: Floats, forcing: Floats | float, x: Floats, skipped: int
+    ) -> float:
+        """Return the distance over the data's own times or, if it is less, over a later stretch.
+
+        Stretches of one chaotic run differ, so the data need only be like one of them.
+        """
+        nearest, half = np.inf, _POINTS // 2
+        for _ in range(1 if self.regime.has_weak_modes else _STRETCHES):
+            if (run := long_run(field, x, self.times[: skipped + half], forcing)) is None:
+                return np.inf
+            nearest, x, skipped = min(nearest, self._from_settled(run[skipped:])), run[-1], 0
+            if nearest <= self.tolerance:
+                break
+        return nearest
 
     def _from_settled(self, run: Floats) -> float:
         """Return a state's Wasserstein distance, in standard deviations.

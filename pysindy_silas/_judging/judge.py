@@ -94,6 +94,16 @@ class Judge:
             verdict = replace(verdict, run_uncertainty=self._run_uncertainty(verdict, fields))
         return verdict if self.attractor else self.finished(verdict)
 
+    def is_explanation(self, verdict: Verdict) -> bool:
+        """Whether a model leaves nothing in the data but noise, so that its terms are trusted."""
+        sparse = self.first_fit.sparse
+        is_first = verdict.estimate.name == sparse.name
+        return (
+            self.first_fit.explained
+            and is_first
+            and verdict.residual <= TIE * sparse.validation_error + 10 * EXACT
+        )
+
     def of_linear_model(self) -> Verdict:
         linear = self.first_fit.linear
         return self.finished(self.forecast(linear, linear.field, linear.validation_error))
@@ -107,7 +117,7 @@ class Judge:
         assert self.other_inputs is not None
         first_fit, estimate, known = self.first_fit, verdict.estimate, self._of_full_models
         own = self.other_inputs.uncertainty(verdict.field, held_out)
-        if first_fit.explained and estimate.name == first_fit.sparse.name:
+        if self.is_explanation(verdict):
             return own
         if (degree := max(estimate.degree, 1)) not in known:
             full = first_fit.linear if degree == 1 else full_model(first_fit.data, degree)
@@ -126,8 +136,10 @@ class Judge:
             # Where no stretch is like another, fits that lack one say only half of what there is.
             miss = np.linalg.norm([min(error, 1), verdict.run_uncertainty, NEGLIGIBLE])
             return replace(verdict, charge=float(miss**0.5))
-        distance = max(self.attractor.distances(verdict.field, self.first_fit.forcing))
+        distance = self.attractor.distance(verdict.field, self.first_fit.forcing)
         charge = np.clip(distance / self.attractor.tolerance, 1, _MOST_CHARGE)
+        if self.is_explanation(verdict) and distance < np.inf:
+            charge = 1.0
         return replace(verdict, distance=distance, charge=float(charge))
 
     def scores(self, verdicts: Sequence[Verdict]) -> Floats:

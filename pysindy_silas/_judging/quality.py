@@ -8,13 +8,14 @@ from .._estimation.estimate import SLOWEST
 from .._estimation.first_fit import FirstFit
 from .._polynomials.indices import Floats
 from .._simulation.field import Field
-from .judge import TIE, Judge, Verdict
+from .judge import Judge, Verdict
 from .trials import NEGLIGIBLE
 
 # In standard deviations, beyond the noise.
 LARGE_MISS = 0.3
 UNSURE = 0.25  # a standard error of runs under other inputs, at which they may well miss by 0.5
 _FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
+_CLEARLY = 2.0  # the factor on a score that casts doubt on terms which explain the data
 _MOST_ROWS = 5000
 _MOSTLY_NOISE = 0.8  # noise over the readings' standard deviation
 _LARGE_RESIDUAL = 0.5  # of the derivatives
@@ -49,7 +50,7 @@ def horizon(judge: Judge, verdict: Verdict) -> float:
 def leaves_no_doubt(judge: Judge, verdict: Verdict, linear: Verdict) -> bool:
     """Whether a model does about as well as the noise allows, so that it needs no other rival."""
     own, baseline = judge.scores([verdict, linear])
-    if own > TIE * baseline or symptom(judge, verdict):
+    if own > _CLEARLY * baseline or symptom(judge, verdict):
         return False
     if (trials := judge.trials) is None:
         return True
@@ -93,7 +94,7 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
     ):
         return f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
     if attractor is not None:
-        alike = verdict.distance <= attractor.tolerance + LARGE_MISS
+        alike = verdict.charge == 1 or verdict.distance <= attractor.tolerance + LARGE_MISS
         return (
             None
             if alike

@@ -9,6 +9,7 @@ from .._data.records import Records
 from .._data.reduction import fold_edges
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints
+from .field import Field
 from .kernels.evaluation import Signal
 from .signals import sampled
 
@@ -43,7 +44,32 @@ class Replay:
         steps = readings.first | held | rare_jumps(readings.u, readings.first)
         spreads = np.hypot(track.x.std(axis=0), noise) / halves[:n]
         signal = sampled(readings.t, readings.u, steps)
+        rate = min(rate, np.pi / readings.step)  # readings cannot show a faster motion
         return cls(readings, in_z(track), signal, np.maximum(spreads, _LEAST_SPREAD), rate)
+
+    def with_timed_jumps(self, field: Field) -> "Replay":
+        """Return the replay with each jump of an input at the time that an exact model shows.
+
+        The samples only say in which step it came.
+        """
+        readings, track = self.readings, self.track
+        rows = np.flatnonzero(rare_jumps(readings.u, readings.first))
+        after = np.searchsorted(track.t, readings.t[rows])
+        inside = (after > 0) & (after < len(track.t))
+        rows, after = rows[inside], after[inside]
+        if not len(rows):
+            return self
+        middle = (track.x[after - 1] + track.x[after]) / 2
+        old, new = (field.value(np.hstack([middle, readings.u[k]]).T).T for k in (rows - 1, rows))
+        span = track.t[after] - track.t[after - 1]
+        gain = track.x[after] - track.x[after - 1] - span[:, None] * old
+        early = np.sum(gain * (new - old), axis=1) / (np.sum((new - old) ** 2, axis=1) + 1e-300)
+        earliest, latest = readings.t[rows - 1], readings.t[rows]
+        margin = 1e-6 * (latest - earliest)
+        times = np.clip(track.t[after] - early, earliest + margin, latest - margin)
+        steps = readings.first | track.held | rare_jumps(readings.u, readings.first)
+        parts = (readings.t, times), (readings.u, readings.u[rows]), (steps, True)
+        return replace(self, signal=sampled(*(np.insert(a, rows, b, axis=0) for a, b in parts)))
 
     @property
     def lap(self) -> float:

@@ -14,6 +14,7 @@ from .._judging.judge import TIE, Judge, Stage, Verdict
 from .._judging.quality import UNSURE
 from .._polynomials.indices import Floats
 
+_ASTRAY = 2.0  # the charge on a long run from which the next way to bound is tried
 _DOMINANT = 5.0  # where bounding raises the error this much, another ridge would not show
 
 
@@ -88,7 +89,7 @@ class Contest:
         return self.judge.scores([entry.verdict for entry in pool])
 
     def _fallback(self, entry: Entry) -> list[Entry]:
-        if entry.attempt is None or entry.verdict.charge <= 1:
+        if entry.attempt is None or entry.verdict.charge <= _ASTRAY:
             return []
         attempt = self.bounder.falling_back(entry.attempt)
         return [self._entered(attempt)] if attempt else []
@@ -139,8 +140,10 @@ def _plainness(entry: Entry, first: Estimate) -> tuple[float, ...]:
     is_first = kept and estimate is first and first.is_readable
     radius = attempt.candidate.set_radius if attempt else np.inf
     if entry.verdict.run_uncertainty > UNSURE / 2:
-        return True, np.inf, estimate.degree, 0  # such data cannot tell which terms to leave out
-    return not is_first, terms, not (kept and estimate.is_sparse), radius
+        return True, np.inf, estimate.degree, 0, 0  # such data cannot tell which terms to leave out
+    # Lossless models differ only in their ridge, and only one of them is bounded.
+    ridge = estimate.ridge if estimate.energy is not None else 0
+    return not is_first, terms, not (kept and estimate.is_sparse), radius, ridge
 
 
 def _would_repeat(attempts: list[Attempt], other: Estimate) -> bool:

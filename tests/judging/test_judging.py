@@ -16,13 +16,13 @@ def fit(x, t, degree):
     return ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(degree)).fit(x, t=t)
 
 
-@quiet
-def test_an_approximate_model_is_tuned_to_keep_its_phase():
+def test_an_approximate_model_is_refitted_to_keep_its_phase():
     """The second state has a harmonic, which biases the frequency of a plain regression."""
     t = np.arange(0, 200, 0.1)
     x = np.column_stack([np.cos(t), np.sin(t) + 0.15 * np.sin(3 * t)])
     plain = ps.SINDy(ps.STLSQ(0.05), ps.PolynomialLibrary(1)).fit(x[:1200], t=0.1)
-    ours = run_error(fit(x[:1200], 0.1, 1), t[1200:], x[1200:])
+    with pytest.warns(SILASWarning, match="try degree=3"):
+        ours = run_error(fit(x[:1200], 0.1, 1), t[1200:], x[1200:])
     assert ours < 0.25 < run_error(plain, t[1200:], x[1200:])
 
 

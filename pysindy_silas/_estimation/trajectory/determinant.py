@@ -3,7 +3,7 @@
 A symmetric defect looks the same with time reversed, so damping does not lower it. But the density
 of the readings also has the factor det(by_end) / sqrt(det(covariance)). With exact readings, minus
 twice its logarithm is the integral of the field's divergence along the path, which restores the
-damping. Here that logarithm is linearized in the field's Jacobians.
+damping. Here that logarithm is linearized in the field's Jacobians, to steer the fit's steps.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._polynomials.bases import monomial_values
 from ..._polynomials.indices import Floats, Ints
-from .collocation import Defects, SparseField
+from .collocation import Defects
 from .mesh import Mesh
 from .whitening import Whitening
 
@@ -47,6 +47,3 @@ class LogDeterminant:
         sums = np.tensordot(monomial_values(self.points, distinct), self.weights, (0, 0))
         parts = exponents[term, axis] * sums[place.ravel(), equations[term], axis]
         return np.bincount(term, parts, len(equations))
-
-    def value(self, field: SparseField) -> float:
-        return float(self.by_weights(field.equations, field.exponents) @ field.weights)

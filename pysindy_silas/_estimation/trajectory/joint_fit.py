@@ -115,8 +115,11 @@ class JointFit:
 
     @cached_property
     def deviance(self) -> float:
-        """Minus twice the log-likelihood, up to a constant, with any `determinant`."""
-        return self.cost + (self.determinant.value(self.field) if self.determinant else 0.0)
+        """Minus twice the log-likelihood, up to a constant. With no `determinant`, the cost."""
+        if self.determinant is None or self.cost == np.inf:
+            return self.cost
+        stretch = float(np.sum(np.linalg.slogdet(self.defects.by_end)[1]))
+        return self.cost + self._whitening.log_determinant - 2 * stretch
 
     def with_determinant(self) -> "JointFit":
         """Return the fit with the likelihood's determinant, linearized about its present state."""

@@ -105,7 +105,9 @@ def fit_trajectories(
         fit, terms = alternation.settled(JointFit(mesh, nothing, states, errors), ())
         fit, terms = alternation.with_weak_terms(fit, terms) or (fit, terms)
         if fit.cost < np.inf and is_shaken(fit, rate):
-            return alternation.settled(fit.with_determinant(), terms)
+            fit, terms = alternation.settled(fit.with_determinant(), terms)
+            # The damping is in proportion to the forcing, so that must settle more closely.
+            return alternation.relearned(alternation.relearned(fit)), terms
         return fit, terms
 
 
@@ -127,7 +129,7 @@ class _Alternation:
         for _ in range(most_rounds):
             before, earlier = fit, terms
             fit, terms = self.choice.improved(fit, terms)
-            fit = self._relearned(fit)
+            fit = self.relearned(fit)
             # A model that stays long is only an approximation, which dense ones will improve on.
             if min(len(terms), len(earlier)) > FEW_TERMS * fit.field.n:
                 break
@@ -152,14 +154,14 @@ class _Alternation:
         strict, others = self.choice.improved(strict.converged(_STEPS), terms)
         if others == terms or len(others) > len(terms) + n:
             return None
-        strict, others = self.settled(self._relearned(strict), others, _STRICT_ROUNDS)
+        strict, others = self.settled(self.relearned(strict), others, _STRICT_ROUNDS)
         return (
             (strict, others)
             if strict.errors.process_noise.sum() < _GONE * process_noise.sum()
             else None
         )
 
-    def _relearned(self, fit: JointFit) -> JointFit:
+    def relearned(self, fit: JointFit) -> JointFit:
         for _ in range(2):
             trial = _refined(fit.reweighted(self.rate), self.most_nodes)
             if fit.determinant and trial.cost < np.inf:

@@ -30,6 +30,10 @@ class Whitening:
         bands = blocks[:, column + np.arange(2 * n), column].reshape(size * n, 2 * n).T
         self._factor, self._n = linalg.cholesky_banded(bands, lower=True, check_finite=False), n
 
+    @property
+    def log_determinant(self) -> float:
+        return float(2 * np.sum(np.log(self._factor[0])))
+
     def whiten(self, defects: Floats, first_step: int = 0) -> Floats:
         """Return L^-1 times defects of shape (..., steps, n), which begin at a given step.
 

@@ -15,6 +15,7 @@ from .steps import Run
 
 _OUTLYING = 4.0  # standard deviations, beyond which a reading is passed over
 _LOST = 3  # such readings of a state in a row, at which the estimate is at fault instead
+_MOST_PARTS = 2000.0  # of the time between two readings
 _SERIES_TERMS, _SERIES_REACH = 3, 0.25  # of the exponential, and the norm up to which they serve
 
 
@@ -55,7 +56,7 @@ def filter_readings(
 
 @inlined
 def _predict(run: Run, state: Filter, start: float, end: float) -> bool:
-    n, parts = len(run.x), max(ceil((end - start) / state.longest_step), 1)
+    n, parts = len(run.x), max(ceil(min((end - start) / state.longest_step, _MOST_PARTS)), 1)
     h = (end - start) / parts
     for part in range(parts):
         for i in range(n):
