@@ -1,5 +1,10 @@
 """Sphinx settings. Build with ``sphinx-build -W docs docs/_build``."""
 
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent))
+
 project = "pysindy-silas"
 copyright = "2026, the pysindy-silas developers"
 extensions = [
@@ -21,7 +26,7 @@ default_role = "py:obj"
 sphinx_gallery_conf = {
     "examples_dirs": "../examples/tutorials",
     "gallery_dirs": "tutorials",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": "tutorial_order.ByNumber",
     "capture_repr": (),
     "remove_config_comments": True,
     "download_all_examples": False,

@@ -136,7 +136,8 @@ class Judge:
             # Where no stretch is like another, fits that lack one say only half of what there is.
             miss = np.linalg.norm([min(error, 1), verdict.run_uncertainty, NEGLIGIBLE])
             return replace(verdict, charge=float(miss**0.5))
-        distance = self.attractor.distance(verdict.field, self.first_fit.forcing)
+        chaotic = np.nanmax(self.by_lead(verdict)) > _TELLING * self.trials.useless
+        distance = self.attractor.distance(verdict.field, self.first_fit.forcing, chaotic)
         charge = np.clip(distance / self.attractor.tolerance, 1, _MOST_CHARGE)
         if self.is_explanation(verdict) and distance < np.inf:
             charge = 1.0

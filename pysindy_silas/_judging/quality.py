@@ -88,6 +88,8 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
         f"its run misses the record by {verdict.run_error:.2g} standard deviations",
         horizon(judge, verdict),
     )
+    if reach == np.inf:
+        return f"{missed}, although forecasts from later states hold"
     if (
         reach < trials.replay.lap
         and relative_error(judge.first_fit, verdict.field) > _LARGE_RESIDUAL / 2

@@ -9,7 +9,17 @@ import pytest
 from matplotlib import pyplot
 from scipy.stats import kurtosis
 
-from examples.benchmarks import automatic, domains, many_states, noise, odebench, solver
+from examples.benchmarks import (
+    automatic,
+    domains,
+    forecasts,
+    many_states,
+    noise,
+    noisy_dysts,
+    odebench,
+    runs,
+    solver,
+)
 from examples.common import dysts_data
 from examples.studies import at_a_glance, comparison, cubic, dysts_systems, reaction_diffusion
 from examples.studies.reaction_diffusion_pde import POD, collocation, solve_pde
@@ -37,6 +47,8 @@ def small(study, folder, *arguments):
         ),
         ("tutorials/plot_8_inputs.py", "outside the bounds"),
         ("tutorials/plot_9_nonnegative.py", "No state turns negative"),
+        ("tutorials/plot_10_forecasts.py", r"90% band: [89]\d%"),
+        ("tutorials/plot_11_logger_file.py", r"(?s)error code.*Rates are per second.*\nvalid: "),
     ],
     ids=lambda value: value[:16],
 )
@@ -140,3 +152,14 @@ def test_domains_benchmark(tmp_path):
     for name in domains.DRIVEN:
         assert results[name]["with the true terms"] == results[name]["seeds"]
         assert results[name]["worst run error, new input"] < 0.02
+
+
+def test_benchmarks_of_runs_and_forecasts(tmp_path):
+    assert len(small(runs, tmp_path / "runs")["Lorenz"]) == 2
+    (lorenz,) = small(forecasts, tmp_path / "forecasts").values()
+    assert lorenz["median miss"] < lorenz["from the last reading"]
+
+
+def test_noisy_dysts_benchmark(tmp_path):
+    results = small(noisy_dysts, tmp_path, "--methods", "SILAS", "STLSQ")
+    assert (results["SILAS"]["true terms"], results["STLSQ"]["systems"]) == (1, 1)
