@@ -91,8 +91,8 @@ print(model.certificate_.verify(model))
 # The radius says that the absorbing set is far larger than the data: the proof rules out a blow-up,
 # and does not promise that runs stay close. They come back, as a simulation shows.
 
-far = simulate(model, far_starts, t, rtol=1e-4)
-print(f"late energy of the same runs, over the data's: {far[:, 500:].var() / amplitudes.var():.2f}")
+far = simulate(model, far_starts, t[:600], rtol=1e-3)
+print(f"late energy of the same runs, over the data's: {far[:, 400:].var() / amplitudes.var():.2f}")
 
 forecast = mean + simulate(model, start, t, rtol=1e-6) @ modes
 figure, axes = plt.subplots(2, sharex=True, figsize=(8, 4), layout="constrained")

@@ -72,8 +72,8 @@ def _notes(outcome: Outcome) -> Notes | None:
     shared: list[dict[tuple[int, ...], Fraction]] = []
     for i, row in enumerate(() if outcome.unconfined is None else outcome.unconfined[: len(terms)]):
         # Equation i is confined by a polynomial in state i alone.
-        own = np.flatnonzero((exponents[:, i] == exponents.sum(axis=1))[: len(row)] & (row != 0))
-        before = {tuple(exponents[k].tolist()): Fraction(row[k]) for k in own[own < len(exponents)]}
+        own = np.flatnonzero((exponents[:, i] == exponents.sum(axis=1))[: len(row)])
+        before = {tuple(exponents[k].tolist()): Fraction(row[k]) for k in own[row[own] != 0]}
         shared.append({e: a for e, a in before.items() if a != outcome.proof.field[i].get(e, a)})
     return Notes(terms, outcome.report.confinement, tuple(shared) if any(shared) else ())
 

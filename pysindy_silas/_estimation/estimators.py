@@ -49,7 +49,7 @@ def fit_first(
         if (records := behind_increments(samples, library.n_states)) is None:
             return _from_supplied(samples, library, frame_of(samples.tight_frame()))
         readings = Readings.of_records(records, None)
-    return replace(_from_readings(readings.connected, library, frame_of), readings=readings.whole)
+    return _from_readings(readings.connected, library, frame_of).held_against(readings)
 
 
 def _from_readings(records: Records, library: Library, frame_of: FrameOf) -> FirstFit:

@@ -1,11 +1,12 @@
 """The best account of the data that can be had before any model is bounded."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from .._data.readings import Readings
 from .._data.records import Records
 from .._data.reduction import ReducedData
 from .._data.samples import Samples
@@ -18,6 +19,7 @@ from .process_noise import accumulated_error
 from .ridge import full_model
 from .shooting import fitted_to_runs
 
+_WILD = 10.0  # standard deviations of the noise
 _MOST_ROWS = 5000  # enough to measure a model's process noise
 
 
@@ -72,6 +74,14 @@ class FirstFit:
             self.replay and self.replay.track.u.size and self.data.library.regime.refits_to_runs
         )
         return (self.replay and refits and fitted_to_runs(plain, self.replay)) or plain
+
+    def held_against(self, readings: Readings) -> "FirstFit":
+        """Return the fit with the raw readings to judge by, less its plain outliers."""
+        assert self.denoised is not None
+        x, misses = readings.whole.x.copy(), readings.connected.x - self.denoised
+        wild = misses**2 > _WILD**2 * self.reading_noise.at(self.denoised)
+        x[readings.rows] = np.where(wild, np.nan, readings.connected.x)
+        return replace(self, readings=replace(readings.whole, x=x))
 
     def process_noise_of(self, field: Floats) -> Floats:
         """Return the variance, in z and in unit time, that a model leaves unexplained."""

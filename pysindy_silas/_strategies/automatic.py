@@ -6,7 +6,6 @@ from .._bounding.context import FitContext, Limits
 from .._bounding.order import Bounder
 from .._bounding.routes import confinement_size
 from .._data.readings import Readings
-from .._data.records import Records
 from .._data.samples import Library, Samples
 from .._display.progress import Progress
 from .._estimation.estimate import Estimate
@@ -22,8 +21,6 @@ from .contest import Contest
 from .preparation import prepare, workable
 from .report import FitReport, Outcome
 
-_WILD = 10.0  # standard deviations of the noise
-
 
 def fit_automatically(
     samples: Samples,
@@ -36,7 +33,7 @@ def fit_automatically(
     """Return the best bounded model of the readings or, with none, of the samples."""
     progress.begin("reading the data")
     first_fit = fit_first(samples, readings, workable(library, samples, limits), frame_of)
-    held = samples.visited if readings is None else _completed(readings.connected, first_fit)
+    held = samples.visited if readings is None else _completed(readings, first_fit)
     context, judge = prepare(first_fit, held, library, limits)
 
     progress.begin("estimating")
@@ -101,14 +98,11 @@ def _dense_degrees(context: FitContext) -> list[int]:
     ]
 
 
-def _completed(records: Records, first_fit: FirstFit) -> Floats:
-    """Return the readings, with the denoised states in place of missing and wild ones."""
-    states = first_fit.denoised
-    assert states is not None and first_fit.noise is not None
-    credible = (
-        np.abs(records.x - states) <= np.ptp(states, axis=0) + _WILD * first_fit.noise.typical
-    )
-    return np.hstack([np.where(credible, records.x, states), records.u])
+def _completed(readings: Readings, first_fit: FirstFit) -> Floats:
+    """Return the readings, with the denoised states in place of missing ones and outliers."""
+    assert first_fit.readings is not None and first_fit.denoised is not None
+    x = first_fit.readings.x[readings.rows]
+    return np.hstack([np.where(np.isnan(x), first_fit.denoised, x), readings.connected.u])
 
 
 def _reason(judge: Judge) -> str:

@@ -23,8 +23,8 @@ def reviewed(outcome: Outcome, data: Samples | Readings, library: Library) -> Ou
     linear, degree = replace(library, exponents=monomials(library.n, 1)), library.degree
     if isinstance(data, Readings):
         whole = data.whole.take(np.arange(min(len(data.whole.t), _MOST_ROWS)))
-        pieces = Readings.of_records(whole, None).connected
-        first_fit = replace(plain_fit(pieces, linear, Frame.shortened), readings=whole)
+        readings = Readings.of_records(whole, None)
+        first_fit = plain_fit(readings.connected, linear, Frame.shortened).held_against(readings)
     else:
         first_fit = fit_first(data.head(_MOST_ROWS), None, linear, Frame.shortened)
     # Among many states, confining cubes are negligible on the data, and too many to rewrite.
