@@ -169,7 +169,7 @@ class BoundedSINDy(ps.SINDy):
         forget_fit(self)
         optimizer = self._blank_optimizer()
         plan = plan_fit(optimizer.get_params(deep=False))
-        data = read_first(x, t, u, x_dot, feature_names).screened()
+        data = read_first(x, t, u, x_dot, feature_names).screened(is_for_fit=True)
         n, k = len(data.schema.states), len(data.schema.inputs)
         if self.feature_library is None:
             require_few_states(n + k, min(whole("degree", self.degree), 2))

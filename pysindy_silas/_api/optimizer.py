@@ -252,4 +252,6 @@ def _screened(readings: Readings, schema: Schema) -> Readings:
     whole = readings.whole
     states, inputs = map(readings.by_trajectory, (whole.x, whole.u))
     data = Trajectories(schema, states, inputs, readings.times)
-    return replace(readings, whole=replace(whole, x=np.vstack(data.screened().states)))
+    return replace(
+        readings, whole=replace(whole, x=np.vstack(data.screened(is_for_fit=True).states))
+    )

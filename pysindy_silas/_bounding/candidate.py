@@ -26,7 +26,8 @@ class Candidate:
     failure : str or None
         Why there is no proof, or None if there is one.
     forecast_error : float
-        The typical miss of its forecasts of held-out stretches, in standard deviations.
+        The typical miss of its forecasts of raw readings, by fits that have not seen the stretch
+        from which they start, in standard deviations.
     """
 
     name: str

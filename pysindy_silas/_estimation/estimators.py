@@ -28,6 +28,7 @@ from .trajectory.estimates import ScaledFit, as_estimate, loosened, reading_box
 from .trajectory.joint_fit import JointFit
 
 _ROUGH = 0.5  # a residual that changes by this share from sample to sample is noise
+_FASTEST = 10.0  # half-widths from one reading to the next, far beyond what readings can show
 _FOLDS = 5
 _MOST_TERMS = 500  # in a regression above degree 2
 # Coefficients on offer to a trajectory fit, whose cost grows with their square.
@@ -132,6 +133,9 @@ def _from_trajectories(
     if not explained:
         track, samples = _unscaled(loosened(fit), scales)
     data = reduce_data(samples, library, frame_of(box), _FOLDS)
+    if data.rate * records.step > _FASTEST:
+        # Such a model has only found a way to turn one state's noise into another's.
+        return plain_fit(records, library, frame_of)
     noise = ReadingNoise.of(fit.states * scales[:n], fit.errors.noise * scales[:n] ** 2)
     sparse = as_estimate("sparse", fit, scales, data)
     others = partial(found.at_other_prices, data)

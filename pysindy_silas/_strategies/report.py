@@ -112,7 +112,8 @@ class FitReport:
             lines.append(
                 f"Bounding changed the field on the data by {self.confinement:.2g} of its size."
             )
-        return "\n".join([*(textwrap.fill(line, 100) for line in self._summary()), "", *lines])
+        summary = [textwrap.fill(line, 100) for line in self._summary()]
+        return "\n".join([*summary, "", *lines] if summary else lines)
 
     def _summary(self) -> list[str]:
         lines = ["The model was not run, because no trajectories were found in its data."]

@@ -189,9 +189,9 @@ def _as_floats(column: Any, name: Any, what: str) -> Floats:
                 raise ValueError(
                     dates if row == 0 else f"{head}, row {row} is {value!r}."
                 ) from None
+            times = f" If these are the times, pass t={name!r}." * (what == "states" and not row)
             raise ValueError(
-                f"{head}, row {row} is {value!r}. Pass t={name!r} if these are the times. "
-                "Otherwise drop the column, or load it with the decimal= and na_values= that its "
-                "file needs."
+                f"{head}, row {row} is {value!r}. Drop the column, or load it with the decimal= "
+                f"and na_values= that its file needs.{times}"
             ) from None
     return result

@@ -40,10 +40,10 @@ class Trajectories:
             )
         return list(map(as_numbers, self.instants))
 
-    def screened(self) -> "Trajectories":
+    def screened(self, is_for_fit: bool = False) -> "Trajectories":
         """Return the data without error codes, and warn of whatever is no state or input."""
         names, times = self.schema.states, self.instants
-        if times is not None and self.rates is None:
+        if is_for_fit and times is not None and self.rates is None:
             warn_of_counters(self.states, names, times, self.schema.time_unit == ROWS)
         warn_of_input_codes(self.inputs, self.schema.inputs, times)
         return replace(self, states=without_codes(self.states, names, times))
@@ -132,6 +132,8 @@ def read_later(
 def _read(
     schema: Schema, tables: list[Table], inputs: list[Table], given: list[Any] | None, x_dot: Any
 ) -> Trajectories:
+    if empty := [k for k, table in enumerate(tables) if not table.n_rows]:
+        raise ValueError(f"Trajectory {empty[0]} has no rows. Check that its file was read whole.")
     times = times_of(tables, given)
     states = [schema.states_in(table).numbers("states") for table in tables]
     require_numbers(states, "state", schema.states, times)
@@ -181,7 +183,8 @@ def require_numbers(
             name, where = names[j] if j < len(names) else j, place(times, k, row, len(tables) > 1)
             if np.isinf(table[row, j]):
                 raise ValueError(
-                    f"The {kind} {name!r} is infinite in {where}. Mark a missing reading with NaN."
+                    f"The {kind} {name!r} is infinite in {where}. "
+                    + ("Fill in its value." if kind == "input" else "Mark a missing one with NaN.")
                 )
             raise ValueError(
                 f"Input {name!r} has no value in {where}, and a run needs one at every time. Fill "

@@ -259,6 +259,7 @@ def test_score_takes_a_weight_for_each_row(model):
     ("x", "options", "message"),
     [
         (FRAME.assign(day=pd.date_range("2020", periods=400)), {}, "they are dates.*t='day'"),
+        (FRAME.iloc[:0], {}, "has no rows"),
         (FRAME.assign(x="1,5"), {}, "column 'x', row 0 is '1,5'.*decimal="),
         (FRAME.set_axis(["01/02/2024"] * 400), {}, "row 0 is '01/02/2024'.*dayfirst"),
         (FRAME.set_axis(np.append(T[:-1], np.nan)), {}, "Row 399 .* has no time"),
