@@ -22,7 +22,7 @@ from .estimate import Estimate
 _SHORTEST, _LENGTHENING = 0.25, 4.0  # the first runs' length in laps, and the factor to the next
 _MOST_LAPS, _MOST_RUNS, _MOST_ROWS = 40, 24, 1000  # in all the runs of one length
 _MOST_STEPS, _SETTLED = 12, 0.02  # Gauss-Newton steps, and the share of the cost that one must gain
-_UNSEEN = 0.01
+_UNSEEN = 0.01  # the weight on a term's own change, beside that on the field's
 # Misses in standard deviations: one that needs no shorter runs first, and one that ends the fit.
 _NEAR, _LOST = 0.3, 0.7
 

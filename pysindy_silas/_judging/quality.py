@@ -9,7 +9,7 @@ from .._estimation.first_fit import FirstFit
 from .._polynomials.indices import Floats
 from .._simulation.field import Field
 from .judge import Judge, Verdict
-from .trials import NEGLIGIBLE
+from .trials import NEGLIGIBLE, Trials
 
 # In standard deviations, beyond the noise.
 LARGE_MISS = 0.3
@@ -88,7 +88,7 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
         f"its run misses the record by {verdict.run_error:.2g} standard deviations",
         horizon(judge, verdict),
     )
-    if reach == np.inf:
+    if reach == np.inf and not (judge.is_explanation(verdict) and _is_sensitive(trials, verdict)):
         return f"{missed}, although forecasts from later states hold"
     if (
         reach < trials.replay.lap
@@ -102,9 +102,15 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
             if alike
             else f"a long run settles {verdict.distance:.2g} standard deviations from them"
         )
+    return None if reach > trials.replay.lap / 2 and _is_sensitive(trials, verdict) else missed
+
+
+def _is_sensitive(trials: Trials, verdict: Verdict) -> bool:
+    """Whether the model's own runs part, from starts that the readings could not tell apart."""
     nudge = max(trials.floor, NEGLIGIBLE) / 3
-    parting = trials.run_error(*(trials.whole_runs(verdict.field, a)[0] for a in (0, nudge)))
-    return None if parting > LARGE_MISS and reach > trials.replay.lap / 2 else missed
+    return (
+        trials.run_error(*(trials.whole_runs(verdict.field, a)[0] for a in (0, nudge))) > LARGE_MISS
+    )
 
 
 def relative_error(first_fit: FirstFit, field: Floats) -> float:
