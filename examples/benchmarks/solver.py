@@ -137,7 +137,8 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, float]]:
     }
     if args.small:
         cases = {
-            "Lorenz (3, 2)": (on_system, against_clarabel, "Lorenz", 3, 2),
+            # At degree 3 the first program is barely feasible, and solvers may start differently.
+            "Lorenz (2, 2)": (on_system, against_clarabel, "Lorenz", 2, 2),
             "4 states (2, 2)": (many_states, 4, 2),
         }
     results = {

@@ -118,7 +118,7 @@ def test_comparison(tmp_path):
 
 
 def test_benchmarks(tmp_path):
-    figures = small(solver, tmp_path)["Lorenz (3, 2)"]
+    figures = small(solver, tmp_path)["Lorenz (2, 2)"]
     assert figures["builtin error"] == pytest.approx(figures["CLARABEL error"], rel=0.05)
     rossler = small(automatic, tmp_path)["Rossler, degree 5"]
     assert rossler["worst relative error of a true term"] < 1e-3
