@@ -33,9 +33,9 @@ print(model.report_)
 # The band should hold nine readings in ten. It starts as wide as the noise, and opens when chaos
 # has made the errors of the state and of the coefficients matter.
 
-coming = model.forecast(readings[:2000], ahead=600, t=dt)
+coming = model.forecast(readings[:2000], ahead=1200, t=dt)
 axes = coming.plot()
-for ax, later in zip(axes, readings[2000:2600].T, strict=True):
+for ax, later in zip(axes, readings[2000:3200].T, strict=True):
     ax.plot(coming.t, later, "k.", markersize=1)
 
 # %%
