@@ -11,7 +11,7 @@ from .._bounding.routes import Attempt
 from .._errors import CertificationError
 from .._estimation.estimate import EXACT, Estimate
 from .._judging.judge import TIE, Judge, Stage, Verdict
-from .._judging.quality import UNSURE
+from .._judging.quality import LARGE_MISS, UNSURE
 from .._polynomials.indices import Floats
 
 _ASTRAY = 2.0  # the charge on a long run from which the next way to bound is tried
@@ -89,7 +89,10 @@ class Contest:
         return self.judge.scores([entry.verdict for entry in pool])
 
     def _fallback(self, entry: Entry) -> list[Entry]:
-        if entry.attempt is None or entry.verdict.charge <= _ASTRAY:
+        charge, distance = entry.verdict.charge, entry.verdict.distance
+        if entry.attempt is None or not (
+            charge > _ASTRAY or (charge > 1 and distance > LARGE_MISS)
+        ):
             return []
         attempt = self.bounder.falling_back(entry.attempt)
         return [self._entered(attempt)] if attempt else []
