@@ -3,7 +3,8 @@
 It is the typical miss of forecasts, in standard deviations of the readings, by fits that have not
 seen the stretch from which they forecast. Leads count for as long as any of the models says
 something. The score is raised if a long run escapes or, where the data recur, settles farther from
-them than chance would. Scattered samples admit only forecasts of no length: the residual.
+them than chance would. Where they do not recur, it is multiplied by the root of the whole run's
+miss. Scattered samples admit only forecasts of no length: the residual.
 """
 
 import dataclasses
@@ -28,7 +29,7 @@ _TELLING = 0.8  # of the useless miss; a typical one below this still says somet
 
 
 class Stage(IntEnum):
-    """How far a verdict has come. The long run costs more, and can only raise the score."""
+    """How far a verdict has come. The long run costs more, so it comes last."""
 
     FORECAST = 1
     FINAL = 2
