@@ -7,8 +7,8 @@ import pysindy_silas
 PACKAGE = Path(pysindy_silas.__file__).parent
 LAYERS = [
     "_api", "_strategies", "_judging", "_bounding", "_lyapunov", "_pysindy", "_estimation",
-    "_tables", "_simulation", "_data", "_display", "_proof", "_geometry", "_sos", "_polynomials",
-    "_text", "_errors",
+    "_tables", "_simulation", "_data", "_display", "_proof", "_geometry", "_sos", "_functions",
+    "_polynomials", "_text", "_errors",
 ]  # fmt: skip
 # The only folders that may import each of these libraries.
 FOREIGN = {
@@ -49,6 +49,15 @@ def test_estimates_and_runs_know_no_proof():
 
 
 def test_the_checker_imports_no_solver():
-    allowed = {"collections", "math", "operator", "numpy", "flint", "_polynomials", "_proof"}
+    allowed = {
+        "collections",
+        "math",
+        "operator",
+        "numpy",
+        "flint",
+        "_polynomials",
+        "_functions",
+        "_proof",
+    }
     assert set(imported(PACKAGE / "_proof" / "checker.py")) <= allowed
     assert not set(imported(PACKAGE / "_proof" / "statement.py")) & {"_sos", "_geometry"}

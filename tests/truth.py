@@ -5,6 +5,9 @@ from math import prod
 
 import numpy as np
 import sympy
+from scipy.integrate import solve_ivp
+
+from examples.common.metrics import named_terms
 
 LORENZ = np.zeros((3, 10))
 LORENZ[0, [1, 2]] = -10, 10
@@ -57,3 +60,18 @@ def assert_lorenz(model, rtol):
     found = model.coefficients()
     assert np.count_nonzero(found) == 7
     np.testing.assert_allclose(found[:, :10], LORENZ, rtol=rtol)
+
+
+def run_of(f, start, end, step):
+    """Return the times and states of a run of x' = f(*x)."""
+    t = np.arange(0, end, step)
+    return t, solve_ivp(lambda _, x: f(*x), (0, end), start, "LSODA", t, rtol=1e-10, atol=1e-12).y.T
+
+
+def noisy(x, share, seed):
+    return x + share * x.std(axis=0) * np.random.default_rng(seed).normal(size=x.shape)
+
+
+def terms_of(model):
+    """Return each equation's coefficients by name, without any confinement."""
+    return named_terms(model._unconfined() if hasattr(model, "_unconfined") else model)

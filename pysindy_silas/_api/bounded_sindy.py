@@ -1,5 +1,6 @@
 """The model class, for what an optimizer cannot see or do."""
 
+import sys
 from collections.abc import Sequence
 from copy import copy
 from typing import Any
@@ -14,9 +15,17 @@ from .._bounding.confining_terms import with_confining_powers
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._estimation.estimators import plain_samples
-from .._polynomials.indices import Floats, Ints, Mask, count, monomials, position
+from .._functions.columns import Columns
+from .._functions.knowledge import Knowledge
+from .._polynomials.indices import Floats, Mask, count, monomials, position
 from .._pysindy.arrays import Layout
-from .._pysindy.library import MonomialLibrary, is_weak, library_exponents, require_linear_terms
+from .._pysindy.library import (
+    MonomialLibrary,
+    has_linear_terms,
+    is_weak,
+    library_columns,
+    require_linear_terms,
+)
 from .._pysindy.models import schema_of
 from .._strategies.preparation import require_feasible, require_few_states
 from .._strategies.report import Outcome
@@ -26,6 +35,7 @@ from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import Trajectories, read_first, read_later
 from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
+from .forms import form_of
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit, whole
 from .results import keep_outcome
@@ -49,8 +59,14 @@ class BoundedSINDy(ps.SINDy):
         Holds the settings. As in PySINDy, it is fitted in place. The model keeps its own results
         even if another model then fits the same optimizer.
     feature_library : pysindy library, optional
-        The monomials that the equations may use, in place of all those up to `degree`. It is only
+        The terms that the equations may use, in place of all monomials up to `degree`. It is only
         read. After `fit`, the attribute of this name also has the confining powers.
+    functions : list of str or SymPy expressions, optional
+        Bounded functions of the states and inputs, such as ``["sin(a - b)", "s / (K + s)"]``. Each
+        is one more variable of degree 1 that terms may use. Any other name is a constant to fit.
+    known : dict, optional
+        Equations by state, such as ``{"p": "v", "v": "-k*sin(p) + ..."}``. A closing ``...`` lets
+        the fit add terms. The same name is the same constant everywhere.
 
     Attributes
     ----------
@@ -59,6 +75,8 @@ class BoundedSINDy(ps.SINDy):
     report_ : FitReport
         With the noise, the standard errors and the denoised states. All three attributes are
         also on ``model.optimizer``.
+    constants_ : dict
+        The value of each constant in `functions` and `known`, or NaN if no chosen term holds it.
 
     Examples
     --------
@@ -80,10 +98,21 @@ class BoundedSINDy(ps.SINDy):
         *,
         optimizer: SILASOptimizer | None = None,
         feature_library: Any = None,
+        functions: Any = None,
+        known: Any = None,
     ) -> None:
         self.degree = degree
         self.optimizer = optimizer
         self.feature_library = feature_library
+        self.functions = functions
+        self.known = known
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from an earlier release lacks what was added since.
+        fitted: dict[str, Any] = (
+            {"functions_": (), "constants_": {}} if "exponents_" in state else {}
+        )
+        super().__setstate__(vars(BoundedSINDy()) | fitted | state)
 
     # PySINDy reads the fitted parts from these two attributes, and scikit-learn the parameters.
     @property
@@ -109,8 +138,9 @@ class BoundedSINDy(ps.SINDy):
     @property
     def feature_library(self) -> Any:
         """The library that was given or, after `fit`, that of the model's columns."""
-        fitted = vars(self).get("exponents_")
-        return vars(self)["feature_library"] if fitted is None else MonomialLibrary(fitted)
+        if "exponents_" not in vars(self):
+            return vars(self)["feature_library"]
+        return MonomialLibrary(self.exponents_, self.functions_)
 
     @feature_library.setter
     def feature_library(self, value: Any) -> None:
@@ -118,7 +148,9 @@ class BoundedSINDy(ps.SINDy):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters as they were set."""
-        params = {name: vars(self)[name] for name in ("degree", "feature_library")}
+        params = {
+            name: vars(self)[name] for name in ("degree", "feature_library", "functions", "known")
+        }
         params["optimizer"] = self._next_optimizer()
         for name, value in list(params.items()) if deep else ():
             if hasattr(value, "get_params"):
@@ -168,20 +200,26 @@ class BoundedSINDy(ps.SINDy):
         self.optimizer = self._next_optimizer()
         forget_fit(self)
         optimizer = self._blank_optimizer()
-        plan = plan_fit(optimizer.get_params(deep=False))
+        params = optimizer.get_params(deep=False)
+        plan = plan_fit(params)
         data = read_first(x, t, u, x_dot, feature_names).screened(is_for_fit=True)
-        n, k = len(data.schema.states), len(data.schema.inputs)
-        if self.feature_library is None:
-            require_few_states(n + k, min(whole("degree", self.degree), 2))
-        exponents = self._equation_terms(n, k)
-        library = Library(Layout.of(exponents).exponents, n_inputs=k)
-        plan = plan.covering(np.vstack(data.inputs), data.schema)
-        if plan.strategy == "auto":
+        schema, n, k = data.schema, len(data.schema.states), len(data.schema.inputs)
+        knowledge = Knowledge.read(self.functions, self.known, schema.states + schema.inputs, n)
+        columns = self._equation_terms(n, k)
+        plan = plan.covering(np.vstack(data.inputs), schema)
+        form = form_of(columns, schema, plan.limits.domain, params, knowledge)
+        library = Library(Layout.of_monomials(columns).exponents, n_inputs=k)
+        if not form:
+            require_linear_terms(library.exponents, n)
+        if (is_whole := has_linear_terms(library.exponents, n)) and plan.strategy == "auto":
             require_feasible(library, plan.limits)
             library = with_confining_powers(library)
         samples, readings = _observations(data)
-        outcome = plan.run(samples, readings, library)
-        return self._adopt(optimizer, outcome, exponents, data.schema, readings)
+        if form:
+            outcome = plan.run_form(samples, readings, form, library if is_whole else None, True)
+        else:
+            outcome = plan.run(samples, readings, library)
+        return self._adopt(optimizer, outcome, columns, schema, readings)
 
     def _blank_optimizer(self) -> SILASOptimizer:
         optimizer = SILASOptimizer() if self.optimizer is None else self.optimizer
@@ -193,44 +231,50 @@ class BoundedSINDy(ps.SINDy):
         forget_fit(optimizer)
         return optimizer
 
-    def _equation_terms(self, n_states: int, n_inputs: int) -> Ints:
+    def _equation_terms(self, n_states: int, n_inputs: int) -> Columns:
         n = n_states + n_inputs
         if (library := self.feature_library) is None:
+            require_few_states(n, min(whole("degree", self.degree), 2))
             # Among many states, no strategy reaches the higher degrees, whose columns are legion.
             degrees = range(1, whole("degree", self.degree) + 1)
-            return monomials(n, max(d for d in degrees if d <= 2 or count(n, d) <= _MOST_COLUMNS))
+            top = max(d for d in degrees if d <= 2 or count(n, d) <= _MOST_COLUMNS)
+            return Columns(monomials(n, top))
         if is_weak(library):
             raise ValueError(
                 "BoundedSINDy fits the readings themselves, and needs no weak form. Pass the "
                 "WeakPDELibrary's polynomial library alone."
             )
-        exponents = library_exponents(library, n)
-        if exponents.shape[1] != n:
+        columns = library_columns(library, n)
+        if columns.n_variables != n:
             raise ValueError(
-                f"feature_library was fitted to {exponents.shape[1]} variables, and the data have "
+                f"feature_library was fitted to {columns.n_variables} variables, and the data have "
                 f"{n}. Pass a new library."
             )
-        require_linear_terms(exponents, n_states)
-        return exponents
+        return columns
 
     def _adopt(
         self,
         optimizer: SILASOptimizer,
         outcome: Outcome,
-        exponents: Ints,
+        columns: Columns,
         schema: Schema,
         readings: Readings | None,
     ) -> "BoundedSINDy":
         """Become the model of an outcome, with columns for the terms that it has added."""
-        used = np.array(sorted({e for terms in outcome.proof.field for e in terms}), dtype=np.int64)
-        added = Layout.of(used.reshape(-1, exponents.shape[1])).exponents
-        exponents = np.vstack([exponents, added[~np.isin(position(added), position(exponents))]])
-        keep_outcome(optimizer, outcome, Layout.of(exponents), schema, readings)
+        if outcome.columns is None:
+            used = sorted({e for terms in outcome.proof.field for e in terms})
+            added = Layout.of(np.array(used, np.int64).reshape(-1, columns.n_variables)).exponents
+            present = position(Layout.of_monomials(columns).exponents)
+            columns = columns.followed_by(added[~np.isin(position(added), present)])
+        else:
+            columns = outcome.columns
+        keep_outcome(optimizer, outcome, columns, schema, readings)
         names = schema.states + schema.inputs
-        self.optimizer_, self.exponents_ = copy(optimizer), exponents
+        self.optimizer_, self.constants_ = copy(optimizer), outcome.constants
+        self.exponents_, self.functions_ = columns.exponents, columns.functions
         self._settings_ = _settings(optimizer)
-        self.n_output_features_, self.n_features_in_ = exponents.shape
-        self.n_control_features_ = len(names) - len(outcome.proof.field)
+        self.n_output_features_, self.n_features_in_ = len(columns), len(names)
+        self.n_control_features_ = len(schema.inputs)
         self.feature_names = self.feature_names_ = list(names)  # PySINDy's name for it has changed
         for name in _FITTED:
             setattr(self, name, getattr(optimizer, name))
@@ -296,12 +340,12 @@ class BoundedSINDy(ps.SINDy):
         """Return a copy for printing, with the confinement taken from its coefficients."""
         shown, optimizer = copy(self), copy(self.optimizer)
         optimizer.coef_ = optimizer.coef_.copy()
-        _, firsts = np.unique(position(self.exponents_), return_index=True)
-        columns = {tuple(self.exponents_[k].tolist()): k for k in firsts}
+        layout, size = Layout.of_monomials(self.feature_library.columns), self.n_features_in_
+        columns = dict(zip(map(tuple, layout.exponents.tolist()), layout.columns, strict=True))
         for row, terms in zip(
             optimizer.coef_, self.certificate_._proof.split_field()[1], strict=True
         ):
-            row[[columns[e] for e in terms]] -= list(map(float, terms.values()))
+            row[[columns[e[:size]] for e in terms]] -= list(map(float, terms.values()))
         shown.optimizer_ = optimizer
         shown.optimizer = None
         return shown
@@ -357,4 +401,5 @@ def _has_labels(values: Any) -> bool:
 
 
 def _settings(optimizer: SILASOptimizer) -> str:
-    return repr(optimizer.get_params(deep=False))
+    with np.printoptions(threshold=sys.maxsize):
+        return repr(optimizer.get_params(deep=False))

@@ -1,6 +1,6 @@
 """The certificate that users hold."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -13,17 +13,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.claims import as_number, claim, coverage, input_ranges
+from .._display.claims import as_number, claim, confined_names, coverage, input_ranges
 from .._display.printing import as_sympy, number
 from .._display.summaries import as_program, as_summary, as_typeset, most_terms
-from .._geometry.sublevel import Sublevel
 from .._polynomials.indices import Floats
-from .._polynomials.operators import evaluate
 from .._proof import storage
 from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, is_modest, require_affordable
 from .._proof.document import from_document, readable_document
-from .._proof.regions import frame_of, region_of
+from .._proof.regions import lyapunov_of
 from .._proof.statement import Proof
 from .._sos.threads import one_thread
 from .._tables.names import names_for
@@ -54,7 +52,7 @@ class Verification:
 
 @dataclass(frozen=True, repr=False)
 class Certificate:
-    """An exact proof that all solutions of a polynomial ODE x' = f(x) are bounded.
+    """An exact proof that all solutions of an ODE x' = f(x) are bounded.
 
     It holds f, a coercive polynomial v, and sums of squares which show that
     ``b - c v - alpha f . grad(v) >= 0`` everywhere or, if it says so, for
@@ -85,20 +83,23 @@ class Certificate:
 
     @property
     def _state_names(self) -> tuple[str, ...]:
-        return self.feature_names[: len(self._proof.field)]
+        return self.feature_names[: self._proof.equations.n_states]
 
     @property
     def input_names(self) -> tuple[str, ...]:
         """The names of the inputs."""
-        return self.feature_names[len(self._proof.field) :]
+        return self.feature_names[self._proof.equations.n_states :]
+
+    @property
+    def angles(self) -> tuple[str, ...]:
+        """The states that only sines and cosines hold. They are not confined, and v lacks them."""
+        return tuple(self.feature_names[i] for i in self._proof.equations.angles)
 
     @property
     def input_bounds(self) -> tuple[Floats, Floats] | None:
         """The ``(lower, upper)`` within which the inputs may vary, or None with no inputs."""
-        domain = self._proof.domain
-        return (
-            (np.array(domain.lower, float), np.array(domain.upper, float)) if domain.lower else None
-        )
+        bounds = np.array(self._proof.input_bounds, float)
+        return (bounds[:, 0].copy(), bounds[:, 1].copy()) if len(bounds) else None
 
     @property
     def domain(self) -> str:
@@ -126,20 +127,28 @@ class Certificate:
 
     def lyapunov(self, x: ArrayLike) -> Floats:
         """Return v at points of shape (..., n_states), in floating point."""
-        points = as_points(x, distinct(self._state_names))
-        return evaluate(self._region.v, frame_of(self._proof).to_z(points))
+        return self._lyapunov(as_points(x, distinct(self._state_names)))
 
     @cached_property
-    def _region(self) -> Sublevel:
-        return region_of(self._proof)
+    def _lyapunov(self) -> Callable[[Floats], Floats]:
+        return lyapunov_of(self._proof)
 
     def lyapunov_terms(self) -> dict[tuple[int, ...], Fraction]:
         """Return v exactly, as a map from exponents of the user's states to coefficients."""
-        return dict(self._proof.state_lyapunov)
+        model = self._proof.equations
+        return {
+            tuple(
+                dict(zip(model.confined, e, strict=True)).get(i, 0) for i in range(model.n_states)
+            ): a
+            for e, a in self._proof.state_lyapunov.items()
+        }
 
     def model_terms(self) -> list[dict[tuple[int, ...], Fraction]]:
-        """Return the certified f exactly, one map for each equation. Inputs follow the states."""
-        return [dict(terms) for terms in self._proof.field]
+        """Return the certified f exactly, one map for each equation.
+
+        Inputs follow the states, and then come the ``functions`` of `to_sympy`, if there are any.
+        """
+        return [dict(terms) for terms in self._proof.equations.terms]
 
     @cached_property
     def absorbing_set(self) -> AbsorbingSet | None:
@@ -246,7 +255,7 @@ class Certificate:
         # A certificate from a file may be false, or hold numbers that no float can.
         with suppress(ArithmeticError, ValueError, IndexError), np.errstate(all="ignore"):
             if is_modest(self._proof) and self.absorbing_set:
-                extent = self.absorbing_set._extent(names, precision)
+                extent = self.absorbing_set._extent(confined_names(self._proof, names), precision)
         proof = self._proof if self._is_from_fit else replace(self._proof, notes=None)
         return as_summary(proof, names, precision, extent, None if whole else most_terms(proof))
 
@@ -274,21 +283,27 @@ class Certificate:
 
         ``equations`` maps each state's symbol to its derivative. Numbers are exact rationals, or
         have `precision` significant digits. A proof with inputs or for nonnegative states also has
-        ``input_bounds``, which maps each input's symbol to its bounds, and ``domain``.
+        ``input_bounds``, which maps each input's symbol to its bounds, and ``domain``. One with
+        functions also has those two, and lists the ``functions`` and the ``angles``.
         """
         proof, names = self._proof, distinct(self.feature_names)
         symbols = [as_sympy({(1,): Fraction(1)}, [name]) for name in names]
-        rates = [as_sympy(terms, names, precision) for terms in proof.field]
+        model = proof.equations
+        rates = [as_sympy(terms, names, precision, model.functions) for terms in model.terms]
         parts = {key: number(getattr(self, key), precision) for key in ("alpha", "b", "c")}
         if not proof.domain.is_everywhere:
-            exact = zip(proof.domain.lower, proof.domain.upper, strict=True)
+            exact = proof.input_bounds
             bounds = [
                 tuple(number(a) if precision is None else as_number(a, precision) for a in pair)
                 for pair in (exact if precision is None else input_ranges(proof, precision))
             ]
             parts["input_bounds"] = dict(zip(symbols[len(rates) :], bounds, strict=True))
             parts["domain"] = self.domain
-        v = as_sympy(proof.lyapunov, names, precision)
+        if model.functions:
+            unit = {(0,) * len(names) + (1,): Fraction(1)}
+            parts["functions"] = [as_sympy(unit, names, precision, [a]) for a in model.functions]
+            parts["angles"] = [symbols[i] for i in model.angles]
+        v = as_sympy(proof.lyapunov, confined_names(proof, names), precision)
         return {"equations": dict(zip(symbols, rates, strict=False)), "lyapunov": v, **parts}
 
     def to_latex(self, precision: int = 4) -> str:

@@ -1,27 +1,33 @@
 """Proofs for models that are already known."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._data.regime import Regime
 from .._errors import CertificationError
+from .._functions.lowering import require_bounded_parts
 from .._lyapunov.certification import certify_field
+from .._lyapunov.lifting import lift
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings
-from .._lyapunov.size import MOST_STATES, problem_size, require_size
+from .._lyapunov.size import MOST_STATES, is_affordable, problem_size, require_size
 from .._lyapunov.structured_certification import certify_structured
 from .._polynomials.exact import Exact, field_degree
 from .._polynomials.indices import count
+from .._proof.domination import prove_dominated
 from .._proof.statement import Domain, Proof
-from .._pysindy.models import field_of
+from .._pysindy.models import equations_of
 from .._sos.threads import one_thread
 from .._tables.names import names_for
 from .._tables.schema import Schema
 from .certificate import Certificate
-from .domains import input_bounds_of, is_nonnegative, make_domain, ordered_bounds
+from .domains import input_bounds_of, is_nonnegative, lowest_values, make_domain, ordered_bounds
 from .parameters import DEFAULT_MAX_SIZE, even_degree, make_solver, positive, whole
+
+_QUICK = 100  # the size of a program that is worth a smaller set, once there is a proof
 
 
 def certify(
@@ -36,7 +42,7 @@ def certify(
     input_bounds: Any = None,
     domain: str = "all",
 ) -> Certificate:
-    """Prove that all solutions of a known polynomial ODE are bounded.
+    """Prove that all solutions of a known ODE are bounded.
 
     The model is not changed in any digit, and its coefficients are held against its own
     ``predict``. The search is for a small absorbing set and, failing
@@ -45,8 +51,8 @@ def certify(
     Parameters
     ----------
     model_or_equations : pysindy.SINDy, dict or sequence
-        A fitted polynomial model from any optimizer, a dict from SymPy symbols to their
-        derivatives, or a list of derivatives.
+        A fitted model from any optimizer, a dict from SymPy symbols to their derivatives, or a
+        list of derivatives. They may hold the functions that `BoundedSINDy` takes.
     lyapunov_degree : int
         Even. Degree 2 gives an ellipsoid; 4 proves more models, with smaller sets, more slowly.
     variables : sequence of sympy.Symbol, optional
@@ -86,15 +92,20 @@ def certify(
     degree = even_degree(lyapunov_degree)
     alpha = None if alpha is None else positive("alpha", alpha)
     engine, limit = make_solver(solver, verbose), whole("max_size", max_size)
-    field, given_names = field_of(model_or_equations, variables, driven=input_bounds is not None)
-    n = field[0].context().nvars()
-    names = names_for(n, given_names, n - len(field))
-    bounds = ordered_bounds(input_bounds, Schema(names[: len(field)], names[len(field) :]))
-    covered = _domain(model_or_equations, bounds, n - len(field), is_nonnegative(domain))
+    equations, given = equations_of(model_or_equations, variables, driven=input_bounds is not None)
+    n, n_inputs = equations.n_states, equations.n_variables - equations.n_states
+    names = names_for(equations.n_variables, given, n_inputs)
+    bounds = ordered_bounds(input_bounds, Schema(names[:n], names[n:]))
+    covered = _domain(model_or_equations, bounds, n_inputs, is_nonnegative(domain))
+    for tree in equations.trees() if equations.functions else ():
+        require_bounded_parts(tree, names, list(lowest_values(covered, n) >= 0))
+    field, covered = lift(equations, covered)
     settings = Settings(degree, beta=1e14, solver=engine, restriction=Restriction(covered))
     try:
         with one_thread():
-            proof = _prove([*field, *[0 * field[0]] * covered.n_inputs], alpha, settings, limit)
+            proof = (_prove_lifted if equations.functions else _prove)(
+                field, alpha, settings, limit
+            )
     except CertificationError as error:
         raise CertificationError(
             f"No certificate of degree {degree} was found: {error}. That leaves open whether the "
@@ -115,8 +126,25 @@ def _domain(source: Any, bounds: Any, n_inputs: int, nonnegative: bool) -> Domai
     return make_domain(bounds, np.zeros((0, n_inputs)), nonnegative)
 
 
+def _prove_lifted(
+    field: list[Exact], alpha: float | None, settings: Settings, max_size: int
+) -> Proof:
+    """Use the general program or, where that is slow or fails, any powers that dominate."""
+    domain = settings.restriction.domain
+    try:
+        rough = prove_dominated(field, np.ones(len(field)), domain)
+    except CertificationError:
+        return _prove(field, alpha, settings, max_size)
+    sizes = len(field) + domain.n_inputs, field_degree(field) if field else 0
+    if field and is_affordable(*sizes, settings.lyapunov_degree, settings.solver, max_size, _QUICK):
+        with suppress(CertificationError):
+            return _prove(field, alpha, settings, max_size)
+    return rough
+
+
 def _prove(field: list[Exact], alpha: float | None, settings: Settings, max_size: int) -> Proof:
     """Use the structure of a model of many states, and otherwise the general program."""
+    field = [*field, *[0 * field[0]] * settings.restriction.n_inputs]
     n, degree = len(field), max(1, field_degree(field))
     sizes = n, degree, settings.lyapunov_degree, settings.solver
     plain = settings.restriction.domain.is_everywhere and settings.lyapunov_degree == 2

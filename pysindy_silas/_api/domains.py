@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._functions.lowering import require_bounded
+from .._functions.model import Model
 from .._polynomials.indices import Floats
 from .._proof.statement import Domain
 from .._tables.schema import Schema
@@ -71,3 +73,17 @@ def require_nonnegative(x: Floats, in_order: bool) -> None:
                 f'domain="nonnegative", but state {i} goes down to {column.min():.3g}, which is '
                 'more than noise. Leave domain="all", or shift that state to make it nonnegative.'
             )
+
+
+def lowest_values(domain: Domain, n_states: int) -> Floats:
+    """Return the lower bound of each state and input."""
+    return np.array([0 if domain.nonnegative else -np.inf] * n_states + [*domain.lower], float)
+
+
+def require_bounded_terms(model: Model, domain: Domain) -> None:
+    """Raise ValueError, with its name, if a function that a model uses has no bound."""
+    nonnegative = list(lowest_values(domain, model.n_states) >= 0)
+    for tree in model.columns.take(
+        model.coefficients.any(axis=0) & ~model.columns.is_monomial
+    ).trees():
+        require_bounded(tree, model.names, nonnegative)

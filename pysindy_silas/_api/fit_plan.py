@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -12,20 +14,24 @@ from .._bounding.context import Limits
 from .._data.precision import explain_lost_precision, require_precision
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
-from .._display.progress import progress_of
+from .._display.progress import Progress, progress_of
 from .._errors import SILASWarning
+from .._estimation.forms.fits import fit_form
+from .._functions.form import Form
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings, StartSettings
 from .._lyapunov.size import require_size
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._sos.threads import one_thread
-from .._strategies.automatic import fit_automatically
+from .._strategies.automatic import Judged, fit_automatically
+from .._strategies.knowing import fit_knowing
 from .._strategies.paper import fit_paper
 from .._strategies.report import Outcome
 from .._strategies.review import reviewed
 from .._tables.schema import Schema
 from .domains import is_nonnegative, make_domain, ordered_bounds, require_nonnegative
+from .forms import require_unwrapped
 from .initializer import LyapunovInitializer, start_settings
 from .parameters import even_degree, make_frame, make_solver, one_of, positive, whole
 
@@ -53,23 +59,58 @@ class FitPlan:
 
     def run(self, samples: Samples, readings: Readings | None, library: Library) -> Outcome:
         """Fit the readings or, with none or with the paper's strategy, the samples."""
-        if self.nonnegative:
-            states = samples.x[:, : library.n_states] if readings is None else readings.connected.x
-            require_nonnegative(states, in_order=samples.averages is None)
-        with (
-            one_thread(),
-            explain_lost_precision(samples, min(library.degree, library.equation_degree)),
-        ):
+        self._require_in_domain(samples, readings, library.n_states)
+        with one_thread():
             if self.strategy == "paper":
-                outcome = reviewed(self._paper(samples, library), readings or samples, library)
-            else:
-                long = library.n >= _SLOW_STATES or samples.x.size >= _SLOW_READINGS
-                with progress_of(self.limits.solver.verbose, self.progress, long) as progress:
-                    outcome = fit_automatically(
-                        samples, readings, library, self.frame_of, self.limits, progress
-                    )
-            require_precision(outcome.history[-1], samples)
-        return outcome
+                with explain_lost_precision(samples, min(library.degree, library.equation_degree)):
+                    outcome = reviewed(self._paper(samples, library), readings or samples, library)
+                    require_precision(outcome.history[-1], samples)
+                return outcome
+            with self._progress(samples) as progress:
+                return self._automatic(samples, readings, library, progress).outcome
+
+    def run_form(
+        self,
+        samples: Samples,
+        readings: Readings | None,
+        form: Form,
+        library: Library | None,
+        may_grow: bool,
+    ) -> Outcome:
+        """Fit a form. A `library` of monomials is its rival, unless something is known."""
+        if self.strategy == "paper" or samples.averages is not None:
+            raise ValueError(
+                'Functions, known terms and constraints need strategy="auto", and no weak form. '
+                "BoundedSINDy takes noisy readings as they are."
+            )
+        self._require_in_domain(samples, readings, form.n_states)
+        if readings:
+            require_unwrapped(form, readings.connected)
+        with one_thread(), self._progress(samples) as progress:
+            progress.begin("estimating")
+            fit, rival = fit_form(samples, readings, form, self.frame_of), None
+            if library and not form.is_knowing:
+                rival = partial(self._automatic, samples, readings, library, Progress())
+            return fit_knowing(fit, samples, readings, rival, may_grow, self.limits, progress)
+
+    def _automatic(
+        self, samples: Samples, readings: Readings | None, library: Library, progress: Progress
+    ) -> Judged:
+        with explain_lost_precision(samples, min(library.degree, library.equation_degree)):
+            best = fit_automatically(
+                samples, readings, library, self.frame_of, self.limits, progress
+            )
+            require_precision(best.outcome.history[-1], samples)
+        return best
+
+    def _progress(self, samples: Samples) -> AbstractContextManager[Progress]:
+        long = samples.x.shape[1] >= _SLOW_STATES or samples.x.size >= _SLOW_READINGS
+        return progress_of(self.limits.solver.verbose, self.progress, long)
+
+    def _require_in_domain(self, samples: Samples, readings: Readings | None, n: int) -> None:
+        if self.nonnegative:
+            states = samples.x[:, :n] if readings is None else readings.connected.x
+            require_nonnegative(states, in_order=samples.averages is None)
 
     def frame_of(self, box: Frame) -> Frame:
         """Return the automatic strategy's coordinates, given the data's box."""

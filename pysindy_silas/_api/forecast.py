@@ -12,8 +12,7 @@ import numpy as np
 from .._display.drawing import RUN_COLOUR, stacked_axes
 from .._errors import SimulationError
 from .._polynomials.indices import Floats, Ints
-from .._pysindy.models import model_terms, schema_of
-from .._simulation.field import Field
+from .._pysindy.models import schema_of
 from .._simulation.forecasting import Forecaster, Present
 from .._simulation.integration import in_threads, method
 from .._tables.future import later_inputs, later_times
@@ -23,7 +22,7 @@ from .._tables.trajectories import Trajectories, read_later
 from .._text import shown
 from .domains import input_bounds_of
 from .signals import signal_of_samples, warn_if_outside
-from .uncertainty import uncertainty_of
+from .uncertainty import with_errors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -180,8 +179,7 @@ def forecast(
     >>> coming.states.round(1).item(), (lower < 1 / (1 + 99 * np.exp(-7)) < upper).item()
     (0.9, True)
     """
-    exponents, coefficients = model_terms(model)
-    schema, errors = schema_of(model), uncertainty_of(model)
+    (field, errors), schema = with_errors(model), schema_of(model)
     data = read_later(schema, x, t, u).screened()
     _require_one_record(data)
     times, readings = data.times[0], data.states[0]
@@ -192,7 +190,6 @@ def forecast(
     inputs = np.vstack([data.inputs[0], later_inputs(schema, u_ahead, later)])
     warn_if_outside(inputs[len(times) - 1 :], input_bounds_of(model))
 
-    field = Field(exponents, coefficients)
     signal = signal_of_samples(model, clock, inputs)
     lowest = 0.0 if model.optimizer.certificate_.domain == "nonnegative" else -np.inf
     exact, rough = (

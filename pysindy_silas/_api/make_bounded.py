@@ -7,7 +7,8 @@ import numpy as np
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._data.series import as_records, find_runs
-from .._polynomials.indices import Floats
+from .._functions.model import Model
+from .._polynomials.indices import Floats, monomials
 from .._pysindy.models import model_terms, schema_of
 from .._simulation.field import Field
 from .._sos.threads import one_thread
@@ -16,6 +17,7 @@ from .._strategies.review import reviewed
 from .._tables.names import names_for
 from .._tables.trajectories import Trajectories, read_later
 from .bounded_sindy import BoundedSINDy
+from .domains import require_bounded_terms
 from .fit_plan import plan_fit
 from .optimizer import SILASOptimizer
 
@@ -33,7 +35,7 @@ def make_bounded(model: Any, x: Any, u: Any = None, *, t: Any = None) -> Bounded
     Parameters
     ----------
     model : pysindy.SINDy
-        A fitted polynomial model from any optimizer. It is left as it was.
+        A fitted model from any optimizer. It is left as it was.
     x : array or DataFrame of shape (n_samples, n_states), or a list of them
         States on which the model is to stay the same, such as the training data. The absorbing
         set holds them. Rows with a NaN are skipped.
@@ -64,9 +66,9 @@ def make_bounded(model: Any, x: Any, u: Any = None, *, t: Any = None) -> Bounded
     >>> bool(bounded.certificate_.verify(bounded)), bounded.report_.confinement < 1e-6
     (True, True)
     """
-    exponents, coefficients = model_terms(model)
-    n, schema = len(coefficients), schema_of(model)
-    names_for(exponents.shape[1], schema.states + schema.inputs, len(schema.inputs))
+    terms, schema = model_terms(model), schema_of(model)
+    n, size = terms.n_states, len(terms.names)
+    names_for(size, schema.states + schema.inputs, len(schema.inputs))
     data = read_later(schema, x, t, u, timed=t is not None).screened()
     points = np.hstack([np.vstack(data.states), np.vstack(data.inputs)])
     points = points[~np.isnan(points).any(axis=1)]
@@ -76,17 +78,16 @@ def make_bounded(model: Any, x: Any, u: Any = None, *, t: Any = None) -> Bounded
         )
     optimizer = SILASOptimizer()
     plan = plan_fit(optimizer.get_params(deep=False)).covering(points[:, n:], schema)
+    require_bounded_terms(terms, plan.limits.domain)
+    if not terms.coefficients[:, -1].any():  # the last column is the intercept's
+        terms = Model(terms.columns.take(slice(-1)), terms.coefficients[:, :-1], terms.names)
     with one_thread():
-        outcome = bound_nearest(exponents, coefficients, points, plan.limits)
-        if readings := _readings(data, Field(exponents, coefficients), points):
-            library = Library(
-                exponents[coefficients.any(axis=0) | (exponents.sum(axis=1) <= 1)],
-                n_inputs=len(schema.inputs),
-            )
+        outcome = bound_nearest(terms, points, plan.limits)
+        if readings := _readings(data, Field.of_model(terms), points):
+            library = Library(monomials(size, max(terms.degree, 1)), n_inputs=size - n)
             outcome = reviewed(outcome, readings, library)
-    columns = exponents[:-1]  # the last is the intercept's
-    bounded = BoundedSINDy(max(1, int(columns.sum(axis=1).max())))
-    return bounded._adopt(optimizer, outcome, columns, schema, None)
+    bounded = BoundedSINDy(max(1, int(terms.columns.exponents.sum(axis=1).max())))
+    return bounded._adopt(optimizer, outcome, terms.columns, schema, None)
 
 
 def _readings(data: Trajectories, field: Field, points: Floats) -> Readings | None:

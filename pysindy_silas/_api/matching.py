@@ -5,22 +5,25 @@ from fractions import Fraction
 from typing import Any
 
 from .._display.printing import digits
-from .._polynomials import exact
+from .._functions.equations import Equations
+from .._functions.expressions import substituted, variable
+from .._functions.lowering import lowered
 from .._proof.statement import Proof
-from .._pysindy.models import field_of, is_model, schema_of
+from .._pysindy.models import equations_of, is_model, schema_of
 from .._text import shown
 
 
 def mismatch(proof: Proof, names: Sequence[str], model: Any, variables: Any) -> str | None:
     """Return how the model differs from the certified one, or None if it does not."""
-    n = len(proof.field)
+    certified = proof.equations
+    n = certified.n_states
     try:
-        polynomials, own = field_of(model, variables, driven=len(names) > n, names=names)
+        equations, own = equations_of(model, variables, driven=len(names) > n, names=names)
     except ValueError as error:
         if not is_model(model):
             raise
-        return f"the model is not a fitted polynomial ODE: {error}"
-    field, k = list(map(exact.to_terms, polynomials)), polynomials[0].context().nvars()
+        return f"the model is no fitted ODE of the kind that a proof can cover: {error}"
+    field, k = list(equations.terms), equations.n_variables
     if (len(field), k) != (n, len(names)):
         return (
             f"the model has {len(field)} states and {k - len(field)} inputs, and the certificate "
@@ -33,12 +36,23 @@ def mismatch(proof: Proof, names: Sequence[str], model: Any, variables: Any) -> 
         by_name = any(a != b and a in names for a, b in zip(own, names, strict=True))
     else:
         by_name = bool(set(own or ()) & set(names)) and tuple(own or ()) != tuple(names)
+    order = list(range(k))
     if own and by_name:
         if set(own[:n]) != set(names[:n]) or set(own) != set(names):
             return f"the equations are in {own}, and the certificate is in {list(names)}"
         order = [own.index(name) for name in names]
+    if equations.functions or certified.functions:
+        equations = _rewritten(equations, order, names)
+        certified = _rewritten(certified, range(k), names)
+        if equations.functions != certified.functions:
+            return (
+                "the model's functions, or the constants in them, are not the certified ones. "
+                "Call certify(model) or make_bounded for a new proof"
+            )
+        field = list(equations.terms)
+    elif order != list(range(k)):
         field = [{tuple(e[i] for i in order): a for e, a in field[j].items()} for j in order[:n]]
-    for name, held, proved in zip(names, field, proof.field, strict=False):
+    for name, held, proved in zip(names, field, certified.terms, strict=False):
         for exponent in {**held, **proved} if held != proved else ():
             if held.get(exponent) != proved.get(exponent):
                 found, wanted = (digits(f.get(exponent, Fraction(0)), 17) for f in (held, proved))
@@ -48,3 +62,12 @@ def mismatch(proof: Proof, names: Sequence[str], model: Any, variables: Any) -> 
                     "thresholded or ensembled, call certify(model) or make_bounded for a new proof"
                 )
     return None
+
+
+def _rewritten(equations: Equations, order: Sequence[int], names: Sequence[str]) -> Equations:
+    """Return the equations in their standard form, with the variables in a new order."""
+    places, trees = (
+        {variable(old): variable(new) for new, old in enumerate(order)},
+        equations.trees(),
+    )
+    return lowered([substituted(trees[j], places) for j in order[: len(trees)]], names)

@@ -10,10 +10,12 @@ from pysindy.optimizers import BaseOptimizer
 from sklearn.base import BaseEstimator
 
 from .._data.readings import Readings
+from .._data.samples import Library
 from .._errors import SILASWarning
 from .._polynomials.indices import Floats
-from .._pysindy.arrays import read_arrays
+from .._pysindy.arrays import Layout, read_arrays
 from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
+from .._pysindy.library import has_linear_terms
 from .._strategies.preparation import require_few_states
 from .._tables.matrices import as_matrix
 from .._tables.names import names_for
@@ -21,14 +23,16 @@ from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories
 from .certificate import Certificate
 from .fit_plan import plan_fit
+from .forms import form_of
 from .initializer import LyapunovInitializer
 from .parameters import DEFAULT_MAX_SIZE, forget_fit
 from .results import keep_outcome
 
 
 class SILASOptimizer(BaseOptimizer):
-    """Learn a polynomial ODE together with an exact proof that its solutions are bounded.
+    """Learn an ODE together with an exact proof that its solutions are bounded.
 
+    The library may hold monomials, and the functions that `BoundedSINDy` takes.
     ``fit`` returns a model whose certificate has passed the exact checker, or raises.
 
     Parameters
@@ -88,11 +92,17 @@ class SILASOptimizer(BaseOptimizer):
         turns negative.
     progress : bool
         Whether a long fit shows a progress bar, in a terminal or a notebook.
+    constraint_lhs : array of shape (n_constraints, n_states * n_features), optional
+        With `constraint_rhs`, the equalities ``constraint_lhs @ coef_.ravel() == constraint_rhs``,
+        as for PySINDy's ``ConstrainedSR3``. Only confining terms are exempt from them.
+    constraint_rhs : array of shape (n_constraints,), optional
+    constraint_order : {"target", "feature"}
+        With ``"feature"``, the equalities are on ``coef_.T.ravel()``.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_states, n_features)
-        The coefficients of the library's monomials, in the user's coordinates.
+        The coefficients of the library's terms, in the user's coordinates.
     certificate_ : Certificate
         The proof, for exactly these floats.
     absorbing_set_ : AbsorbingSet
@@ -153,6 +163,9 @@ class SILASOptimizer(BaseOptimizer):
         input_bounds: Any = None,
         domain: str = "all",
         progress: bool = True,
+        constraint_lhs: ArrayLike | None = None,
+        constraint_rhs: ArrayLike | None = None,
+        constraint_order: str = "target",
     ) -> None:
         self.lyapunov_degree = lyapunov_degree
         self.strategy = strategy
@@ -177,6 +190,9 @@ class SILASOptimizer(BaseOptimizer):
         self.input_bounds = input_bounds
         self.domain = domain
         self.progress = progress
+        self.constraint_lhs = constraint_lhs
+        self.constraint_rhs = constraint_rhs
+        self.constraint_order = constraint_order
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from an earlier release lacks the parameters that were added since.
@@ -212,7 +228,7 @@ class SILASOptimizer(BaseOptimizer):
         Parameters
         ----------
         x_ : array of shape (n_samples, n_features)
-            Monomials of the states. Rows with a NaN, here or in `y`, are skipped. ``ps.SINDy``
+            The library's features. Rows with a NaN, here or in `y`, are skipped. ``ps.SINDy``
             refuses NaN in the states before they get here; `BoundedSINDy` takes them.
         y : array of shape (n_samples, n_states)
             The states' time derivatives.
@@ -227,21 +243,27 @@ class SILASOptimizer(BaseOptimizer):
         """
         # BaseOptimizer.fit is not called: it copies, rescales and refits, which would void a proof.
         forget_fit(self)
-        plan = plan_fit(self.get_params(deep=False))
+        params = self.get_params(deep=False)
+        plan = plan_fit(params)
         caller = find_caller(self)
-        require_few_states(as_matrix(y, "derivatives").shape[1], 1)
+        require_few_states(n := as_matrix(y, "derivatives").shape[1], 1)
         arrays = read_arrays(x_, y, sample_weight, self.feature_library, caller)
-        samples, library = arrays.samples, arrays.library
-        names = names_for(library.n, caller.model and state_names(caller.model), library.n_inputs)
-        schema, readings = Schema(names[: library.n_states], names[library.n_states :]), None
+        samples, columns, size = arrays.samples, arrays.columns, arrays.columns.n_variables
+        names = names_for(size, caller.model and state_names(caller.model), size - n)
+        schema, readings = Schema(names[:n], names[n:]), None
         if arrays.records:
             readings = _screened(Readings.of_records(arrays.records, caller.times), schema)
             schema = replace(schema, step=readings.whole.step)
-        inputs = samples.x[:, library.n_states :] if caller.inputs is None else caller.inputs
-        outcome = plan.covering(inputs, schema).run(samples, readings, library)
+        plan = plan.covering(samples.x[:, n:] if caller.inputs is None else caller.inputs, schema)
+        library = Library(Layout.of_monomials(columns).exponents, n_inputs=size - n)
+        if form := form_of(columns, schema, plan.limits.domain, params):
+            rival = library if has_linear_terms(library.exponents, size) else None
+            outcome = plan.run_form(samples, readings, form, rival, may_grow=False)
+        else:
+            outcome = plan.run(samples, readings, library)
         if caller.ensemble is not None:
             warnings.warn(ENSEMBLE_ADVICE, SILASWarning, stacklevel=2)
-        keep_outcome(self, outcome, arrays.layout, schema, readings)
+        keep_outcome(self, outcome, columns, schema, readings)
         return self
 
     def _reduce(self, x: Floats, y: Floats) -> None:

@@ -9,7 +9,9 @@ import numpy as np
 
 from .._data.readings import Readings
 from .._errors import CertificationError, SILASWarning
-from .._polynomials.indices import Floats, degree_of, monomials
+from .._functions.columns import Columns
+from .._functions.model import Model
+from .._polynomials.indices import degree_of, monomials
 from .._proof.statement import Notes, Proof
 from .._pysindy.arrays import Layout
 from .._strategies.report import Outcome
@@ -20,24 +22,21 @@ from .certificate import Certificate
 def keep_outcome(
     optimizer: Any,
     outcome: Outcome,
-    layout: Layout,
+    columns: Columns,
     schema: Schema,
     readings: Readings | None,
 ) -> None:
     """Set the optimizer's fitted attributes: all of them or, if a warning is an error, none."""
-    n = len(outcome.proof.field)
-    history = [layout.arranged(coefficients[:n]) for coefficients in outcome.history]
-    coefficients, report = history[-1].copy(), outcome.report
-    _require_same_model(coefficients, layout, outcome.proof)
+    names = schema.states + schema.inputs
+    if outcome.columns is None:
+        outcome = _by_column(outcome, Layout.of_monomials(columns))
+    history, report = outcome.history, outcome.report
+    coefficients = history[-1].copy()
+    _require_same_model(Model(columns, coefficients, names), outcome.proof)
     if outcome.standard_errors is not None:
-        errors = layout.arranged(outcome.standard_errors[:n]) * (coefficients != 0)
-        report = replace(report, standard_errors=errors)
-    if errors_found := outcome.uncertainty:
-        moved = [
-            layout.arranged(each[:n]) * (coefficients != 0) for each in errors_found.directions
-        ]
-        arrays = replace(errors_found, directions=np.reshape(moved, (-1, *coefficients.shape)))
-        report = replace(report, _uncertainty=arrays.as_arrays())
+        report = replace(report, standard_errors=outcome.standard_errors * (coefficients != 0))
+    if outcome.uncertainty:
+        report = replace(report, _uncertainty=outcome.uncertainty.as_arrays())
     if readings and outcome.denoised is not None:
         given, states = (
             readings.by_trajectory(readings.whole.x),
@@ -48,8 +47,7 @@ def keep_outcome(
     report = replace(
         report, time_unit=schema.time_unit or schema.time_column, _schema=astuple(schema)
     )
-    names = schema.states + schema.inputs
-    certificate = Certificate(replace(outcome.proof, notes=_notes(outcome)), names, True)
+    certificate = Certificate(outcome.proof, names, True)
     for message in outcome.warnings:
         warnings.warn(message, SILASWarning, stacklevel=3)
 
@@ -57,7 +55,23 @@ def keep_outcome(
     optimizer.ind_, optimizer.intercept_ = coefficients != 0, 0.0
     optimizer.certificate_, optimizer.absorbing_set_ = certificate, certificate.absorbing_set
     optimizer.report_, optimizer.steps_ = report, outcome.steps
-    optimizer.n_features_in_, optimizer.n_iter_ = layout.n_columns, len(history)
+    optimizer.n_features_in_, optimizer.n_iter_ = len(columns), len(history)
+
+
+def _by_column(outcome: Outcome, layout: Layout) -> Outcome:
+    """Return an outcome in graded monomials as the model's own columns have it."""
+    n, errors, uncertainty = len(outcome.proof.field), outcome.standard_errors, outcome.uncertainty
+    history = [layout.arranged(coefficients[:n]) for coefficients in outcome.history]
+    if uncertainty:
+        moved = [layout.arranged(each[:n]) * (history[-1] != 0) for each in uncertainty.directions]
+        uncertainty = replace(uncertainty, directions=np.reshape(moved, (-1, *history[-1].shape)))
+    return replace(
+        outcome,
+        proof=replace(outcome.proof, notes=_notes(outcome)),
+        history=history,
+        standard_errors=None if errors is None else layout.arranged(errors[:n]),
+        uncertainty=uncertainty,
+    )
 
 
 def _notes(outcome: Outcome) -> Notes | None:
@@ -78,12 +92,10 @@ def _notes(outcome: Outcome) -> Notes | None:
     return Notes(terms, outcome.report.confinement, tuple(shared) if any(shared) else ())
 
 
-def _require_same_model(coefficients: Floats, layout: Layout, proof: Proof) -> None:
+def _require_same_model(model: Model, proof: Proof) -> None:
     """Raise unless the floats that the user gets are, exactly, the model that was proved."""
-    exponents = list(map(tuple, layout.exponents.tolist()))
-    for row, proved in zip(coefficients[:, layout.columns].tolist(), proof.field, strict=True):
-        if {e: a for e, a in zip(exponents, row, strict=True) if a} != proved:
-            raise CertificationError(
-                "The proved model is not one that float coefficients of this library can hold. "
-                "Try a full PolynomialLibrary, and states of a more moderate size."
-            )
+    if model.equations() != proof.equations:
+        raise CertificationError(
+            "The proved model is not one that float coefficients of this library can hold. "
+            "Try a full PolynomialLibrary, and states of a more moderate size."
+        )

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.claims import UP, as_number, coverage, extent, in_words, lyapunov_precision, rounded
+from .._display.claims import (
+    UP,
+    angles_in_words,
+    as_number,
+    confined_names,
+    coverage,
+    extent,
+    in_words,
+    lyapunov_precision,
+    rounded,
+)
 from .._display.drawing import draw_set, show_orthant
 from .._display.printing import as_latex, as_sympy, as_text, number
 from .._display.summaries import as_conditions, most_terms
@@ -19,7 +29,7 @@ from .._polynomials.operators import evaluate
 from .._proof import document
 from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, require_affordable
-from .._proof.regions import enclosing_box, frame_of, region_of
+from .._proof.regions import enclosing_box, frame_of, lyapunov_of, region_of
 from .._proof.statement import Proof
 from .._sos.threads import one_thread
 from .._tables.schema import Schema
@@ -49,6 +59,17 @@ class _SublevelSet:
         self._region, self._frame, self._names = region, frame, names
 
     @property
+    def _confined(self) -> list[int]:
+        """The states that v is a function of, and that the region and the frame describe."""
+        return list(range(len(self._names)))
+
+    @property
+    def _shape(self) -> Sublevel:
+        if not self._confined:
+            raise ValueError("Every state is an angle, so the set has no shape: it holds them all.")
+        return self._region
+
+    @property
     def level(self) -> float:
         """The bound on v that defines the set."""
         return self._region.level
@@ -64,12 +85,12 @@ class _SublevelSet:
 
     def volume(self) -> float:
         """Return the volume: in closed form for an ellipsoid, otherwise by quadrature."""
-        return self._region.volume(_VOLUME_RAYS) * abs(float(np.linalg.det(self._frame.axes)))
+        return self._shape.volume(_VOLUME_RAYS) * abs(float(np.linalg.det(self._frame.axes)))
 
     @property
     def is_ellipsoid(self) -> bool:
         """Whether v is quadratic."""
-        return self._region.degree == 2
+        return bool(self._confined) and self._region.degree == 2
 
     @property
     def center(self) -> Floats:
@@ -85,7 +106,7 @@ class _SublevelSet:
     def _ellipsoid(self) -> tuple[Floats, Floats]:
         if not self.is_ellipsoid:
             raise ValueError(
-                f"v has degree {self._region.degree}, so the set is no ellipsoid and has neither a "
+                f"v has degree {self._shape.degree}, so the set is no ellipsoid and has neither a "
                 "centre nor axes. Use bounding_box(), or fit with lyapunov_degree=2."
             )
         return self._region.ellipsoid
@@ -116,12 +137,24 @@ class _SublevelSet:
         -------
         matplotlib.axes.Axes
         """
-        n = self._frame.n
-        dots = None if data is None else as_points(data, self._names).reshape(-1, n)
+        n, kept = len(self._names), self._confined
+        if states is not None and len(kept) < n:
+            if not set(states) <= set(kept):
+                raise ValueError(
+                    f"states={states!r} has an angle or no state. Choose among {kept}."
+                )
+            states = list(map(kept.index, states))
+        dots = None if data is None else as_points(data, self._names).reshape(-1, n)[:, kept]
         lines = [] if trajectories is None else trajectories
         lines = [lines] if is_labelled(lines) or (len(lines) and np.ndim(lines[0]) < 2) else lines
-        lines = [as_points(line, self._names) for line in lines]
-        picture = self._region, self._frame, self._names, self._label, self._field()
+        lines = [as_points(line, self._names)[..., kept] for line in lines]
+        picture = (
+            self._shape,
+            self._frame,
+            [self._names[i] for i in kept],
+            self._label,
+            self._field(),
+        )
         return self._annotated(draw_set(*picture, ax, dots, lines, states), states)
 
     _label: str
@@ -171,6 +204,7 @@ class AbsorbingSet(_SublevelSet):
     Get one from ``optimizer.absorbing_set_`` or ``certificate.absorbing_set``. All of its
     methods work in the user's coordinates. If the proof is for nonnegative states, the set is the
     nonnegative part, though `volume`, `center` and `semi_axes` describe all of {v <= b / c}.
+    Angles are not confined: the set holds any value of theirs, and those three leave them out.
 
     Examples
     --------
@@ -185,9 +219,20 @@ class AbsorbingSet(_SublevelSet):
     _label = "absorbing set"
 
     def __init__(self, proof: Proof, names: tuple[str, ...]) -> None:
-        super().__init__(region_of(proof), frame_of(proof), distinct(names)[: len(proof.field)])
+        super().__init__(
+            region_of(proof), frame_of(proof), distinct(names)[: proof.equations.n_states]
+        )
+        self._v = lyapunov_of(proof)
         self._proof, self._all_names = proof, names
         self._decay_rate = float(proof.c / proof.alpha)
+
+    @property
+    def _confined(self) -> list[int]:
+        return self._proof.equations.confined
+
+    def lyapunov(self, x: ArrayLike) -> Floats:
+        """Return v at points of shape (..., n_states)."""
+        return self._v(as_points(x, self._names))
 
     @cached_property
     def proved(self) -> bool:
@@ -219,8 +264,9 @@ class AbsorbingSet(_SublevelSet):
 
     def bounding_box(self) -> tuple[Floats, Floats]:
         """Return ``(lower, upper)``, each of shape (n_states,), proved to enclose the set."""
-        lower, upper = self._box
-        return lower.copy(), upper.copy()
+        lower, upper = np.outer([-np.inf, np.inf], np.ones(len(self._names)))
+        lower[self._confined], upper[self._confined] = self._box
+        return lower, upper
 
     @cached_property
     def _box(self) -> tuple[Floats, Floats]:
@@ -265,9 +311,10 @@ class AbsorbingSet(_SublevelSet):
     def to_sympy(self, precision: int | None = None) -> Any:
         """Return the inequality v <= level: exact, or with `precision` significant digits."""
         proof, level = self._proof, self._proof.b / self._proof.c
+        names = confined_names(proof, self._names)
         if precision is None:
-            return as_sympy(proof.state_lyapunov, self._names) <= number(level)
-        v = as_sympy(proof.state_lyapunov, self._names, lyapunov_precision(proof, precision))
+            return as_sympy(proof.state_lyapunov, names) <= number(level)
+        v = as_sympy(proof.state_lyapunov, names, lyapunov_precision(proof, precision))
         return v <= as_number(rounded(level, precision, UP), precision)
 
     def to_latex(self, precision: int = 4) -> str:
@@ -279,12 +326,13 @@ class AbsorbingSet(_SublevelSet):
         return f"$${self.to_latex()}$$"
 
     def __repr__(self) -> str:
-        proof = self._proof
-        v = as_text(proof.lyapunov, self._names, lyapunov_precision(proof, 4), most_terms(proof))
+        proof, names = self._proof, confined_names(self._proof, self._names)
+        v = as_text(proof.lyapunov, names, lyapunov_precision(proof, 4), most_terms(proof))
         level = in_words(rounded(proof.b / proof.c, 4, UP), 4)
         covered = coverage(self._proof, self._all_names)
         head = f"AbsorbingSet: {v} <= {level}" + f", for solutions {covered}" * bool(covered)
-        return "\n".join([head, *self._extent(self._names, 4)])
+        angles = angles_in_words(proof, self._names)
+        return "\n".join([head, *self._extent(names, 4)] + [f"  {angles}"] * bool(angles))
 
     def _extent(self, names: Sequence[str], precision: int) -> list[str]:
         return extent(names, self._box[0].tolist(), self._box[1].tolist(), precision)

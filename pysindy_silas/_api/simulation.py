@@ -1,13 +1,14 @@
-"""Fast evaluation and integration of a fitted polynomial model."""
+"""Fast evaluation and integration of a fitted model."""
 
 import warnings
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import SILASWarning, SimulationError
+from .._functions.kinds import Function
 from .._polynomials.field import PolynomialField
 from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
@@ -44,14 +45,18 @@ class VectorField:
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle holds plain arrays, so that it outlives changes to private classes.
-        return vars(self) | {"_field": self._field.terms, "_schema": astuple(self._schema)}
+        functions = list(map(tuple, self._field.functions))
+        plain = {"_field": self._field.terms, "_functions": functions}
+        return vars(self) | plain | {"_schema": astuple(self._schema)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_n_inputs": 0, "_u": None, "_bounds": None} | state)
         saved = state["_field"]
         if isinstance(saved, PolynomialField):
             saved = saved.terms(vars(saved)["n"] + self._n_inputs)
-        self._field, self._schema = Field(*saved), Schema(*state.get("_schema", [()]))
+        functions = [Function(*each) for each in vars(self).pop("_functions", ())]
+        self._field = Field(saved[0], saved[1], functions=functions)
+        self._schema = Schema(*state.get("_schema", [()]))
 
     def __call__(
         self, t: Any, x: ArrayLike | None = None, u: Any = None, params: Any = None
@@ -89,7 +94,7 @@ class VectorField:
 
 
 def vector_field(model: Any, u: Any = None) -> VectorField:
-    """Return a fitted polynomial model's right-hand side, with its Jacobian.
+    """Return a fitted model's right-hand side, with its Jacobian.
 
     Parameters
     ----------
@@ -109,11 +114,8 @@ def vector_field(model: Any, u: Any = None) -> VectorField:
     >>> solve_ivp(f, (0, 20), [5.0], "Radau", jac=f.jacobian).y[:, -1].round(2)
     array([1.])
     """
-    exponents, coefficients = model_terms(model)
-    n_inputs = exponents.shape[1] - len(coefficients)
-    return VectorField(
-        Field(exponents, coefficients), n_inputs, u, input_bounds_of(model), schema_of(model)
-    )
+    field, schema = Field.of_model(model_terms(model)), schema_of(model)
+    return VectorField(field, len(schema.inputs), u, input_bounds_of(model), schema)
 
 
 def simulate(
@@ -126,7 +128,7 @@ def simulate(
     atol: float = 1e-12,
     max_steps: int = 1_000_000,
 ) -> Floats:
-    """Integrate a fitted polynomial model, as ``model.simulate`` does but much faster.
+    """Integrate a fitted model, as ``model.simulate`` does but much faster.
 
     Parameters
     ----------
@@ -170,9 +172,8 @@ def simulate(
     >>> simulate(model, [1.0], [0, 1]).round(4).ravel()
     array([1.    , 0.3679])
     """
-    exponents, coefficients = model_terms(model)
-    n, n_inputs = len(coefficients), exponents.shape[1] - len(coefficients)
-    schema = schema_of(model)
+    terms, schema = model_terms(model), schema_of(model)
+    n, n_inputs = terms.n_states, len(schema.inputs)
     starts, times = np.atleast_1d(schema.points(x0)), schema.times(t)
     if starts.ndim > 2 or starts.shape[-1] != n or not np.isfinite(starts).all():
         raise ValueError(
@@ -201,7 +202,7 @@ def simulate(
         )
         warnings.warn(message, SILASWarning, stacklevel=2)
     sign = -1.0 if times[-1] < times[0] else 1.0
-    field = Field(exponents, sign * coefficients)
+    field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients))
     runs = run_from(field, starts.reshape(-1, n), sign * times, signal, how)
     if len(failed := starts.reshape(-1, n)[np.isnan(runs[:, -1, 0])]):
         raise SimulationError(

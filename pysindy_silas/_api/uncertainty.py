@@ -8,6 +8,9 @@ import numpy as np
 from .._data.records import Records
 from .._data.uncertainty import ReadingNoise, Uncertainty
 from .._estimation.process_noise import accumulated_error
+from .._functions.columns import Columns
+from .._functions.model import Model
+from .._polynomials.indices import padded
 from .._pysindy.models import model_terms
 from .._simulation.field import Field
 from .._strategies.report import FitReport
@@ -15,8 +18,9 @@ from .._strategies.report import FitReport
 _MOST_DIRECTIONS = 200
 
 
-def uncertainty_of(model: Any) -> Uncertainty:
-    """Return a model's errors, with the directions laid out as `model_terms` has the terms."""
+def with_errors(model: Any) -> tuple[Field, Uncertainty]:
+    """Return a model's field and its errors, whose directions are laid out as the field's terms."""
+    terms = model_terms(model)
     report = getattr(model.optimizer, "report_", None)
     if report is None or report.noise is None or report.states is None:
         raise ValueError(
@@ -26,7 +30,13 @@ def uncertainty_of(model: Any) -> Uncertainty:
         )
     saved = report._uncertainty
     errors = Uncertainty.from_arrays(saved) if saved else _from_earlier_release(model, report)
-    return replace(errors, directions=np.pad(errors.directions, ((0, 0), (0, 0), (0, 1))))
+    # The last of the model's terms is its intercept, and the shifted ones come after that.
+    directions = np.insert(errors.directions, len(terms.columns) - 1, 0.0, axis=2)
+    if shifted := report._shifted_terms:
+        columns = Columns.of([*terms.columns.trees(), *shifted], len(terms.names))
+        terms = Model(columns, padded(terms.coefficients, len(columns)), terms.names)
+    field, directions = Field.with_changes(terms, directions)
+    return field, replace(errors, directions=directions)
 
 
 def _from_earlier_release(model: Any, report: FitReport) -> Uncertainty:
@@ -36,7 +46,7 @@ def _from_earlier_release(model: Any, report: FitReport) -> Uncertainty:
     slopes = track.interpolate(track.x, track.t, track.piece_of, degree=5, derivative=1)
     spreads = np.maximum(track.x.std(axis=0), report.noise) + np.finfo(float).eps
     rate = float(np.linalg.norm(slopes.std(axis=0) / spreads)) or 1 / track.t[-1]
-    misses = slopes - Field(*model_terms(model)).value(track.variables.T).T
+    misses = slopes - Field.of_model(model_terms(model)).value(track.variables.T).T
     sizes = np.nan_to_num(np.asarray(report.standard_errors))
     places = np.argwhere(sizes)[:_MOST_DIRECTIONS]
     directions = np.zeros((len(places), *sizes.shape))

@@ -13,7 +13,7 @@ from .confining_terms import Confinement, pure_powers_confinement, shaped_confin
 from .context import FitContext
 from .search import FAST_ALPHA, SLOW_ALPHA, exact_field, search_proof, with_change
 
-_NEAR = 100.0  # the radius up to which a set is sought in the data's own coordinates
+NEAR = 100.0  # the radius up to which a set is sought in the data's own coordinates
 
 
 def confine(context: FitContext, estimate: Estimate, log: list[Step], *, degree: int) -> Proof:
@@ -32,7 +32,7 @@ def _prove_confined(
 ) -> Proof:
     n, d_f, d_v = context.n_states, max(estimate.state_degree, 1), context.lyapunov_degree
     field = with_change(context, exact_field(context, estimate), term.field, term.support)
-    zoom = float(2.0 ** np.round(np.log2(term.radius))) if term.radius > _NEAR else 1.0
+    zoom = float(2.0 ** np.round(np.log2(term.radius))) if term.radius > NEAR else 1.0
     if context.limits.domain.nonnegative and degree == d_f:
         # Here the model's own leading terms must not raise v, which takes a v of any shape.
         return search_proof(context, field, d_v, SLOW_ALPHA * FAST_ALPHA, log, zoom)

@@ -14,6 +14,7 @@ from .._data.samples import Library
 from .._estimation.estimate import EXACT, SLOWEST, Estimate
 from .._polynomials.bases import monomial_values
 from .._polynomials.directions import directions
+from .._polynomials.frame import Frame
 from .._polynomials.indices import (
     Floats,
     Mask,
@@ -25,12 +26,13 @@ from .._polynomials.indices import (
     pure_powers,
 )
 from .._polynomials.operators import evaluate
+from .._simulation.field import Field
 from .._simulation.long_run import long_run
 from .context import FitContext
 
 _RADII = 2 * 1.04 ** np.arange(475)
 _LARGEST_CHANGE = 3e-4  # the most that a sparse model is changed, however large that makes the set
-_USUAL_DEGREE = 7  # a higher one is smaller still on the data, but stiffer beyond them
+USUAL_DEGREE = 7  # a higher one is smaller still on the data, but stiffer beyond them
 _MOST_UNEVEN = 16.0  # between one equation's strength and the typical one
 _SMALL_SHARE = 0.005  # the most that one confining monomial may be of its equation, in RMS
 _PENALTIES = 10.0 ** np.arange(-4.5, 0.1, 0.25)
@@ -53,7 +55,7 @@ def shaped_confinement(context: FitContext, estimate: Estimate, degree: int) -> 
     rate, visited = context.rate, context.points
     if context.sequel and estimate.is_sparse:
         # The model's attractor may reach farther than the data did, and should not be disturbed.
-        run = long_run(estimate.field, *context.sequel)
+        run = long_run(Field.graded(estimate.field), *context.sequel)
         if run is not None:
             visited = np.vstack([visited, run[:: max(1, len(run) // len(visited))]])
     penalties, trades = np.zeros(context.frame.n), []
@@ -124,10 +126,15 @@ def pure_powers_confinement(context: FitContext, estimate: Estimate, degree: int
 
 def pure_power_strengths(context: FitContext, estimate: Estimate, degree: int) -> Floats:
     """Return the epsilon of each equation's -epsilon x_i^degree."""
-    halves = np.diag(context.frame.axes)
     speeds = np.sqrt(np.mean(evaluate(estimate.field, context.points) ** 2, axis=0))
-    speeds = np.maximum(speeds, _LARGEST_CHANGE * context.rate) * halves
-    return _LARGEST_CHANGE * speeds / (_REACH * (np.abs(context.frame.centre) + halves)) ** degree
+    return negligible_strengths(speeds, context.frame, degree, context.rate)
+
+
+def negligible_strengths(speeds: Floats, frame: Frame, degree: int, rate: float = 0.0) -> Floats:
+    """Return such an epsilon for each state, given the RMS of its rate in z."""
+    halves, rate = np.diag(frame.axes), rate or float(np.linalg.norm(speeds)) or 1.0
+    speeds = np.maximum(speeds, _LARGEST_CHANGE * rate) * halves
+    return _LARGEST_CHANGE * speeds / (_REACH * (np.abs(frame.centre) + halves)) ** degree
 
 
 def confining_shape(
@@ -208,7 +215,7 @@ def _radial_flow(field: Floats, rays: Floats, inputs: Floats) -> Floats:
 
 def with_confining_powers(library: Library) -> Library:
     """Return the library with each state's higher powers, to confine whatever it can express."""
-    n, top = library.n, max(_USUAL_DEGREE, (library.degree + 1) | 1)
+    n, top = library.n, max(USUAL_DEGREE, (library.degree + 1) | 1)
     powers = [
         k * np.eye(library.n_states, n, dtype=np.int64) for k in range(library.degree + 1, top + 1)
     ]

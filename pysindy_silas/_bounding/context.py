@@ -10,7 +10,7 @@ from .._data.reduction import ReducedData
 from .._data.samples import Library
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings, StartSettings
-from .._lyapunov.size import problem_size
+from .._lyapunov.size import AFFORDABLE, is_affordable
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._proof.statement import Domain
@@ -19,8 +19,6 @@ from .._sos.solver import Solver
 # A set of radius 10 is worth a relative error of 1e-5, or a hundredth of the error at hand.
 _LEVEL_PRICE = 1.7e-7
 _RELATIVE_LEVEL_PRICE = 1e-4
-# Up to this size, a solve takes seconds, and many candidates can be afforded.
-_AFFORDABLE = 800
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +41,11 @@ class Limits:
     def allows_trapping(self) -> bool:
         """Whether the energy about a centre would be a proof of the kind that was asked for."""
         return self.domain.is_everywhere and self.lyapunov_degree == 2 and "beta" not in self.chosen
+
+    def settings(self, restriction: Restriction, **preferred: Any) -> Settings:
+        """Return the preferred settings, overruled by the user's."""
+        defaults = Settings(beta=1e12, coercivity=1.0, solver=self.solver, restriction=restriction)
+        return replace(defaults, **{**preferred, **self.chosen})
 
     def allows_structure(self, library: Library) -> bool:
         """Whether quadratic models are to be proved by their structure, with no general program."""
@@ -87,16 +90,11 @@ class FitContext:
         return self.limits.lyapunov_degree
 
     def settings(self, **preferred: Any) -> Settings:
-        """Return the preferred settings, overruled by the user's."""
-        defaults = Settings(beta=1e12, coercivity=1.0, solver=self.limits.solver)
-        defaults = replace(defaults, restriction=Restriction(self.limits.domain, self.frame))
-        return replace(defaults, **{**preferred, **self.chosen})
+        return self.limits.settings(Restriction(self.limits.domain, self.frame), **preferred)
 
-    def affords(self, model_degree: int, lyapunov_degree: int, size: int = _AFFORDABLE) -> bool:
-        limit = min(size, self.limits.max_size)
-        builtin = problem_size(self.frame.n, model_degree, lyapunov_degree, Solver()) <= limit
-        needed = problem_size(self.frame.n, model_degree, lyapunov_degree, self.limits.solver)
-        return builtin and needed <= min(3 * size, self.limits.max_size)
+    def affords(self, model_degree: int, lyapunov_degree: int, size: int = AFFORDABLE) -> bool:
+        sizes, limits = (self.frame.n, model_degree, lyapunov_degree), self.limits
+        return is_affordable(*sizes, limits.solver, limits.max_size, size)
 
     def level_price(self, error: Any) -> Any:
         """Return the relative error that one unit of squared radius is worth."""

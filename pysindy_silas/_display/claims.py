@@ -57,8 +57,7 @@ def interval(
 
 def input_ranges(proof: Proof, precision: int) -> list[tuple[Fraction, Fraction]]:
     """Return bounds that lie within those which the proof covers."""
-    pairs = zip(proof.domain.lower, proof.domain.upper, strict=True)
-    return [interval(*pair, precision, outwards=False) for pair in pairs]
+    return [interval(*pair, precision, outwards=False) for pair in proof.input_bounds]
 
 
 def decay(proof: Proof, precision: int) -> tuple[Fraction, Fraction]:
@@ -99,7 +98,7 @@ def extent(
 
 def coverage(proof: Proof, names: Sequence[str], precision: int = 4) -> str:
     """Return what a proof is restricted to, as a phrase, or nothing if it covers everything."""
-    limits = zip(names[len(proof.field) :], input_ranges(proof, precision), strict=True)
+    limits = zip(names[proof.equations.n_states :], input_ranges(proof, precision), strict=True)
     ranges = [
         f"{in_words(a, precision)} <= {shown(u)} <= {in_words(b, precision)}"
         for u, (a, b) in limits
@@ -108,11 +107,30 @@ def coverage(proof: Proof, names: Sequence[str], precision: int = 4) -> str:
     return ", ".join(parts + [f"under any input with {' and '.join(ranges)}"] * bool(ranges))
 
 
+def confined_names(proof: Proof, names: Sequence[str]) -> tuple[str, ...]:
+    """Return the names of the states that v is a function of."""
+    return tuple(names[i] for i in proof.equations.confined)
+
+
+def angles_in_words(proof: Proof, names: Sequence[str]) -> str:
+    """Return what is and is not claimed of the angles, or nothing if there are none."""
+    angles = [shown(names[i]) for i in proof.equations.angles]
+    if len(angles) == 1:
+        return (
+            f"{angles[0]} is an angle: it is not confined, and may turn for ever at a bounded rate"
+        )
+    many = f"{', '.join(angles)} are angles: they are not confined, and may turn for ever"
+    return f"{many} at bounded rates" * bool(angles)
+
+
 def claim(proof: Proof, names: Sequence[str]) -> str:
     text = "all solutions are bounded" + " and approach the absorbing set" * bool(proof.c)
+    if angles := angles_in_words(proof, names):
+        text = f"apart from angles, {text}" if proof.field else "no solution blows up"
     covered = coverage(proof, names)
     return (
         text
         + f", {covered}" * bool(covered)
         + "; no state turns negative" * proof.domain.nonnegative
+        + f"; {angles}" * bool(angles)
     )

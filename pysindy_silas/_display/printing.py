@@ -2,11 +2,12 @@
 
 import keyword
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
+from .._functions.kinds import Function
 from .._polynomials.exact import Terms
 from .._text import shown, unused
 
@@ -22,9 +23,16 @@ def digits(value: Fraction, precision: int) -> str:
     return f"{wide.divide(Decimal(value.numerator), Decimal(value.denominator)):.{precision}g}"
 
 
-def as_text(terms: Terms, names: Sequence[str], precision: int, most: int | None = None) -> str:
+def as_text(
+    terms: Terms,
+    names: Sequence[str],
+    precision: int,
+    most: int | None = None,
+    functions: Sequence[Function] = (),
+) -> str:
     """Return a polynomial with `precision` significant digits, so that no term is rounded away."""
     words = [name if name.isidentifier() else f"({shown(name)})" for name in names]
+    words += [_written(a, lambda p: as_text(p, names, precision), " ") for a in functions]
     parts = [
         (a < 0, " ".join([digits(abs(a), precision), *_powers(words, exponent, "^")]))
         for exponent, a in list(terms.items())[:most]
@@ -33,21 +41,51 @@ def as_text(terms: Terms, names: Sequence[str], precision: int, most: int | None
     return _sum(parts) + f" + ... ({rest:,} more terms)" * bool(rest)
 
 
-def as_code(terms: Terms, names: Sequence[str]) -> str:
+def as_code(terms: Terms, names: Sequence[str], functions: Sequence[Function] = ()) -> str:
     """Return a polynomial in Python's syntax, with every digit of every coefficient."""
+    words = [*names, *(_written(a, lambda p: as_code(p, names), "*") for a in functions)]
     return _sum(
-        [(a < 0, "*".join([_in_full(abs(a)), *_powers(names, e, "**")])) for e, a in terms.items()]
+        [(a < 0, "*".join([_in_full(abs(a)), *_powers(words, e, "**")])) for e, a in terms.items()]
     )
 
 
-def code_names(names: Sequence[str]) -> tuple[str, ...]:
+def numpy_names(functions: Sequence[Function]) -> list[str]:
+    """Return the names that `as_code` needs from NumPy."""
+    kinds = {"exp" if each.kind == "logistic" else each.kind for each in functions}
+    return sorted(kinds - {"saturation", "inhibition"})
+
+
+def code_names(names: Sequence[str], reserved: Sequence[str] = ()) -> tuple[str, ...]:
     """Return the names, with a stand-in for each that Python could not read."""
     return tuple(
         name
-        if name.isidentifier() and name.isascii() and not keyword.iskeyword(name)
+        if name.isidentifier() and name.isascii() and name not in (*keyword.kwlist, *reserved)
         else unused(f"x{k}_", names)
         for k, name in enumerate(names)
     )
+
+
+def _written(function: Function, write: Callable[[Terms], str], times: str) -> str:
+    def plain(terms: Terms) -> str:
+        return re.sub(r"(^-?|[+-] )1[ *](?![+-] )", r"\1", write(terms))
+
+    kind, p = function.kind, dict(function.argument)
+    if kind == "saturation":
+        offset, q = _half_saturation(p)
+        top = plain(q) if len(q) == 1 else f"({plain(q)})"
+        return f"({top}/({write({(): offset})} + {plain(q)}))"
+    if kind == "inhibition":
+        return f"(1/(1 + {plain(p)}))"
+    if kind == "logistic":
+        factor = f"{write({(): function.factor})}{times}" * (function.factor != 1)
+        return f"(1/(1 + {factor}exp({plain({e: -a for e, a in p.items()})})))"
+    return f"{kind}({plain(p)}{', -1, 1' * (kind == 'clip')})"
+
+
+def _half_saturation(p: Terms) -> tuple[Fraction, Terms]:
+    """Return K and q such that p / (1 + p) = q / (K + q), where q ends in a plain monomial."""
+    size = abs([Fraction(1), *p.values()][-1])
+    return 1 / size, {e: a / size for e, a in p.items()}
 
 
 def _in_full(value: Fraction) -> str:
@@ -67,17 +105,46 @@ def _sum(parts: list[tuple[bool, str]]) -> str:
     return ("-" * parts[0][0] + text[3:]) if parts else "0"
 
 
-def as_sympy(terms: Terms, names: Sequence[str], precision: int | None = None) -> Any:
+def as_sympy(
+    terms: Terms,
+    names: Sequence[str],
+    precision: int | None = None,
+    functions: Sequence[Function] = (),
+) -> Any:
     """Return a SymPy polynomial: exact, or with `precision` significant digits."""
     import sympy  # slow to import, and most users never need it
 
     symbols = [sympy.Symbol(name) for name in names]
+    symbols += [_sympy_function(each, names, precision) for each in functions]
     return sympy.Add(
         *(
             sympy.Mul(number(a, precision), *(x**k for x, k in zip(symbols, e, strict=False) if k))
             for e, a in terms.items()
         )
     )
+
+
+def _sympy_function(function: Function, names: Sequence[str], precision: int | None) -> Any:
+    import sympy
+
+    def written(terms: Terms) -> Any:
+        # A whole number stays whole, so that sin(a - b) does not become sin(1.0 a - 1.0 b).
+        parts = ({e: a} for e, a in terms.items())
+        return sympy.Add(
+            *(as_sympy(t, names, None if abs(*t.values()) == 1 else precision) for t in parts)
+        )
+
+    kind, p = function.kind, written(dict(function.argument))
+    if kind == "saturation":
+        offset, q = _half_saturation(dict(function.argument))
+        return written(q) / (written({(): offset}) + written(q))
+    if kind == "inhibition":
+        return 1 / (1 + p)
+    if kind == "logistic":
+        return 1 / (1 + written({(): function.factor}) * sympy.exp(-p, evaluate=False))
+    if kind == "clip":
+        return sympy.Max(-1, sympy.Min(1, p))
+    return getattr(sympy, {"arctan": "atan", "abs": "Abs"}.get(kind, kind))(p)
 
 
 def number(value: Fraction, precision: int | None = None) -> Any:

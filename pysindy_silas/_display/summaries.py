@@ -6,13 +6,23 @@ from fractions import Fraction
 from .._polynomials.exact import Terms
 from .._proof.statement import Proof
 from .._text import shown, unused
-from .claims import as_number, coverage, decay, in_words, input_ranges, lyapunov_precision
+from .claims import (
+    angles_in_words,
+    as_number,
+    confined_names,
+    coverage,
+    decay,
+    in_words,
+    input_ranges,
+    lyapunov_precision,
+)
 from .printing import (
     as_code,
     as_latex,
     as_sympy,
     as_text,
     code_names,
+    numpy_names,
 )
 
 _LONG = 600  # terms in all, beyond which each polynomial is cut short
@@ -21,7 +31,9 @@ _SHOWN_TERMS = 6
 
 def most_terms(proof: Proof) -> int | None:
     """Return how many terms of each polynomial are shown, or None for all."""
-    return _SHOWN_TERMS if sum(map(len, proof.field)) + len(proof.lyapunov) > _LONG else None
+    return (
+        _SHOWN_TERMS if sum(map(len, proof.equations.terms)) + len(proof.lyapunov) > _LONG else None
+    )
 
 
 def as_summary(
@@ -32,12 +44,16 @@ def as_summary(
     Each polynomial is cut short after `most` terms.
     """
     v, (own, confining) = unused("v", names), proof.split_field()
+    functions, angles = proof.equations.functions, angles_in_words(proof, names)
 
     def block(title: str, polynomials: list[Terms], sign: str) -> list[str]:
         pairs = zip(names, polynomials, strict=False)
         return [
             title,
-            *(f"  ({shown(x)})' {sign} {as_text(f, names, precision, most)}" for x, f in pairs),
+            *(
+                f"  ({shown(x)})' {sign} {as_text(f, names, precision, most, functions)}"
+                for x, f in pairs
+            ),
         ]
 
     lines = block("Model", own, "=")
@@ -45,53 +61,62 @@ def as_summary(
         size = proof.notes.size
         title = f"Confining terms, which change the field on the data by {size:.2g} of itself"
         lines += block(title, confining, "+=")
-    lines += [
-        "Lyapunov function",
-        f"  {v} = {as_text(proof.lyapunov, names, lyapunov_precision(proof, precision), most)}",
-        "Claim",
-    ]
+    if proof.field:
+        size = lyapunov_precision(proof, precision)
+        written = as_text(proof.lyapunov, confined_names(proof, names), size, most)
+        lines += ["Lyapunov function", f"  {v} = {written}"]
+    lines.append("Claim")
     where = coverage(proof, names, precision) or "everywhere"
-    if proof.c:
+    if not proof.field:
+        lines.append(f"  No solution blows up, {where}")
+    elif proof.c:
         rate, level = (in_words(a, precision) for a in decay(proof, precision))
         lines.append(
             f"  {v}' <= {rate} ({level} - {v}) {where}, so all solutions approach {v} <= {level}"
         )
     else:
         lines.append(f"  {v}' <= 0 {where}, so all solutions are bounded")
-    if proof.domain.nonnegative:
-        lines.append("  No state turns negative")
+    lines += ["  No state turns negative"] * proof.domain.nonnegative + [f"  {angles}"] * bool(
+        angles
+    )
     return "\n".join(lines + ["Absorbing set"] * bool(extent) + extent)
 
 
 def as_program(proof: Proof, names: Sequence[str]) -> str:
     """Return one line for each equation, with every term and every digit."""
-    plain = code_names(names)
+    model = proof.equations
+    plain = code_names(names, needed := numpy_names(model.functions))
     lines = [
         f"# {new} stands for {shown(old)}"
         for new, old in zip(plain, names, strict=True)
         if new != old
     ]
     lines += [f"# Bounded {covered}" for covered in [coverage(proof, plain, 17)] if covered]
+    lines += [f"# {angles}" for angles in [angles_in_words(proof, plain)] if angles]
+    lines += [f"from numpy import {', '.join(needed)}"] * bool(needed)
     rates: list[str] = []
     for name in plain:
         rates.append(unused(f"d{name}", [*plain, *rates]))
     return "\n".join(
-        lines + [f"{dx} = {as_code(f, plain)}" for dx, f in zip(rates, proof.field, strict=False)]
+        lines
+        + [
+            f"{dx} = {as_code(f, plain, model.functions)}"
+            for dx, f in zip(rates, model.terms, strict=False)
+        ]
     )
 
 
 def as_typeset(proof: Proof, names: Sequence[str], precision: int) -> str:
-    def typeset(terms: Terms, size: int = precision) -> str:
-        return as_latex(as_sympy(terms, names, size))
-
+    model, size = proof.equations, lyapunov_precision(proof, precision)
     symbols, v = list(map(_symbol, names)), _symbol(unused("v", names))
-    rows = [rf"\dot{{{x}}} &= {typeset(f)}" for x, f in zip(symbols, proof.field, strict=False)]
+    rates = (as_latex(as_sympy(f, names, precision, model.functions)) for f in model.terms)
+    rows = [rf"\dot{{{x}}} &= {f}" for x, f in zip(symbols, rates, strict=False)]
     bound = "0"
     if proof.c:
         rate, level = (_typeset(a, precision) for a in decay(proof, precision))
         bound = rf"{rate} \left({level} - {v}\right)"
     rows += [
-        f"{v} &= {typeset(proof.lyapunov, lyapunov_precision(proof, precision))}",
+        f"{v} &= {as_latex(as_sympy(proof.lyapunov, confined_names(proof, names), size))}",
         rf"\dot{{{v}}} &\le {bound}",
     ]
     rows += [f"&{condition}" for condition in as_conditions(proof, names, precision)]
@@ -100,13 +125,15 @@ def as_typeset(proof: Proof, names: Sequence[str], precision: int) -> str:
 
 def as_conditions(proof: Proof, names: Sequence[str], precision: int) -> list[str]:
     """Return what a proof is restricted to, as LaTeX."""
-    domain, n, symbols = proof.domain, len(proof.field), list(map(_symbol, names))
+    domain, n, symbols = proof.domain, proof.equations.n_states, list(map(_symbol, names))
     conditions = [
         rf"{_typeset(a, precision)} \le {u} \le {_typeset(b, precision)}"
         for u, (a, b) in zip(symbols[n:], input_ranges(proof, precision), strict=True)
     ]
     conditions += [rf"{', '.join(symbols[:n])} \ge 0"] * domain.nonnegative
-    return [rf"\text{{for }} {condition}" for condition in conditions]
+    angles = ", ".join(symbols[i] for i in proof.equations.angles)
+    unconfined = [rf"\text{{with no bound on }} {angles}"] * bool(angles)
+    return [rf"\text{{for }} {condition}" for condition in conditions] + unconfined
 
 
 def _symbol(name: str) -> str:

@@ -31,7 +31,8 @@ class FirstFit:
     `explained` the data if it leaves nothing in them but noise. `noise` is each state's, if
     readings were given, and `denoised` are the states at those readings' times. `process_noise`
     is the variance that a trajectory fit has found each state to gain in unit time. The system
-    `is_shaken` if that is white, and large enough to see.
+    `is_shaken` if that is white, and large enough to see. If the model that has explained the data
+    has functions, it is the `explanation`, in z.
     """
 
     samples: Samples
@@ -45,6 +46,7 @@ class FirstFit:
     process_noise: Floats | float = 0.0
     is_shaken: bool = False
     readings: Records | None = None
+    explanation: Field | None = None
 
     @property
     def forcing(self) -> Floats:
@@ -64,7 +66,9 @@ class FirstFit:
         replay = Replay.of(readings, self.track, noise, self.data.frame, self.data.rate)
         if not self.explained:
             return replay
-        return replay.with_timed_jumps(Field.graded(self.sparse.field, self.track.n))
+        return replay.with_timed_jumps(
+            self.explanation or Field.graded(self.sparse.field, self.track.n)
+        )
 
     @cached_property
     def linear(self) -> Estimate:
@@ -83,20 +87,18 @@ class FirstFit:
         x[readings.rows] = np.where(wild, np.nan, readings.connected.x)
         return replace(self, readings=replace(readings.whole, x=x))
 
-    def process_noise_of(self, field: Floats) -> Floats:
+    def process_noise_of(self, field: Field) -> Floats:
         """Return the variance, in z and in unit time, that a model leaves unexplained."""
         assert self.replay is not None
         track, n = self.replay.track, self.replay.track.n
         track = track.take(np.arange(min(len(track.t), _MOST_ROWS)))
         halves, rows = np.diag(self.data.frame.axes)[:n], slice(len(track.t))
-        misses = (
-            self.samples.y[rows, :n] / halves - Field.graded(field, n).value(track.variables.T).T
-        )
+        misses = self.samples.y[rows, :n] / halves - field.value(track.variables.T).T
         misses[self.samples.weights[rows] == 0] = 0
         own = accumulated_error(track, misses, 1 / self.replay.rate)
         return np.maximum(own, self.process_noise / halves**2)
 
-    def uncertainty(self, field: Floats, directions: Floats) -> Uncertainty:
+    def uncertainty(self, field: Field, directions: Floats) -> Uncertainty:
         """Return the errors, in the user's units, of a model dz/dt = field of the readings."""
         assert self.replay is not None
         halves = np.diag(self.data.frame.axes)[: self.replay.track.n]

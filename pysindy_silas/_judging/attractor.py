@@ -10,6 +10,7 @@ from .._data.records import Records
 from .._data.regime import Regime
 from .._polynomials.directions import directions
 from .._polynomials.indices import Floats
+from .._simulation.field import Field
 from .._simulation.long_run import long_run
 
 _FEWEST_SAMPLES = 100
@@ -60,19 +61,19 @@ class Attractor:
         distances = [self._from_settled(np.vstack(blocks[draw])) for draw in draws]
         return max(_ALIKE, _BOTH_BY_CHANCE * float(np.quantile(distances, 0.8)))
 
-    def distance(self, field: Floats, forcing: Floats | float, chaotic: bool) -> float:
+    def distance(self, field: Field, forcing: Floats | float, chaotic: bool) -> float:
         """Return how far runs settle from the data: from their start, or from beside them.
 
         A model that follows the data only from exactly on them has no attractor there.
         """
-        beside = self.states[_POINTS // 2] + _NUDGE * directions(len(field), 2)[0]
+        beside = self.states[_POINTS // 2] + _NUDGE * directions(field.n, 2)[0]
         starts = (self.states[0], _POINTS // 2), (beside, 0)
         # Stretches of one chaotic run differ, so the data need only be like one of them.
         tries = _STRETCHES if chaotic and not self.regime.has_weak_modes else 1
         return max(self._nearest_stretch(field, forcing, tries, *start) for start in starts)
 
     def _nearest_stretch(
-        self, field: Floats, forcing: Floats | float, tries: int, x: Floats, skipped: int
+        self, field: Field, forcing: Floats | float, tries: int, x: Floats, skipped: int
     ) -> float:
         """Return the distance over the data's own times or, if it is less, over a later stretch."""
         nearest, half = np.inf, _POINTS // 2

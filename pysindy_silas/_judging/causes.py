@@ -9,10 +9,9 @@ from scipy.spatial import KDTree
 from .._data.reduction import reduce_data
 from .._data.samples import Library, Samples
 from .._estimation.estimate import EXACT, VISIBLE
-from .._estimation.estimators import is_rough
+from .._estimation.estimators import is_rough, rate_misses
 from .._estimation.ridge import ridge_regressions
 from .._polynomials.indices import Ints, count, monomials
-from .._simulation.field import Field
 from .judge import Judge, Verdict
 from .quality import LARGE_MISS, UNSURE, horizon
 
@@ -25,11 +24,11 @@ _UNLIKE = 0.5  # the share of a residual that such states must disagree on
 
 @dataclass(frozen=True, eq=False)
 class Causes:
-    """The tests for one model, whose equations were sought up to the `degree`."""
+    """The tests for one model. Its equations were sought up to the `degree`, if at all."""
 
     judge: Judge
     verdict: Verdict
-    degree: int
+    degree: int | None
 
     def likeliest(self) -> str:
         first_fit, trials = self.judge.first_fit, self.judge.trials
@@ -68,6 +67,8 @@ class Causes:
     @cached_property
     def higher_degree(self) -> str | None:
         """The remedy, if a regression of a higher degree has a clearly lower held-out error."""
+        if self.degree is None:
+            return None
         first_fit = self.judge.first_fit
         samples, frame, library = first_fit.samples, first_fit.data.frame, first_fit.data.library
         degrees = [
@@ -80,6 +81,8 @@ class Causes:
         larger = Library(monomials(frame.n, degrees[-1]), n_inputs=library.n_inputs)
         data = reduce_data(some, larger, frame, len(first_fit.data.folds))
         own, *errors = (ridge_regressions(data, d, some.x, 0)[0].validation_error for d in degrees)
+        if self.verdict.entrant.field.functions:
+            own = min(own, self.verdict.entrant.residual)
         for degree, error in zip(degrees[1:], errors, strict=True):
             if _CLEARLY * error < own and own > 10 * EXACT:
                 return (
@@ -112,12 +115,12 @@ class Causes:
     @property
     def _recurs_differently(self) -> bool:
         """Whether the residual differs between visits to one state, so that no field removes it."""
-        first_fit, field = self.judge.first_fit, self.verdict.field
+        first_fit, field = self.judge.first_fit, self.verdict.entrant.field
         samples, frame, rows = first_fit.samples, first_fit.data.frame, self._rows
         if first_fit.track is not None and is_rough(samples, field, frame):
             return False
         z = frame.to_z(samples.x[rows])
-        misses = samples.y[rows] @ frame.inverse.T - Field.graded(field).value(z.T).T
+        misses = rate_misses(samples, rows, frame, field)[1]
         pairs = KDTree(z).query_pairs(_NEAR, output_type="ndarray")
         # A neighbour on the same visit agrees whatever is missing.
         path = np.append(0, np.cumsum(np.linalg.norm(np.diff(z, axis=0), axis=1)))
@@ -128,6 +131,6 @@ class Causes:
 
     @property
     def _is_short(self) -> bool:
-        estimate = self.verdict.estimate
+        entrant = self.verdict.entrant
         unsure = self.verdict.run_uncertainty > UNSURE
-        return unsure or estimate.validation_error > _CLEARLY * estimate.error + VISIBLE
+        return unsure or entrant.residual > _CLEARLY * entrant.error + VISIBLE

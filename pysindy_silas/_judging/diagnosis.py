@@ -5,6 +5,7 @@ import numpy as np
 from .._data.samples import Library
 from .._estimation.estimate import VISIBLE, Estimate
 from .._estimation.first_fit import FirstFit
+from .._simulation.field import Field
 from .causes import Causes
 from .judge import Judge, Verdict
 from .quality import relative_error, symptom
@@ -16,7 +17,7 @@ _NEARLY_ZERO = 0.02  # of a state's largest value
 
 
 def diagnose(
-    judge: Judge, verdict: Verdict, degree: int, known_cause: str | None = None
+    judge: Judge, verdict: Verdict, degree: int | None, known_cause: str | None = None
 ) -> list[str]:
     """Return the warning, if any, for a model whose equations were sought up to a degree.
 
@@ -28,7 +29,7 @@ def diagnose(
     if found:
         return [f"{found} {causes.likeliest()}"]
     # Runs can look right although the equations are not.
-    error = relative_error(judge.first_fit, verdict.field)
+    error = relative_error(judge.first_fit, verdict.entrant.field)
     if error > VISIBLE and causes.higher_degree:
         return [f"The equations miss the rates by {error:.0%}. {causes.higher_degree}"]
     return []
@@ -39,7 +40,8 @@ def cost_of_boundedness(
 ) -> str | None:
     """Return what bounding has cost, if that is much, given the best unconstrained model."""
     first_fit = judge.first_fit
-    error, free_error = (relative_error(first_fit, field) for field in (verdict.field, free.field))
+    fields = verdict.entrant.field, Field.graded(free.field, offered.n_states)
+    error, free_error = (relative_error(first_fit, field) for field in fields)
     tolerable = _TOLERABLE_LOSS if first_fit.explained else _TOLERABLE
     if error <= max(_COSTLY * free_error, free_error + tolerable):
         return None

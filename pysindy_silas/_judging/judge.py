@@ -18,6 +18,7 @@ from .._estimation.estimate import EXACT, Estimate
 from .._estimation.first_fit import FirstFit
 from .._estimation.ridge import full_model
 from .._polynomials.indices import Floats, padded
+from .._simulation.field import Field
 from .attractor import Attractor
 from .other_inputs import OtherInputs
 from .trials import NEGLIGIBLE, Trials
@@ -36,17 +37,31 @@ class Stage(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
-    """How a field that was made from an estimate has done.
+class Entrant:
+    """A model of dz/dt, and the same fitted without each stretch of the data in turn.
 
-    `misses` are as `Trials` gives them, and `residual` is the held-out one. `run_error` is the miss
-    of the whole run, and `charge` the factor on the score for what long runs do.
+    `error` is its relative residual, and `residual` the held-out one. If it `is_explanation`, it
+    leaves nothing in the data but noise, so that its terms are trusted.
     """
 
-    estimate: Estimate
-    field: Floats
-    stage: Stage
+    field: Field
+    held_out: Sequence[Field]
+    degree: int
+    error: float
     residual: float
+    is_explanation: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """How a model has done.
+
+    `misses` are as `Trials` gives them. `run_error` is the miss of the whole run, and `charge` the
+    factor on the score for what long runs do.
+    """
+
+    entrant: Entrant
+    stage: Stage
     misses: Floats | None = None
     run_error: float = float("nan")
     distance: float = float("nan")
@@ -79,49 +94,58 @@ class Judge:
             OtherInputs.of(replay),
         )
 
-    def forecast(self, estimate: Estimate, field: Floats, residual: float) -> Verdict:
-        """Begin to judge an estimate's own field, or a bounded one that was made from it."""
-        if self.trials is None:
-            return Verdict(estimate, field, Stage.FINAL, residual)
-        fields = field[None]
-        if len(estimate.held_out):
+    def entrant(self, estimate: Estimate, field: Floats, residual: float) -> Entrant:
+        """Return an estimate's own field, or a bounded one that was made from it, to be judged."""
+        first_fit, held_out = self.first_fit, estimate.held_out
+        if len(held_out):
             # Whatever bounding has changed, it is taken to change in the held-out fits too.
-            parts = estimate.held_out, field, -estimate.field
+            parts = held_out, field, -estimate.field
             size = max(part.shape[-1] for part in parts)
-            fields = np.asarray(sum(padded(part, size) for part in parts))
-        misses = self.trials.misses(fields, self.first_fit.process_noise_of(field))
-        verdict = Verdict(estimate, field, Stage.FORECAST, residual, misses)
-        if self.other_inputs and len(fields) > 1:
-            verdict = replace(verdict, run_uncertainty=self._run_uncertainty(verdict, fields))
+            held_out = np.asarray(sum(padded(part, size) for part in parts))
+        n = first_fit.data.library.n_states
+        own, *others = (Field.graded(rows, n) for rows in (field, *held_out))
+        explains = (
+            first_fit.explained
+            and estimate.name == first_fit.sparse.name
+            and residual <= TIE * first_fit.sparse.validation_error + 10 * EXACT
+        )
+        return Entrant(own, others, estimate.degree, estimate.error, residual, explains)
+
+    def forecast(self, entrant: Entrant) -> Verdict:
+        """Begin to judge a model."""
+        if self.trials is None:
+            return Verdict(entrant, Stage.FINAL)
+        process_noise = self.first_fit.process_noise_of(entrant.field)
+        misses = self.trials.misses(entrant.held_out or [entrant.field], process_noise)
+        verdict = Verdict(entrant, Stage.FORECAST, misses)
+        if self.other_inputs and len(entrant.held_out) > 1:
+            verdict = replace(verdict, run_uncertainty=self._run_uncertainty(entrant))
         return verdict if self.attractor else self.finished(verdict)
 
-    def is_explanation(self, verdict: Verdict) -> bool:
-        """Whether a model leaves nothing in the data but noise, so that its terms are trusted."""
-        sparse = self.first_fit.sparse
-        is_first = verdict.estimate.name == sparse.name
-        return (
-            self.first_fit.explained
-            and is_first
-            and verdict.residual <= TIE * sparse.validation_error + 10 * EXACT
-        )
+    def verdict(self, entrant: Entrant) -> Verdict:
+        return self.finished(self.forecast(entrant))
 
     def of_linear_model(self) -> Verdict:
-        linear = self.first_fit.linear
-        return self.finished(self.forecast(linear, linear.field, linear.validation_error))
+        return self.verdict(self.as_it_stands(self.first_fit.linear))
 
-    def _run_uncertainty(self, verdict: Verdict, held_out: Floats) -> float:
+    def as_it_stands(self, estimate: Estimate) -> Entrant:
+        return self.entrant(estimate, estimate.field, estimate.validation_error)
+
+    def _run_uncertainty(self, entrant: Entrant) -> float:
         """Return how unsure the runs are under other inputs.
 
         Held-out fits do not show what choosing or shrinking terms on all the data has staked. So
         unless a model explains the data, it is as unsure as the one with all terms of its degree.
         """
         assert self.other_inputs is not None
-        first_fit, estimate, known = self.first_fit, verdict.estimate, self._of_full_models
-        own = self.other_inputs.uncertainty(verdict.field, held_out)
-        if self.is_explanation(verdict):
+        first_fit, known = self.first_fit, self._of_full_models
+        own = self.other_inputs.uncertainty(entrant.field, entrant.held_out)
+        if entrant.is_explanation:
             return own
-        if (degree := max(estimate.degree, 1)) not in known:
-            full = first_fit.linear if degree == 1 else full_model(first_fit.data, degree)
+        if (degree := max(entrant.degree, 1)) not in known:
+            full = self.as_it_stands(
+                first_fit.linear if degree == 1 else full_model(first_fit.data, degree)
+            )
             known[degree] = self.other_inputs.uncertainty(full.field, full.held_out)
         return max(own, known[degree])
 
@@ -129,7 +153,7 @@ class Judge:
         """Add what the model's own long runs show."""
         if self.trials is None or verdict.stage is Stage.FINAL:
             return verdict
-        error = self.trials.run_error(*self.trials.whole_runs(verdict.field))
+        error = self.trials.run_error(*self.trials.whole_runs(verdict.entrant.field))
         verdict = replace(verdict, stage=Stage.FINAL, run_error=error)
         if np.isinf(error):
             return replace(verdict, charge=_MOST_CHARGE, distance=np.inf)
@@ -138,16 +162,16 @@ class Judge:
             miss = np.linalg.norm([min(error, 1), verdict.run_uncertainty, NEGLIGIBLE])
             return replace(verdict, charge=float(miss**0.5))
         chaotic = np.nanmax(self.by_lead(verdict)) > _TELLING * self.trials.useless
-        distance = self.attractor.distance(verdict.field, self.first_fit.forcing, chaotic)
+        distance = self.attractor.distance(verdict.entrant.field, self.first_fit.forcing, chaotic)
         charge = np.clip(distance / self.attractor.tolerance, 1, _MOST_CHARGE)
-        if self.is_explanation(verdict) and distance < np.inf:
+        if verdict.entrant.is_explanation and distance < np.inf:
             charge = 1.0
         return replace(verdict, distance=distance, charge=float(charge))
 
     def scores(self, verdicts: Sequence[Verdict]) -> Floats:
         """Return each verdict's score, over the leads at which any of them still says something."""
         if self.trials is None:
-            return np.hypot([verdict.residual for verdict in verdicts], 3 * EXACT)
+            return np.hypot([verdict.entrant.residual for verdict in verdicts], 3 * EXACT)
         misses = np.array([self.by_lead(verdict) for verdict in verdicts])
         best = misses.min(axis=0)
         octaves = np.flatnonzero(self.excess(best) < _TELLING * self.excess(self.trials.useless))

@@ -4,6 +4,7 @@ Its user will drive it otherwise than the experiment did. So the recorded inputs
 orders, and the model is held against the same one fitted without each stretch of the record.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -41,10 +42,10 @@ class OtherInputs:
             signals.append(sampled(t[:_MOST_ROWS], other, rare_jumps(other) | replay.track.held))
         return cls(replay, np.linspace(t[0], t[:_MOST_ROWS][-1], _COMPARED), signals)
 
-    def uncertainty(self, field: Floats, held_out: Floats) -> float:
+    def uncertainty(self, field: Field, held_out: Sequence[Field]) -> float:
         """Return the runs' standard error by the jackknife, in standard deviations."""
         track, spreads = self.replay.track, self.replay.spreads
-        models = [Field.graded(each, track.n) for each in (field, *held_out)]
+        models = [field, *held_out]
         # A state that integrates an input may rightly go far beyond the data.
         how = trial_method(track.n)._replace(reach=np.inf)
 

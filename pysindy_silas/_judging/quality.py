@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._estimation.estimate import SLOWEST
+from .._estimation.estimators import rate_misses
 from .._estimation.first_fit import FirstFit
-from .._polynomials.indices import Floats
 from .._simulation.field import Field
 from .judge import Judge, Verdict
 from .trials import NEGLIGIBLE, Trials
@@ -62,8 +62,8 @@ def symptom(judge: Judge, verdict: Verdict) -> str | None:
     """Return what is poor about a model, if anything is."""
     little = "The model explains little of the data:"
     if (trials := judge.trials) is None:
-        poor = verdict.residual > _LARGE_RESIDUAL
-        return f"{little} its relative error is {verdict.residual:.2g}." if poor else None
+        poor = verdict.entrant.residual > _LARGE_RESIDUAL
+        return f"{little} its relative error is {verdict.entrant.residual:.2g}." if poor else None
     if trials.floor > _MOSTLY_NOISE:
         return f"{little} {min(trials.floor, 1) ** 2:.0%} of their variance is left as noise."
     if fault := _run_fault(judge, verdict):
@@ -88,11 +88,11 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
         f"its run misses the record by {verdict.run_error:.2g} standard deviations",
         horizon(judge, verdict),
     )
-    if reach == np.inf and not (judge.is_explanation(verdict) and _is_sensitive(trials, verdict)):
+    if reach == np.inf and not (verdict.entrant.is_explanation and _is_sensitive(trials, verdict)):
         return f"{missed}, although forecasts from later states hold"
     if (
         reach < trials.replay.lap
-        and relative_error(judge.first_fit, verdict.field) > _LARGE_RESIDUAL / 2
+        and relative_error(judge.first_fit, verdict.entrant.field) > _LARGE_RESIDUAL / 2
     ):
         return f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
     if attractor is not None:
@@ -109,11 +109,12 @@ def _is_sensitive(trials: Trials, verdict: Verdict) -> bool:
     """Whether the model's own runs part, from starts that the readings could not tell apart."""
     nudge = max(trials.floor, NEGLIGIBLE) / 3
     return (
-        trials.run_error(*(trials.whole_runs(verdict.field, a)[0] for a in (0, nudge))) > LARGE_MISS
+        trials.run_error(*(trials.whole_runs(verdict.entrant.field, a)[0] for a in (0, nudge)))
+        > LARGE_MISS
     )
 
 
-def relative_error(first_fit: FirstFit, field: Floats) -> float:
+def relative_error(first_fit: FirstFit, field: Field) -> float:
     """Return the error of a model's rates, relative to the rates.
 
     It is the larger of the RMS one and the mean of each sample's own, in which slow stretches
@@ -121,11 +122,11 @@ def relative_error(first_fit: FirstFit, field: Floats) -> float:
     """
     samples, data = first_fit.samples, first_fit.data
     if samples.averages is not None:
-        return data.misfit(field) if field.shape[1] <= len(data.basis) else float("nan")
+        graded = np.pad(field.terms[1], ((0, data.library.n_inputs), (0, 0)))
+        return data.misfit(graded) if graded.shape[1] <= len(data.basis) else float("nan")
     rows = np.flatnonzero(samples.weights)[:: len(samples.x) // _MOST_ROWS + 1]
-    rates = samples.y[rows] @ data.frame.inverse.T
-    misses = Field.graded(field).value(data.frame.to_z(samples.x[rows]).T).T - rates
-    units = np.diag(data.frame.axes) if data.library.regime.has_weak_modes else 1
+    rates, misses = rate_misses(samples, rows, data.frame, field)
+    units = np.diag(data.frame.axes)[: field.n] if data.library.regime.has_weak_modes else 1
     miss, speed = (np.linalg.norm(each * units, axis=1) for each in (misses, rates))
     typical = np.sqrt(np.mean(speed**2)) or 1
     return float(

@@ -1,5 +1,6 @@
 """Forecasts from many points of a record, held against the raw readings that follow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -97,7 +98,7 @@ class Trials:
             row, np.concatenate(groups), np.repeat(range(len(groups)), list(map(len, groups)))
         )
 
-    def misses(self, fields: Floats, process_noise: Floats) -> Floats:
+    def misses(self, fields: Sequence[Field], process_noise: Floats) -> Floats:
         """Return the misses by origin and octave, with NaN where there is no reading.
 
         Of several fields, each forecasts from its own stretch of the record.
@@ -120,7 +121,7 @@ class Trials:
             row[origin.octaves[firsts]] = self._miss(run, readings.x[origin.rows], firsts)
         return np.minimum(result, self.useless)
 
-    def whole_runs(self, field: Floats, nudge: float = 0.0) -> tuple[Floats, Floats]:
+    def whole_runs(self, field: Field, nudge: float = 0.0) -> tuple[Floats, Floats]:
         """Return runs from the first state of each trajectory, and the readings at their times."""
         readings, track, rows = self.replay.readings, self.replay.track, []
         model = self._forecaster(field, np.zeros(track.n))
@@ -140,8 +141,8 @@ class Trials:
         """Return a run's miss, which is infinite if it has escaped."""
         return float(self._miss(run, readings, np.array([0]))[0])
 
-    def _forecaster(self, field: Floats, process_noise: Floats) -> Forecaster:
-        replay, model = self.replay, Field.graded(field, self.replay.track.n)
+    def _forecaster(self, model: Field, process_noise: Floats) -> Forecaster:
+        replay = self.replay
         exact = np.zeros((0, *model.terms[1].shape))
         errors = Uncertainty(self.noise, process_noise, exact, replay.spreads, replay.rate)
         # Noise does not move a start out of the data's box, below which a population is negative.

@@ -6,6 +6,8 @@ from .._sos.solver import Solver
 
 # By degree, for models that are proved by their structure. More would not fit in a file.
 MOST_STATES = {1: 200, 2: 70}
+# Up to this size, a solve takes seconds, and many candidates can be afforded.
+AFFORDABLE = 800
 
 
 def problem_size(n: int, model_degree: int, lyapunov_degree: int, solver: Solver) -> int:
@@ -38,3 +40,10 @@ def require_size(
         f"dense matrix of side {size:,} ({8e-9 * size**2:.3g} GB a copy) with "
         f"solver={solver.name!r}, which is over max_size={limit:,}. {remedy}, or raise max_size."
     )
+
+
+def is_affordable(
+    n: int, degree: int, lyapunov_degree: int, solver: Solver, max_size: int, size: int = AFFORDABLE
+) -> bool:
+    builtin, needed = (problem_size(n, degree, lyapunov_degree, a) for a in (Solver(), solver))
+    return builtin <= min(size, max_size) and needed <= min(3 * size, max_size)

@@ -39,7 +39,7 @@ def ring(n: int) -> fmpq_mpoly_ctx:
 
 def squared_norm(n: int, k: int | None = None) -> Exact:
     """Return the sum of the squares of n variables, or of the first k of them."""
-    return sum(z * z for z in ring(n).gens()[:k])
+    return sum((z * z for z in ring(n).gens()[:k]), start=ring(n).constant(0))
 
 
 def from_terms(n: int, terms: Mapping[Exponent, Any]) -> Exact:

@@ -12,6 +12,8 @@ from operator import gt
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpz_mat
 
+from .._functions.equations import Equations
+from .._functions.kinds import eliminates_nonnegatively, range_of
 from .._polynomials import exact
 from .._polynomials.exact import Exact, Exponent, rational
 from .statement import Domain, Proof, Squares
@@ -68,6 +70,8 @@ def _domain_flaw(proof: Proof, f: list[Exact]) -> str | None:
         any(row[states:]) for row in proof.axes[:states]
     ):
         return "v, or the states' coordinates, depend on an input"
+    if domain.equations and (flaw := _lifting_flaw(domain.equations, f, domain)):
+        return flaw
     if not domain.nonnegative:
         uses_states = any(
             k < states for multiplier in proof.multipliers for k in multiplier.factors
@@ -76,17 +80,26 @@ def _domain_flaw(proof: Proof, f: list[Exact]) -> str | None:
     return sign_flaw(f, domain)
 
 
+def _lifting_flaw(model: Equations, f: list[Exact], domain: Domain) -> str | None:
+    """Return why a bound for f under any inputs would not be one for the model with functions."""
+    k = model.n_variables - model.n_states
+    if domain.n_inputs != k + len(model.functions) or model.lifted() != f:
+        return "the field is not that of the equations, or those have an angle outside a function"
+    nonnegative = [domain.nonnegative] * model.n_states + [a >= 0 for a in domain.lower[:k]]
+    for function, lower, upper in zip(
+        model.functions, domain.lower[k:], domain.upper[k:], strict=True
+    ):
+        known = range_of(function, nonnegative)
+        if known is None or lower > known[0] or upper < known[1]:
+            return f"a function of the kind {function.kind} is not shown to stay within its bounds"
+    return None
+
+
 def sign_flaw(f: Sequence[Exact], domain: Domain) -> str | None:
     """Return why a state is not shown to stay nonnegative, or None if all are."""
-    n, states = len(f) + domain.n_inputs, len(f)
-    # With u = lower + w, every variable is nonnegative, and so is a sum of nonnegative terms.
-    variables = exact.ring(n).gens()
-    shifted = [
-        *variables[:states],
-        *(w + rational(a) for w, a in zip(variables[states:], domain.lower, strict=True)),
-    ]
-    for i, f_i in enumerate(f):
-        if any(a < 0 and not e[i] for e, a in f_i.compose(*shifted).terms()):
+    model = domain.equations or Equations(tuple(map(exact.to_terms, f)), len(f) + domain.n_inputs)
+    for i, terms in enumerate(model.terms):
+        if any(a < 0 for a in model.on_face(i, terms, domain.lower).coeffs()):
             return f"state {i} is not shown to stay nonnegative: a term that lacks it is negative"
     return None
 
@@ -115,7 +128,8 @@ def expanded(squares: Squares, n: int) -> tuple[Exact, fmpq_mat]:
 
 
 def _is_semidefinite(gram: fmpq_mat) -> bool:
-    return _has_dominant_remainder(gram) or _eliminates_nonnegatively(gram)
+    small = gram.nrows() <= _ELIMINATION_SIDE
+    return _has_dominant_remainder(gram) or (small and eliminates_nonnegatively(gram.tolist()))
 
 
 def _has_dominant_remainder(gram: fmpq_mat) -> bool:
@@ -140,19 +154,3 @@ def _has_dominant_remainder(gram: fmpq_mat) -> bool:
         return False
     remainder = fmpq_mat(rows) - fmpq_mat(factor * factor.transpose()) / 2**120
     return all(2 * row[i] >= sum(map(abs, row)) for i, row in enumerate(remainder.tolist()))
-
-
-def _eliminates_nonnegatively(gram: fmpq_mat) -> bool:
-    """Decide semidefiniteness of a small matrix by symmetric Gaussian elimination."""
-    if gram.nrows() > _ELIMINATION_SIDE:
-        return False
-    rows = gram.tolist()
-    while rows:
-        (pivot, *top), *rest = rows
-        if pivot < 0 or (pivot == 0 and any(top)):
-            return False
-        rows = [
-            [a - first * b / pivot if pivot else a for a, b in zip(others, top, strict=True)]
-            for first, *others in rest
-        ]
-    return True

@@ -44,7 +44,7 @@ def check_cost(proof: Proof) -> int:
     f_bits = _bits(chain.from_iterable(terms.values() for terms in proof.field))
     constants = proof.alpha, proof.b, proof.c, proof.growth, proof.offset
     bits = f_bits + v_bits + _bits(constants)
-    degree = v_degree + max(1, *map(_degree, proof.field)) - 1
+    degree = v_degree + max([1, *map(_degree, proof.field)]) - 1
     products = sum(len(f) * sum(1 for e in v if e[i]) for i, f in enumerate(proof.field))
     terms = min(products + len(v) + 1, count(n, degree))
     cost = products * _words(f_bits) * _words(v_bits) + (n + _STORED) * terms * _words(bits)
@@ -68,10 +68,33 @@ def check_cost(proof: Proof) -> int:
         cost += _gram_cost(multiplier.squares) + size * held * (
             _STORED + factors * width**2 * _words(limit_bits)
         )
-    if proof.domain.nonnegative and proof.domain.lower:
-        shifts = sum(prod(k + 1 for k in e[len(proof.field) :]) for f in proof.field for e in f)
-        cost += _STORED * shifts * _words(f_bits + degree * limit_bits)
-    return cost
+    return cost + _substitution_cost(proof, limit_bits)
+
+
+def _substitution_cost(proof: Proof, limit_bits: int) -> int:
+    """Return the cost of shifting inputs to their lower bounds, and of writing out each |p|."""
+    model, domain = proof.equations, proof.domain
+    if not (model.functions or (domain.nonnegative and domain.lower)):
+        return 0
+    sizes = [2] * (model.n_variables - model.n_states)
+    sizes += [max(2, len(each.argument) * (each.kind == "abs")) for each in model.functions]
+    terms = sum(
+        prod(count(size - 1, k) for size, k in zip(sizes, e[model.n_states :], strict=True))
+        for f in model.terms
+        for e in f
+    )
+    arguments = [_bits([factor, *dict(p).values()]) for _, p, factor in model.functions]
+    bits = _bits(chain.from_iterable(f.values() for f in model.terms))
+    words = _words(bits + max(map(_degree, model.terms)) * max([limit_bits, *arguments]))
+    eliminated = sum(
+        min(len(each.argument), _ELIMINATED_SIDE) ** 5 * _words(own) ** 2
+        for each, own in zip(model.functions, arguments, strict=True)
+    )
+    return (
+        (_STORED + words) * terms * words
+        + eliminated
+        + model.n_states * model.width**2 * _PER_ENTRY
+    )
 
 
 def _gram_cost(squares: Squares) -> int:

@@ -2,6 +2,7 @@
 
 import re
 import reprlib
+from dataclasses import replace
 from fractions import Fraction
 from math import lcm
 from typing import Any
@@ -9,11 +10,13 @@ from typing import Any
 from flint import fmpq, fmpz
 
 from .._errors import CertificateFormatError
+from .._functions.equations import Equations
+from .._functions.kinds import KINDS, Function
 from .._polynomials.exact import Exponent, Terms, fraction, rational
 from .statement import Domain, Multiplier, Notes, Proof, Squares
 
 FORMAT = "pysindy-silas-certificate"
-VERSION = 2
+VERSION = 3
 
 MAX_STATES = 200
 MAX_DEGREE = 40
@@ -40,11 +43,12 @@ def to_document(proof: Proof, names: tuple[str, ...]) -> dict[str, Any]:
     def squares(part: Squares) -> dict[str, Any]:
         return {"basis": list(map(list, part.basis)), "gram": list(map(numbers, part.gram))}
 
-    n, domain = len(proof.field), proof.domain
+    model, domain = proof.equations, proof.domain
+    n, version = model.n_states, 1 if domain.is_everywhere and not proof.multipliers else 2
     constants = {key: getattr(proof, key) for key in _CONSTANTS}
     document: dict[str, Any] = {
         "format": FORMAT,
-        "version": 1 if domain.is_everywhere and not proof.multipliers else 2,
+        "version": 3 if model.functions else version,
         "names": list(names[:n]),
         "field": list(map(polynomial, proof.field)),
         "lyapunov": polynomial(proof.lyapunov),
@@ -54,15 +58,25 @@ def to_document(proof: Proof, names: tuple[str, ...]) -> dict[str, Any]:
         "decrease": squares(proof.decrease),
         "coercivity": squares(proof.coercivity),
     }
-    if document["version"] == 2:
-        bounds = zip(names[n:], numbers(domain.lower), numbers(domain.upper), strict=True)
-        document["inputs"] = [
-            dict(zip(("name", "lower", "upper"), each, strict=True)) for each in bounds
-        ]
+    bounds = [
+        {"lower": lower, "upper": upper}
+        for lower, upper in zip(numbers(domain.lower), numbers(domain.upper), strict=True)
+    ]
+    if document["version"] > 1:
+        document["inputs"] = [{"name": u, **own} for u, own in zip(names[n:], bounds, strict=False)]
         document["domain"] = "nonnegative" if domain.nonnegative else "all"
         document["multipliers"] = [
             {"factors": list(each.factors), **squares(each.squares)} for each in proof.multipliers
         ]
+    if model.functions:
+        document["functions"] = [
+            {"kind": kind, "argument": polynomial(dict(p)), "factor": numbers([factor])[0], **own}
+            for (kind, p, factor), own in zip(
+                model.functions, bounds[len(names) - n :], strict=True
+            )
+        ]
+        document["equations"] = list(map(polynomial, model.terms))
+        document["angles"] = list(model.angles)
     if proof.notes:
         confining = [list(map(list, terms)) for terms in proof.notes.confining]
         document["notes"] = {"confining": confining, "size": proof.notes.size}
@@ -94,14 +108,19 @@ def from_document(document: Any) -> tuple[Proof, tuple[str, ...]]:
         )
     states = _items(document.get("names"), "names", 1, MAX_STATES)
     inputs, domain = _domain(document) if version > 1 else ([], Domain())
-    names, n = (*states, *inputs), len(states) + len(inputs)
+    names = (*states, *inputs)
     if not all(isinstance(name, str) for name in names):
         raise CertificateFormatError("names must be printable strings")
+    confined, width = len(states), len(names)
+    if version > 2:
+        model, domain = _with_functions(document, domain, len(states))
+        confined, width = len(model.confined), model.width
+    n = confined + domain.n_inputs
 
     def vector(values: Any, where: str) -> tuple[Fraction, ...]:
         return tuple(_number(a, where, MAX_FRAME_DIGITS) for a in _items(values, where, n, n))
 
-    equations = _items(document.get("field"), "field", len(states), len(states))
+    equations = _items(document.get("field"), "field", confined, confined)
     multipliers = (
         _items(document.get("multipliers"), "multipliers", 0, MAX_MULTIPLIERS)
         if version > 1
@@ -117,7 +136,7 @@ def from_document(document: Any) -> tuple[Proof, tuple[str, ...]]:
         coercivity=_squares(document.get("coercivity"), "coercivity", n),
         domain=domain,
         multipliers=tuple(_multiplier(each, n) for each in multipliers),
-        notes=_notes(document.get("notes"), len(states), n),
+        notes=_notes(document.get("notes"), len(states), width),
         **constants,
     )
     return proof, names
@@ -131,11 +150,48 @@ def _domain(document: dict[str, Any]) -> tuple[list[Any], Domain]:
         )
     if (region := document.get("domain")) not in ("all", "nonnegative"):
         raise CertificateFormatError('domain must be "all" or "nonnegative"')
-    lower, upper = (
-        tuple(_number(each.get(key), f"an input's {key}", MAX_FRAME_DIGITS) for each in inputs)
-        for key in ("lower", "upper")
-    )
+    lower, upper = _bounds(inputs, "an input")
     return [each.get("name") for each in inputs], Domain(lower, upper, region == "nonnegative")
+
+
+def _bounds(entries: list[Any], whose: str) -> list[tuple[Fraction, ...]]:
+    return [
+        tuple(_number(each.get(key), f"{whose}'s {key}", MAX_FRAME_DIGITS) for each in entries)
+        for key in ("lower", "upper")
+    ]
+
+
+def _with_functions(
+    document: dict[str, Any], domain: Domain, states: int
+) -> tuple[Equations, Domain]:
+    entries, n = (
+        _items(document.get("functions"), "functions", 1, MAX_STATES),
+        states + domain.n_inputs,
+    )
+    if not all(isinstance(each, dict) and each.get("kind") in KINDS for each in entries):
+        raise CertificateFormatError(f"each function must have a kind among {', '.join(KINDS)}")
+    functions = tuple(
+        Function(
+            each["kind"],
+            tuple(sorted(_polynomial(each.get("argument"), "a function's argument", n).items())),
+            _number(each.get("factor"), "a function's factor"),
+        )
+        for each in entries
+    )
+    if any(a.factor <= 0 or (a.factor != 1 and a.kind != "logistic") for a in functions):
+        raise CertificateFormatError("a factor must be 1 or, in a logistic curve, positive")
+    angles = _items(document.get("angles"), "angles", 0, states)
+    if not all(type(i) is int and 0 <= i < states for i in angles) or angles != sorted({*angles}):
+        raise CertificateFormatError(f"angles must be states from 0 to {states - 1}, in order")
+    rows = _items(document.get("equations"), "equations", states, states)
+    terms = tuple(_polynomial(each, "equations", n + len(functions)) for each in rows)
+    model, (lower, upper) = (
+        Equations(terms, n, functions, tuple(angles)),
+        _bounds(entries, "a function"),
+    )
+    return model, replace(
+        domain, lower=domain.lower + lower, upper=domain.upper + upper, equations=model
+    )
 
 
 def _multiplier(value: Any, n: int) -> Multiplier:

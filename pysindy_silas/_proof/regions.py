@@ -1,5 +1,6 @@
 """The absorbing set of a proof: its shape in floating point, and boxes that exactly enclose it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from math import inf, nextafter
@@ -12,6 +13,7 @@ from .._polynomials import exact
 from .._polynomials.exact import Exact, rational
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
+from .._polynomials.operators import evaluate
 from .._sos.affine import unknowns
 from .._sos.program import Program, SumOfSquares
 from .._sos.solver import Solver
@@ -21,7 +23,7 @@ from .statement import Proof
 
 
 def frame_of(proof: Proof) -> Frame:
-    """Return the coordinates of the states."""
+    """Return the coordinates of the confined states."""
     frame = Frame(np.array(proof.axes, dtype=float), np.array(proof.centre, dtype=float))
     return frame.leading(len(proof.field))
 
@@ -29,14 +31,27 @@ def frame_of(proof: Proof) -> Frame:
 def region_of(proof: Proof) -> Sublevel:
     """Return {v <= b / c}, or {v <= 0} if c = 0, in the coordinates of `frame_of`."""
     n = len(proof.field)
-    v = exact.to_z(exact.from_terms(n, proof.state_lyapunov), frame_of(proof))
     level = float(proof.b / proof.c) if proof.c else 0.0
+    if not n:
+        return Sublevel(n, np.array([float(sum(proof.lyapunov.values()))]), level)
+    v = exact.to_z(exact.from_terms(n, proof.state_lyapunov), frame_of(proof))
     return Sublevel(n, exact.to_vector(v, int(v.total_degree())), level)
+
+
+def lyapunov_of(proof: Proof) -> Callable[[Floats], Floats]:
+    """Return v as a function of points, shape (..., n), whose first columns are all the states."""
+    v, frame, confined = region_of(proof).v, frame_of(proof), proof.equations.confined
+    if not confined:
+        return lambda x: np.full(x.shape[:-1], v[0])
+    return lambda x: evaluate(v, frame.to_z(x[..., confined]))
 
 
 def radius_in(proof: Proof, frame: Frame) -> float:
     """Return the radius of the ball with the absorbing set's volume, in a frame's units."""
-    frame = frame.leading(len(proof.field))
+    if not (confined := proof.equations.confined):
+        return 0.0
+    if frame.n > len(confined):
+        frame = Frame(frame.axes[np.ix_(confined, confined)], frame.centre[confined])
     stretch = np.exp(np.linalg.slogdet(frame.inverse @ frame_of(proof).axes)[1] / frame.n)
     return float(region_of(proof).radius * stretch)
 
@@ -51,7 +66,8 @@ def with_level(proof: Proof, level: float) -> Proof:
 
 def enclosing_box(proof: Proof) -> tuple[Floats, Floats]:
     """Return floats (lower, upper) such that v(x) <= b / c implies lower <= x <= upper."""
-    n = len(proof.field)
+    if not (n := len(proof.field)):
+        return np.zeros(0), np.zeros(0)
     excess = exact.from_terms(n, proof.state_lyapunov) - rational(proof.b / proof.c)
     if excess.total_degree() == 2:
         return _ellipsoid_box(excess)

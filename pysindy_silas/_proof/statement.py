@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from .._functions.equations import Equations
 from .._polynomials.exact import Exponent, Terms
 from .._polynomials.indices import Floats, count, position
 
@@ -24,11 +25,15 @@ class Domain:
 
     The variables are the states and then the inputs. Each has a *limit*, a polynomial that is
     nonnegative there: x_i for a state, and (u_i - lower_i) (upper_i - u_i) for an input.
+
+    A model with functions has its `equations` here. The claim is then about their lifted field,
+    whose last inputs stand for the functions, and whose states leave out the angles.
     """
 
     lower: tuple[Fraction, ...] = ()
     upper: tuple[Fraction, ...] = ()
     nonnegative: bool = False
+    equations: Equations | None = None
 
     @property
     def n_inputs(self) -> int:
@@ -86,15 +91,28 @@ class Proof:
     notes: Notes | None = dataclasses.field(default=None, compare=False)
 
     @property
+    def equations(self) -> Equations:
+        """The model itself, which is `field` unless it has functions."""
+        return self.domain.equations or Equations(self.field, len(self.centre))
+
+    @property
+    def input_bounds(self) -> list[tuple[Fraction, Fraction]]:
+        """Those of the model's own inputs."""
+        model = self.equations
+        pairs = zip(self.domain.lower, self.domain.upper, strict=True)
+        return list(pairs)[: model.n_variables - model.n_states]
+
+    @property
     def state_lyapunov(self) -> Terms:
-        """v, with the exponents of the states alone."""
+        """v, with the exponents of the confined states alone."""
         return {exponent[: len(self.field)]: a for exponent, a in self.lyapunov.items()}
 
     def split_field(self) -> tuple[list[Terms], list[Terms]]:
         """Return the equations and the confinement, whose sum is f, as the notes have them."""
-        notes = self.notes or Notes(((),) * len(self.field), 0.0)
+        field = self.equations.terms
+        notes = self.notes or Notes(((),) * len(field), 0.0)
         own: list[Terms] = []
-        for i, f in enumerate(self.field):
+        for i, f in enumerate(field):
             marked, shared = (
                 set(notes.confining[i]),
                 notes.unconfined[i] if notes.unconfined else {},
@@ -102,7 +120,7 @@ class Proof:
             own.append({e: shared.get(e, a) for e, a in f.items() if e not in marked})
         return own, [
             {e: a - kept.get(e, 0) for e, a in f.items() if a != kept.get(e)}
-            for f, kept in zip(self.field, own, strict=True)
+            for f, kept in zip(field, own, strict=True)
         ]
 
     def coefficients(self) -> Floats:

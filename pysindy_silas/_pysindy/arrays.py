@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._data.records import Records
-from .._data.samples import Library, Samples
-from .._polynomials.bases import monomial_values
-from .._polynomials.indices import Floats, Ints, position, pure_powers
+from .._data.samples import Samples
+from .._functions.columns import Columns
+from .._functions.expressions import as_words, variable
+from .._polynomials.indices import Floats, Ints, position
 from .._tables.matrices import as_matrix, usable_rows
 from .caller import ENSEMBLE_ADVICE, Caller, require_ode
 from .inferred_exponents import infer_exponents
-from .library import is_weak, library_exponents, require_linear_terms
+from .library import has_linear_terms, is_weak, library_columns, require_linear_terms
 from .recovery import differences_of, integer_type, recover_records
 from .weak_form import weak_samples
 
@@ -33,6 +34,13 @@ class Layout:
         _, columns = np.unique(position(exponents), return_index=True)
         return cls(exponents[columns], columns, len(exponents))
 
+    @classmethod
+    def of_monomials(cls, columns: Columns) -> "Layout":
+        """Return the layout of those columns that hold no function."""
+        plain = np.flatnonzero(columns.is_monomial)
+        own = cls.of(columns.take(plain).exponents)
+        return cls(own.exponents, plain[own.columns], len(columns))
+
     def arranged(self, graded: Floats) -> Floats:
         """Return rows of coefficients, given for all monomials in graded order, by column."""
         places, result = position(self.exponents), np.zeros((len(graded), self.n_columns))
@@ -46,8 +54,7 @@ class FitArrays:
     """`records` are the readings behind the samples, if those are only differences of them."""
 
     samples: Samples
-    library: Library
-    layout: Layout
+    columns: Columns
     records: Records | None
 
 
@@ -75,74 +82,102 @@ def _read_matrices(
     precision = 64 * float(np.finfo(features.dtype if features.dtype.kind == "f" else float).eps)
     spot = np.flatnonzero(usable)[:: features.size // _CHECKED_ENTRIES + 1]
 
-    source, exponents = _known_exponents(library, model, features.shape[1], n + n_inputs)
-    if exponents is None:
+    source, columns = _known_columns(library, model, features.shape[1], n + n_inputs)
+    if columns is None:
         _refuse_next_states(features, y)
-        exponents = infer_exponents(features[spot], n + n_inputs, precision)
-    layout = Layout.of(exponents)
-    places, weak = (
-        position(layout.exponents),
+        columns = Columns(infer_exponents(features[spot], n + n_inputs, precision))
+    layout, weak = (
+        Layout.of_monomials(columns),
         is_weak(source) or type(model).__name__ == "WeakSINDy",
     )
+    places = position(layout.exponents)
+    if weak and columns.functions:
+        raise ValueError(
+            "The weak form is read for monomials only. Fit BoundedSINDy with the same functions: "
+            "it takes noisy readings as they are."
+        )
     # The inputs are read from their own columns too, unless the caller's line up with the rows.
     given = np.zeros((len(y), 0))
     if not weak and caller.ensemble is None and caller.inputs is not None:
         given = caller.inputs if len(caller.inputs) == len(y) else given
     read = n + n_inputs - given.shape[1]
-    require_linear_terms(exponents, read)
+    states = _variables(features, columns, read, caller)
     rates = np.hstack([y, np.zeros((len(y), n_inputs))])
     if weak:
         samples = weak_samples(features[:, layout.columns], rates, weights, usable, places, source)
     else:
-        linear = layout.columns[np.searchsorted(places, pure_powers(n + n_inputs, 1)[:read])]
-        x = np.hstack([features[:, linear].astype(float), given])
-        _confirm(features[spot], x[spot], exponents, precision)
+        x = np.hstack([states, given])
+        _confirm(features[spot], x[spot], columns, precision)
         step = caller.step or (caller.times and float(np.median(np.diff(caller.times[0]))))
         samples = Samples(x[usable], rates[usable], weights[usable], step=step or None)
         if caller.ensemble is None and not np.ptp(weights):
             records = recover_records(x[:, :n], x[:, n:], rates[:, :n], caller, precision)
         if records and integer_type(method := getattr(model, "differentiation_method", None)):
             samples = differences_of(records, method)
-    return FitArrays(samples, Library(layout.exponents, n_inputs=n_inputs), layout, records)
+    return FitArrays(samples, columns, records)
 
 
-def _known_exponents(library: Any, model: Any, width: int, n: int) -> tuple[Any, Ints | None]:
-    """Return the library that made the features, with its exponents, if one is known."""
+def _variables(features: Floats, columns: Columns, size: int, caller: Caller) -> Floats:
+    """Return the first variables: from their own columns, or else from what the caller has kept,
+    or else from their sines and cosines."""
+    exponents, units = columns.take(columns.is_monomial).exponents, np.eye(columns.n_variables)
+    if columns.functions and not has_linear_terms(exponents, size):
+        method = getattr(caller.model, "differentiation_method", None)
+        for kept in (caller.states, getattr(method, "smoothed_x_", None)):
+            if kept is not None and not caller.ensemble and kept.shape == (len(features), size):
+                return np.asarray(kept, float)
+    found, trees = [], columns.trees() if columns.functions else []
+    for i in range(size):
+        waves = [(kind, variable(i)) for kind in ("sin", "cos")]
+        if (place := columns.place_of(units[i])) is not None:
+            found.append(features[:, place])
+        elif all(each in trees for each in waves):
+            found.append(np.unwrap(np.arctan2(*(features[:, trees.index(a)] for a in waves))))
+        else:
+            require_linear_terms(exponents, size)
+    return np.column_stack(found).astype(float)
+
+
+def _known_columns(library: Any, model: Any, width: int, n: int) -> tuple[Any, Columns | None]:
+    """Return the library that made the features, with its columns, if one is known."""
     source = library if model is None else model.feature_library
     if source is None:
         return None, None
-    exponents = library_exponents(source, n)
-    if exponents.shape[1] != n:
+    columns = library_columns(source, n)
+    if columns.n_variables != n:
         raise ValueError(
-            f"{n} equation(s) but {exponents.shape[1]} input variables: SILAS fits all the "
+            f"{n} equation(s) but {columns.n_variables} input variables: SILAS fits all the "
             "equations at once. Fit without WrappedOptimizer, and pass inputs as u= to ps.SINDy. "
             "For a model from another optimizer, call certify(model)."
         )
     if library is not None and (
         is_weak(library) != is_weak(source)
-        or not np.array_equal(library_exponents(library, n), exponents)
+        or library_columns(library, n).factors() != columns.factors()
     ):
         raise ValueError(
             "SILASOptimizer(feature_library=...) has other terms than the model's own library. "
             "Pass the same library to both, or none to the optimizer."
         )
-    if len(exponents) == width:
-        return source, exponents
+    if len(columns) == width:
+        return source, columns
     if model is not None and not is_weak(source):
         return None, None  # an ensemble has dropped columns
     raise ValueError(
-        f"feature_library has {len(exponents)} terms but the features have {width} columns. "
+        f"feature_library has {len(columns)} terms but the features have {width} columns. "
         "Pass the library that made the features."
     )
 
 
-def _confirm(rows: np.ndarray, variables: Floats, exponents: Ints, precision: float) -> None:
-    expected = monomial_values(variables, exponents)
-    underflow = np.finfo(rows.dtype).tiny if rows.dtype.kind == "f" else 0
-    wrong = np.flatnonzero(~np.isclose(rows, expected, rtol=precision, atol=underflow).all(axis=0))
-    if len(wrong):
+def _confirm(rows: np.ndarray, variables: Floats, columns: Columns, precision: float) -> None:
+    expected = columns.values(variables)
+    room = np.finfo(rows.dtype).tiny if rows.dtype.kind == "f" else 0
+    # Near a function's zeros, its rounding is large beside its value.
+    room = np.where(columns.is_monomial, room, precision**0.5 * np.abs(expected).max(axis=0))
+    close = np.isclose(rows, expected, rtol=precision, atol=room, equal_nan=True)
+    if len(wrong := np.flatnonzero(~close.all(axis=0))):
+        names = [f"x{i}" for i in range(columns.n_variables)]
         raise ValueError(
-            f"Feature {wrong[0]} is not the monomial with exponents {exponents[wrong[0]].tolist()} "
+            f"Feature {wrong[0]} is not the term {as_words(columns.trees()[wrong[0]], names)} "
             "that its library names. Integer powers may have overflowed, or the columns were "
             "rescaled or weighted: pass float states, and leave the columns as they are."
         )

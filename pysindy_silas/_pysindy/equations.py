@@ -4,16 +4,19 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from .._polynomials import exact
-from .._polynomials.exact import Exact
+from .._functions.equations import Equations
+from .._functions.expressions import substituted, variable
+from .._functions.lowering import lowered
+from .._functions.parsing import from_sympy
+from .._polynomials.exact import Terms
 
 _USAGE = "Pass a fitted ps.SINDy model, or SymPy equations such as {x: y, y: -x - y}."
 
 
-def equations_field(
+def from_expressions(
     equations: Any, variables: Any = None, driven: bool = False, names: Sequence[str] = ()
-) -> tuple[list[Exact], list[str]]:
-    """Return the polynomials, with floats at their exact binary value, and the variables' names.
+) -> tuple[Equations, list[str]]:
+    """Return the equations, with floats at their exact binary value, and the variables' names.
 
     If the equations are `driven`, symbols with no equation are inputs, in the order of their names.
     Symbols that all have one of the `names` are put in that order instead.
@@ -50,7 +53,12 @@ def equations_field(
             "symbol of its own name with one equation, and parameters need values, or a dict of "
             f"equations and input_bounds. {_USAGE}"
         )
-    return [_polynomial(each, order) for each in expressions], list(map(str, order))
+    own = list(map(str, order))
+    if all(each.is_polynomial(*order) for each in expressions):
+        return Equations(tuple(_polynomial(each, order) for each in expressions), len(own)), own
+    meanings = {("name", name): variable(k) for k, name in enumerate(own)}
+    trees = [substituted(from_sympy(each, exactly=True), meanings) for each in expressions]
+    return lowered(trees, own).with_angles(), own
 
 
 def _expressions(equations: Any) -> list[Any]:
@@ -66,7 +74,7 @@ def _expressions(equations: Any) -> list[Any]:
         raise TypeError(f"An equation is not a SymPy expression. {_USAGE}") from error
 
 
-def _polynomial(expression: Any, variables: list[Any]) -> Exact:
+def _polynomial(expression: Any, variables: list[Any]) -> Terms:
     import sympy
 
     floats = {a: sympy.Rational(a) for a in expression.atoms(sympy.Float)}
@@ -74,8 +82,7 @@ def _polynomial(expression: Any, variables: list[Any]) -> Exact:
         polynomial = sympy.Poly(expression.xreplace(floats), *variables, domain="QQ")
     except sympy.polys.polyerrors.BasePolynomialError as error:
         raise ValueError(
-            f"{expression} is not a polynomial with rational coefficients, and SILAS proves "
-            "nothing else. Replace irrational constants by floats."
+            f"{expression} has a coefficient that is no rational number, and a proof is exact. "
+            "Replace irrational constants by floats."
         ) from error
-    terms = {e: Fraction(int(a.p), int(a.q)) for e, a in polynomial.terms()}
-    return exact.from_terms(len(variables), terms)
+    return {e: Fraction(int(a.p), int(a.q)) for e, a in polynomial.terms() if a}

@@ -1,21 +1,20 @@
 """The vector field that a fitted SINDy model runs."""
 
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pysindy as ps
 from sklearn.exceptions import NotFittedError
 
-from .._polynomials import exact
-from .._polynomials.bases import monomial_values
-from .._polynomials.exact import Exact
-from .._polynomials.indices import Floats, Ints
+from .._functions.columns import Columns
+from .._functions.equations import Equations
+from .._functions.model import Model
+from .._polynomials.indices import Floats
 from .._tables.names import names_for
 from .._tables.schema import Schema
 from .caller import require_ode, state_names
-from .equations import equations_field
-from .library import is_weak, library_exponents
+from .equations import from_expressions
+from .library import is_weak, library_columns
 
 _AGREEMENT = 1e-9  # of the terms' sizes; far above rounding, and below any difference of models
 _UNIT_ROWS = 200
@@ -25,8 +24,8 @@ def is_model(candidate: Any) -> bool:
     return hasattr(candidate, "feature_library") and hasattr(candidate, "optimizer")
 
 
-def model_terms(model: Any) -> tuple[Ints, Floats]:
-    """Return a model's exponents, shape (terms, variables), and coefficients, (states, terms).
+def model_terms(model: Any) -> Model:
+    """Return a model's columns and coefficients. The last column is that of its intercept.
 
     They are held against the model's own `predict`, which need not use `coef_`.
     """
@@ -44,19 +43,18 @@ def model_terms(model: Any) -> tuple[Ints, Floats]:
     coefficients, intercept = (_as_floats(np.real(part)) for part in parts)
     coefficients = np.atleast_2d(coefficients)
     n = len(coefficients) + getattr(model, "n_control_features_", 0)
-    exponents = library_exponents(model.feature_library, n)
-    if (
-        exponents.shape != (coefficients.shape[1], n)
-        or not np.isfinite(coefficients + intercept.sum()).all()
-    ):
+    columns = library_columns(model.feature_library, n)
+    if (len(columns), columns.n_variables) != (coefficients.shape[1], n) or not np.isfinite(
+        coefficients + intercept.sum()
+    ).all():
         raise ValueError(
             f"The model's coefficients, of shape {coefficients.shape}, are not one finite number "
-            f"for each of its states and {len(exponents)} terms. Fit it again."
+            f"for each of its states and {len(columns)} terms. Fit it again."
         )
-    exponents = np.vstack([exponents, np.zeros_like(exponents[0])])
+    columns, schema = columns.followed_by(np.zeros((1, n), np.int64)), schema_of(model)
     coefficients = np.column_stack([coefficients, np.broadcast_to(intercept, len(coefficients))])
-    _require_same_predictions(model, exponents, coefficients)
-    return exponents, coefficients
+    _require_same_predictions(model, columns, coefficients)
+    return Model(columns, coefficients, schema.states + schema.inputs)
 
 
 def _as_floats(values: Any) -> Floats:
@@ -66,15 +64,15 @@ def _as_floats(values: Any) -> Floats:
     return floats
 
 
-def _require_same_predictions(model: Any, exponents: Ints, coefficients: Floats) -> None:
-    n, variables = len(coefficients), exponents.shape[1]
+def _require_same_predictions(model: Any, columns: Columns, coefficients: Floats) -> None:
+    n, variables = len(coefficients), columns.n_variables
     package = getattr(model.predict, "__module__", "").split(".")[0]
     if _predicts_plainly(model.optimizer) and package in ("pysindy", "pysindy_silas"):
         return
     points = (
         np.random.default_rng(0).normal(size=(8, variables)) * np.geomspace(1e-3, 1e3, 8)[:, None]
     )
-    features = monomial_values(points, exponents)
+    features = columns.values(points)
     if is_weak(model.feature_library) or type(model).__name__ == "WeakSINDy":
         predicted = model.optimizer.predict(features[:, :-1])  # its own takes whole grids only
     else:
@@ -112,27 +110,20 @@ def _disagreement(model: Any) -> ValueError:
     )
 
 
-def model_field(model: Any) -> tuple[list[Exact], list[str] | None]:
-    """Return the polynomials whose coefficients are the very floats of the model, and its names."""
-    exponents, coefficients = model_terms(model)
-    _require_same_digits(model, coefficients)
-    field, monomials = [], list(map(tuple, exponents.tolist()))
-    for row in coefficients:
-        terms: dict[tuple[int, ...], Fraction] = {}
-        for k in np.flatnonzero(row):
-            coefficient, earlier = Fraction(row[k]), terms.get(monomials[k])
-            terms[monomials[k]] = coefficient if earlier is None else earlier + coefficient
-        field.append(exact.from_terms(exponents.shape[1], terms))
-    return field, state_names(model)
+def model_equations(model: Any) -> tuple[Equations, list[str] | None]:
+    """Return the equations whose coefficients are the very floats of the model, and its names."""
+    terms = model_terms(model)
+    _require_same_digits(model, terms.coefficients)
+    return terms.equations(), state_names(model)
 
 
-def field_of(
+def equations_of(
     source: Any, variables: Any = None, **options: Any
-) -> tuple[list[Exact], list[str] | None]:
-    """Return the states' derivatives as polynomials of the states and inputs, with the names."""
-    return (
-        model_field(source) if is_model(source) else equations_field(source, variables, **options)
-    )
+) -> tuple[Equations, list[str] | None]:
+    """Return the exact equations of a model or of SymPy expressions, with the variables' names."""
+    if is_model(source):
+        return model_equations(source)
+    return from_expressions(source, variables, **options)
 
 
 def schema_of(model: Any) -> Schema:

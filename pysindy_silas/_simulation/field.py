@@ -1,10 +1,15 @@
-"""A polynomial vector field in the form that the compiled loops take."""
+"""A vector field in the form that the compiled loops take."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from .._functions.equations import Equations
+from .._functions.kinds import KINDS, Function
+from .._functions.lowering import lowered
+from .._functions.model import Model
 from .._polynomials.indices import Floats, Ints, degree_of, monomials
 from .kernels.evaluation import MonomialProducts, evaluate_points
 
@@ -14,14 +19,23 @@ _NO_RATES, _NO_SLOPES = np.zeros((0, 0)), np.zeros((0, 0, 0))
 class Field:
     """f(x) = coefficients @ x^exponents. Each of the first n variables has an equation.
 
+    The last variables are the `functions` of the others.
     Only the terms that are `used` are evaluated, by default those with a coefficient.
     """
 
-    def __init__(self, exponents: Ints, coefficients: Floats, used: Floats | None = None) -> None:
-        self.n, self.terms = len(coefficients), (exponents, coefficients)
+    def __init__(
+        self,
+        exponents: Ints,
+        coefficients: Floats,
+        used: Floats | None = None,
+        functions: Sequence[Function] = (),
+    ) -> None:
+        self.n, self.terms, self.functions = len(coefficients), (exponents, coefficients), functions
         self._used = np.flatnonzero(coefficients.any(axis=0) if used is None else used)
         key = np.ascontiguousarray(exponents[self._used], dtype=np.int64).tobytes()
-        self.table, self._places, self._width = _table(key, exponents.shape[1], self.n)
+        n_variables = exponents.shape[1] - len(functions)
+        indices, self._places, self._width = _table(key, exponents.shape[1], self.n, n_variables)
+        self.table = MonomialProducts._make([*indices, *_as_arrays(functions, n_variables)])
         self.n_monomials = 1 + exponents.shape[1] + len(self.table.products)
         self.coefficients = self.arranged(coefficients)
 
@@ -29,6 +43,26 @@ class Field:
     def graded(cls, rows: Floats, n_states: int | None = None) -> "Field":
         """Return the field with a row for each variable, of all monomials in graded order."""
         return cls(monomials(len(rows), degree_of(*rows.shape)), rows[:n_states])
+
+    @classmethod
+    def of(cls, equations: Equations) -> "Field":
+        return cls(*equations.arrays(), functions=equations.functions)
+
+    @classmethod
+    def of_model(cls, model: Model) -> "Field":
+        return cls.with_changes(model, np.zeros((0, *model.coefficients.shape)))[0]
+
+    @classmethod
+    def with_changes(cls, model: Model, changes: Floats) -> tuple["Field", Floats]:
+        """Return a model's field, and changes of its coefficients as changes of the field's."""
+        columns, rows = model.columns, model.coefficients
+        if not columns.functions:
+            return cls(columns.exponents, rows), changes
+        used = np.flatnonzero(rows.any(axis=0) | changes.any(axis=(0, 1)))
+        each = lowered(columns.take(used).trees(), model.names)
+        exponents, parts = each.arrays()
+        field = cls(exponents, rows[:, used] @ parts, np.ones(len(exponents)), each.functions)
+        return field, changes[..., used] @ parts
 
     def arranged(self, coefficients: Floats) -> Floats:
         """Return coefficients of the field's exponents, on the last axis, in the table's order."""
@@ -52,9 +86,18 @@ class Field:
         evaluate_points(self.table, self.coefficients, points, values, rates, slopes)
 
 
+def _as_arrays(functions: Sequence[Function], n_variables: int) -> tuple[Floats, Floats]:
+    kinds = [(KINDS.index(each.kind), each.factor) for each in functions]
+    terms = [(j, a, *e) for j, each in enumerate(functions) for e, a in each.argument]
+    width = 2 + n_variables
+    return np.array(kinds, float).reshape(-1, 2), np.array(terms, float).reshape(-1, width)
+
+
 @lru_cache(maxsize=32)
-def _table(exponents: bytes, n_variables: int, n: int) -> tuple[MonomialProducts, Ints, int]:
-    """Return the table, the terms' places in it, and how many monomials the field itself needs."""
+def _table(
+    exponents: bytes, n_variables: int, n: int, first_function: int
+) -> tuple[Any, Ints, int]:
+    """Return the table's indices, the terms' places, and how many monomials the field needs."""
     # A monomial is the sorted tuple of its factors.
     rows = np.frombuffer(exponents, dtype=np.int64).reshape(-1, n_variables)
     terms = [tuple(np.repeat(np.arange(n_variables), row).tolist()) for row in rows]
@@ -73,10 +116,9 @@ def _table(exponents: bytes, n_variables: int, n: int) -> tuple[MonomialProducts
         (places[term], i, term.count(i), place(term[: term.index(i)] + term[term.index(i) + 1 :]))
         for term in dict.fromkeys(terms)
         for i in dict.fromkeys(term)
-        if i < n
+        if not n <= i < first_function
     ]
+    chain = [(term, i - first_function, *rest) for term, i, *rest in slopes if i >= n]
+    parts = (products, 2), ([row for row in slopes if row[1] < n], 4), (chain, 4)
     # Unsigned indices spare the compiled loops a test for negative ones.
-    arrays: list[Any] = [
-        np.array(a, np.uint32).reshape(-1, k) for a, k in ((products, 2), (slopes, 4))
-    ]
-    return MonomialProducts(*arrays), own, width
+    return [np.array(a, np.uint32).reshape(-1, k) for a, k in parts], own, width

@@ -27,14 +27,14 @@ def trial_method(n: int) -> Method:
 
 
 def long_run(
-    field: Floats, start: Floats, times: Floats, forcing: Floats | float = 0.0
+    model: Field, start: Floats, times: Floats, forcing: Floats | float = 0.0
 ) -> Floats | None:
-    """Return a run of dz/dt = field, which has no inputs, or None if it escapes.
+    """Return a run of a model in z, which has no inputs, or None if it escapes.
 
     `forcing` is the variance that random kicks give each state in unit time.
     """
-    model, how = Field.graded(field), trial_method(len(field))
-    kicks = np.random.default_rng(0).normal(size=(len(times) - 1, 2, len(field)))
+    how = trial_method(model.n)
+    kicks = np.random.default_rng(0).normal(size=(len(times) - 1, 2, model.n))
     kicks *= np.sqrt(np.diff(times)[:, None, None] / 2 * forcing)
 
     def work(x: Floats, stop: Ints) -> Floats:

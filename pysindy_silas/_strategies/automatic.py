@@ -1,5 +1,7 @@
 """The automatic strategy: estimate a few models, bound the best, and judge them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._bounding.context import FitContext, Limits
@@ -14,12 +16,18 @@ from .._estimation.first_fit import FirstFit
 from .._estimation.nonnegative import kept_nonnegative
 from .._estimation.rivals import rivals
 from .._judging.diagnosis import cost_of_boundedness, diagnose
-from .._judging.judge import Judge
+from .._judging.judge import Judge, Verdict
 from .._judging.quality import figures_of, leaves_no_doubt
 from .._polynomials.indices import Floats
 from .contest import Contest
 from .preparation import prepare, workable
 from .report import FitReport, Outcome
+
+
+class Judged(NamedTuple):
+    outcome: Outcome
+    judge: Judge
+    verdict: Verdict
 
 
 def fit_automatically(
@@ -29,11 +37,11 @@ def fit_automatically(
     frame_of: FrameOf,
     limits: Limits,
     progress: Progress,
-) -> Outcome:
+) -> Judged:
     """Return the best bounded model of the readings or, with none, of the samples."""
     progress.begin("reading the data")
     first_fit = fit_first(samples, readings, workable(library, samples, limits), frame_of)
-    held = samples.visited if readings is None else _completed(readings, first_fit)
+    held = samples.visited if readings is None else completed(readings, first_fit)
     context, judge = prepare(first_fit, held, library, limits)
 
     progress.begin("estimating")
@@ -46,7 +54,7 @@ def fit_automatically(
         others = rivals(first_fit, _dense_degrees(context), context.points)
         estimates = [sparse, *(_admissible(estimate, limits) for estimate in others)]
         progress.begin("bounding and judging")
-        best, reason = contest.winner(estimates), _reason(judge)
+        best, reason = contest.winner(estimates), reason_of(judge)
 
     progress.begin("checking the proof")
     attempt, estimate, candidates = best.attempt, best.estimate, contest.candidates()
@@ -67,7 +75,7 @@ def fit_automatically(
     cost = cost_of_boundedness(
         judge, best.verdict, unconstrained, library, limits.domain.nonnegative
     )
-    return Outcome(
+    outcome = Outcome(
         proof,
         report,
         contest.bounder.steps,
@@ -76,9 +84,12 @@ def fit_automatically(
         attempt.confining,
         estimate.standard_errors(),
         first_fit.denoised,
-        first_fit.uncertainty(best.verdict.field, estimate.directions()) if readings else None,
+        first_fit.uncertainty(best.verdict.entrant.field, estimate.directions())
+        if readings
+        else None,
         estimate.in_x(),
     )
+    return Judged(outcome, judge, best.verdict)
 
 
 def _admissible(estimate: Estimate, limits: Limits) -> Estimate:
@@ -98,14 +109,14 @@ def _dense_degrees(context: FitContext) -> list[int]:
     ]
 
 
-def _completed(readings: Readings, first_fit: FirstFit) -> Floats:
+def completed(readings: Readings, first_fit: FirstFit) -> Floats:
     """Return the readings, with the denoised states in place of missing ones and outliers."""
     assert first_fit.readings is not None and first_fit.denoised is not None
     x = first_fit.readings.x[readings.rows]
     return np.hstack([np.where(np.isnan(x), first_fit.denoised, x), readings.connected.u])
 
 
-def _reason(judge: Judge) -> str:
+def reason_of(judge: Judge) -> str:
     if judge.trials is None:
         return "no other model is clearly better on held-out samples"
     criteria = (

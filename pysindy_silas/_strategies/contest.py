@@ -23,11 +23,8 @@ class Entry:
     """The verdict on an estimate or, once that is bounded, on the bounded model."""
 
     verdict: Verdict
+    estimate: Estimate
     attempt: Attempt | None = None
-
-    @property
-    def estimate(self) -> Estimate:
-        return self.verdict.estimate
 
 
 class Contest:
@@ -52,7 +49,7 @@ class Contest:
         The first estimate's terms were chosen by their likelihood, which is sharper than forecasts
         are. So if they are few, they win any tie.
         """
-        pool = [Entry(self.judge.forecast(e, e.field, e.validation_error)) for e in estimates]
+        pool = [Entry(self.judge.forecast(self.judge.as_it_stands(e)), e) for e in estimates]
         for entry, score in zip(pool, self._scores(pool), strict=True):
             self.bounder.say(f"{entry.estimate.name}, degree {entry.estimate.degree}: {score:.3g}")
         while pool:
@@ -121,8 +118,10 @@ class Contest:
         assert attempt.field is not None
         if attempt not in self.measured:
             error = attempt.candidate.validation_error
-            self.measured[attempt] = self.judge.forecast(attempt.estimate, attempt.field, error)
-        return Entry(self.measured[attempt], attempt)
+            self.measured[attempt] = self.judge.forecast(
+                self.judge.entrant(attempt.estimate, attempt.field, error)
+            )
+        return Entry(self.measured[attempt], attempt.estimate, attempt)
 
     def _finished(self, entry: Entry) -> Entry:
         verdict = self.judge.finished(entry.verdict)

@@ -6,12 +6,15 @@ import numpy as np
 
 from .._bounding.confining_terms import with_confining_powers
 from .._bounding.context import FitContext, Limits
+from .._bounding.keeping_form import FormBounder
 from .._bounding.order import Bounder
 from .._data.precision import explain_lost_precision
 from .._data.reduction import reduce_data
 from .._data.samples import Library, Samples
 from .._errors import CertificationError
 from .._estimation.estimate import Estimate
+from .._functions.model import Model
+from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints, count, monomials, position
 from .._simulation.field import Field
 from .preparation import for_comparison, outline, workable
@@ -19,10 +22,25 @@ from .report import FitReport, Outcome
 
 _NOTICEABLE = 1e-3  # a relative change of the field that is worth a warning
 _MOST_POINTS = 5000
+_REASON = "it is the bounded model that is nearest to the given one"
 
 
-def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits: Limits) -> Outcome:
-    """Return a bounded model near `coefficients @ x^exponents`, on the given points."""
+def bound_nearest(model: Model, points: Floats, limits: Limits) -> Outcome:
+    """Return a bounded model that is near a given one on the points."""
+    if not model.has_functions:
+        return _bound_polynomial(*model.polynomial_part(), points, limits)
+    frame = Frame.box(points.min(axis=0), points.max(axis=0)).shortened()
+    bounder = FormBounder(points, frame, limits, may_grow=True)
+    bounded = bounder.bound(model)
+    candidate = bounder.candidate("given model", bounded, bounded.change, bounded.change)
+    report = FitReport((candidate,), candidate, _REASON, 0.0, confinement=bounded.change)
+    history, columns = [bounded.model.coefficients], bounded.model.columns
+    return Outcome(bounded.proof, report, bounder.steps, history, [], columns=columns)
+
+
+def _bound_polynomial(
+    exponents: Ints, coefficients: Floats, points: Floats, limits: Limits
+) -> Outcome:
     n, used = exponents.shape[1], coefficients.any(axis=0)
     degree = max(1, int(exponents[used].sum(axis=1).max(initial=0)))
     rows = np.zeros((n, count(n, degree)))
@@ -58,8 +76,7 @@ def bound_nearest(exponents: Ints, coefficients: Floats, points: Floats, limits:
     best = min(found, key=lambda attempt: attempt.candidate.error)
     proof, change = bounder.holding(best, points), best.candidate.error
     candidates = tuple(attempt.candidate for attempt in bounder.attempts)
-    reason = "it is the bounded model that is nearest to the given one"
-    report = FitReport(candidates, best.candidate, reason, 0.0, confinement=change)
+    report = FitReport(candidates, best.candidate, _REASON, 0.0, confinement=change)
     warnings = [
         f"Boundedness changed the field by {change:.2%} on these states, because a model of this "
         "size has no room for a confining term. Fit the data with BoundedSINDy instead, which can "

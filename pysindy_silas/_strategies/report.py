@@ -7,6 +7,7 @@ from typing import Any
 
 from .._bounding.candidate import Candidate
 from .._data.uncertainty import Uncertainty
+from .._functions.columns import Columns
 from .._judging.quality import LARGE_MISS
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats, Mask
@@ -32,6 +33,9 @@ class FitReport:
         None if derivatives were supplied, and with ``strategy="paper"``.
     standard_errors : ndarray shaped like ``coef_``, or None
         Of the coefficients, given the choice of terms. Absent and confining terms have zero.
+    constant_errors : dict
+        The standard error of each constant in ``functions`` and ``known``. It is NaN for one that
+        the model does not use, and infinite for one that the data do not determine.
     times, readings, states, inputs : lists with one array for each trajectory, or None
         The data, and the denoised states at the same times. A row with no reading is left out
         of the fit, and its state is NaN.
@@ -79,9 +83,14 @@ class FitReport:
     noise_share: float | None = None
     linear_run_error: float | None = None
     linear_horizon: float | None = None
-    # These two hold plain values, so that a pickle outlives changes to private classes.
+    constant_errors: dict[str, float] = field(default_factory=dict, compare=False)
+    # These hold plain values, so that a pickle outlives changes to private classes.
     _schema: tuple[Any, ...] | None = field(default=None, compare=False)
     _uncertainty: tuple[Any, ...] | None = field(default=None, compare=False)
+    _shifted_terms: tuple[Any, ...] = field(default=(), compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"constant_errors": {}} | state)
 
     def __repr__(self) -> str:
         width = max(len(each.name) for each in self.candidates)
@@ -133,6 +142,9 @@ class FitReport:
                 lines.append(
                     f"{title} found in each state: {', '.join(f'{a:.2g}' for a in sizes)}."
                 )
+        if errors := {a: b for a, b in self.constant_errors.items() if b == b}:
+            listed = ", ".join(f"{shown(name)} {error:.2g}" for name, error in errors.items())
+            lines.append(f"Standard errors of the constants: {listed}.")
         if self.time_unit:
             named = self.time_unit not in (SECONDS, ROWS)
             unit = f"the unit of {shown(self.time_unit)!r}" if named else self.time_unit
@@ -154,6 +166,9 @@ class Outcome:
 
     `confining`, `standard_errors` and the `uncertainty`'s directions are laid out likewise.
     `denoised` has a row for each reading. `unconfined` is the model before it was bounded.
+
+    An outcome with `columns` is laid out by those instead, and its proof has its own notes. Its
+    directions then go on to the report's shifted terms.
     """
 
     proof: Proof
@@ -166,3 +181,5 @@ class Outcome:
     denoised: Floats | None = None
     uncertainty: Uncertainty | None = None
     unconfined: Floats | None = None
+    columns: Columns | None = None
+    constants: dict[str, float] = field(default_factory=dict)

@@ -80,7 +80,7 @@ def test_the_order_of_variables():
 @pytest.mark.parametrize(
     ("equations", "error", "message"),
     [
-        ([sympy.sin(x)], ValueError, "not a polynomial"),
+        ([sympy.exp(x)], ValueError, r"exp\(x\).*bound"),
         ([sympy.pi * x], ValueError, "irrational"),
         ({x: -y * x}, ValueError, "parameters need values"),
         (["-x"], TypeError, "not a SymPy expression"),

@@ -25,12 +25,10 @@ def arrays(lorenz_x):
 @pytest.mark.parametrize(
     ("library", "message"),
     [
-        (ps.FourierLibrary(), r"not monomials.*sin"),
-        (ps.FourierLibrary(include_cos=False), "not monomials"),
-        (ps.PolynomialLibrary(2) + ps.FourierLibrary(), "not monomials"),
-        (ps.CustomLibrary([lambda x: 2 * x]), "not monomials"),
-        (ps.CustomLibrary([lambda x: x, lambda x: abs(x)]), "not monomials"),
-        (ps.CustomLibrary([lambda x: np.clip(x, -1e3, 1e3)]), "not monomials"),
+        (ps.CustomLibrary([lambda x: x, lambda x: np.exp(x)]), r"exp\(x0\).*bound"),
+        (ps.CustomLibrary([lambda x: x, lambda x: 1 / x]), "1/x0.*bound"),
+        (ps.CustomLibrary([lambda x: x, lambda x: np.sign(x)]), "sign.*tanh"),
+        (ps.CustomLibrary([lambda x: x, lambda x: x - x.mean()]), "cannot read"),
         (ps.CustomLibrary([lambda x: x**2]), "lacks the linear term"),
         (ps.PolynomialLibrary(0), "lacks the linear term"),
     ],

@@ -6,13 +6,14 @@ Over a step h from x0 to x1, with the cubic's midpoint xm = (x0 + x1) / 2 + h (f
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._polynomials.bases import monomial_values
 from ..._polynomials.indices import Floats, Ints
+from .changes import Adjustable, Changes
 from .mesh import Mesh
 
 
@@ -33,19 +34,34 @@ class SparseField:
         return monomial_values(np.hstack([x, u]), self.exponents) @ self._rows.T
 
     def jacobian(self, x: Floats, u: Floats) -> Floats:
-        term, axis = np.nonzero(self.exponents[:, : self.n])
+        return self.slopes(np.hstack([x, u]), self.n)
+
+    def slopes(self, points: Floats, k: int) -> Floats:
+        """Return the derivatives by the first k variables, shape (points, n, k)."""
+        term, axis = np.nonzero(self.exponents[:, :k])
         lowered = self.exponents[term] - np.eye(self.exponents.shape[1], dtype=np.int64)[axis]
-        slopes = np.zeros((len(term), self.n, self.n))
+        slopes = np.zeros((len(term), self.n, k))
         factors = self.weights[term] * self.exponents[term, axis]
         slopes[np.arange(len(term)), self.equations[term], axis] = factors
-        values = monomial_values(np.hstack([x, u]), lowered)
-        return (values @ slopes.reshape(len(term), self.n**2)).reshape(-1, self.n, self.n)
+        values = monomial_values(points, lowered)
+        return (values @ slopes.reshape(len(term), self.n * k)).reshape(-1, self.n, k)
+
+    @cached_property
+    def tangents(self) -> Changes:
+        return Changes.of_monomials(self.equations, self.exponents)
+
+    @property
+    def damping(self) -> Floats:
+        return np.zeros(len(self.weights))
+
+    def with_weights(self, weights: Floats) -> "SparseField":
+        return replace(self, weights=weights)
 
 
 class Defects:
     """The defects, shape (steps, n), and their derivatives by each step's two states."""
 
-    def __init__(self, mesh: Mesh, field: SparseField, x: Floats) -> None:
+    def __init__(self, mesh: Mesh, field: Adjustable, x: Floats) -> None:
         self._mesh, self._field, self._x = mesh, field, x
         left, h = mesh.left, mesh.steps[:, None]
         first, last = self._rates = self._at_ends(field.value)
@@ -65,18 +81,25 @@ class Defects:
             return values[mesh.left], function(self._x[mesh.left + 1], mesh.end_inputs)
         return values[mesh.left], values[mesh.left + 1]
 
-    def by_weights(self, equations: Ints, exponents: Ints, steps: slice = slice(None)) -> Floats:
-        """Return the derivatives by the weights of some terms, shape (terms, steps, n)."""
-        mesh, left, h = self._mesh, self._mesh.left[steps], self._mesh.steps[steps]
-        distinct, place = np.unique(exponents, axis=0, return_inverse=True)
-        points = [(self._x[left], mesh.nodes.u[left]), (self._x[left + 1], mesh.end_inputs[steps])]
-        points.append((self.middles[steps], mesh.middle_inputs[steps]))
-        start, end, middle = (monomial_values(np.hstack(p), distinct).T for p in points)
+    @cached_property
+    def _points(self) -> Floats:
+        """The variables at the start, the end and the middle of each step."""
+        mesh, left = self._mesh, self._mesh.left
+        states = self._x[left], self._x[left + 1], self.middles
+        inputs = mesh.nodes.u[left], mesh.end_inputs, mesh.middle_inputs
+        return np.concatenate([states, inputs], axis=-1)
+
+    def by_changes(self, changes: Changes, steps: slice = slice(None)) -> Floats:
+        """Return the derivatives by some changes of the field, shape (changes, steps, n)."""
+        points, h = self._points[:, steps], self._mesh.steps[steps]
+        values = changes.values(points.reshape(-1, points.shape[-1]))
+        start, end, middle = np.split(values.T, 3, axis=1)
+        equations, places = changes.equations, changes.places
         result = self._bend[steps].transpose(2, 0, 1)[equations]
-        result *= (h / 4 * (end - start))[place.ravel(), :, None]
+        result *= (h / 4 * (end - start))[places, :, None]
         area = h / 6 * (start + 4 * middle + end)
-        result[np.arange(len(equations)), :, equations] -= area[place.ravel()]
-        return result
+        result[np.arange(len(equations)), :, equations] -= area[places]
+        return changes.mixed(result)
 
     def moved(self, change: Floats) -> Floats:
         """Return the change of the defects for changes of the states, shape (..., nodes, n)."""

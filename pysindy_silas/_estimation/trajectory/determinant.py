@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._polynomials.bases import monomial_values
-from ..._polynomials.indices import Floats, Ints
+from ..._polynomials.indices import Floats
+from .changes import Changes
 from .collocation import Defects
 from .mesh import Mesh
 from .whitening import Whitening
 
 _PROBES = 16  # their noise adds about 3% to a coefficient's standard error
+_STEP = 1e-5  # of a central difference, in half-widths
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +40,10 @@ class LogDeterminant:
         points = np.hstack([defects.middles, mesh.middle_inputs])
         return cls(points, h * (np.eye(shape[1]) - shared))
 
-    def by_weights(self, equations: Ints, exponents: Ints) -> Floats:
-        """Return its derivatives by the weights of some terms."""
-        term, axis = np.nonzero(exponents[:, : self.weights.shape[1]])
-        lowered = exponents[term] - np.eye(exponents.shape[1], dtype=np.int64)[axis]
-        distinct, place = np.unique(lowered, axis=0, return_inverse=True)
-        sums = np.tensordot(monomial_values(self.points, distinct), self.weights, (0, 0))
-        parts = exponents[term, axis] * sums[place.ravel(), equations[term], axis]
-        return np.bincount(term, parts, len(equations))
+    def by_changes(self, changes: Changes) -> Floats:
+        """Return its derivatives by some changes of the field."""
+        total = np.zeros(len(changes.equations))
+        for axis, step in enumerate(_STEP * np.eye(self.weights.shape[1], self.points.shape[1])):
+            rises = changes.values(self.points + step) - changes.values(self.points - step)
+            total += (rises.T @ self.weights[..., axis])[changes.places, changes.equations]
+        return changes.mixed(total / (2 * _STEP))

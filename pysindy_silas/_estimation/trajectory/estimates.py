@@ -15,9 +15,10 @@ from ..._polynomials.indices import Floats, count, position
 from ..estimate import Estimate
 from ..sparse import PENALTIES
 from ..subsets import Terms
+from .alternation import Alternation
 from .collocation import SparseField
-from .joint_fit import JointFit
-from .term_choice import TermChoice, fit_trajectories
+from .joint_fit import JointFit, Model
+from .term_choice import TermChoice
 
 _LOOSE = 0.25  # of the data's time scale, for which a loosened fit trusts its model
 
@@ -26,7 +27,7 @@ _LOOSE = 0.25  # of the data's time scale, for which a loosened fit trusts its m
 class ScaledFit:
     """A trajectory fit of variables that were divided by `scales`, and its choice of terms."""
 
-    fit: JointFit
+    fit: JointFit[SparseField]
     terms: Terms
     choice: TermChoice
     scales: Floats
@@ -34,10 +35,11 @@ class ScaledFit:
     @classmethod
     def of(cls, records: Records, initial_spline: Smoothed, library: Library) -> "ScaledFit":
         n, scales = records.n, np.diag(reading_box(records, initial_spline).axes)
-        scaled = replace(records, x=records.x / scales[:n], u=records.u / scales[n:])
         choice = TermChoice.of(n, library.exponents)
-        fit, terms = fit_trajectories(scaled, initial_spline.scaled(1 / scales[:n]), choice)
-        return cls(fit, terms, choice, scales)
+        alternation, fit = Alternation.starting(
+            *scaled(records, initial_spline, scales), choice, choice.field_of(n, (), np.zeros(0))
+        )
+        return cls(*alternation.finished(*alternation.settled(fit, ())), choice, scales)
 
     def at_other_prices(self, data: ReducedData) -> Iterator[Estimate]:
         """Yield the distinct models that a higher or lower price of a term gives."""
@@ -49,6 +51,18 @@ class ScaledFit:
                 yield as_estimate(name, other, self.scales, data)
 
 
+def scaled(records: Records, initial_spline: Smoothed, scales: Floats) -> tuple[Records, Smoothed]:
+    n = records.n
+    divided = replace(records, x=records.x / scales[:n], u=records.u / scales[n:])
+    return divided, initial_spline.scaled(1 / scales[:n])
+
+
+def held_out_weights(fit: JointFit[Model], n_folds: int) -> list[Floats]:
+    """Return the field's weights without each stretch of the record in turn."""
+    edges = np.searchsorted(fit.mesh.left, fold_edges(len(fit.states), n_folds))
+    return [fit.weights_without(slice(*ends)) for ends in pairwise(edges)]
+
+
 def reading_box(records: Records, initial_spline: Smoothed, further: Floats | None = None) -> Frame:
     """Return the box of the inputs and the smoothed states with their noise, and of any further."""
     spread = np.sqrt(np.median(initial_spline.variances, axis=0))
@@ -57,7 +71,9 @@ def reading_box(records: Records, initial_spline: Smoothed, further: Floats | No
     return Frame.box(lower, np.append(states.max(axis=0) + spread, records.u.max(axis=0)))
 
 
-def as_estimate(name: str, fit: JointFit, scales: Floats, data: ReducedData) -> Estimate:
+def as_estimate(
+    name: str, fit: JointFit[SparseField], scales: Floats, data: ReducedData
+) -> Estimate:
     """Return the estimate of a fit whose variables were divided by `scales`."""
     field, size = fit.field, count(len(scales), data.library.degree)
 
@@ -66,8 +82,7 @@ def as_estimate(name: str, fit: JointFit, scales: Floats, data: ReducedData) -> 
         rows[field.equations, position(field.exponents)] = weights * _units(field, scales)
         return rows
 
-    edges = np.searchsorted(fit.mesh.left, fold_edges(len(fit.states), len(data.folds)))
-    held_out = np.array([as_rows(fit.weights_without(slice(*ends))) for ends in pairwise(edges)])
+    held_out = np.array(list(map(as_rows, held_out_weights(fit, len(data.folds)))))
     errors = np.reshape(list(map(as_rows, fit.covariance_root.T)), (-1, len(scales), size))
     estimate = Estimate.sparse(name, data, as_rows(field.weights), held_out, errors)
     # The states were fitted with the model, so its residual on them hides how unsure it is.
@@ -76,7 +91,7 @@ def as_estimate(name: str, fit: JointFit, scales: Floats, data: ReducedData) -> 
 
 
 @np.errstate(all="ignore")
-def loosened(fit: JointFit) -> JointFit:
+def loosened(fit: JointFit[Model]) -> JointFit[Model]:
     """Return states that lean on the model only briefly, so that they can judge its rivals."""
     rate = np.sqrt(np.mean(fit.rates**2, axis=0)).max()
     process_noise = np.maximum(

@@ -23,6 +23,11 @@ def inner(function: Function) -> Function:
     )
 
 
+def called(function: Function) -> Function:
+    """Compile a function that other kernels seldom need, and so call where it stands."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def inlined(function: Function) -> Function:
     """Compile a function within its one caller, since each level of calls is compiled anew."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

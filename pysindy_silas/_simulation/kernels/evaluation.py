@@ -1,9 +1,13 @@
-"""The value and the Jacobian of a polynomial field, whose inputs are piecewise polynomials."""
+"""The value and the Jacobian of a field, whose inputs are piecewise polynomials."""
 
+from math import atan, cos, exp, sin, tanh
 from typing import NamedTuple
 
 from ..._polynomials.indices import Floats, Ints
-from .compiling import inner, kernel
+from .compiling import called, inner, kernel
+
+# In the order of `_functions.kinds.KINDS`.
+_SIN, _COS, _TANH, _ARCTAN, _LOGISTIC, _EXP, _CLIP, _ABS, _SATURATION = range(9)
 
 
 class MonomialProducts(NamedTuple):
@@ -11,10 +15,17 @@ class MonomialProducts(NamedTuple):
 
     A row (term, state, power, lower) of `slopes` says that the term's derivative by that state is
     `power` times the monomial `lower`. Those that only derivatives need come last.
+
+    The last variables may be `functions` of the others, each with a row (kind, factor). A row of
+    `arguments` is one term of a function's argument: the function, a coefficient and the powers.
+    `chain` is as `slopes`, with a function in place of the state.
     """
 
     products: Ints
     slopes: Ints
+    chain: Ints
+    functions: Floats
+    arguments: Floats
 
 
 class Signal(NamedTuple):
@@ -37,9 +48,66 @@ def set_inputs(signal: Signal, piece: int, since: float, n: int, values: Floats)
         values[1 + n + k] = min(max(total, signal.bounds[0, k]), signal.bounds[1, k])
 
 
+@called
+def _curve(kind: float, factor: float, p: float) -> tuple[float, float]:
+    """Return a function's value and its derivative."""
+    if kind <= _COS:
+        return (sin(p), cos(p)) if kind == _SIN else (cos(p), -sin(p))
+    if kind <= _ARCTAN:
+        return (tanh(p), 1 - tanh(p) ** 2) if kind == _TANH else (atan(p), 1 / (1 + p * p))
+    if kind <= _EXP:
+        value = exp(p) if kind == _EXP else 1 / (1 + factor * exp(-p))
+        return value, value if kind == _EXP else value * (1 - value)
+    if kind == _CLIP:
+        return min(max(p, -1.0), 1.0), 1.0 if abs(p) < 1 else 0.0
+    if kind == _ABS:
+        return abs(p), 1.0 if p > 0 else -1.0
+    value = 1 / (1 + p)
+    return (p * value, value * value) if kind == _SATURATION else (value, -value * value)
+
+
+@called
+def _argument(arguments: Floats, function: int, values: Floats, by: int) -> float:
+    """Return a function's argument or, unless `by` is negative, its derivative by that state."""
+    total = 0.0
+    for row in range(len(arguments)):
+        if arguments[row, 0] == function:
+            term = arguments[row, 1] * (arguments[row, 2 + by] if by >= 0 else 1.0)
+            for i in range(arguments.shape[1] - 2):
+                for _ in range(int(arguments[row, 2 + i]) - (i == by)):
+                    term *= values[1 + i]
+            total += term
+    return total
+
+
+@called
+def _set_functions(functions: Floats, arguments: Floats, values: Floats) -> None:
+    for j in range(len(functions)):
+        p = _argument(arguments, j, values, -1)
+        values[arguments.shape[1] - 1 + j] = _curve(functions[j, 0], functions[j, 1], p)[0]
+
+
+@called
+def _add_chain_rule(
+    table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats
+) -> None:
+    functions, arguments, chain = table.functions, table.arguments, table.chain
+    for j in range(len(functions)):
+        outer = _curve(functions[j, 0], functions[j, 1], _argument(arguments, j, values, -1))[1]
+        for state in range(len(out)):
+            slope = outer * _argument(arguments, j, values, state)
+            for k in range(len(chain) if slope else 0):
+                for i in range(len(out) if chain[k, 1] == j else 0):
+                    weight = coefficients[i, chain[k, 0]] * chain[k, 2]
+                    out[i, state] += weight * values[chain[k, 3]] * slope
+
+
 @inner
-def expand(products: Ints, size: int, values: Floats) -> None:
+def expand(table: MonomialProducts, size: int, values: Floats) -> None:
     """Fill in the first `size` monomials, from the variables at their head."""
+    if len(table.functions):
+        _set_functions(table.functions, table.arguments, values)
+    products = table.products
     first = len(values) - len(products)
     for k in range(size - first):
         values[first + k] = values[products[k, 0]] * values[products[k, 1]]
@@ -50,7 +118,7 @@ def rate(
     table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats, row: int
 ) -> None:
     """Set out[row] to the field at the variables in `values`."""
-    expand(table.products, coefficients.shape[1], values)
+    expand(table, coefficients.shape[1], values)
     for i in range(coefficients.shape[0]):
         total = 0.0
         for k in range(coefficients.shape[1]):
@@ -60,7 +128,7 @@ def rate(
 
 @inner
 def jacobian(table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats) -> None:
-    expand(table.products, len(values), values)
+    expand(table, len(values), values)
     slopes = table.slopes
     for i in range(len(out)):
         for j in range(len(out)):
@@ -69,6 +137,8 @@ def jacobian(table: MonomialProducts, coefficients: Floats, values: Floats, out:
             out[i, slopes[k, 1]] += (
                 coefficients[i, slopes[k, 0]] * slopes[k, 2] * values[slopes[k, 3]]
             )
+    if len(table.functions):
+        _add_chain_rule(table, coefficients, values, out)
 
 
 @kernel

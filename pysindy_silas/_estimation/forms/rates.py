@@ -1,0 +1,85 @@
+"""The least-squares problem of a field, on states whose derivatives are known."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._data.noise import memory
+from ..._data.reduction import triangulate
+from ..._data.samples import Samples
+from ..._polynomials.indices import Floats, Ints
+from ..estimate import EXACT
+from ..trajectory.changes import Adjustable, Changes
+from ..trajectory.term_choice import Score
+
+_CHUNK = 5000  # rows
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """Scaled `points` with their `rates`. A miss counts by its row's weight, over its `level`."""
+
+    points: Floats
+    rates: Floats
+    root_weights: Floats
+    levels: Floats
+    memory: float = np.inf
+
+    @classmethod
+    def of(cls, samples: Samples, n: int, scales: Floats) -> "Rates":
+        rows = np.flatnonzero(samples.weights)
+        roots = np.sqrt(samples.weights[rows] / samples.weights[rows].mean())
+        rates = cls(samples.x[rows] / scales, samples.y[rows, :n] / scales[:n], roots, np.ones(n))
+        return replace(rates, levels=rates.sizes)
+
+    @property
+    def sizes(self) -> Floats:
+        """The RMS of each state's rate, which is never zero."""
+        sizes = self._rms(self.rates)
+        return np.maximum(sizes, EXACT * sizes.max() or 1)
+
+    def _rms(self, values: Floats) -> Floats:
+        return np.sqrt(np.mean((values * self.root_weights[:, None]) ** 2, axis=0))
+
+    def take(self, rows: Ints | slice) -> "Rates":
+        parts = self.points[rows], self.rates[rows], self.root_weights[rows]
+        return Rates(*parts, self.levels, self.memory)
+
+    def thinned(self, most: int) -> "Rates":
+        stride = (len(self.points) - 1) // most + 1
+        return replace(self.take(slice(None, None, stride)), memory=max(self.memory / stride, 1))
+
+    def misses(self, field: Adjustable) -> Floats:
+        return field.value(self.points[:, : field.n], self.points[:, field.n :]) - self.rates
+
+    def error(self, field: Adjustable) -> float:
+        """Return the residual, relative to the rates."""
+        return float(np.linalg.norm(self._rms(self.misses(field))) / np.linalg.norm(self.sizes))
+
+    def levelled(self, field: Adjustable) -> "Rates":
+        """Return the problem in which each equation counts by how well a field fits it."""
+        misses = self.misses(field)
+        if not np.isfinite(misses).all():
+            return self
+        levels = np.hypot(self._rms(misses), EXACT * self.sizes)
+        return replace(self, levels=levels, memory=float(np.mean(list(map(memory, misses.T)))))
+
+    @property
+    def score(self) -> Score:
+        floor = len(self.rates) * np.sum((EXACT * self.sizes / self.levels) ** 2)
+        return Score(len(self.levels), self.rates.size, self.memory, float(floor))
+
+    def triangle(self, changes: Changes) -> Floats:
+        """Return R such that |R (weights, -1)|^2 is the cost of any sum of changes."""
+        size, blocks = len(changes.equations), []
+        for start in range(0, len(self.points), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            values = changes.values(self.points[rows])
+            for i, level in enumerate(self.levels):
+                own = np.flatnonzero(changes.equations == i)
+                block = np.column_stack([values[:, changes.places[own]], self.rates[rows, i]])
+                block = triangulate(block * self.root_weights[rows, None] / level)
+                blocks.append(np.zeros((len(block), size + 1)))
+                blocks[-1][:, [*own, size]] = block
+        whole = np.vstack(blocks)
+        return triangulate(np.column_stack([changes.mixed(whole[:, :-1].T).T, whole[:, -1]]))

@@ -1,0 +1,161 @@
+"""Sparse equations from readings, with no differences taken: see docs/method.md."""
+
+from dataclasses import dataclass, replace
+from typing import Generic, Protocol
+
+import numpy as np
+
+from ..._data.records import Records
+from ..._data.smoothing import Smoothed
+from ..estimate import FEW_TERMS
+from ..subsets import Terms
+from .joint_fit import Errors, JointFit, Model
+from .mesh import Mesh
+from .term_choice import FINEST_MISS, STEPS
+from .variances import outlier_inflation, recorrelated, reweighted
+
+_MOST_ROUNDS = 14
+_STRICT, _GONE = 1e-3, 0.3  # of the process noise: allowed while weak terms are sought, and after
+_STRICT_ROUNDS = 4
+_LONG_RUN = 1000  # of the data's time scales
+_MOST_NODES, _MOST_FINER = 3000, 2  # refinement stops at the larger of a count and a factor
+_FINEST = 0.01  # of the readings' step; finer steps would let a model chase a glitch
+_VISIBLE_FORCING = 0.003  # in half-widths
+_WHITE = 2.0  # the most readings that are worth one independent one, if their misses are noise
+_RESOLVED = 0.03  # the integration rule's error in a step, as a share of both kinds of noise
+
+
+class Choice(Protocol[Model]):
+    def improved(self, fit: JointFit[Model], terms: Terms) -> tuple[JointFit[Model], Terms]: ...
+
+
+def is_shaken(fit: JointFit[Model], rate: float) -> bool:
+    """Whether white process noise moves some state visibly, within the data's time scale."""
+    visible = np.any(fit.errors.process_noise / rate > _VISIBLE_FORCING**2)
+    return bool(visible and fit.memory < _WHITE)
+
+
+@dataclass(frozen=True, eq=False)
+class Alternation(Generic[Model]):
+    """Choosing terms, and learning the noise and the model's error, in turn."""
+
+    choice: Choice[Model]
+    rate: float
+    most_nodes: int
+
+    @classmethod
+    def starting(
+        cls, records: Records, initial_spline: Smoothed, choice: Choice[Model], field: Model
+    ) -> tuple["Alternation[Model]", JointFit[Model]]:
+        """Return it with the fit to begin from. The states' half-widths are to be near one."""
+        mesh, states, noise = Mesh.pooling(records, initial_spline)
+        n = records.n
+        speeds = np.mean(initial_spline.slopes**2, axis=0)
+        rate = float(np.sqrt(speeds.max())) or 1 / records.t[-1]
+        # At first the model is trusted no further than one step.
+        process_noise = np.maximum(speeds, 1e-6 * rate**2) * mesh.nodes.step
+        noise, inflation = noise + 1e-14, np.ones_like(noise)
+        if initial_spline.is_coarse:
+            # Suspect readings start with little weight, and regain it if the model passes them.
+            misses = np.where(initial_spline.trusted, 0, np.nan_to_num(mesh.nodes.x - states))
+            inflation = outlier_inflation(mesh, misses, noise)
+        errors = Errors(
+            noise, process_noise, inflation, np.zeros((len(mesh.left), n)), initial_spline.rounding
+        )
+        most_nodes = max(_MOST_NODES, _MOST_FINER * len(states))
+        return cls(choice, rate, most_nodes), JointFit(mesh, field, states, errors)
+
+    @np.errstate(all="ignore")
+    def finished(self, fit: JointFit[Model], terms: Terms) -> tuple[JointFit[Model], Terms]:
+        """Return a settled fit with any weak terms, and without the bias of random forcing."""
+        fit, terms = self.with_weak_terms(fit, terms) or (fit, terms)
+        if fit.cost < np.inf and is_shaken(fit, self.rate):
+            fit, terms = self.settled(fit.with_determinant(), terms)
+            # The damping is in proportion to the forcing, so that must settle more closely.
+            return self.relearned(self.relearned(fit)), terms
+        return fit, terms
+
+    @np.errstate(all="ignore")
+    def settled(
+        self, fit: JointFit[Model], terms: Terms, most_rounds: int = _MOST_ROUNDS
+    ) -> tuple[JointFit[Model], Terms]:
+        for _ in range(most_rounds):
+            before, earlier = fit, terms
+            fit, terms = self.choice.improved(fit, terms)
+            fit = self.relearned(fit)
+            # A model that stays long is only an approximation, which dense ones will improve on.
+            if min(len(terms), len(earlier)) > FEW_TERMS * fit.field.n:
+                break
+            if terms == earlier and _alike(fit, before, self.rate):
+                break
+        return fit, terms
+
+    def with_weak_terms(
+        self, fit: JointFit[Model], terms: Terms
+    ) -> tuple[JointFit[Model], Terms] | None:
+        """Return a few more terms that do away with the process noise, if there are such.
+
+        If x' = -x + 0.01 u^2 is fitted without u^2, that term passes for process noise. Once that
+        noise is allowed for, adding the term gains too little to pay its penalty.
+        """
+        process_noise, n = fit.errors.process_noise, fit.field.n
+        if len(terms) > FEW_TERMS * n or np.all(
+            process_noise < _STRICT * self.rate * fit.reading_variance
+        ):
+            return None
+        strict = replace(fit, errors=replace(fit.errors, process_noise=_STRICT * process_noise))
+        if strict.cost == np.inf:
+            return None
+        strict, others = self.choice.improved(strict.converged(STEPS), terms)
+        if others == terms or len(others) > len(terms) + n:
+            return None
+        strict, others = self.settled(self.relearned(strict), others, _STRICT_ROUNDS)
+        return (
+            (strict, others)
+            if strict.errors.process_noise.sum() < _GONE * process_noise.sum()
+            else None
+        )
+
+    def relearned(self, fit: JointFit[Model]) -> JointFit[Model]:
+        for _ in range(2):
+            trial = _refined(reweighted(fit, self.rate), self.most_nodes)
+            if fit.determinant and trial.cost < np.inf:
+                trial = recorrelated(trial).with_determinant()
+            trial = trial.converged(STEPS)
+            fit = trial if trial.cost < np.inf else fit
+        return fit
+
+
+def _alike(one: JointFit[Model], other: JointFit[Model], rate: float) -> bool:
+    """Whether the errors over a step, and over a long run, have settled."""
+    sizes = [
+        [
+            fit.level + FINEST_MISS,
+            fit.level + FINEST_MISS + np.sqrt(_LONG_RUN * fit.errors.process_noise / rate),
+        ]
+        for fit in (one, other)
+    ]
+    return bool(np.allclose(sizes[0], sizes[1], rtol=0.3, atol=0))
+
+
+def _refined(fit: JointFit[Model], most_nodes: int) -> JointFit[Model]:
+    """Halve the steps in which the integration rule's error shows, and allow for what is left."""
+    truncation = fit.defects.truncation()
+    excess = np.max(truncation / (_RESOLVED * (fit.level + FINEST_MISS / 10)), axis=1)
+    room = max(most_nodes - len(fit.states), 0)
+    coarse = np.zeros(len(excess), dtype=bool)
+    coarse[np.argsort(-excess)[:room]] = True
+    coarse &= (excess > 1) & (fit.mesh.steps > _FINEST * fit.mesh.source.step)
+    mesh, places = fit.mesh.bisected(coarse)
+    # The rule's error falls with the fifth power of the step.
+    truncation = np.repeat(
+        np.where(coarse[:, None], truncation / 32, truncation), 1 + coarse, axis=0
+    )
+    errors = replace(
+        fit.errors,
+        noise=np.insert(fit.errors.noise, places, fit.errors.noise[places], axis=0),
+        inflation=np.insert(fit.errors.inflation, places, 1, axis=0),
+        truncation=truncation,
+    )
+    states = np.insert(fit.states, places, fit.defects.middles[coarse], axis=0)
+    return JointFit(mesh, fit.field, states, errors)

@@ -1,0 +1,138 @@
+"""Exact equations that are polynomials of the states, the inputs and some functions of those."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from .._polynomials import exact
+from .._polynomials.exact import Exact, Terms, rational
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats, Ints
+from .expressions import Tree, monomial, negative, number, variable
+from .kinds import Argument, Function, exact_value
+
+
+@dataclass(frozen=True)
+class Equations:
+    """One polynomial a state. Its variables are the states, the inputs, and then the `functions`.
+
+    The `angles` are states that a proof does not confine.
+    """
+
+    terms: tuple[Terms, ...]
+    n_variables: int
+    functions: tuple[Function, ...] = ()
+    angles: tuple[int, ...] = ()
+
+    @property
+    def n_states(self) -> int:
+        return len(self.terms)
+
+    @property
+    def width(self) -> int:
+        return self.n_variables + len(self.functions)
+
+    @property
+    def confined(self) -> list[int]:
+        return [i for i in range(self.n_states) if i not in self.angles]
+
+    def with_angles(self) -> "Equations":
+        """Return the equations with each state as an angle that only sines and cosines hold."""
+
+        def is_angle(i: int) -> bool:
+            kinds = {function.kind for function in self.functions if function.holds(i)}
+            as_factor = any(e[i] for f in self.terms for e in f)
+            return bool(kinds) and kinds <= {"sin", "cos"} and not as_factor
+
+        return replace(self, angles=tuple(filter(is_angle, range(self.n_states))))
+
+    def lifted(self) -> list[Exact] | None:
+        """Return the confined states' field, as polynomials of those, the inputs and the functions.
+
+        Each |p| becomes p times its variable. The result is None if that field holds an angle.
+        """
+        variables = exact.ring(self.width).gens()
+        for j, function in enumerate(self.functions, self.n_variables):
+            if function.kind == "abs":
+                variables = [*variables[:j], variables[j] * self._argument(j), *variables[j + 1 :]]
+        field = [exact.from_terms(self.width, f).compose(*variables) for f in self.terms]
+        if any(e[i] for f in field for e in f.monoms() for i in self.angles):
+            return None
+        kept = [*self.confined, *range(self.n_states, self.width)]
+        return [
+            exact.from_terms(
+                len(kept), {tuple(int(e[k]) for k in kept): a for e, a in field[i].terms()}
+            )
+            for i in self.confined
+        ]
+
+    def on_face(self, i: int, terms: Terms, lower: Sequence[Fraction]) -> Exact:
+        """Return a polynomial where x_i = 0, in variables that are nonnegative on the orthant.
+
+        Those are the states, and the inputs and functions less their `lower` bounds. If no
+        coefficient of equation i is then negative, x_i cannot turn negative.
+        """
+        ring = exact.ring(self.width)
+        variables = [
+            w + rational(a)
+            for w, a in zip(ring.gens(), [0] * self.n_states + [*lower], strict=True)
+        ]
+        variables[i] = ring.constant(0)
+        for j, function in enumerate(self.functions, self.n_variables):
+            left = [(e, a) for e, a in function.argument if not e[i]]
+            if function.kind == "abs":
+                variables[j] = ring.gens()[j]
+            if not any(any(e) for e, _ in left):
+                value = exact_value(function, sum((a for _, a in left), Fraction(0)))
+                variables[j] = variables[j] if value is None else ring.constant(rational(value))
+        return exact.from_terms(self.width, terms).compose(*variables)
+
+    def in_frame(self, frame: Frame) -> "Equations":
+        """Return the equations of z, where the states and inputs are axes z + centre."""
+        unchanged = Frame(np.eye(len(self.functions)), np.zeros(len(self.functions)))
+        whole = frame.followed_by(unchanged)
+        in_z = [exact.to_z(exact.from_terms(self.width, f), whole) for f in self.terms]
+        field = exact.combine(exact.matrix(frame.leading(self.n_states).axes).inv(), in_z)
+        arguments = (exact.from_terms(frame.n, dict(each.argument)) for each in self.functions)
+        functions = tuple(
+            each._replace(argument=tuple(exact.to_terms(exact.to_z(p, frame)).items()))
+            for each, p in zip(self.functions, arguments, strict=True)
+        )
+        return replace(self, terms=tuple(map(exact.to_terms, field)), functions=functions)
+
+    def trees(self) -> list[Tree]:
+        """Return the equations as expressions."""
+        variables = list(map(variable, range(self.n_variables)))
+
+        def tree_of(terms: Terms, factors: list[Tree]) -> Tree:
+            parts = [
+                monomial(factors, e) if a == 1 else ("*", number(a), monomial(factors, e))
+                for e, a in terms.items()
+            ]
+            return parts[0] if len(parts) == 1 else ("+", *(parts or [number(0)]))
+
+        def written(kind: str, argument: Argument, factor: Fraction) -> Tree:
+            p, one = tree_of(dict(argument), variables), number(1)
+            if kind in ("saturation", "inhibition"):
+                return "/", p if kind == "saturation" else one, ("+", one, p)
+            if kind == "logistic":
+                return "/", one, ("+", one, ("*", number(factor), ("exp", negative(p))))
+            return (kind, p, number(-1), one) if kind == "clip" else (kind, p)
+
+        factors = variables + [written(*each) for each in self.functions]
+        return [tree_of(terms, factors) for terms in self.terms]
+
+    def arrays(self) -> tuple[Ints, Floats]:
+        """Return the exponents of all the terms, and each polynomial's coefficients as floats."""
+        places = {e: k for k, e in enumerate(dict.fromkeys(e for f in self.terms for e in f))}
+        coefficients = np.zeros((len(self.terms), len(places)))
+        for row, f in zip(coefficients, self.terms, strict=True):
+            row[[places[e] for e in f]] = list(map(float, f.values()))
+        return np.array(list(places), dtype=np.int64).reshape(-1, self.width), coefficients
+
+    def _argument(self, variable: int) -> Exact:
+        padding = (0,) * len(self.functions)
+        argument = self.functions[variable - self.n_variables].argument
+        return exact.from_terms(self.width, {e + padding: a for e, a in argument})

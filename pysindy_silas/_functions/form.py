@@ -1,0 +1,132 @@
+"""The family of models that a fit chooses from, when there are functions or something is known."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._polynomials.indices import Floats, Ints, Mask
+from .columns import Columns
+from .expressions import Tree, evaluate, leaves
+from .kinds import range_of
+from .lowering import lowered
+
+
+def generic_values(names: tuple[str, ...], signs: Floats) -> dict[str, float]:
+    """Return values of the constants at which nothing cancels by chance."""
+    sizes = np.random.default_rng(0).uniform(1.1, 1.9, len(names))
+    return dict(zip(names, np.where(signs < 0, -sizes, sizes).tolist(), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Each model's coefficients are the `known` ones, plus a multiple of some of the `offers`.
+
+    Coefficients are listed equation by equation, and an offer is a row of them. It is one term or,
+    under constraints, several that are tied together. Known coefficients and the columns' functions
+    may hold `constants`. Each of those has the sign in `signs`, unless that is zero.
+
+    `lowest` has each variable's lower bound, which is minus infinity for a state of any sign.
+    """
+
+    names: tuple[str, ...]
+    n_states: int
+    columns: Columns
+    offers: sparse.csr_array
+    known: Mapping[int, Tree]
+    constants: tuple[str, ...]
+    signs: Floats
+    lowest: Floats
+
+    @property
+    def is_knowing(self) -> bool:
+        """Whether something is known, so that not every coefficient is free."""
+        return bool(self.known) or len(self._alone) < self.n_states * len(self.columns)
+
+    @cached_property
+    def _alone(self) -> Ints:
+        """The coefficients that are an offer by themselves."""
+        starts = self.offers.indptr
+        return np.unique(self.offers.indices[starts[:-1][np.diff(starts) == 1]])
+
+    def relaxed(self) -> "Form":
+        """Return the form with a further offer for each coefficient that is not free in this."""
+        size = self.offers.shape[1]
+        others = sparse.eye_array(size, format="csr")[np.setdiff1d(range(size), self._alone)]
+        return replace(self, offers=sparse.vstack([self.offers, others], format="csr"))
+
+    @cached_property
+    def degrees(self) -> Ints:
+        """Of each offer, where a function counts as a variable."""
+        return self._most(self.columns.exponents.sum(axis=1))
+
+    @cached_property
+    def is_own_decay(self) -> Mask:
+        """Whether each offer is a state by itself, in its own equation."""
+        firsts = self.offers.indices[self.offers.indptr[:-1]]
+        equations, columns = np.divmod(firsts, len(self.columns))
+        return np.asarray((self.degrees == 1) & (self.columns.exponents[columns, equations] == 1))
+
+    @cached_property
+    def function_powers(self) -> Ints:
+        return self._most(self.columns.exponents[:, len(self.names) :].sum(axis=1))
+
+    @cached_property
+    def holders(self) -> Mask:
+        """Which constants each function holds, shape (functions, constants)."""
+        held = [leaves(each, "name") for each in self.columns.functions]
+        rows = [[name in own for name in self.constants] for own in held]
+        return np.array(rows, bool).reshape(len(held), len(self.constants))
+
+    @cached_property
+    def in_coefficients(self) -> Mask:
+        """Which constants the known coefficients hold."""
+        held = {name for tree in self.known.values() for name in leaves(tree, "name")}
+        return np.array([name in held for name in self.constants], bool)
+
+    def _most(self, by_column: Ints | Mask) -> Ints:
+        """Return the largest of some figure among each offer's columns."""
+        figures = np.tile(by_column, self.n_states)[self.offers.indices].astype(np.int64)
+        return np.maximum.reduceat(figures, self.offers.indptr[:-1]) if len(figures) else figures
+
+    def with_inflow_signs(self) -> "Form":
+        """Return the form with a sign for each constant that could else turn a state negative."""
+        signs = self.signs.copy()
+
+        def faults(j: int, sign: float) -> int:
+            values = generic_values(
+                self.constants, np.where(np.arange(len(signs)) == j, sign, signs)
+            )
+            return sum(
+                self._outflows[int(evaluate(tree, (), values) < 0), place]
+                for place, tree in self.known.items()
+            )
+
+        for j in np.flatnonzero(self.in_coefficients & (signs == 0)).tolist():
+            signs[j] = np.sign(faults(j, -1) - faults(j, 1))
+        return replace(self, signs=signs)
+
+    @cached_property
+    def forbidden_signs(self) -> Mask:
+        """Whether a positive, and a negative, weight of each offer could turn a state negative."""
+        up, down = ((sign * self.offers > 0).astype(float) for sign in (1, -1))
+        return np.array([up @ a + down @ b for a, b in (self._outflows, self._outflows[::-1])]) > 0
+
+    @cached_property
+    def _outflows(self) -> Floats:
+        """The same for each coefficient, as 1 or 0."""
+        n, size = self.n_states, len(self.columns)
+        signs = np.zeros((2, n * size))
+        if np.isfinite(self.lowest[0]):
+            trees = self.columns.at(generic_values(self.constants, self.signs)).trees()
+            for k, tree in enumerate(trees):
+                model = lowered([tree] * n, self.names)
+                ranges = [range_of(each, list(self.lowest >= 0)) for each in model.functions]
+                lower = [*map(Fraction, self.lowest[n:]), *(a[0] for a in ranges if a)]
+                for i in range(n):
+                    left = model.on_face(i, model.terms[i], lower).coeffs()
+                    signs[:, i * size + k] = any(a < 0 for a in left), any(a > 0 for a in left)
+        return signs

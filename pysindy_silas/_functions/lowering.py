@@ -1,0 +1,228 @@
+"""From trees to exact polynomials of the variables and of functions of the known kinds.
+
+Equal expressions mostly get the same form, so that a model can be held against its certificate.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .equations import Equations
+from .expressions import Tree, as_words, evaluate, leaves, negative, number
+from .kinds import Argument, Function, range_of
+from .refusals import refusal
+
+# A monomial is the sorted tuple of its factors: (0, a variable's index) or (1, a function).
+Monomial: TypeAlias = tuple[tuple[int, Any], ...]
+Sum: TypeAlias = dict[Monomial, Fraction]
+
+_ODD, _EVEN = ("sin", "tanh", "arctan", "clip"), ("cos", "abs")
+_HIGHEST_POWER, _MOST_PRODUCTS, _MOST_BITS = 40, 100_000, 20_000
+_ONE = Fraction(1)
+
+
+def lowered(trees: Sequence[Tree], names: Sequence[str]) -> Equations:
+    """Return a polynomial for each tree. Its constants have values, and `names` are for errors."""
+    lowering = _Lowering(names)
+    return _as_equations([_simplified(lowering.of(tree)) for tree in trees], len(names))
+
+
+def combined(columns: Sequence[Tree], coefficients: Any, names: Sequence[str]) -> Equations:
+    """Return the equations whose terms are the columns, with exactly these float coefficients."""
+    rows = [
+        ("+", number(0), *(("*", number(row[k]), columns[k]) for k in np.flatnonzero(row).tolist()))
+        for row in np.asarray(coefficients, float)
+    ]
+    return lowered(rows, names).with_angles()
+
+
+def require_bounded(
+    tree: Tree, names: Sequence[str], nonnegative: Sequence[bool], values: Mapping[str, float] = {}
+) -> None:
+    """Raise ValueError unless a proof can take a tree, given which variables are nonnegative.
+
+    `values` are those of its constants.
+    """
+    n = len(names)
+    for function in _as_equations([_simplified(_Lowering(names, values).of(tree))], n).functions:
+        if range_of(function, nonnegative) is None:
+            fault, kind = None, "exp" if function.kind == "exp" else "quotient"
+            if range_of(function, [True] * n):
+                fault = 'has no bound where a variable is negative. Pass domain="nonnegative"'
+                fault += " if no state can be, and input_bounds from zero up if no input can"
+            raise refusal(as_words(tree, names), kind, fault)
+
+
+def require_bounded_parts(tree: Tree, names: Sequence[str], nonnegative: Sequence[bool]) -> None:
+    """Do as `require_bounded` does, and name the very term that is at fault."""
+    for term in tree[1:] if tree[0] == "+" else [tree]:
+        require_bounded(term, names, nonnegative)
+
+
+class _Lowering:
+    def __init__(self, names: Sequence[str], values: Mapping[str, float] = {}) -> None:
+        self._names, self._values = names, values
+
+    def of(self, tree: Tree) -> Sum:
+        operation, *operands = tree
+        match operation:
+            case "number":
+                return _constant(operands[0])
+            case "name":
+                return _constant(Fraction(self._values[operands[0]]))
+            case "variable":
+                return {((0, operands[0]),): _ONE}
+            case "+":
+                return _sum(pair for each in operands for pair in self.of(each).items())
+            case "*":
+                return reduce(_times, map(self.of, operands))
+            case "/":
+                return _times(self.of(operands[0]), self._inverse(operands[1]))
+            case "^" if (power := self._whole(operands[1])) is not None:
+                base = self.of(operands[0]) if power >= 0 else self._inverse(operands[0])
+                return reduce(_times, [base] * abs(power), _constant(_ONE))
+        if not leaves(tree, "variable"):
+            with np.errstate(all="ignore"):
+                if not np.isfinite(value := evaluate(tree, (), self._values)):
+                    raise ValueError(f"{self._words(tree)} is no finite number. Correct it.")
+            return _constant(Fraction(float(value)))
+        if operation in ("min", "max", "clip"):
+            return self._limited(tree)
+        if operation in ("^", "sqrt", "log"):
+            raise refusal(self._words(tree), "power" if operation == "^" else operation)
+        return self._function(operation, self.of(operands[0]), tree)
+
+    def _whole(self, tree: Tree) -> int | None:
+        value = None if leaves(tree, "variable") else self.of(tree).get((), Fraction(0))
+        if value is not None and abs(value) > _HIGHEST_POWER:
+            raise ValueError(f"A power is over the limit of {_HIGHEST_POWER}. Use a lower one.")
+        return int(value) if value is not None and value.denominator == 1 else None
+
+    def _inverse(self, tree: Tree) -> Sum:
+        operation, *operands = tree
+        if operation == "*":
+            return reduce(_times, map(self._inverse, operands))
+        if operation == "/":
+            return _times(self.of(operands[1]), self._inverse(operands[0]))
+        if operation == "^":
+            return self.of(("^", operands[0], negative(operands[1])))
+        if operation == "exp":
+            return self.of(("exp", negative(operands[0])))
+        rest, whole = self.of(tree), ("/", number(1), tree)
+        if not (offset := rest.pop((), None)):
+            raise refusal(self._words(whole), "quotient")
+        rest, scale = _times(rest, _constant(1 / offset)), _constant(1 / offset)
+        if not rest:
+            return scale
+        ((first, *others), weight), *more = rest.items()
+        if first[0] and first[1].kind == "exp" and not others and not more and weight > 0:
+            curve = Function("logistic", _scaled(first[1].argument, -_ONE), weight)
+            return _times(scale, {((1, curve),): _ONE})
+        return _times(scale, self._function("inhibition", rest, whole))
+
+    def _limited(self, tree: Tree) -> Sum:
+        """Return a clip, or else write a least or greatest value with an absolute one."""
+        operation, *operands = tree
+        if operation != "clip":
+            inner, outer = sorted(operands, key=lambda each: not leaves(each, "variable"))
+            if {operation, inner[0]} == {"min", "max"}:
+                p, limit = sorted(inner[1:], key=lambda each: not leaves(each, "variable"))
+                return self.of(("clip", p, *((limit, outer), (outer, limit))[operation == "max"]))
+            gap = ("abs", ("+", inner, negative(outer)))
+            total = ("+", inner, outer, gap if operation == "max" else negative(gap))
+            return self.of(("/", total, number(2)))
+        lower, upper = (self.of(each) for each in operands[1:])
+        low, high = lower.pop((), Fraction(0)), upper.pop((), Fraction(0))
+        if lower or upper or low >= high:
+            raise refusal(self._words(tree), "clip", "needs two constant limits, the lower first")
+        middle, half = (low + high) / 2, (high - low) / 2
+        centred = self.of(("/", ("+", operands[0], number(-middle)), number(half)))
+        clipped = _times(_constant(half), self._function("clip", centred, tree))
+        return _sum([((), middle), *clipped.items()])
+
+    def _function(self, kind: str, p: Sum, tree: Tree) -> Sum:
+        if any(is_function for factors in p for is_function, _ in factors):
+            raise refusal(self._words(tree), "nested", "has one function inside another")
+        n = len(self._names)
+        argument = tuple(sorted((_exponent(factors, n), a) for factors, a in p.items()))
+        leading = argument[-1][1] if argument else _ONE
+        sign = leading / abs(leading) if kind in _ODD + _EVEN else _ONE
+        inside = leading if kind == "abs" else sign
+        function = Function(kind, _scaled(argument, _ONE / inside))
+        return {((1, function),): inside if kind in _ODD else abs(inside)}
+
+    def _words(self, tree: Tree) -> str:
+        return as_words(tree, self._names)
+
+
+def _constant(value: Fraction) -> Sum:
+    return {(): value} if value else {}
+
+
+def _sum(terms: Iterable[tuple[Monomial, Fraction]]) -> Sum:
+    total: Sum = defaultdict(Fraction)
+    for factors, a in terms:
+        total[factors] += a
+    return {factors: a for factors, a in total.items() if a}
+
+
+def _times(left: Sum, right: Sum) -> Sum:
+    sizes = (a.numerator.bit_length() + a.denominator.bit_length() for a in left.values())
+    degree = max(map(len, left), default=0) + max(map(len, right), default=0)
+    if (
+        len(left) * len(right) > _MOST_PRODUCTS
+        or max(sizes, default=0) > _MOST_BITS
+        or degree > _HIGHEST_POWER
+    ):
+        raise ValueError("An expression is too large once it is multiplied out. Use lower powers.")
+    return _sum((tuple(sorted(m + k)), a * b) for m, a in left.items() for k, b in right.items())
+
+
+def _scaled(argument: Argument, factor: Fraction) -> Argument:
+    return tuple((exponent, a * factor) for exponent, a in argument)
+
+
+def _exponent(factors: Monomial, n: int) -> tuple[int, ...]:
+    return tuple(factors.count((0, i)) for i in range(n))
+
+
+def _simplified(polynomial: Sum) -> Sum:
+    return _sum(_absorbed(Counter(factors), a) for factors, a in polynomial.items())
+
+
+def _absorbed(factors: Counter[tuple[int, Any]], a: Fraction) -> tuple[Monomial, Fraction]:
+    """Let quotients take in their numerators: p / (1 + p) is bounded, and p is not."""
+    above: Counter[tuple[int, Any]]
+    for _, function in sorted(each for each in factors.elements() if each[0]):
+        kind, argument, factor = function
+        if kind == "inhibition" and len(argument) == 1:
+            ((exponent, size),) = argument
+            above = Counter({(0, i): k for i, k in enumerate(exponent) if k})
+            whole = Function("saturation", argument)
+        elif kind == "logistic":
+            size, above = factor, Counter([(1, Function("exp", _scaled(argument, -_ONE)))])
+            whole = Function("logistic", _scaled(argument, -_ONE), 1 / factor)
+        else:
+            continue
+        if above <= factors:
+            factors, a = (
+                factors - above - Counter([(1, function)]) + Counter([(1, whole)]),
+                a / size,
+            )
+    return tuple(sorted(factors.elements())), a
+
+
+def _as_equations(polynomials: list[Sum], n: int) -> Equations:
+    functions = sorted({a for p in polynomials for factors in p for kind, a in factors if kind})
+
+    def terms(polynomial: Sum) -> dict[tuple[int, ...], Fraction]:
+        return {
+            (*_exponent(factors, n), *(factors.count((1, f)) for f in functions)): a
+            for factors, a in sorted(polynomial.items(), key=lambda term: (len(term[0]), term[0]))
+        }
+
+    return Equations(tuple(map(terms, polynomials)), n, tuple(functions))
