@@ -16,6 +16,7 @@ from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._estimation.estimators import plain_samples
 from .._functions.columns import Columns
+from .._functions.form import Form
 from .._functions.knowledge import Knowledge
 from .._polynomials.indices import Floats, Mask, count, monomials, position
 from .._pysindy.arrays import Layout
@@ -33,9 +34,10 @@ from .._tables.matrices import usable_rows
 from .._tables.schema import ROWS, SECONDS, Schema
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import Trajectories, read_first, read_later
-from .fit_plan import plan_fit
+from .fit_plan import FitPlan, plan_fit
 from .forecast import Forecast, forecast
 from .forms import form_of
+from .hidden import hidden_names, hidden_states
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit, whole
 from .results import keep_outcome
@@ -66,7 +68,11 @@ class BoundedSINDy(ps.SINDy):
         is one more variable of degree 1 that terms may use. Any other name is a constant to fit.
     known : dict, optional
         Equations by state, such as ``{"p": "v", "v": "-k*sin(p) + ..."}``. A closing ``...`` lets
-        the fit add terms. The same name is the same constant everywhere.
+        the fit add terms. The same name is the same constant everywhere. A state that has no column
+        is hidden, and keeps its name and scale.
+    hidden : int or "auto"
+        The number of states that no column measures. They follow the measured ones, as h0, h1 and
+        so on. ``"auto"`` chooses from zero to three, by the forecasts.
 
     Attributes
     ----------
@@ -100,12 +106,14 @@ class BoundedSINDy(ps.SINDy):
         feature_library: Any = None,
         functions: Any = None,
         known: Any = None,
+        hidden: int | str = 0,
     ) -> None:
         self.degree = degree
         self.optimizer = optimizer
         self.feature_library = feature_library
         self.functions = functions
         self.known = known
+        self.hidden = hidden
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from an earlier release lacks what was added since.
@@ -149,7 +157,8 @@ class BoundedSINDy(ps.SINDy):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters as they were set."""
         params = {
-            name: vars(self)[name] for name in ("degree", "feature_library", "functions", "known")
+            name: vars(self)[name]
+            for name in ("degree", "feature_library", "functions", "known", "hidden")
         }
         params["optimizer"] = self._next_optimizer()
         for name, value in list(params.items()) if deep else ():
@@ -203,23 +212,60 @@ class BoundedSINDy(ps.SINDy):
         params = optimizer.get_params(deep=False)
         plan = plan_fit(params)
         data = read_first(x, t, u, x_dot, feature_names).screened(is_for_fit=True)
-        schema, n, k = data.schema, len(data.schema.states), len(data.schema.inputs)
-        knowledge = Knowledge.read(self.functions, self.known, schema.states + schema.inputs, n)
-        columns = self._equation_terms(n, k)
-        plan = plan.covering(np.vstack(data.inputs), schema)
+        schema, plan = data.schema, plan.covering(np.vstack(data.inputs), data.schema)
+        options = [schema.with_hidden(a) for a in hidden_names(self.hidden, self.known, schema)]
+        columns, form, library = Columns(np.zeros((0, 0), np.int64)), None, None
+        if not options[0].hidden:
+            columns, form, library = self._measured_terms(schema, plan, params)
+        if not options[-1].hidden:
+            samples, readings = _observations(data)
+            if form:
+                outcome = plan.run_form(samples, readings, form, library, may_grow=True)
+            else:
+                assert library is not None
+                outcome = plan.run(samples, readings, library)
+            return self._adopt(optimizer, outcome, columns, schema, readings)
+
+        if data.rates is not None or params["constraint_lhs"] is not None:
+            raise ValueError(
+                "Hidden states are found from the readings alone, and change the library's layout. "
+                "Pass neither x_dot nor constraint_lhs: known= takes what is known."
+            )
+        readings, degree = data.readings(), whole("degree", self.degree)
+        hidden = hidden_states(
+            [each for each in options if each.hidden],
+            self._knowledge,
+            self._equation_terms,
+            plan.limits.domain,
+            int(np.sum(~np.isnan(readings.connected.x))),
+            degree if self.feature_library is None else 0,
+        )
+        outcome, k = plan.run_hidden(readings, hidden, form or library)
+        schema = next(each for each in options if each.hidden == k)
+        return self._adopt(optimizer, outcome, columns, schema, readings.with_hidden(k))
+
+    def _knowledge(self, schema: Schema) -> Knowledge:
+        names = schema.states + schema.inputs
+        return Knowledge.read(self.functions, self.known, names, len(schema.states))
+
+    def _measured_terms(
+        self, schema: Schema, plan: FitPlan, params: dict[str, Any]
+    ) -> tuple[Columns, Form | None, Library | None]:
+        """Return the columns, their form if they need one, and the monomials if they would do."""
+        knowledge, columns, n = (
+            self._knowledge(schema),
+            self._equation_terms(schema),
+            len(schema.states),
+        )
         form = form_of(columns, schema, plan.limits.domain, params, knowledge)
-        library = Library(Layout.of_monomials(columns).exponents, n_inputs=k)
-        if not form:
-            require_linear_terms(library.exponents, n)
-        if (is_whole := has_linear_terms(library.exponents, n)) and plan.strategy == "auto":
+        library = Library(Layout.of_monomials(columns).exponents, n_inputs=len(schema.inputs))
+        if form and not has_linear_terms(library.exponents, n):
+            return columns, form, None
+        require_linear_terms(library.exponents, n)
+        if plan.strategy == "auto":
             require_feasible(library, plan.limits)
             library = with_confining_powers(library)
-        samples, readings = _observations(data)
-        if form:
-            outcome = plan.run_form(samples, readings, form, library if is_whole else None, True)
-        else:
-            outcome = plan.run(samples, readings, library)
-        return self._adopt(optimizer, outcome, columns, schema, readings)
+        return columns, form, library
 
     def _blank_optimizer(self) -> SILASOptimizer:
         optimizer = SILASOptimizer() if self.optimizer is None else self.optimizer
@@ -231,8 +277,8 @@ class BoundedSINDy(ps.SINDy):
         forget_fit(optimizer)
         return optimizer
 
-    def _equation_terms(self, n_states: int, n_inputs: int) -> Columns:
-        n = n_states + n_inputs
+    def _equation_terms(self, schema: Schema) -> Columns:
+        n = len(schema.states + schema.inputs)
         if (library := self.feature_library) is None:
             require_few_states(n, min(whole("degree", self.degree), 2))
             # Among many states, no strategy reaches the higher degrees, whose columns are legion.
@@ -313,9 +359,11 @@ class BoundedSINDy(ps.SINDy):
         Columns that have names are matched by name.
         """
         check_is_fitted(self)
+        schema = schema_of(self)
+        if schema.hidden:
+            schema.require_hidden(as_trajectories(x)[0])
         if not (_has_labels(x) or _has_labels(u)):
             return super().predict(x, u)
-        schema = schema_of(self)
         if (row := labels_of_row(x)) is not None:
             x = {name: [value] for name, value in row.items()}
         data = read_later(schema, x, u=u if schema.inputs else None, timed=False)

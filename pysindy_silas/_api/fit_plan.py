@@ -16,6 +16,7 @@ from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._display.progress import Progress, progress_of
 from .._errors import SILASWarning
+from .._estimation.estimators import plain_samples
 from .._estimation.forms.fits import fit_form
 from .._functions.form import Form
 from .._lyapunov.restriction import Restriction
@@ -25,6 +26,7 @@ from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._sos.threads import one_thread
 from .._strategies.automatic import Judged, fit_automatically
+from .._strategies.hidden import HiddenStates, fit_hidden
 from .._strategies.knowing import fit_knowing
 from .._strategies.paper import fit_paper
 from .._strategies.report import Outcome
@@ -78,20 +80,54 @@ class FitPlan:
         may_grow: bool,
     ) -> Outcome:
         """Fit a form. A `library` of monomials is its rival, unless something is known."""
+        self._require_fit_for(form, samples, readings)
+        with one_thread(), self._progress(samples) as progress:
+            return self._of_form(samples, readings, form, library, may_grow, progress).outcome
+
+    def run_hidden(
+        self, readings: Readings, hidden: HiddenStates, measured: Form | Library | None
+    ) -> tuple[Outcome, int]:
+        """Fit hidden states, and return their number too. Given `measured` terms, it may be 0."""
+        self._require_fit_for(hidden.forms[0], plain_samples(readings.connected), readings)
+
+        def with_none(own: Readings) -> Judged:
+            samples = plain_samples(own.connected)
+            if isinstance(measured, Library):
+                return self._automatic(samples, own, measured, Progress())
+            assert measured is not None
+            return self._of_form(samples, own, measured, None, True, Progress())
+
+        def frame_of(box: Frame) -> Frame:
+            return replace(self, state_scale=None, state_shift=None).frame_of(box)
+
+        with one_thread(), progress_of(self.limits.solver.verbose, self.progress, True) as progress:
+            rival = with_none if measured else None
+            return fit_hidden(readings, hidden, rival, frame_of, self.limits, progress)
+
+    def _require_fit_for(self, form: Form, samples: Samples, readings: Readings | None) -> None:
         if self.strategy == "paper" or samples.averages is not None:
             raise ValueError(
-                'Functions, known terms and constraints need strategy="auto", and no weak form. '
-                "BoundedSINDy takes noisy readings as they are."
+                'Functions, known terms, constraints and hidden states need strategy="auto", and '
+                "no weak form. BoundedSINDy takes noisy readings as they are."
             )
         self._require_in_domain(samples, readings, form.n_states)
         if readings:
             require_unwrapped(form, readings.connected)
-        with one_thread(), self._progress(samples) as progress:
-            progress.begin("estimating")
-            fit, rival = fit_form(samples, readings, form, self.frame_of), None
-            if library and not form.is_knowing:
-                rival = partial(self._automatic, samples, readings, library, Progress())
-            return fit_knowing(fit, samples, readings, rival, may_grow, self.limits, progress)
+
+    def _of_form(
+        self,
+        samples: Samples,
+        readings: Readings | None,
+        form: Form,
+        library: Library | None,
+        may_grow: bool,
+        progress: Progress,
+    ) -> Judged:
+        progress.begin("estimating")
+        fit, rival = fit_form(samples, readings, form, self.frame_of), None
+        if library and not form.is_knowing:
+            rival = partial(self._automatic, samples, readings, library, Progress())
+        return fit_knowing(fit, readings, rival, may_grow, self.limits, progress)
 
     def _automatic(
         self, samples: Samples, readings: Readings | None, library: Library, progress: Progress

@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._data.records import Records
 from .._display.drawing import RUN_COLOUR, stacked_axes
 from .._errors import SimulationError
 from .._polynomials.indices import Floats, Ints
 from .._pysindy.models import schema_of
 from .._simulation.forecasting import Forecaster, Present
 from .._simulation.integration import in_threads, method
+from .._simulation.visited import Visited
 from .._tables.future import later_inputs, later_times
+from .._tables.schema import Schema
 from .._tables.table import as_trajectories, is_pandas, shaped_like
 from .._tables.times import as_numbers, worded
 from .._tables.trajectories import Trajectories, read_later
@@ -180,9 +183,11 @@ def forecast(
     (0.9, True)
     """
     (field, errors), schema = with_errors(model), schema_of(model)
-    data = read_later(schema, x, t, u).screened()
-    _require_one_record(data)
-    times, readings = data.times[0], data.states[0]
+    given = schema.measured if schema.lacks_hidden(as_trajectories(x)[0]) else schema
+    data = read_later(given, x, t, u).screened()
+    _require_one_record(data, len(schema.measured.states))
+    unread = (0, 0), (0, len(schema.states) - len(given.states))
+    times, readings = data.times[0], np.pad(data.states[0], unread, constant_values=np.nan)
     assert data.instants is not None
     later = later_times(data.instants[0], ahead, schema.step)
     clock = np.append(times, as_numbers(later, data.instants[0][0]))
@@ -192,14 +197,13 @@ def forecast(
 
     signal = signal_of_samples(model, clock, inputs)
     lowest = 0.0 if model.optimizer.certificate_.domain == "nonnegative" else -np.inf
-    exact, rough = (
-        Forecaster(field, errors, signal, method(a, a * errors.spreads.min(), _MOST_STEPS), lowest)
-        for a in _TOLERANCES
-    )
+    visited = _visited(model.optimizer.report_, schema, errors.rate)
+    methods = (method(a, a * errors.spreads.min(), _MOST_STEPS) for a in _TOLERANCES)
+    exact, rough = (Forecaster(field, errors, signal, how, lowest, visited) for how in methods)
     onward = clock[len(times) - 1 :]
 
     def run(_: None, stop: Ints) -> tuple[Present, Floats]:
-        present = exact.present(times, readings, stop)
+        present = exact.present(times, readings, data.inputs[0], stop)
         return present, exact.run(present.x, onward, stop)[1:]
 
     ((present, states),) = in_threads(run, [None])
@@ -216,10 +220,17 @@ def forecast(
     )
 
 
-def _require_one_record(data: Trajectories) -> None:
+def _visited(report: Any, schema: Schema, rate: float) -> Visited | None:
+    if not schema.hidden:
+        return None
+    track = Records.join(report.times, report.states, report.inputs or ()).connected()[0]
+    return Visited(track, len(schema.measured.states), rate)
+
+
+def _require_one_record(data: Trajectories, n_measured: int) -> None:
     if len(data.states) > 1:
         raise ValueError(f"x holds {len(data.states)} records. Pass the one that is to go on.")
-    for name, column in zip(data.schema.states, data.states[0].T, strict=True):
+    for name, column in zip(data.schema.states[:n_measured], data.states[0].T, strict=False):
         if np.isnan(column).all():
             raise ValueError(
                 f"The state {name!r} has no reading among the {len(column)} row(s), which is too "

@@ -76,6 +76,10 @@ class FormBounder:
             f"which adds its own, or add PolynomialLibrary(degree={(degree + 1) | 1})"
         )
 
+    def as_confined(self, model: Model, unconfined: Model) -> Bounded:
+        """Return a model that was fitted with its confinement, as it stands."""
+        return self._finished(unconfined, model, self._dominated(model.equations()))
+
     def candidate(self, name: str, bounded: Bounded, error: float, residual: float) -> Candidate:
         model = bounded.model
         return Candidate(
@@ -118,8 +122,14 @@ class FormBounder:
 
     def _dominated(self, equations: Equations) -> Proof:
         lifted, domain = lift(equations, self.limits.domain)
-        sizes = (np.abs(self.frame.centre) + np.diag(self.frame.axes))[equations.confined]
-        return prove_dominated(lifted, sizes, domain)
+        centre, halves = (
+            a[equations.confined] for a in (self.frame.centre, np.diag(self.frame.axes))
+        )
+        # Powers that were shaped about the data give a smaller set around those.
+        proofs = [prove_dominated(lifted, np.abs(centre) + halves, domain)]
+        with suppress(CertificationError):
+            proofs += [prove_dominated(lifted, halves, domain, centre)] if centre.any() else []
+        return min(proofs, key=lambda proof: radius_in(proof, self._states(equations)))
 
     def _searched(self, equations: Equations) -> Proof:
         (lifted, domain), limits = lift(equations, self.limits.domain), self.limits

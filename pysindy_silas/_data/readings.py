@@ -1,6 +1,6 @@
 """Trajectories as the user gave them, beside the connected pieces that are fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +12,14 @@ from .records import Records
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """`whole` has one piece for each trajectory, and `times` are the user's own."""
+    """`whole` has one piece for each trajectory, and `times` are the user's own.
+
+    Its last columns are `hidden`, if that is not zero, and hold no readings.
+    """
 
     whole: Records
     times: list[Floats]
+    hidden: int = 0
 
     @classmethod
     def of_records(cls, records: Records, times: list[Floats] | None) -> "Readings":
@@ -25,7 +29,17 @@ class Readings:
 
     @cached_property
     def _connected(self) -> tuple[Records, Ints]:
-        return with_jumps_resolved(self.whole).connected()
+        measured = replace(self.whole, x=self.whole.x[:, : self.whole.n - self.hidden])
+        records, rows = with_jumps_resolved(measured).connected()
+        return records.with_hidden(self.hidden), rows
+
+    def with_hidden(self, k: int) -> "Readings":
+        return Readings(self.whole.with_hidden(k), self.times, k)
+
+    def head(self, size: int) -> "Readings":
+        if size >= len(self.whole.t):
+            return self
+        return Readings.of_records(self.whole.take(np.arange(size)), None)
 
     @property
     def connected(self) -> Records:

@@ -67,6 +67,14 @@ class Records:
         """For each row, the time at which its piece ends."""
         return self.t[[piece.stop - 1 for piece in self.pieces]][self.piece_of]
 
+    @cached_property
+    def n_measured(self) -> int:
+        """The number of states before the hidden ones, which have no readings."""
+        return int(np.sum(~np.isnan(self.x).all(axis=0)))
+
+    def with_hidden(self, k: int) -> "Records":
+        return replace(self, x=np.pad(self.x, ((0, 0), (0, k)), constant_values=np.nan))
+
     def take(self, rows: Ints) -> "Records":
         first = np.diff(self.piece_of[rows], prepend=-1) > 0
         return Records(self.t[rows], self.x[rows], self.u[rows], first, self.held)

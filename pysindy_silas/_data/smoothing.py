@@ -40,6 +40,17 @@ class Smoothed:
         """Whether some state is barely resolved, so that a lone extreme may be a real peak."""
         return self.spacing <= _RESOLVED
 
+    def followed_by(self, states: Floats, slopes: Floats, error: float) -> "Smoothed":
+        """Return the spline with further states, as if those had been read with some error."""
+        return Smoothed(
+            np.hstack([self.states, states]),
+            np.hstack([self.slopes, slopes]),
+            np.hstack([self.variances, np.full(states.shape, error**2)]),
+            np.hstack([self.trusted, np.ones(states.shape, bool)]),
+            np.append(self.rounding, np.full(states.shape[1], error)),
+            self.spacing,
+        )
+
     def scaled(self, factors: Floats) -> "Smoothed":
         return replace(
             self,

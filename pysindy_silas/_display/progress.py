@@ -18,6 +18,11 @@ class Progress:
             self._bar.set_description_str(f"SILAS, {stage}", refresh=False)
             self._bar.update(STAGES.index(stage) - self._bar.n)
 
+    def advance(self, share: float) -> None:
+        """Move on by a share of the present stage."""
+        if self._bar is not None:
+            self._bar.update(share)
+
     def say(self, message: str) -> None:
         if self._verbose:
             print(message, flush=True)
@@ -35,7 +40,7 @@ def progress_of(verbose: bool, wanted: bool, expected_long: bool) -> Iterator[Pr
         return
     from tqdm.auto import tqdm  # in a notebook, importing it looks for widgets
 
-    style = "{desc} {bar} {n}/{total} [{elapsed}{postfix}]"
+    style = "{desc} {bar} [{elapsed}{postfix}]"
     delay = 0 if expected_long else _PATIENCE
     with tqdm(
         total=len(STAGES), bar_format=style, delay=delay, leave=False, miniters=0, mininterval=0

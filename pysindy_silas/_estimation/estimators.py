@@ -169,7 +169,7 @@ def of_trajectory_fit(
     unexplained = np.linalg.norm(fit.rates - fit.field.value(fit.states, fit.mesh.nodes.u))
     unsure = max(fit.relative_uncertainty, 2 * EXACT) * np.linalg.norm(fit.rates)
     explained = bool(unexplained <= unsure and fit.n_readings >= FEWEST_TO_EXPLAIN * n)
-    if not explained:
+    if not explained and records.n_measured == n:  # only the model holds hidden states in place
         track, samples = _unscaled(loosened(fit), scales)
     data = reduce_data(samples, library, frame_of(box), FOLDS)
     return FirstFit(

@@ -30,6 +30,7 @@ class Form:
     may hold `constants`. Each of those has the sign in `signs`, unless that is zero.
 
     `lowest` has each variable's lower bound, which is minus infinity for a state of any sign.
+    The `unitless` states are hidden ones that may be shifted, scaled and mixed at will.
     """
 
     names: tuple[str, ...]
@@ -40,6 +41,7 @@ class Form:
     constants: tuple[str, ...]
     signs: Floats
     lowest: Floats
+    unitless: tuple[int, ...] = ()
 
     @property
     def is_knowing(self) -> bool:

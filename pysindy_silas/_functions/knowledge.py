@@ -40,7 +40,7 @@ class Knowledge:
             if not leaves(tree, "variable"):
                 raise ValueError(
                     f"The function {as_words(tree, names)} holds no state or input."
-                    f"{_suggestion(leaves(tree, 'name'), names)} Those are called {list(names)}: "
+                    f"{suggestion(leaves(tree, 'name'), names)} Those are called {list(names)}: "
                     "pass feature_names to fit, or a table, to call them otherwise."
                 )
         equations, closed = {}, set()
@@ -48,7 +48,7 @@ class Knowledge:
             if name not in names[:n_states]:
                 raise ValueError(
                     f"known has an equation for {name!r}, which is no state."
-                    f"{_suggestion([name], names[:n_states])} The states are {names[:n_states]}."
+                    f"{suggestion([name], names[:n_states])} The states are {names[:n_states]}."
                 )
             equations[i := names.index(name)], goes_on = parse(source, names, may_go_on=True)
             closed |= set() if goes_on else {i}
@@ -160,10 +160,10 @@ def _affordable(library: Columns, functions: tuple[Tree, ...], n_equations: int)
     return columns.take(np.flatnonzero(kept)[np.argsort(degrees[kept], kind="stable")])
 
 
-def _suggestion(unknown: Sequence[str], names: Sequence[str]) -> str:
+def suggestion(unknown: Sequence[str], names: Sequence[str], likeness: float = 0.6) -> str:
     lower = {name.lower(): name for name in names}
     for word in unknown:
-        if near := difflib.get_close_matches(word.lower(), list(lower), 1):
+        if near := difflib.get_close_matches(word.lower(), list(lower), 1, likeness):
             return f" Did you mean {lower[near[0]]!r} for {word!r}?"
     return ""
 
@@ -184,7 +184,7 @@ def _warn_of_typos(trees: Sequence[Tree], names: Sequence[str]) -> None:
         if misspelt or word in alone:
             warnings.warn(
                 f"{word!r} is no state or input, so it is taken for a constant to fit."
-                f"{_suggestion([word], names)}",
+                f"{suggestion([word], names)}",
                 SILASWarning,
                 stacklevel=5,
             )

@@ -20,6 +20,7 @@ _CLEARLY = 2.0  # the factor on a held-out error that counts as evidence
 _MOST_ROWS, _MOST_TERMS = 2000, 500
 _NEAR, _FEWEST_PAIRS = 0.1, 10  # in half-widths, between states that count as the same
 _UNLIKE = 0.5  # the share of a residual that such states must disagree on
+_MORE_STATES = 'Pass hidden="auto" to BoundedSINDy, or a larger hidden=, or add a measurement.'
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Causes:
                 )
             return (
                 "The cause is a missing state, since the same states recur with different "
-                "derivatives. Add a measurement or a mode, or delayed copies of the states."
+                f"derivatives. {_MORE_STATES}"
             )
         if self._is_short:
             return (

@@ -41,7 +41,8 @@ class Entrant:
     """A model of dz/dt, and the same fitted without each stretch of the data in turn.
 
     `error` is its relative residual, and `residual` the held-out one. If it `is_explanation`, it
-    leaves nothing in the data but noise, so that its terms are trusted.
+    leaves nothing in the data but noise, so that its terms are trusted. If it `is_full`, it has
+    all the terms of its degree, and its held-out fits were made afresh.
     """
 
     field: Field
@@ -50,6 +51,7 @@ class Entrant:
     error: float
     residual: float
     is_explanation: bool = False
+    is_full: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +142,7 @@ class Judge:
         assert self.other_inputs is not None
         first_fit, known = self.first_fit, self._of_full_models
         own = self.other_inputs.uncertainty(entrant.field, entrant.held_out)
-        if entrant.is_explanation:
+        if entrant.is_explanation or entrant.is_full:
             return own
         if (degree := max(entrant.degree, 1)) not in known:
             full = self.as_it_stands(

@@ -24,7 +24,7 @@ def what_is_amiss(judge: Judge, estimate: FormEstimate, change: float) -> str | 
             f"The data contradict what was given as known: other terms fit {which} clearly "
             "better. The model keeps to what was given, so check that, or leave more of it free."
         )
-    if change > estimate.validation_error + _COSTLY:
+    if not estimate.is_dense and change > estimate.validation_error + _COSTLY:
         return (
             f"Boundedness changed the field by {change:.2g} of its size, because the library has "
             "no room for a confining term. Use BoundedSINDy, which adds its own."

@@ -42,22 +42,26 @@ class OtherInputs:
             signals.append(sampled(t[:_MOST_ROWS], other, rare_jumps(other) | replay.track.held))
         return cls(replay, np.linspace(t[0], t[:_MOST_ROWS][-1], _COMPARED), signals)
 
-    def uncertainty(self, field: Field, held_out: Sequence[Field]) -> float:
-        """Return the runs' standard error by the jackknife, in standard deviations."""
-        track, spreads = self.replay.track, self.replay.spreads
-        models = [field, *held_out]
+    def uncertainty(
+        self, field: Field, held_out: Sequence[Field], starts: Sequence[Floats] = ()
+    ) -> float:
+        """Return the standard error of the measured states' runs, in standard deviations.
+
+        It is the jackknife's. Models with hidden states of their own come with their `starts`.
+        """
+        n, models = self.replay.readings.n_measured, [field, *held_out]
+        starts = starts or [self.replay.track.x[0]] * len(models)
         # A state that integrates an input may rightly go far beyond the data.
-        how = trial_method(track.n)._replace(reach=np.inf)
+        how = trial_method(field.n)._replace(reach=np.inf)
 
-        def run(task: tuple[Field, Signal], stop: Ints) -> Floats:
-            model, signal = task
-            start = track.x[0], self.times[0]
-            return states_of(
-                new_run(model, model.coefficients, signal, how, *start, stop), self.times
-            )
+        def run(task: tuple[int, Signal], stop: Ints) -> Floats:
+            k, signal = task
+            start = starts[k], self.times[0]
+            begun = new_run(models[k], models[k].coefficients, signal, how, *start, stop)
+            return states_of(begun, self.times)[:, :n]
 
-        runs = in_threads(run, list(product(models, self.signals)))
-        own, *others = np.reshape(runs, (len(models), -1, track.n)) / spreads
+        runs = in_threads(run, list(product(range(len(models)), self.signals)))
+        own, *others = np.reshape(runs, (len(models), -1, n)) / self.replay.spreads[:n]
         with np.errstate(over="ignore"):
             gaps = np.fmin(np.square(np.subtract(others, own)), _FAR**2)
         return float(np.sqrt((len(others) - 1) * gaps.mean()))

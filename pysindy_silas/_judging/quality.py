@@ -50,7 +50,12 @@ def horizon(judge: Judge, verdict: Verdict) -> float:
 def leaves_no_doubt(judge: Judge, verdict: Verdict, linear: Verdict) -> bool:
     """Whether a model does about as well as the noise allows, so that it needs no other rival."""
     own, baseline = judge.scores([verdict, linear])
-    if own > _CLEARLY * baseline or symptom(judge, verdict):
+    return own <= _CLEARLY * baseline and follows_closely(judge, verdict)
+
+
+def follows_closely(judge: Judge, verdict: Verdict) -> bool:
+    """Whether nothing is amiss, and forecasts of up to a lap miss by little more than the noise."""
+    if symptom(judge, verdict):
         return False
     if (trials := judge.trials) is None:
         return True
@@ -90,9 +95,10 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
     )
     if reach == np.inf and not (verdict.entrant.is_explanation and _is_sensitive(trials, verdict)):
         return f"{missed}, although forecasts from later states hold"
-    if (
-        reach < trials.replay.lap
-        and relative_error(judge.first_fit, verdict.entrant.field) > _LARGE_RESIDUAL / 2
+    # Hidden states were fitted to the model, so its rates on them show nothing.
+    if reach < trials.replay.lap and (
+        trials.replay.visited
+        or relative_error(judge.first_fit, verdict.entrant.field) > _LARGE_RESIDUAL / 2
     ):
         return f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
     if attractor is not None:

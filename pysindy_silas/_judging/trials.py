@@ -39,16 +39,21 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The forecasts that every candidate must make. Misses are RMS, in standard deviations."""
+    """The forecasts that every candidate must make. Misses are RMS, in standard deviations.
+
+    Models with other hidden states each have their own trials, and then `shared` origins.
+    """
 
     replay: Replay
     noise: ReadingNoise
     regime: Regime
+    shared: Sequence[Origin] = ()
 
     @cached_property
     def floor(self) -> float:
         """The miss of a perfect model."""
-        return float(np.sqrt(self._pooled((self.noise.typical / self.replay.spreads) ** 2)))
+        shares = (self.noise.typical / self.replay.spreads)[: self.replay.readings.n_measured]
+        return float(np.sqrt(self._pooled(shares**2)))
 
     @property
     def useless(self) -> float:
@@ -65,13 +70,16 @@ class Trials:
     @cached_property
     def origins(self) -> list[Origin]:
         """They are spread half by time and half by distance, so that brief events count too."""
+        if self.shared:
+            return list(self.shared)
         readings, track = self.replay.readings, self.replay.track
         moves = np.linalg.norm(np.diff(track.x, axis=0), axis=1) * ~track.first[1:]
         progress = np.append(0, np.cumsum(moves / (moves.sum() or 1) + 1 / len(moves)))
         times = np.interp(np.linspace(0, 2, _ORIGINS, endpoint=False), progress, track.t)
         # A forecast needs a reading of every state before it, and another row after it.
-        seen = np.cumsum(~np.isnan(readings.x), axis=0)
-        before = (seen - ~np.isnan(readings.x))[readings.first][readings.piece_of]
+        read = ~np.isnan(readings.x[:, : readings.n_measured])
+        seen = np.cumsum(read, axis=0)
+        before = (seen - read)[readings.first][readings.piece_of]
         ready = np.flatnonzero(np.all(seen > before, axis=1) & (readings.t < readings.ends))
         if not len(ready):
             return []
@@ -111,7 +119,10 @@ class Trials:
         def forecast(k: int, stop: Ints) -> Floats:
             origin, model = self.origins[k], models[stretches[k]]
             rows = self._past(origin.row, past)
-            x = model.present(readings.t[rows], readings.x[rows], stop).x + nudges[k]
+            x = (
+                model.present(readings.t[rows], readings.x[rows], readings.u[rows], stop).x
+                + nudges[k]
+            )
             return self._followed(model, x, origin, stop)
 
         runs = in_threads(forecast, range(len(self.origins)))
@@ -146,7 +157,8 @@ class Trials:
         exact = np.zeros((0, *model.terms[1].shape))
         errors = Uncertainty(self.noise, process_noise, exact, replay.spreads, replay.rate)
         # Noise does not move a start out of the data's box, below which a population is negative.
-        return Forecaster(model, errors, replay.signal, trial_method(model.n), self._lowest)
+        how = trial_method(model.n)
+        return Forecaster(model, errors, replay.signal, how, self._lowest, replay.visited)
 
     @cached_property
     def _lowest(self) -> Floats:
@@ -154,6 +166,8 @@ class Trials:
 
     def _past_needed(self, process_noise: Floats) -> int:
         """Return how many readings still say something about the present state."""
+        if self.replay.visited:
+            return _LONGEST_PAST
         variances = self.noise.typical**2
         remembered = 4 * np.sqrt(variances / (process_noise * self.replay.readings.step + 1e-300))
         enough = variances / (NEGLIGIBLE * self.replay.spreads) ** 2
@@ -163,7 +177,8 @@ class Trials:
         """Return so many rows up to one, or as many more as hold a reading of every state."""
         readings = self.replay.readings
         first = readings.pieces[readings.piece_of[row]].start
-        while np.isnan(readings.x[max(first, row + 1 - size) : row + 1]).all(axis=0).any():
+        x = readings.x[:, : readings.n_measured]
+        while np.isnan(x[max(first, row + 1 - size) : row + 1]).all(axis=0).any():
             size *= 2
         return slice(max(first, row + 1 - size), row + 1)
 

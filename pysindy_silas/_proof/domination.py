@@ -25,15 +25,17 @@ _ZOOMS = 2.0 ** np.arange(-20, 200)
 _ONE = Fraction(1)
 
 
-def prove_dominated(field: Sequence[Exact], scales: Floats, domain: Domain) -> Proof:
+def prove_dominated(
+    field: Sequence[Exact], scales: Floats, domain: Domain, centre: Floats | float = 0.0
+) -> Proof:
     """Return a proof for the states' field, or raise CertificationError if no powers dominate it.
 
-    The states are of about the given `scales`.
+    The states are of about the given `scales`, around the `centre`.
     """
     n, size = len(field), len(field) + domain.n_inputs
     half = (exact.state_degree(field, n) + 1) // 2
-    zoom, alpha = _zoom(_flow(field, _frame(scales, domain)), n, half)
-    frame = _frame(zoom * scales, domain)
+    zoom, alpha = _zoom(_flow(field, _frame(scales, centre, domain)), n, half)
+    frame = _frame(zoom * scales, centre, domain)
     bowl = exact.squared_norm(size, n)
     slack = -bowl - rational(alpha) * _flow(field, frame)
 
@@ -67,12 +69,13 @@ def prove_dominated(field: Sequence[Exact], scales: Floats, domain: Domain) -> P
     return proof
 
 
-def _frame(scales: Floats, domain: Domain) -> Frame:
-    """Return an exact frame: the states about the origin, and each input's bounds at -1 and 1."""
+def _frame(scales: Floats, middle: Floats | float, domain: Domain) -> Frame:
+    """Return an exact frame, in which each input's bounds are at -1 and 1."""
     bounds = list(zip(domain.lower, domain.upper, strict=True))
     halves = [Fraction(2) ** round(log2(a)) for a in scales]
     halves += [(upper - lower) / 2 or _ONE for lower, upper in bounds]
-    centre = [0 * _ONE] * len(scales) + [(lower + upper) / 2 for lower, upper in bounds]
+    centre = list(map(Fraction, np.broadcast_to(middle, len(scales)).tolist()))
+    centre += [(lower + upper) / 2 for lower, upper in bounds]
     return Frame(np.diag(np.array(halves, object)), np.array(centre, object))
 
 

@@ -13,12 +13,12 @@ from .integration import in_threads, new_run, states_of
 from .kernels.evaluation import Signal
 from .kernels.kalman import Filter, filter_readings
 from .kernels.steps import Method, Run
+from .visited import Visited
 
 _TURN = 0.2  # of the time scale: the longest step of an error's linearization, or between kicks
 _FIRST_READINGS = 3  # their median is the first guess, which one outlier cannot move
 _MEMBERS = 512
 _MOST_KICKS = 20_000  # in one run, beyond one for each of its times
-_NO_HISTORY = np.zeros((0, 0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,41 +32,77 @@ class Present:
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """A model with its errors and its inputs. No state starts below the `lowest` value."""
+    """A model with its errors and its inputs. No state starts below the `lowest` value.
+
+    One with hidden states starts its filter from those that it has `visited`.
+    """
 
     field: Field
     errors: Uncertainty
     signal: Signal
     how: Method
     lowest: Floats | float = -np.inf
+    visited: Visited | None = None
 
     @cached_property
     def _directions(self) -> Floats:
         return self.field.arranged(self.errors.directions)
 
-    def present(self, t: Floats, readings: Floats, stop: Ints) -> Present:
-        """Return the state at the last time, given at least one reading of each state."""
-        readings, begun = np.array(readings, float, order="C"), 0
-        variances, t = np.ascontiguousarray(self.errors.variances(readings)), np.array(t, float)
+    def present(self, t: Floats, readings: Floats, inputs: Floats, stop: Ints) -> Present:
+        """Return the state at the last time, given at least one reading of each measured state."""
+        return self.filtered(t, readings, inputs, stop)[0]
+
+    def filtered(
+        self, t: Floats, readings: Floats, inputs: Floats, stop: Ints
+    ) -> tuple[Present, Floats]:
+        """Return the present and, if there are hidden states, the estimates at all the times."""
+        t, readings, begun = np.array(t, float), np.array(readings, float, order="C"), 0
+        variances, paths = np.ascontiguousarray(self.errors.variances(readings)), []
         while True:
-            run = self._run(_first_guess(readings, begun), t[begun], stop)
-            state = self._filter(np.diag(self.errors.spreads**2))
             rest = t[begun:], readings[begun:], variances[begun:]
+            covariance = np.diag(self.errors.spreads**2)
+            if self.visited:
+                n = self.visited.measured
+                starts, covariance[n:, n:] = self.visited.guesses(*rest[:2], inputs[begun:])
+            else:
+                starts = _first_guess(readings, begun)[None]
+            passes = [self._pass(x, covariance, rest, stop) for x in starts]
+            _, done, present, path = min(passes, key=lambda each: (-each[1], each[0]))
             # If the model's run fails, the filter starts afresh from the next reading.
-            begun += filter_readings(run, state, *rest, _NO_HISTORY)
+            begun += done
+            paths.append(path)
             if begun == len(t) or stop[0]:
-                return Present(np.maximum(run.x, self.lowest), state.covariance, state.sensitivity)
+                return present, np.vstack(paths)
+
+    def _pass(
+        self, x: Floats, covariance: Floats, data: tuple[Floats, Floats, Floats], stop: Ints
+    ) -> tuple[float, int, Present, Floats]:
+        """Return a filter's misfit, the rows that it got through, its last state and its path."""
+        t, readings, variances = data
+        run, state = self._run(x, t[0], stop), self._filter(covariance.copy())
+        history = np.empty((len(t) * bool(self.visited), len(x), 1))
+        done = filter_readings(run, state, *data, history)
+        path = history[:done, :, 0]
+        misfit = np.nansum((path - readings[: len(path)]) ** 2 / variances[: len(path)])
+        present = Present(np.maximum(run.x, self.lowest), state.covariance, state.sensitivity)
+        return float(misfit), done, present, path
 
     def run(self, x: Floats, t: Floats, stop: Ints) -> Floats:
         """Return the states at the times, which are NaN from where the run fails."""
         return states_of(self._run(x, t[0], stop), t)
 
-    def linearized_run(self, x: Floats, t: Floats, stop: Ints) -> tuple[Floats, Floats]:
-        """Return `run`, and its derivatives by the directions, of shape (times, n, directions)."""
+    def linearized_run(
+        self, x: Floats, t: Floats, stop: Ints, sensitivity: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """Return `run`, and its derivatives by the directions, of shape (times, n, directions).
+
+        The start's own derivatives are its `sensitivity`.
+        """
         n, unread = len(x), np.full((len(t), len(x)), np.nan)
         history = np.full((len(t), n, 1 + len(self._directions)), np.nan)
-        begun = self._run(x, t[0], stop), self._filter(np.zeros((n, n)))
-        filter_readings(*begun, np.array(t, float), unread, unread, history)
+        run, state = self._run(x, t[0], stop), self._filter(np.zeros((n, n)))
+        state.sensitivity[:] = sensitivity
+        filter_readings(run, state, np.array(t, float), unread, unread, history)
         return history[..., 0], history[..., 1:]
 
     def ensemble(self, present: Present, t: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Whole records in the data's coordinates, with their inputs as a run takes them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._polynomials.indices import Floats, Ints
 from .field import Field
 from .kernels.evaluation import Signal
 from .signals import sampled
+from .visited import Visited
 
 _LEAST_SPREAD = 0.01  # in half-widths; a constant state has no scale
 
@@ -70,6 +72,12 @@ class Replay:
         steps = readings.first | track.held | rare_jumps(readings.u, readings.first)
         parts = (readings.t, times), (readings.u, readings.u[rows]), (steps, True)
         return replace(self, signal=sampled(*(np.insert(a, rows, b, axis=0) for a, b in parts)))
+
+    @cached_property
+    def visited(self) -> Visited | None:
+        """Where a filter looks for hidden states, if there are any."""
+        n = self.readings.n_measured
+        return Visited(self.track, n, self.rate) if n < self.track.n else None
 
     @property
     def lap(self) -> float:

@@ -10,10 +10,10 @@ from .._bounding.candidate import Candidate
 from .._bounding.context import Limits
 from .._bounding.keeping_form import Bounded, FormBounder
 from .._data.readings import Readings
-from .._data.samples import Samples
 from .._display.progress import Progress
 from .._errors import CertificationError
 from .._estimation.estimators import FEWEST_TO_EXPLAIN
+from .._estimation.first_fit import FirstFit
 from .._estimation.forms.errors import coefficient_directions, constants_of, shifted_terms
 from .._estimation.forms.fits import FormEstimate, FormFit
 from .._functions.model import Model
@@ -21,7 +21,7 @@ from .._judging.diagnosis import diagnose
 from .._judging.judge import TIE, Entrant, Judge, Verdict
 from .._judging.knowledge import undetermined_constants, what_is_amiss
 from .._judging.quality import figures_of, leaves_no_doubt
-from .._polynomials.indices import padded
+from .._polynomials.indices import Floats, padded
 from .._simulation.field import Field
 from .automatic import Judged, completed, reason_of
 from .report import FitReport, Outcome
@@ -36,19 +36,18 @@ class _Entry:
 
 def fit_knowing(
     fit: FormFit,
-    samples: Samples,
     readings: Readings | None,
     polynomial: Callable[[], Judged] | None,
     may_grow: bool,
     limits: Limits,
     progress: Progress,
-) -> Outcome:
+) -> Judged:
     """Return the best bounded model of a fitted form, or else a clearly better `polynomial` one."""
     first_fit = fit.first_fit
     if first_fit.explained:
         explanation = Field.of(fit.sparse.field.model().equations().in_frame(first_fit.data.frame))
         first_fit = replace(first_fit, explanation=explanation)
-    held = samples.visited if readings is None else completed(readings, first_fit)
+    held = first_fit.samples.visited if readings is None else completed(readings, first_fit)
     judge = Judge.of(first_fit)
     contest = _Contest(judge, FormBounder(held, first_fit.data.frame, limits, may_grow), fit)
     baseline = judge.of_linear_model()
@@ -66,13 +65,16 @@ def fit_knowing(
                 if best is None or _beats(rival, best, fit):
                     unused = dict.fromkeys(fit.sparse.field.form.constants, np.nan)
                     report = replace(rival.outcome.report, constant_errors=unused)
-                    return replace(rival.outcome, report=report, constants=unused)
+                    return rival._replace(
+                        outcome=replace(rival.outcome, report=report, constants=unused)
+                    )
     if best is None:
         raise CertificationError(
             f"No model could be proved bounded: {contest.failures[0].failure}."
         )
     progress.begin("checking the proof")
-    return _outcome(contest, best, reason, baseline, readings is not None)
+    outcome = _outcome(contest, best, reason, baseline, readings is not None)
+    return Judged(outcome, judge, best.verdict)
 
 
 class _Contest:
@@ -100,19 +102,23 @@ class _Contest:
         if estimate not in self.verdicts:
             model = estimate.field.model()
             self.verdicts[estimate] = self.judge.verdict(
-                _entrant(self.judge, self.fit, estimate, model)
+                entrant_of(self.judge, self.fit, estimate, model)
             )
         return self.verdicts[estimate]
 
     def _bounded(self, estimate: FormEstimate) -> _Entry | None:
         try:
-            bounded = self.bounder.bound(estimate.field.tidied().model())
+            model = estimate.field.tidied().model()
+            if estimate.is_dense and estimate.field.form.known:
+                bounded = self.bounder.as_confined(model, estimate.unconfined())
+                return _Entry(estimate, bounded, self._verdict(estimate))
+            bounded = self.bounder.bound(model)
         except CertificationError as error:
             degrees = estimate.field.model().degree, self.bounder.limits.lyapunov_degree
             self.failures.append(Candidate(estimate.name, *degrees, failure=str(error)))
             return None
         if bounded.change:
-            entrant = _entrant(self.judge, self.fit, estimate, bounded.model, bounded.change)
+            entrant = entrant_of(self.judge, self.fit, estimate, bounded.model, bounded.change)
             self.verdicts[estimate] = self.judge.verdict(entrant)
         return _Entry(estimate, bounded, self._verdict(estimate))
 
@@ -124,7 +130,7 @@ class _Contest:
         return replace(candidate, attractor_distance=verdict.distance, forecast_error=float(miss))
 
 
-def _entrant(
+def entrant_of(
     judge: Judge, fit: FormFit, estimate: FormEstimate, model: Model, change: float = 0.0
 ) -> Entrant:
     """Return an estimate's model, or one that bounding has made of it, to be judged."""
@@ -138,15 +144,24 @@ def _entrant(
     own, *others = (Field.of(each.equations().in_frame(frame)) for each in (model, *held_out))
     error, residual = np.hypot([estimate.error, estimate.validation_error], change).tolist()
     explains = fit.first_fit.explained and estimate is fit.sparse
-    return Entrant(own, others, estimate.field.model().degree, error, residual, explains)
+    return Entrant(
+        own, others, estimate.unconfined().degree, error, residual, explains, estimate.is_dense
+    )
 
 
 def _beats(rival: Judged, own: _Entry, fit: FormFit) -> bool:
     """Whether a polynomial model is clearly better, in the eyes of its own judge."""
     judge, bounded = rival.judge, own.bounded
-    verdict = judge.verdict(_entrant(judge, fit, own.estimate, bounded.model, bounded.change))
+    verdict = judge.verdict(entrant_of(judge, fit, own.estimate, bounded.model, bounded.change))
     theirs, ours = judge.scores([rival.verdict, verdict])
     return bool(ours > (TIE if bounded.model.has_functions else 1 / TIE) * theirs)
+
+
+def _noise(first_fit: FirstFit) -> Floats:
+    """Return each state's, which is NaN for a hidden one."""
+    assert first_fit.readings is not None
+    noise = first_fit.reading_noise.typical
+    return np.where(np.arange(len(noise)) < first_fit.readings.n_measured, noise, np.nan)
 
 
 def _outcome(
@@ -161,7 +176,7 @@ def _outcome(
         candidates[best],
         reason,
         estimate.error,
-        noise=first_fit.reading_noise.typical if has_readings else None,
+        noise=_noise(first_fit) if has_readings else None,
         forcing=np.sqrt(first_fit.process_noise) if first_fit.is_shaken else None,
         held_inputs=first_fit.track is not None and first_fit.track.held,
         confinement=best.bounded.change,

@@ -30,7 +30,7 @@ class FitReport:
         The `error` of a regression with no demand for boundedness.
     noise : ndarray of shape (n_states,) or None
         The standard deviation of the noise that was found in each state, in the user's units.
-        None if derivatives were supplied, and with ``strategy="paper"``.
+        NaN for a hidden state. None if derivatives were supplied, and with ``strategy="paper"``.
     standard_errors : ndarray shaped like ``coef_``, or None
         Of the coefficients, given the choice of terms. Absent and confining terms have zero.
     constant_errors : dict
@@ -38,7 +38,8 @@ class FitReport:
         the model does not use, and infinite for one that the data do not determine.
     times, readings, states, inputs : lists with one array for each trajectory, or None
         The data, and the denoised states at the same times. A row with no reading is left out
-        of the fit, and its state is NaN.
+        of the fit, and its state is NaN. Hidden states have their estimated paths among the
+        states, and NaN among the readings.
     confinement : float
         How much the confining terms, or `make_bounded`, changed the field on the data, in RMS and
         relative to the field.
@@ -139,9 +140,8 @@ class FitReport:
             lines = []  # the releases before this record existed kept no such figures
         for title, sizes in (("Noise", self.noise), ("Random forcing", self.forcing)):
             if sizes is not None:
-                lines.append(
-                    f"{title} found in each state: {', '.join(f'{a:.2g}' for a in sizes)}."
-                )
+                listed = ", ".join(f"{a:.2g}" for a in sizes if a == a)
+                lines.append(f"{title} found in each state: {listed}.")
         if errors := {a: b for a, b in self.constant_errors.items() if b == b}:
             listed = ", ".join(f"{shown(name)} {error:.2g}" for name, error in errors.items())
             lines.append(f"Standard errors of the constants: {listed}.")

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class Schema:
 
     `time_column` held the times, if a column did. `time_unit` is SECONDS, ROWS, or None for numbers
     of the user's own. `step` is the typical time step, and `is_step_given` if that was the whole t.
+    The last of the states are `hidden`, if that is not zero.
     """
 
     states: tuple[str, ...]
@@ -31,6 +32,38 @@ class Schema:
     time_unit: str | None = None
     step: float | None = None
     is_step_given: bool = False
+    hidden: int = 0
+
+    def with_hidden(self, names: Sequence[str]) -> "Schema":
+        n, states = len(self.states), (*self.states, *names)
+        columns = (*self.columns[:n], *names, *self.columns[n:])
+        return replace(self, states=states, columns=columns, hidden=len(names))
+
+    @property
+    def measured(self) -> "Schema":
+        """The schema without the hidden states."""
+        n, kept = len(self.states), len(self.states) - self.hidden
+        columns = self.columns[:kept] + self.columns[n:]
+        return replace(self, states=self.states[:kept], columns=columns, hidden=0)
+
+    def lacks_hidden(self, x: Any) -> bool:
+        """Whether a state, or a table of them, has only what was measured."""
+        if not self.hidden:
+            return False
+        if is_labelled(x):
+            table = Table.of(labels_of_row(x) or x, "states")
+            if table.names:
+                return not table.has(self.states[-self.hidden :])
+        shape, n = np.shape(x), len(self.states) - self.hidden
+        return shape[-1:] in ((), (n,)) or (n == len(shape) == 1 and shape[0] != len(self.states))
+
+    def require_hidden(self, x: Any) -> None:
+        if self.lacks_hidden(x):
+            raise ValueError(
+                f"The model needs all of its states, {list(self.states)}, and got no values of the "
+                f"hidden {list(self.states[-self.hidden :])}. Call forecast, which finds them from "
+                "the readings, or take them from report_.states, which has the training records'."
+            )
 
     @property
     def state_names(self) -> list[tuple[str, ...]]:
@@ -53,6 +86,7 @@ class Schema:
 
     def points(self, x: Any) -> Floats:
         """Return one state, or any array of them, with the states in the model's order."""
+        self.require_hidden(x)
         return _ordered(x, self.state_names, "states")
 
     def input_values(self, u: Any) -> Floats:

@@ -56,7 +56,7 @@ class Trajectories:
             if np.isnan(column).all():
                 raise ValueError(
                     f"The state {name} has no readings: it is NaN throughout. Drop its column, "
-                    "since SILAS does not infer states that were never measured."
+                    "and pass hidden=1 to BoundedSINDy if the state is to be inferred."
                 )
         counts = np.sum(~np.isnan(readings.connected.x), axis=0)
         if counts.min() < _FEWEST_READINGS:
@@ -108,6 +108,7 @@ def read_later(
     schema: Schema, x: Any, t: Any = None, u: Any = None, x_dot: Any = None, timed: bool = True
 ) -> Trajectories:
     """Read data for a fitted model. The times are read only if they are `timed`."""
+    schema.require_hidden(as_trajectories(x)[0])
     tables = [Table.of(each, "states") for each in as_trajectories(x)]
     if u is None:
         u = next((names for names in schema.input_names if tables[0].has(names)), None)

@@ -50,7 +50,8 @@ def test_the_filter_is_kalmans_for_a_linear_model(seed):
         x, p = step @ x, step @ p @ step.T + step @ blocks[:2, 2:]
         gain = p @ seen.T @ np.linalg.inv(seen @ (p + np.diag(noise**2)) @ seen.T)
         x, p = x + gain @ seen @ (np.nan_to_num(y) - x), p - gain @ seen @ p
-    found = linear_forecaster(matrix, noise, q, np.zeros((0, 2, 3))).present(t, readings, GO)
+    model = linear_forecaster(matrix, noise, q, np.zeros((0, 2, 3)))
+    found = model.present(t, readings, readings[:, :0], GO)
     np.testing.assert_allclose(found.x, x, atol=1e-5)
     np.testing.assert_allclose(found.covariance, p, atol=1e-5)
 

@@ -26,7 +26,7 @@ def constants_of(estimate: FormEstimate) -> tuple[dict[str, float], dict[str, fl
     values, errors = np.full((2, len(field.theta)), np.nan)
     values[field.free] = np.array(list(field.constants.values()))[field.free]
     errors[field.free] = np.linalg.norm(estimate.covariance_root[size:], axis=1)
-    if len(field.free):
+    if len(field.free) and estimate.search:
         tangents = estimate.search.triangle(field.tangents)[:, :-1]
         tangents = tangents / (np.linalg.norm(tangents, axis=0) + 1e-300)
         for k, j in enumerate(field.free, size):
@@ -74,7 +74,7 @@ def shifted_terms(estimate: FormEstimate) -> tuple[tuple[Tree, ...], Floats]:
 def contradicted(estimate: FormEstimate, rates: Rates) -> list[int]:
     """Return the equations that the data change clearly and visibly, once every term is free."""
     form = estimate.field.form
-    if not form.is_knowing:
+    if not (form.is_knowing and estimate.search):
         return []
     search = replace(estimate.search, form=form.relaxed())
     own, cost = search.refined(replace(estimate.field, form=search.form))

@@ -18,6 +18,8 @@ from ..subsets import Terms
 from ..trajectory.changes import Changes
 from ..trajectory.collocation import SparseField
 
+_FIXED = 1e8
+
 
 @dataclass(frozen=True, eq=False)
 class FormField:
@@ -98,12 +100,25 @@ class FormField:
     def weights(self) -> Floats:
         return np.append(self.amounts, self.theta[self.free])
 
-    @property
+    def unit_term(self, state: int) -> int | None:
+        """Return which of the terms is the first to bring a state into an earlier equation."""
+        form = self.form
+        equations, columns = np.divmod(form.offers.indices[list(self.terms)], len(form.columns))
+        powers = form.columns.exponents[columns, state : self.n]
+        found = (equations < state) & (powers[:, 0] == 1) & ~powers[:, 1:].any(axis=1)
+        return next(iter(np.flatnonzero(found & (self.amounts != 0)).tolist()), None)
+
+    @cached_property
     def damping(self) -> Floats:
-        """A function may lose its shape if its constant changes by more than its own size."""
-        form, theta = self.form, self.theta
-        sizes = np.where(form.signs, 1, np.abs(theta) + 1e-300)
-        return np.append(0 * self.amounts, (form.holders.any(axis=0) / sizes)[self.free])
+        """A function may lose its shape if its constant changes by more than its own size.
+
+        The term that gives a hidden state its unit does not change at all.
+        """
+        form, fixed = self.form, np.zeros(len(self.terms))
+        for k in (k for k in map(self.unit_term, form.unitless) if k is not None):
+            fixed[k] = _FIXED / abs(self.amounts[k])
+        sizes = np.where(form.signs, 1, np.abs(self.theta) + 1e-300)
+        return np.append(fixed, (form.holders.any(axis=0) / sizes)[self.free])
 
     def with_weights(self, weights: Floats) -> "FormField":
         theta, size = self.theta.copy(), len(self.terms)

@@ -14,6 +14,7 @@ from ..._data.samples import Library, Samples
 from ..._data.series import behind_increments
 from ..._data.smoothing import smooth
 from ..._functions.form import Form
+from ..._functions.model import Model
 from ..._polynomials.indices import Floats, monomials
 from ..estimate import EXACT, FEW_TERMS
 from ..estimators import (
@@ -48,7 +49,8 @@ class FormEstimate:
     """A field, and the same without each stretch of the data in turn.
 
     The products of the columns of `covariance_root` sum to the covariance of the field's weights.
-    The errors are relative residuals. `search` is on the problem that the field solves.
+    The errors are relative residuals. `search` is on the problem that the field solves. A dense
+    model has none, and its form's known part is its confinement.
     """
 
     name: str
@@ -57,7 +59,17 @@ class FormEstimate:
     covariance_root: Floats
     error: float
     validation_error: float
-    search: FormSearch
+    search: FormSearch | None
+
+    @property
+    def is_dense(self) -> bool:
+        return self.search is None
+
+    def unconfined(self) -> Model:
+        field = self.field
+        return (
+            replace(field, form=replace(field.form, known={})) if self.is_dense else field
+        ).model()
 
     @property
     def n_terms(self) -> int:
@@ -128,7 +140,9 @@ def _full(field: FormField, rates: Rates) -> Iterator[FormEstimate]:
     form, size = field.form, field.form.offers.shape[0]
     if form.is_knowing and len(field.terms) < size < rates.rates.size / 4:
         full = _of_rates("all terms", replace(field, terms=tuple(range(size))), rates)
-        yield from [full] * (full.search.value(full.field, 1.0) < np.inf)
+        yield from [full] * (
+            FormSearch(form, rates.triangle, rates.score).value(full.field, 1) < np.inf
+        )
 
 
 def _of_rates(name: str, field: FormField, rates: Rates) -> FormEstimate:

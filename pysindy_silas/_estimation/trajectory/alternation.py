@@ -29,10 +29,14 @@ class Choice(Protocol[Model]):
     def improved(self, fit: JointFit[Model], terms: Terms) -> tuple[JointFit[Model], Terms]: ...
 
 
+def is_disturbed(fit: JointFit[Model], rate: float) -> bool:
+    """Whether process noise moves some state visibly, within the data's time scale."""
+    return bool(np.any(fit.errors.process_noise / rate > _VISIBLE_FORCING**2))
+
+
 def is_shaken(fit: JointFit[Model], rate: float) -> bool:
-    """Whether white process noise moves some state visibly, within the data's time scale."""
-    visible = np.any(fit.errors.process_noise / rate > _VISIBLE_FORCING**2)
-    return bool(visible and fit.memory < _WHITE)
+    """Whether it does, and is white."""
+    return is_disturbed(fit, rate) and fit.memory < _WHITE
 
 
 @dataclass(frozen=True, eq=False)

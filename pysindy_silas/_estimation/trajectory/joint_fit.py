@@ -147,9 +147,8 @@ class JointFit(Generic[Model]):
     def memory(self) -> float:
         """How many consecutive readings are worth one independent one."""
         seen = self.mesh.seen[self.mesh.left + 1]
-        return float(
-            np.mean([memory(e[k]) for e, k in zip(self.innovations.T, seen.T, strict=True)])
-        )
+        series = [e[k] for e, k in zip(self.innovations.T, seen.T, strict=True) if k.any()]
+        return float(np.mean(list(map(memory, series))))
 
     @cached_property
     def design(self) -> Floats:
@@ -176,7 +175,7 @@ class JointFit(Generic[Model]):
     @cached_property
     def covariance_root(self) -> Floats:
         """Times its transpose, this is the covariance of the weights."""
-        inverse = pseudo_inverse(self._factored[1])
+        inverse = self._damped_inverse(self._factored[1])
         spare = max(self.n_readings - len(inverse), 1)
         return inverse * np.sqrt(self.memory * self.cost / spare)
 
@@ -251,8 +250,12 @@ class JointFit(Generic[Model]):
         fit = self
         for _ in range(most_steps if self.cost < np.inf else 0):
             basis, triangle = fit._factored
-            shift = fit._shift(triangle, fit.field.tangents)
-            change = -fit._damped_inverse(triangle) @ (fit.innovations.ravel() @ basis + shift)
+            if not np.isfinite(np.sum(triangle**2)):
+                break
+            inverse, target = fit._damped_inverse(triangle), fit.innovations.ravel() @ basis
+            if fit.determinant:
+                target += fit.determinant.by_changes(fit.field.tangents) @ inverse / 2
+            change = -inverse @ target
             whitened = np.tensordot(change, fit.design, 1)
             for share in 0.5 ** np.arange(_HALVINGS):
                 field = fit.field.with_weights(fit.field.weights + share * change)

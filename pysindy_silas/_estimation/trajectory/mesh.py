@@ -11,6 +11,7 @@ from ..._polynomials.indices import Floats, Ints, Mask
 
 _NODES_PER_SPACING = 4  # so that pooling hides nothing that the first spline could see
 _REACH = 1.5  # of the readings' range, by which a peak may pass them unseen
+_UNREAD = 1000.0  # the reach of a state that has no readings
 _FEWEST_POOLED = 600  # nodes; up to here a fit is quick anyway
 
 
@@ -52,9 +53,17 @@ class Mesh:
 
     @cached_property
     def _reach(self) -> tuple[Floats, Floats]:
-        lowest, highest = np.nanmin(self.nodes.x, axis=0), np.nanmax(self.nodes.x, axis=0)
+        lowest, highest = np.fmin.reduce(self.nodes.x), np.fmax.reduce(self.nodes.x)
         margin = _REACH * np.maximum(highest - lowest, 2)  # states are scaled to a width near two
-        return lowest - margin, highest + margin
+        return np.nan_to_num(lowest - margin, nan=-_UNREAD), np.nan_to_num(
+            highest + margin, nan=_UNREAD
+        )
+
+    def hiding(self, first: int) -> "Mesh":
+        """Return the mesh with no readings of the states from one on."""
+        hidden = np.arange(self.nodes.n) >= first
+        nodes = replace(self.nodes, x=np.where(hidden, np.nan, self.nodes.x))
+        return Mesh(nodes, self.counts * ~hidden, self.source)
 
     def within_reach(self, states: Floats) -> bool:
         """Whether states stay near enough to the readings for a fit to be trusted."""

@@ -39,7 +39,7 @@ def filter_readings(
 ) -> int:
     """Take in readings, of which some may be NaN. Return how many rows the run got through.
 
-    If `history` has rows, each gets the state in its first column, and then the sensitivity.
+    If `history` has rows, each gets the state, and in any further columns the sensitivity.
     """
     for row in range(len(times)):
         if row and not _predict(run, state, times[row - 1], times[row]):
@@ -49,7 +49,7 @@ def filter_readings(
                 _correct(run.x, state, j, readings[row, j], variances[row, j])
         for j in range(len(run.x) if len(history) else 0):
             history[row, j, 0] = run.x[j]
-            for k in range(len(state.directions)):
+            for k in range(history.shape[2] - 1):
                 history[row, j, 1 + k] = state.sensitivity[j, k]
     return len(times)
 

@@ -1,0 +1,1 @@
+"""Models with states that no column measures."""

@@ -1,0 +1,139 @@
+"""The freedom to shift, scale and mix hidden states, used to make the equations short."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ..._polynomials.indices import Floats
+from ..forms.field import FormField
+from ..trajectory.joint_fit import JointFit
+
+_SMALL = 0.03  # a term's share of its equation, below which it may be only an error of the fit
+_FARTHEST = 8.0  # half-widths of one state that may be added to another
+_MOST_MOVES, _TRIED, _MOST_POINTS = 8, 2, 300
+_WORTHWHILE = 0.3  # of a term
+
+
+@dataclass(frozen=True, eq=False)
+class Recoordination:
+    """A fit's field in other coordinates. A map takes the vector (z, 1) to the new one."""
+
+    fit: JointFit[FormField]
+
+    @cached_property
+    def _probes(self) -> tuple[Floats, Floats]:
+        """Scattered points, and the matrix that takes values there to coefficients."""
+        field = self.fit.field
+        size = 3 * len(field.form.columns), len(field.scales)
+        points = np.random.default_rng(0).uniform(-2, 2, size)
+        values = self._values(points)
+        sizes = np.linalg.norm(values, axis=0) + 1e-300
+        return points, np.linalg.pinv(values / sizes) / sizes[:, None]
+
+    def _values(self, points: Floats) -> Floats:
+        field = self.fit.field
+        return field.form.columns.values(points * field.scales, field.constants)
+
+    def coefficients(self, affine: Floats) -> Floats:
+        """Return those of the scaled states' rates, less the known ones."""
+        (points, inverse), field, n = self._probes, self.fit.field, self.fit.field.n
+        before = _mapped(np.linalg.inv(affine), points[:, :n])
+        rates = field.value(before, points[:, n:]) @ affine[:n, :n].T
+        known = replace(field, amounts=0 * field.amounts).coefficients / field.scales[:n, None]
+        return np.asarray((inverse @ rates).T - known)
+
+    def shares(self, affine: Floats) -> Floats:
+        """Return what turns each coefficient into its term's share of the equation."""
+        fit, rows = self.fit, slice(None, None, len(self.fit.states) // _MOST_POINTS + 1)
+        values = self._values(
+            np.hstack([_mapped(affine, fit.states[rows]), fit.mesh.nodes.u[rows]])
+        )
+        rates = np.linalg.norm(self._rates[rows] @ affine[:-1, :-1].T, axis=0) + 1e-300
+        return np.outer(1 / rates, np.linalg.norm(values, axis=0))
+
+    @cached_property
+    def _rates(self) -> Floats:
+        return self.fit.rates
+
+    def length(self, affine: Floats) -> float:
+        return float(_length(self.coefficients(affine) * self.shares(affine)))
+
+    def shortest(self, free: Sequence[int]) -> Floats:
+        """Return the map, of the `free` states alone, that leaves the fewest terms of any size."""
+        best = np.eye(self.fit.field.n + 1)
+        for _ in range(_MOST_MOVES):
+            others = [new for j in free for new in self._moves(best, j)]
+            shorter = min(others, key=self.length, default=best)
+            if self.length(shorter) > self.length(best) - _WORTHWHILE:
+                break
+            best = shorter
+        return best
+
+    def _moves(self, affine: Floats, j: int) -> Iterator[Floats]:
+        """Yield maps that add to state j so much of another, or of 1, that some term vanishes."""
+        shares, degree = self.shares(affine), int(self.fit.field.form.degrees.max(initial=1)) + 1
+        unit, amounts = np.eye(len(affine)), np.linspace(-1, 1, degree + 1)
+        present = np.abs(self.coefficients(affine) * shares).ravel() > _SMALL
+        for source in np.delete(unit, j, axis=0):
+            move = np.outer(unit[j], source) @ affine
+            values = [(self.coefficients(affine + c * move) * shares).ravel() for c in amounts]
+            curves = polynomial.polyfit(amounts, values, degree)
+            roots = [polynomial.polyroots(polynomial.polytrim(a, 1e-9)) for a in curves.T[present]]
+            tried = np.concatenate([[], *roots]).real
+            tried = np.unique(tried[np.abs(tried) < _FARTHEST].round(6))
+            lengths = list(map(_length, polynomial.polyval(tried, curves).T))
+            yield from (affine + c * move for c in tried[np.argsort(lengths)[:_TRIED]])
+
+    def applied(self, affine: Floats, smallest: float = _SMALL) -> JointFit[FormField]:
+        """Return the fit in the new coordinates, without the terms that have become small."""
+        fit, field, n = self.fit, self.fit.field, self.fit.field.n
+        coefficients, places = self.coefficients(affine), field.form.offers.indices
+        kept = np.flatnonzero(np.abs(coefficients * self.shares(affine)).ravel()[places] > smallest)
+        amounts = (coefficients * field.scales[:n, None]).ravel()[places[kept]]
+        errors = replace(
+            fit.errors,
+            process_noise=affine[:n, :n] ** 2 @ fit.errors.process_noise,
+            truncation=fit.errors.truncation @ np.abs(affine[:n, :n]).T,
+            correlation=None,
+        )
+        field = replace(field, terms=tuple(kept.tolist()), amounts=amounts)
+        return JointFit(fit.mesh, field, _mapped(affine, fit.states), errors)
+
+    def of_unit_width(self, affine: Floats, free: Sequence[int]) -> Floats:
+        halves = np.ones(len(affine))
+        halves[list(free)] = np.ptp(_mapped(affine, self.fit.states)[:, free], axis=0) / 2
+        return affine / np.where(halves, halves, 1)[:, None]
+
+
+def in_standard_units(fit: JointFit[FormField]) -> JointFit[FormField]:
+    """Return the fit in which the term that gives each hidden state its unit has the weight 1.
+
+    Where states cannot be negative, that weight is -1 if it has to be.
+    """
+    for j in fit.field.form.unitless:
+        field, exponents = fit.field, fit.field.form.columns.exponents
+        weight = 1.0 if (k := field.unit_term(j)) is None else field.amounts[k]
+        factor = abs(weight) if field.form.lowest[j] == 0 else weight
+        factors = np.where(np.arange(len(field.scales)) == j, factor, 1)
+        units = factors[: field.n, None] / factor ** exponents[:, j]
+        amounts = field.amounts * units.ravel()[field.form.offers.indices[list(field.terms)]]
+        field = replace(field, amounts=amounts, scales=field.scales * np.abs(factors))
+        signs = np.sign(factors[: field.n])
+        errors = fit.errors
+        if errors.correlation is not None:
+            errors = replace(errors, correlation=errors.correlation * np.outer(signs, signs))
+        own = JointFit(fit.mesh, field, fit.states * signs, errors)
+        fit = own.with_determinant() if fit.determinant else own
+    return fit
+
+
+def _mapped(affine: Floats, states: Floats) -> Floats:
+    return states @ affine[:-1, :-1].T + affine[:-1, -1]
+
+
+def _length(shares: Floats) -> Floats:
+    """Return the number of terms, among which a small one counts in part."""
+    return np.sum(np.minimum(np.abs(shares) / _SMALL, 1))

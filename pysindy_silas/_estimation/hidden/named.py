@@ -1,0 +1,67 @@
+"""The scale and offset of a hidden state that the user's own equations hold.
+
+A guess has the right shape at best. So it is stretched and shifted until those equations fit it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice, permutations
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..._functions.form import Form
+from ..._polynomials.indices import Floats
+from ..forms.field import FormField
+from ..forms.rates import Rates
+from ..forms.search import FormSearch
+from .guesses import Paths
+
+_ROWS, _DRAWS, _MOST_ORDERS, _MOST_TRIALS = 100, 40, 6, 50
+_EXACT_ENOUGH = 0.02  # the relative residual below which a guess's own error decides
+_PULL = 1e-3  # towards a scale of one and no offset, where the equations leave those open
+
+
+@np.errstate(all="ignore")
+def placed(
+    paths: Paths, form: Form, scales: Floats, named: Sequence[int]
+) -> tuple[float, Paths, Floats]:
+    """Return a cost, the paths and the scales, in the best order and place for the named states."""
+    n, k, rng = paths.track.n - len(paths.kinds), len(named), np.random.default_rng(0)
+    terms = tuple(np.flatnonzero(form.function_powers <= 1).tolist())
+    blank = FormField(form, scales, 1.0 - np.abs(form.signs), terms, np.zeros(len(terms)))
+    columns, lowest = list(named), form.lowest[list(named)]
+
+    def moved(order: Sequence[int], signs: Floats, place: Floats) -> tuple[Paths, Floats]:
+        x, slopes = (a[:, [*range(n), *order]] for a in (paths.track.x, paths.slopes))
+        own = scales.copy()
+        own[columns], slopes[:, columns] = np.exp(place[:k]), signs * slopes[:, columns]
+        x[:, columns] *= signs
+        x[:, columns] += np.maximum(np.sinh(place[k:]), lowest - x[:, columns].min(axis=0))
+        return replace(paths, track=replace(paths.track, x=x), slopes=slopes), own
+
+    def cost(place: Floats, order: Sequence[int], signs: Floats) -> float:
+        own, units = moved(order, signs, place)
+        ones = np.ones(len(own.slopes))
+        rates = Rates(own.track.variables, own.slopes, ones, np.ones(own.track.n)).thinned(_ROWS)
+        rates = replace(rates, levels=rates.sizes, memory=1.0)
+        field = FormSearch(form, rates.triangle, rates.score).refined(replace(blank, scales=units))[
+            0
+        ]
+        misses = np.mean((rates.misses(field) / rates.sizes) ** 2, axis=0)
+        total = np.sum(np.log(misses + _EXACT_ENOUGH**2)) + _PULL * place @ place
+        return float(np.nan_to_num(total, nan=np.inf))
+
+    # A guess may be a measured state's rate, or something as large as that state, or near one.
+    sizes = np.log([*(scales[:n] * paths.slopes[:, :n].std(axis=0) * 2 + 1e-300), *scales[:n], 1])
+    orders, draws = list(islice(permutations(range(n, paths.track.n)), _MOST_ORDERS)), []
+    for _ in range(_DRAWS * k):
+        logs = rng.choice(sizes, k) + rng.normal(size=k) * rng.choice([0.3, 2], k)
+        offsets = rng.normal(size=k) * rng.choice([0, 2], k)
+        signs = rng.choice([-1.0, 1.0], k)
+        draws.append((np.append(logs, offsets), orders[rng.integers(len(orders))], signs))
+    place, order, signs = min(draws, key=lambda draw: cost(*draw))
+    simplex = place + np.vstack([0 * place, np.eye(2 * k) / 2])
+    options = {"maxfev": _MOST_TRIALS * k, "initial_simplex": simplex}
+    best = minimize(cost, place, (order, signs), "Nelder-Mead", options=options)
+    return float(best.fun), *moved(order, signs, best.x)
