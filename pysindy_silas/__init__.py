@@ -1,4 +1,4 @@
-"""Polynomial ODEs from data, with an exact proof that their solutions stay bounded."""
+"""ODEs of polynomials, sines and saturations from data, proved exactly to stay bounded."""
 
 from importlib import import_module as _import_module
 from importlib.metadata import version as _version

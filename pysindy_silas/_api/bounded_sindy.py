@@ -11,39 +11,28 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from .._bounding.confining_terms import with_confining_powers
 from .._data.readings import Readings
-from .._data.samples import Library, Samples
-from .._estimation.estimators import plain_samples
 from .._functions.columns import Columns
-from .._functions.form import Form
-from .._functions.knowledge import Knowledge
-from .._polynomials.indices import Floats, Mask, count, monomials, position
+from .._polynomials.indices import Floats, Mask, position
 from .._pysindy.arrays import Layout
 from .._pysindy.library import (
     MonomialLibrary,
-    has_linear_terms,
-    is_weak,
-    library_columns,
-    require_linear_terms,
 )
 from .._pysindy.models import schema_of
-from .._strategies.preparation import require_feasible, require_few_states
 from .._strategies.report import Outcome
 from .._tables.matrices import usable_rows
 from .._tables.schema import ROWS, SECONDS, Schema
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import Trajectories, read_first, read_later
-from .fit_plan import FitPlan, plan_fit
+from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
-from .forms import form_of
-from .hidden import hidden_names, hidden_states
+from .model_terms import ModelTerms, observations
 from .optimizer import SILASOptimizer
-from .parameters import forget_fit, whole
+from .parameters import forget_fit
 from .results import keep_outcome
 from .simulation import simulate
 
-_MOST_COLUMNS = 10_000
+_TERMS = ("degree", "feature_library", "functions", "known", "hidden")
 _FITTED = ("certificate_", "absorbing_set_", "report_")
 
 
@@ -156,10 +145,7 @@ class BoundedSINDy(ps.SINDy):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters as they were set."""
-        params = {
-            name: vars(self)[name]
-            for name in ("degree", "feature_library", "functions", "known", "hidden")
-        }
+        params = {name: vars(self)[name] for name in _TERMS}
         params["optimizer"] = self._next_optimizer()
         for name, value in list(params.items()) if deep else ():
             if hasattr(value, "get_params"):
@@ -209,63 +195,10 @@ class BoundedSINDy(ps.SINDy):
         self.optimizer = self._next_optimizer()
         forget_fit(self)
         optimizer = self._blank_optimizer()
-        params = optimizer.get_params(deep=False)
-        plan = plan_fit(params)
+        plan = plan_fit(settings := optimizer.get_params(deep=False))
         data = read_first(x, t, u, x_dot, feature_names).screened(is_for_fit=True)
-        schema, plan = data.schema, plan.covering(np.vstack(data.inputs), data.schema)
-        options = [schema.with_hidden(a) for a in hidden_names(self.hidden, self.known, schema)]
-        columns, form, library = Columns(np.zeros((0, 0), np.int64)), None, None
-        if not options[0].hidden:
-            columns, form, library = self._measured_terms(schema, plan, params)
-        if not options[-1].hidden:
-            samples, readings = _observations(data)
-            if form:
-                outcome = plan.run_form(samples, readings, form, library, may_grow=True)
-            else:
-                assert library is not None
-                outcome = plan.run(samples, readings, library)
-            return self._adopt(optimizer, outcome, columns, schema, readings)
-
-        if data.rates is not None or params["constraint_lhs"] is not None:
-            raise ValueError(
-                "Hidden states are found from the readings alone, and change the library's layout. "
-                "Pass neither x_dot nor constraint_lhs: known= takes what is known."
-            )
-        readings, degree = data.readings(), whole("degree", self.degree)
-        hidden = hidden_states(
-            [each for each in options if each.hidden],
-            self._knowledge,
-            self._equation_terms,
-            plan.limits.domain,
-            int(np.sum(~np.isnan(readings.connected.x))),
-            degree if self.feature_library is None else 0,
-        )
-        outcome, k = plan.run_hidden(readings, hidden, form or library)
-        schema = next(each for each in options if each.hidden == k)
-        return self._adopt(optimizer, outcome, columns, schema, readings.with_hidden(k))
-
-    def _knowledge(self, schema: Schema) -> Knowledge:
-        names = schema.states + schema.inputs
-        return Knowledge.read(self.functions, self.known, names, len(schema.states))
-
-    def _measured_terms(
-        self, schema: Schema, plan: FitPlan, params: dict[str, Any]
-    ) -> tuple[Columns, Form | None, Library | None]:
-        """Return the columns, their form if they need one, and the monomials if they would do."""
-        knowledge, columns, n = (
-            self._knowledge(schema),
-            self._equation_terms(schema),
-            len(schema.states),
-        )
-        form = form_of(columns, schema, plan.limits.domain, params, knowledge)
-        library = Library(Layout.of_monomials(columns).exponents, n_inputs=len(schema.inputs))
-        if form and not has_linear_terms(library.exponents, n):
-            return columns, form, None
-        require_linear_terms(library.exponents, n)
-        if plan.strategy == "auto":
-            require_feasible(library, plan.limits)
-            library = with_confining_powers(library)
-        return columns, form, library
+        terms = ModelTerms(**{name: vars(self)[name] for name in _TERMS}, settings=settings)
+        return self._adopt(optimizer, *terms.fit(plan, data))
 
     def _blank_optimizer(self) -> SILASOptimizer:
         optimizer = SILASOptimizer() if self.optimizer is None else self.optimizer
@@ -276,27 +209,6 @@ class BoundedSINDy(ps.SINDy):
             )
         forget_fit(optimizer)
         return optimizer
-
-    def _equation_terms(self, schema: Schema) -> Columns:
-        n = len(schema.states + schema.inputs)
-        if (library := self.feature_library) is None:
-            require_few_states(n, min(whole("degree", self.degree), 2))
-            # Among many states, no strategy reaches the higher degrees, whose columns are legion.
-            degrees = range(1, whole("degree", self.degree) + 1)
-            top = max(d for d in degrees if d <= 2 or count(n, d) <= _MOST_COLUMNS)
-            return Columns(monomials(n, top))
-        if is_weak(library):
-            raise ValueError(
-                "BoundedSINDy fits the readings themselves, and needs no weak form. Pass the "
-                "WeakPDELibrary's polynomial library alone."
-            )
-        columns = library_columns(library, n)
-        if columns.n_variables != n:
-            raise ValueError(
-                f"feature_library was fitted to {columns.n_variables} variables, and the data have "
-                f"{n}. Pass a new library."
-            )
-        return columns
 
     def _adopt(
         self,
@@ -342,7 +254,7 @@ class BoundedSINDy(ps.SINDy):
         """
         check_is_fitted(self)
         data = read_later(schema_of(self), x, t, u, x_dot, timed=x_dot is None).screened()
-        samples, readings = _observations(data)
+        samples, readings = observations(data)
         n, kept = len(data.schema.states), samples.weights > 0
         if (weights := options.get("sample_weight")) is not None:
             weights = np.concatenate([np.ravel(each) for each in as_trajectories(weights)])
@@ -426,17 +338,6 @@ class BoundedSINDy(ps.SINDy):
             t = schema.times(t)
             u = interpolator(t, schema.input_values(u), **(interpolator_kws or {}))
         return simulate(self, x0, t, u, **tolerances | limits)
-
-
-def _observations(data: Trajectories) -> tuple[Samples, Readings | None]:
-    """Return states with derivatives, and the readings if the derivatives are only estimates."""
-    if data.rates is None:
-        readings = data.readings()
-        return plain_samples(readings.connected), readings
-    states, rates, inputs = map(np.vstack, (data.states, data.rates, data.inputs))
-    weights, usable = usable_rows(states, rates, None)
-    points, rates = np.hstack([states, inputs]), np.hstack([rates, 0 * inputs])
-    return Samples(points[usable], rates[usable], weights[usable], step=data.schema.step), None
 
 
 def _complete_rows(data: Trajectories) -> Mask:

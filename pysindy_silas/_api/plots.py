@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes, stacked_axes
+from .._pysindy.models import schema_of
 from .._strategies.report import FitReport
 from .._tables.times import as_numbers, instants
 from .._text import distinct, shown
@@ -62,7 +63,7 @@ def plot_lyapunov(
 
 
 def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
-    """Draw the readings, the denoised states and the model's run from the first of them.
+    """Draw the readings, the denoised and hidden states, and the model's run from the first.
 
     Parameters
     ----------
@@ -94,14 +95,15 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     if known.any():
         run = simulate(model, run[0], t[known], u, rtol=1e-8)
     axes = stacked_axes(min(states.shape[1], _MOST_PANELS)) if axes is None else list(axes)
-    names = model.optimizer.certificate_.feature_names
+    names, schema = model.optimizer.certificate_.feature_names, schema_of(model)
     for ax, name, *columns in zip(axes, names, readings.T, states.T, run.T, strict=False):
         ax.plot(t, columns[0], ".", color="0.65", markersize=3, label="readings")
-        ax.plot(t, columns[1], color=DATA_COLOUR, linewidth=1.5, label="denoised states")
+        ax.plot(t, columns[1], color=DATA_COLOUR, linewidth=1.5, label="estimated states")
         ax.plot(
             t[known], columns[2], "--", color=RUN_COLOUR, linewidth=1.2, label="the model's run"
         )
-        ax.set_ylabel(shown(name), parse_math=False)
+        is_hidden = name in schema.states[len(schema.measured.states) :]
+        ax.set_ylabel(shown(name) + " (hidden)" * is_hidden, parse_math=False)
     axes[-1].set_xlabel("t")
     axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return axes

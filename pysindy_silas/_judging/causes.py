@@ -121,7 +121,9 @@ class Causes:
         if first_fit.track is not None and is_rough(samples, field, frame):
             return False
         z = frame.to_z(samples.x[rows])
-        misses = rate_misses(samples, rows, frame, field)[1]
+        rates, misses = rate_misses(samples, rows, frame, field)
+        if np.linalg.norm(misses) < VISIBLE * np.linalg.norm(rates):
+            return False
         pairs = KDTree(z).query_pairs(_NEAR, output_type="ndarray")
         # A neighbour on the same visit agrees whatever is missing.
         path = np.append(0, np.cumsum(np.linalg.norm(np.diff(z, axis=0), axis=1)))

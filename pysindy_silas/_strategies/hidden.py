@@ -34,6 +34,7 @@ _STARTS, _ENOUGH = 5, 2  # sets of guesses, and the sound models after which no 
 _FAR_BEHIND = (
     3.0  # the factor on a dense model's score from which a plant is taken not to be sparse
 )
+_SOUND_TIE = 2.0
 _DENSE_TIE = 1.05  # held-out runs are surer than forecasts from within the record
 
 
@@ -61,10 +62,12 @@ class _Entry:
         return self.verdict.entrant.is_explanation and follows_closely(self.judge, self.verdict)
 
     @property
-    def plainness(self) -> tuple[int, ...]:
-        entrant, is_dense = self.verdict.entrant, self.fit and self.fit.sparse.is_dense
-        n_terms = self.fit.sparse.n_terms if self.fit else 0
-        return not self.is_sound, bool(is_dense) and entrant.degree > 1, entrant.field.n, n_terms
+    def plainness(self) -> tuple[float, ...]:
+        """The order in a tie, which ends with one that the data do not affect."""
+        entrant, estimate = self.verdict.entrant, self.fit and self.fit.sparse
+        is_dense = bool(estimate and estimate.is_dense and entrant.degree > 1)
+        lengths = np.count_nonzero(estimate.field.coefficients, axis=1) if estimate else [0]
+        return not self.is_sound, is_dense, entrant.field.n, sum(lengths), *lengths
 
 
 def fit_hidden(
@@ -185,7 +188,9 @@ class _Search:
     def leader(self) -> _Entry:
         """Return the plainest of the models that tie with the best."""
         scores = self._scores()
-        tied = np.flatnonzero(scores <= TIE * scores.min()).tolist() or [0]
+        # Between two models that leave only noise, forecasts differ mostly by chance.
+        ties = [_SOUND_TIE if entry.is_sound else TIE for entry in self.entries]
+        tied = np.flatnonzero(scores <= np.multiply(ties, scores.min())).tolist() or [0]
         return self.entries[min(tied, key=lambda k: (*self.entries[k].plainness, scores[k]))]
 
     def dense(self, hidden: HiddenStates) -> FormFit | None:

@@ -12,9 +12,11 @@ from ..forms.field import FormField
 from ..trajectory.joint_fit import JointFit
 
 _SMALL = 0.03  # a term's share of its equation, below which it may be only an error of the fit
+_VANISHED = 1e-4
 _FARTHEST = 8.0  # half-widths of one state that may be added to another
-_MOST_MOVES, _TRIED, _MOST_POINTS = 8, 2, 300
-_WORTHWHILE = 0.3  # of a term
+_BEAM, _PATIENCE = 3, 2  # maps that are followed, and for how many moves that gain nothing
+_TRIED, _MOST_POINTS = 2, 300
+_WORTHWHILE = 0.25  # of a term
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +61,38 @@ class Recoordination:
         return self.fit.rates
 
     def length(self, affine: Floats) -> float:
-        return float(_length(self.coefficients(affine) * self.shares(affine)))
+        return float(self._length((self.coefficients(affine) * self.shares(affine)).ravel()))
+
+    def _length(self, shares: Floats) -> Floats:
+        """Return the number of terms, among which a small one counts in part."""
+        return np.asarray(np.minimum(np.abs(shares) / _SMALL, 1) @ self._prices)
+
+    @cached_property
+    def _prices(self) -> Floats:
+        """Of equally short equations, those with no constant term rest at the origin, and win."""
+        field = self.fit.field
+        return np.tile(1 + 2 * _WORTHWHILE * ~field.form.columns.exponents.any(axis=1), field.n)
+
+    def price(self, field: FormField) -> float:
+        return float(self._prices @ (field.coefficients != 0).ravel())
 
     def shortest(self, free: Sequence[int]) -> Floats:
-        """Return the map, of the `free` states alone, that leaves the fewest terms of any size."""
+        """Return the map, of the `free` states alone, that leaves the fewest terms of any size.
+
+        One move may only pay with the next, so a few are followed at a time.
+        """
         best = np.eye(self.fit.field.n + 1)
-        for _ in range(_MOST_MOVES):
-            others = [new for j in free for new in self._moves(best, j)]
-            shorter = min(others, key=self.length, default=best)
-            if self.length(shorter) > self.length(best) - _WORTHWHILE:
-                break
-            best = shorter
+        least, kept, seen, idle = self.length(best), [best], {best.round(1).tobytes()}, 0
+        while kept and idle < _PATIENCE:
+            moved = (new for each in kept for j in free for new in self._moves(each, j))
+            found = {(each.round(1) + 0.0).tobytes(): each for each in moved}
+            kept = sorted((a for key, a in found.items() if key not in seen), key=self.length)[
+                :_BEAM
+            ]
+            seen |= {(each.round(1) + 0.0).tobytes() for each in kept}
+            idle += 1
+            if kept and self.length(kept[0]) < least - _WORTHWHILE:
+                best, least, idle = kept[0], self.length(kept[0]), 0
         return best
 
     def _moves(self, affine: Floats, j: int) -> Iterator[Floats]:
@@ -81,17 +104,18 @@ class Recoordination:
             move = np.outer(unit[j], source) @ affine
             values = [(self.coefficients(affine + c * move) * shares).ravel() for c in amounts]
             curves = polynomial.polyfit(amounts, values, degree)
-            roots = [polynomial.polyroots(polynomial.polytrim(a, 1e-9)) for a in curves.T[present]]
-            tried = np.concatenate([[], *roots]).real
+            tried = _roots(curves[:, present])
             tried = np.unique(tried[np.abs(tried) < _FARTHEST].round(6))
-            lengths = list(map(_length, polynomial.polyval(tried, curves).T))
+            lengths = self._length(polynomial.polyval(tried, curves).T)
             yield from (affine + c * move for c in tried[np.argsort(lengths)[:_TRIED]])
 
-    def applied(self, affine: Floats, smallest: float = _SMALL) -> JointFit[FormField]:
-        """Return the fit in the new coordinates, without the terms that have become small."""
+    def applied(self, affine: Floats) -> JointFit[FormField]:
+        """Return the fit in the new coordinates, without the terms that have vanished."""
         fit, field, n = self.fit, self.fit.field, self.fit.field.n
         coefficients, places = self.coefficients(affine), field.form.offers.indices
-        kept = np.flatnonzero(np.abs(coefficients * self.shares(affine)).ravel()[places] > smallest)
+        kept = np.flatnonzero(
+            np.abs(coefficients * self.shares(affine)).ravel()[places] > _VANISHED
+        )
         amounts = (coefficients * field.scales[:n, None]).ravel()[places[kept]]
         errors = replace(
             fit.errors,
@@ -100,7 +124,8 @@ class Recoordination:
             correlation=None,
         )
         field = replace(field, terms=tuple(kept.tolist()), amounts=amounts)
-        return JointFit(fit.mesh, field, _mapped(affine, fit.states), errors)
+        own = JointFit(fit.mesh, field, _mapped(affine, fit.states), errors)
+        return own.with_determinant() if fit.determinant and own.cost < np.inf else own
 
     def of_unit_width(self, affine: Floats, free: Sequence[int]) -> Floats:
         halves = np.ones(len(affine))
@@ -130,10 +155,15 @@ def in_standard_units(fit: JointFit[FormField]) -> JointFit[FormField]:
     return fit
 
 
+def _roots(curves: Floats) -> Floats:
+    """Return the real parts of the roots of polynomials, which are columns of rising powers."""
+    degrees = len(curves) - 1 - np.argmax(np.abs(curves[::-1]) > 1e-9, axis=0)
+    others = [
+        polynomial.polyroots(a[: d + 1]) for a, d in zip(curves.T, degrees, strict=True) if d > 1
+    ]
+    lines = curves[:, degrees == 1]
+    return np.concatenate([-lines[0] / lines[1], *others]).real
+
+
 def _mapped(affine: Floats, states: Floats) -> Floats:
     return states @ affine[:-1, :-1].T + affine[:-1, -1]
-
-
-def _length(shares: Floats) -> Floats:
-    """Return the number of terms, among which a small one counts in part."""
-    return np.sum(np.minimum(np.abs(shares) / _SMALL, 1))

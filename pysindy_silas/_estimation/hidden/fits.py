@@ -28,7 +28,7 @@ from ..trajectory.joint_fit import JointFit
 from .dense import SPREAD, Validated
 from .guesses import Paths, guessed
 from .named import placed
-from .sparse import HiddenSearch
+from .sparse import HiddenSearch, settled
 from .whole_runs import CONFINING_POWER
 
 _NAMED_STARTS = 3
@@ -146,7 +146,8 @@ class PartlyMeasured:
         for _ in range(_NOISE_ROUNDS):
             fit = alternation.relearned(fit)
         if not estimate.is_dense:
-            fit = search.finished(alternation, fit)
+            fit = settled(alternation, fit)
+            fit = alternation.finished(fit, fit.field.terms)[0]
             return as_form_fit(fit, self._first_fit(fit))
         first_fit = replace(self._first_fit(fit), explained=False)
         error = Rates.of(first_fit.samples, field.n, field.scales).error(field)

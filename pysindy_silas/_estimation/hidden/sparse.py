@@ -71,57 +71,57 @@ class HiddenSearch:
         fit, terms = alternation.settled(fit, fit.field.terms, _GUESSED_ROUNDS)
         if (fit := self.hidden(fit)).cost == np.inf or fit.field.form is not form:
             return None
-        fit, terms = alternation.settled(fit, terms, _HIDDEN_ROUNDS)
+        fit = alternation.settled(fit, terms, _HIDDEN_ROUNDS)[0]
         if not is_plausible(fit):
             return None
-        for _ in range(_SHORTENINGS if self.form.unitless else 0):
-            if (shorter := self._shortened(fit)) is None:
+        fit = settled(alternation, fit)
+        for _ in range(_SHORTENINGS if form.unitless else 0):
+            if (shorter := _shortened(alternation, fit)) is None:
                 break
-            fit, terms = alternation.settled(shorter, shorter.field.terms, _HIDDEN_ROUNDS)
+            fit = shorter
         if not np.array_equal(form.lowest, self.form.lowest):
-            alternation, fit = (
-                replace(alternation, choice=FormChoice(self.form)),
-                self._positive(fit),
-            )
-            if fit.cost == np.inf:
+            if (fit := _nonnegative(fit, self.form)).cost == np.inf:
                 return None
-            fit, terms = alternation.settled(fit, fit.field.terms, _HIDDEN_ROUNDS)
-        fit = self.finished(alternation, fit)
+            alternation = replace(alternation, choice=FormChoice(self.form))
+            fit = alternation.settled(fit, fit.field.terms, _LAST_ROUNDS)[0]
+        fit = alternation.finished(fit, fit.field.terms)[0]
         return in_standard_units(fit) if is_plausible(fit) else None
 
-    @staticmethod
-    def finished(
-        alternation: Alternation[FormField], fit: JointFit[FormField]
-    ) -> JointFit[FormField]:
-        """Return the fit with its last terms. With no process noise, it needs no determinant."""
-        if not is_disturbed(fit, alternation.rate):
-            fit = replace(fit, determinant=None)
-            fit = alternation.settled(fit, fit.field.terms, _LAST_ROUNDS)[0]
-        return alternation.finished(fit, fit.field.terms)[0]
 
-    def _positive(self, fit: JointFit[FormField]) -> JointFit[FormField]:
-        """Return the fit with each unitless state turned, or even shifted, to be nonnegative."""
-        affine = np.eye(fit.field.n + 1)
-        for j in self.form.unitless:
-            affine[j, j] = np.copysign(1, fit.states[:, j].mean())
-            lowest = np.min(affine[j, j] * fit.states[:, j])
-            affine[j, -1] = -lowest * (lowest < -_GUESS_ERROR)
-        fit = Recoordination(fit).applied(affine, smallest=1e-9)
-        return self.hidden(replace(fit, field=replace(fit.field, form=self.form)))
+def settled(alternation: Alternation[FormField], fit: JointFit[FormField]) -> JointFit[FormField]:
+    """Return the fit with its last terms. With no process noise, it needs no determinant."""
+    if is_disturbed(fit, alternation.rate):
+        return fit
+    return alternation.settled(replace(fit, determinant=None), fit.field.terms, _LAST_ROUNDS)[0]
 
-    def _shortened(self, fit: JointFit[FormField]) -> JointFit[FormField] | None:
-        """Return the fit in coordinates that need fewer terms, if it is as good there."""
-        if fit.cost == np.inf:
-            return None
-        change, choice = Recoordination(fit), FormChoice(fit.field.form)
-        affine = change.shortest(self.form.unitless)
-        if np.array_equal(affine, np.eye(len(affine))):
-            return None
-        other = self.hidden(change.applied(change.of_unit_width(affine, self.form.unitless)))
-        if other.cost < np.inf:
-            other = choice.improved(other, other.field.terms)[0]
-        value = choice.search(fit).value
-        return other if value(other.field, other.cost) < value(fit.field, fit.cost) else None
+
+def _shortened(
+    alternation: Alternation[FormField], fit: JointFit[FormField]
+) -> JointFit[FormField] | None:
+    """Return the fit in other coordinates, if the choice of terms then keeps fewer."""
+    change, free = Recoordination(fit), fit.field.form.unitless
+    affine, same = change.shortest(free), np.eye(fit.field.n + 1)
+    if np.array_equal(affine, same):
+        return None
+    if (other := change.applied(change.of_unit_width(affine, free))).cost == np.inf:
+        return None
+    other = alternation.settled(other, other.field.terms, _LAST_ROUNDS)[0]
+    return (
+        other
+        if other.cost < np.inf and change.price(other.field) < change.price(fit.field)
+        else None
+    )
+
+
+def _nonnegative(fit: JointFit[FormField], form: Form) -> JointFit[FormField]:
+    """Return the fit with each unitless state turned, or even shifted, to be nonnegative."""
+    affine = np.eye(fit.field.n + 1)
+    for j in form.unitless:
+        affine[j, j] = np.copysign(1, fit.states[:, j].mean())
+        lowest = np.min(affine[j, j] * fit.states[:, j])
+        affine[j, -1] = -lowest * (lowest < -_GUESS_ERROR)
+    fit = Recoordination(fit).applied(affine)
+    return replace(fit, field=replace(fit.field, form=form))
 
 
 def is_plausible(fit: JointFit[FormField]) -> bool:

@@ -1,0 +1,133 @@
+"""What `BoundedSINDy`'s parameters say of the equations, and the strategy that follows from it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._bounding.confining_terms import with_confining_powers
+from .._data.readings import Readings
+from .._data.samples import Library, Samples
+from .._estimation.estimators import plain_samples
+from .._functions.columns import Columns
+from .._functions.form import Form
+from .._functions.knowledge import Knowledge
+from .._polynomials.indices import count, monomials
+from .._pysindy.arrays import Layout
+from .._pysindy.library import has_linear_terms, is_weak, library_columns, require_linear_terms
+from .._strategies.preparation import require_feasible, require_few_states
+from .._strategies.report import Outcome
+from .._tables.matrices import usable_rows
+from .._tables.schema import Schema
+from .._tables.trajectories import Trajectories
+from .fit_plan import FitPlan
+from .forms import form_of
+from .hidden import hidden_names, hidden_states
+from .parameters import whole
+
+_MOST_COLUMNS = 10_000
+
+
+class Fitted(NamedTuple):
+    """`columns` are those on offer, to which bounding may have added."""
+
+    outcome: Outcome
+    columns: Columns
+    schema: Schema
+    readings: Readings | None
+
+
+@dataclass(frozen=True, eq=False)
+class ModelTerms:
+    """The model's own parameters, and the `settings` of its optimizer."""
+
+    degree: Any
+    feature_library: Any
+    functions: Any
+    known: Any
+    hidden: Any
+    settings: dict[str, Any]
+
+    def fit(self, plan: FitPlan, data: Trajectories) -> Fitted:
+        schema, plan = data.schema, plan.covering(np.vstack(data.inputs), data.schema)
+        options = [schema.with_hidden(a) for a in hidden_names(self.hidden, self.known, schema)]
+        if options[-1].hidden:
+            return self._fit_hidden(plan, data, options)
+        columns = self._columns(schema)
+        form, library = self._offered(columns, schema, plan)
+        samples, readings = observations(data)
+        if form:
+            outcome = plan.run_form(samples, readings, form, library, may_grow=True)
+        else:
+            assert library is not None
+            outcome = plan.run(samples, readings, library)
+        return Fitted(outcome, columns, schema, readings)
+
+    def _fit_hidden(self, plan: FitPlan, data: Trajectories, options: list[Schema]) -> Fitted:
+        if data.rates is not None or self.settings["constraint_lhs"] is not None:
+            raise ValueError(
+                "Hidden states are found from the readings alone, and change the library's layout. "
+                "Pass neither x_dot nor constraint_lhs: known= takes what is known."
+            )
+        readings, first = data.readings(), options[0]
+        hidden = hidden_states(
+            [each for each in options if each.hidden],
+            self._knowledge,
+            self._columns,
+            plan.limits.domain,
+            int(np.sum(~np.isnan(readings.connected.x))),
+            whole("degree", self.degree) if self.feature_library is None else 0,
+        )
+        columns = self._columns(first)
+        form, library = (None, None) if first.hidden else self._offered(columns, first, plan)
+        outcome, k = plan.run_hidden(readings, hidden, form or library)
+        return Fitted(outcome, columns, options[k - first.hidden], readings.with_hidden(k))
+
+    def _knowledge(self, schema: Schema) -> Knowledge:
+        names = schema.states + schema.inputs
+        return Knowledge.read(self.functions, self.known, names, len(schema.states))
+
+    def _offered(
+        self, columns: Columns, schema: Schema, plan: FitPlan
+    ) -> tuple[Form | None, Library | None]:
+        """Return the form, if one is needed, and the monomials, if they would do by themselves."""
+        form = form_of(columns, schema, plan.limits.domain, self.settings, self._knowledge(schema))
+        library = Library(Layout.of_monomials(columns).exponents, n_inputs=len(schema.inputs))
+        if form and not has_linear_terms(library.exponents, len(schema.states)):
+            return form, None
+        require_linear_terms(library.exponents, len(schema.states))
+        if plan.strategy == "auto":
+            require_feasible(library, plan.limits)
+            library = with_confining_powers(library)
+        return form, library
+
+    def _columns(self, schema: Schema) -> Columns:
+        n = len(schema.states + schema.inputs)
+        if (library := self.feature_library) is None:
+            require_few_states(n, min(degree := whole("degree", self.degree), 2))
+            # Among many states, no strategy reaches the higher degrees, whose columns are legion.
+            top = max(d for d in range(1, degree + 1) if d <= 2 or count(n, d) <= _MOST_COLUMNS)
+            return Columns(monomials(n, top))
+        if is_weak(library):
+            raise ValueError(
+                "BoundedSINDy fits the readings themselves, and needs no weak form. Pass the "
+                "WeakPDELibrary's polynomial library alone."
+            )
+        columns = library_columns(library, n)
+        if columns.n_variables != n:
+            raise ValueError(
+                f"feature_library was fitted to {columns.n_variables} variables, and the data have "
+                f"{n}. Pass a new library."
+            )
+        return columns
+
+
+def observations(data: Trajectories) -> tuple[Samples, Readings | None]:
+    """Return states with derivatives, and the readings if the derivatives are only estimates."""
+    if data.rates is None:
+        readings = data.readings()
+        return plain_samples(readings.connected), readings
+    states, rates, inputs = map(np.vstack, (data.states, data.rates, data.inputs))
+    weights, usable = usable_rows(states, rates, None)
+    points, rates = np.hstack([states, inputs]), np.hstack([rates, 0 * inputs])
+    return Samples(points[usable], rates[usable], weights[usable], step=data.schema.step), None
