@@ -30,7 +30,7 @@ from .report import Outcome
 
 # The search sees a long record's first rows, or its first laps if those are more.
 _SEARCHED_ROWS, _SEARCHED_LAPS = 2000, 12
-_STARTS, _ENOUGH = 5, 2  # sets of guesses, and the sound models after which no more are tried
+_STARTS, _STARTS_BESIDE_DENSE, _SHARPENED = 5, 3, 2  # sets of guesses
 _FAR_BEHIND = (
     3.0  # the factor on a dense model's score from which a plant is taken not to be sparse
 )
@@ -150,16 +150,18 @@ class _Search:
         """Enter a form's sparse models, and return whether more hidden states might do better."""
         first = len(self.entries)
         has_dense = any(entry.fit and entry.fit.sparse.is_dense for entry in self.entries)
-        for fit in self.data.sparse(form, _STARTS - has_dense * _ENOUGH, n_jobs):
+        for fit in self.data.sparse(form, _STARTS_BESIDE_DENSE if has_dense else _STARTS, n_jobs):
+            # One more fit after a sound one may show a shorter form of it.
+            was_settled = any(entry.is_sound for entry in self.entries[first:])
             self.enter_fit(fit, progress)
-            if sum(entry.is_sound for entry in self.entries) == _ENOUGH:
+            if was_settled:
                 break
         if (
             has_dense
             and self._scores()[first:].min(initial=np.inf) > _FAR_BEHIND * self._scores().min()
         ):
             return form.n_states == self.data.readings.whole.n + 1
-        own = first + np.argsort(self._scores()[first:])[: _ENOUGH * (not has_dense)]
+        own = first + np.argsort(self._scores()[first:])[: _SHARPENED * (not has_dense)]
         for k in own.tolist():
             if not self.is_settled:
                 denoised = self.entries[k].judge.first_fit.denoised

@@ -20,7 +20,7 @@ from .coordinates import Recoordination, in_standard_units
 from .guesses import Paths
 
 _GUESS_ERROR = 0.03  # in half-widths
-_GUESSED_ROUNDS, _HIDDEN_ROUNDS, _LAST_ROUNDS = 2, 8, 3
+_GUESSED_ROUNDS, _HIDDEN_ROUNDS, _LAST_ROUNDS = 2, 5, 3
 _SHORTENINGS = 2
 _FASTEST = 10.0  # the rate of a mode, over that of the readings, at which no reading shows it
 
