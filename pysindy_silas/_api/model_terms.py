@@ -81,7 +81,8 @@ class ModelTerms:
         columns = self._columns(first)
         form, library = (None, None) if first.hidden else self._offered(columns, first, plan)
         outcome, k = plan.run_hidden(readings, hidden, form or library)
-        return Fitted(outcome, columns, options[k - first.hidden], readings.with_hidden(k))
+        readings = readings.with_hidden(k) if k else readings
+        return Fitted(outcome, columns, options[k - first.hidden], readings)
 
     def _knowledge(self, schema: Schema) -> Knowledge:
         names = schema.states + schema.inputs

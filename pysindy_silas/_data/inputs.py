@@ -16,16 +16,17 @@ _SIGNIFICANT = 30.0  # in twice the log-likelihood
 _MOST_STEPS = 5000  # enough to tell
 
 
-def with_jumps_resolved(records: Records) -> Records:
+def with_jumps_resolved(records: Records, is_partial: bool = False) -> Records:
     """Return the records cut at rare jumps of an input, or marked as held if it jumps all the time.
 
-    A cut needs no guess of when, within its step, the input jumped.
+    A cut needs no guess of when, within its step, the input jumped. If the record `is_partial`,
+    a missing state would pass for the delay that holding makes, so the inputs alone must tell.
     """
     if not records.u.size or records.first.all():
         return records
     if (jumps := rare_jumps(records.u, records.first)).any():
         return replace(records, first=records.first | jumps)
-    return replace(records, held=_is_held(records))
+    return replace(records, held=_is_rough(records.u) if is_partial else _is_held(records))
 
 
 def rare_jumps(u: Floats, first: Mask | None = None) -> Mask:
@@ -49,6 +50,15 @@ def _is_held(records: Records) -> bool:
     middles = records.interpolate(records.u, records.t[left] + steps / 2, records.piece_of[left])
     held, smooth = (_misses(np.hstack([states, u]), slopes) for u in (records.u[left], middles))
     return bool(2 * len(left) * np.sum(np.log(smooth / held)) > _SIGNIFICANT)
+
+
+def _is_rough(u: Floats) -> bool:
+    """Whether some input's samples do not follow from those on both sides, as a spline assumes."""
+    if len(u) < _FEWEST_BETWEEN * _LAGS:
+        return False
+    windows = np.lib.stride_tricks.sliding_window_view(u[:_MOST_STEPS].T, 2 * _LAGS + 1, axis=1)
+    misses = (_misses(np.delete(each, _LAGS, axis=1), each[:, [_LAGS]]) for each in windows)
+    return any(miss[0] > _ERRATIC / 2 for miss in misses)
 
 
 def _is_erratic(values: Floats) -> bool:

@@ -14,12 +14,14 @@ from .records import Records
 class Readings:
     """`whole` has one piece for each trajectory, and `times` are the user's own.
 
-    Its last columns are `hidden`, if that is not zero, and hold no readings.
+    Its last columns are `hidden`, if that is not zero, and hold no readings. It `is_partial` if
+    some states are taken to be missing, with columns or without.
     """
 
     whole: Records
     times: list[Floats]
     hidden: int = 0
+    is_partial: bool = False
 
     @classmethod
     def of_records(cls, records: Records, times: list[Floats] | None) -> "Readings":
@@ -30,16 +32,17 @@ class Readings:
     @cached_property
     def _connected(self) -> tuple[Records, Ints]:
         measured = replace(self.whole, x=self.whole.x[:, : self.whole.n - self.hidden])
-        records, rows = with_jumps_resolved(measured).connected()
+        records, rows = with_jumps_resolved(measured, self.is_partial).connected()
         return records.with_hidden(self.hidden), rows
 
     def with_hidden(self, k: int) -> "Readings":
-        return Readings(self.whole.with_hidden(k), self.times, k)
+        return Readings(self.whole.with_hidden(k), self.times, k, is_partial=True)
 
     def head(self, size: int) -> "Readings":
         if size >= len(self.whole.t):
             return self
-        return Readings.of_records(self.whole.take(np.arange(size)), None)
+        own = Readings.of_records(self.whole.take(np.arange(size)), None)
+        return replace(own, is_partial=self.is_partial)
 
     @property
     def connected(self) -> Records:

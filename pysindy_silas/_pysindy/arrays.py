@@ -170,9 +170,9 @@ def _known_columns(library: Any, model: Any, width: int, n: int) -> tuple[Any, C
 
 def _confirm(rows: np.ndarray, variables: Floats, columns: Columns, precision: float) -> None:
     expected = columns.values(variables)
-    room = np.finfo(rows.dtype).tiny if rows.dtype.kind == "f" else 0
+    tiny = np.finfo(rows.dtype).tiny if rows.dtype.kind == "f" else 0
     # Near a function's zeros, its rounding is large beside its value.
-    room = np.where(columns.is_monomial, room, precision**0.5 * np.abs(expected).max(axis=0))
+    room = np.where(columns.is_monomial, tiny, precision**0.5 * np.abs(expected).max(axis=0))
     close = np.isclose(rows, expected, rtol=precision, atol=room, equal_nan=True)
     if len(wrong := np.flatnonzero(~close.all(axis=0))):
         names = [f"x{i}" for i in range(columns.n_variables)]

@@ -80,11 +80,11 @@ def fit_hidden(
 ) -> tuple[Outcome, int]:
     """Return the best bounded model, and its number of hidden states. It may be `with_none`."""
     progress.begin("reading the data")
-    data = PartlyMeasured(readings, frame_of)
+    data = PartlyMeasured(readings.with_hidden(0), frame_of)
     assert data.plain.replay is not None
     lap = data.plain.replay.lap / readings.whole.step
     head = readings.head(max(_SEARCHED_ROWS, int(_SEARCHED_LAPS * lap)))
-    search = _Search(data if head is readings else PartlyMeasured(head, frame_of))
+    search = _Search(data if head is readings else PartlyMeasured(head.with_hidden(0), frame_of))
     judged = with_none(head) if with_none else None
     if judged:
         search.enter(judged.judge, judged.verdict)
@@ -97,6 +97,13 @@ def fit_hidden(
             progress.advance(1 / (len(hidden.forms) + 1))
             if not search.tries_on(form, limits.n_jobs, progress):
                 break
+
+    if head is not readings and search.entries and not search.is_settled:
+        # On the whole record there is no time to choose terms, so the rivals compete here.
+        best_fit = search.leader().fit
+        for estimate in best_fit.rivals() if best_fit else ():
+            assert best_fit is not None
+            search.enter_fit(replace(best_fit, sparse=estimate), progress)
 
     failure = CertificationError(
         "No fit with hidden states converged. Try another number of them, or a lower degree."
@@ -248,4 +255,4 @@ def _on_all(best: _Entry, data: PartlyMeasured) -> FormFit:
         lambda rows, stop: forecaster.filtered(z.t[rows], z.x[rows], z.u[rows], stop)[1], z.pieces
     )
     states = frame.leading(model.n).to_x(np.vstack(paths))
-    return data.along(best.fit.sparse, states[whole.rows, n:])
+    return data.along(best.fit.sparse, states[whole.rows, n:], first_fit)

@@ -19,6 +19,7 @@ from ..trajectory.changes import Changes
 from ..trajectory.collocation import SparseField
 
 _FIXED = 1e8
+_MOST_LOG = 100.0  # of a constant that the data leave free to run away
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,9 @@ class FormField:
     @cached_property
     def constants(self) -> dict[str, float]:
         signs = self.form.signs
-        values = np.where(signs, signs * np.exp(self.theta * np.abs(signs)), self.theta)
+        values = np.where(
+            signs, signs * np.exp(np.clip(self.theta, -_MOST_LOG, _MOST_LOG)), self.theta
+        )
         return dict(zip(self.form.constants, values, strict=True))
 
     @property

@@ -28,7 +28,7 @@ from ..trajectory.joint_fit import JointFit
 from .dense import SPREAD, Validated
 from .guesses import Paths, guessed
 from .named import placed
-from .sparse import HiddenSearch, settled
+from .sparse import HiddenSearch
 from .whole_runs import CONFINING_POWER
 
 _NAMED_STARTS = 3
@@ -127,10 +127,12 @@ class PartlyMeasured:
         return self.along(estimate, guesses)
 
     @np.errstate(all="ignore")
-    def along(self, estimate: FormEstimate, guesses: Floats) -> FormFit:
+    def along(
+        self, estimate: FormEstimate, guesses: Floats, earlier: FirstFit | None = None
+    ) -> FormFit:
         """Return a model with the states of these readings, given guesses at the hidden ones.
 
-        A sparse model is refitted too.
+        A sparse model's weights are refitted too. An `earlier` fit has found the noise already.
         """
         field, n, records = estimate.field, self.readings.whole.n, self.readings.connected
         field = replace(field, scales=self._with_hidden(field.scales[n : field.n]))
@@ -142,13 +144,16 @@ class PartlyMeasured:
         alternation, fit = search.begun(
             guesses, slopes, fixed if estimate.is_dense else field, field.form
         )
+        if earlier:
+            squares, noise = field.scales[: field.n] ** 2, fit.errors.noise.copy()
+            noise[:, :n] = (earlier.reading_noise.typical**2 / squares)[:n]
+            errors = replace(fit.errors, noise=noise, process_noise=earlier.process_noise / squares)
+            fit = replace(fit, errors=errors)
         fit = search.hidden(fit)
-        for _ in range(_NOISE_ROUNDS):
+        for _ in range(1 if earlier else _NOISE_ROUNDS):
             fit = alternation.relearned(fit)
         if not estimate.is_dense:
-            fit = settled(alternation, fit)
-            fit = alternation.finished(fit, fit.field.terms)[0]
-            return as_form_fit(fit, self._first_fit(fit))
+            return replace(as_form_fit(fit, self._first_fit(fit)), rivals=lambda: iter(()))
         first_fit = replace(self._first_fit(fit), explained=False)
         error = Rates.of(first_fit.samples, field.n, field.scales).error(field)
         estimate = replace(estimate, field=field, error=error, validation_error=error)

@@ -28,6 +28,8 @@ def placed(
 ) -> tuple[float, Paths, Floats]:
     """Return a cost, the paths and the scales, in the best order and place for the named states."""
     n, k, rng = paths.track.n - len(paths.kinds), len(named), np.random.default_rng(0)
+    # Free of their signs, constants that are only coefficients are found in one step.
+    form = replace(form, signs=form.signs * form.holders.any(axis=0))
     terms = tuple(np.flatnonzero(form.function_powers <= 1).tolist())
     blank = FormField(form, scales, 1.0 - np.abs(form.signs), terms, np.zeros(len(terms)))
     columns, lowest = list(named), form.lowest[list(named)]

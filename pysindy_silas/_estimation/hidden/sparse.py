@@ -74,7 +74,7 @@ class HiddenSearch:
         fit = alternation.settled(fit, terms, _HIDDEN_ROUNDS)[0]
         if not is_plausible(fit):
             return None
-        fit = settled(alternation, fit)
+        fit = _polished(alternation, fit)
         for _ in range(_SHORTENINGS if form.unitless else 0):
             if (shorter := _shortened(alternation, fit)) is None:
                 break
@@ -88,7 +88,7 @@ class HiddenSearch:
         return in_standard_units(fit) if is_plausible(fit) else None
 
 
-def settled(alternation: Alternation[FormField], fit: JointFit[FormField]) -> JointFit[FormField]:
+def _polished(alternation: Alternation[FormField], fit: JointFit[FormField]) -> JointFit[FormField]:
     """Return the fit with its last terms. With no process noise, it needs no determinant."""
     if is_disturbed(fit, alternation.rate):
         return fit
