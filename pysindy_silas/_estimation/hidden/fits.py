@@ -149,7 +149,8 @@ class PartlyMeasured:
             noise[:, :n] = (earlier.reading_noise.typical**2 / squares)[:n]
             errors = replace(fit.errors, noise=noise, process_noise=earlier.process_noise / squares)
             fit = replace(fit, errors=errors)
-        fit = search.hidden(fit)
+        # A filter's guesses are jagged, and the weights settle before the states do.
+        fit = search.hidden(fit).smoothed()
         for _ in range(1 if earlier else _NOISE_ROUNDS):
             fit = alternation.relearned(fit)
         if not estimate.is_dense:
