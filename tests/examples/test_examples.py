@@ -13,6 +13,8 @@ from examples.benchmarks import (
     automatic,
     domains,
     forecasts,
+    functions,
+    hidden,
     many_states,
     noise,
     noisy_dysts,
@@ -49,6 +51,9 @@ def small(study, folder, *arguments):
         ("tutorials/plot_9_nonnegative.py", "No state turns negative"),
         ("tutorials/plot_10_forecasts.py", r"90% band: [89]\d%"),
         ("tutorials/plot_11_logger_file.py", r"(?s)error code.*Rates are per second.*\nvalid: "),
+        ("tutorials/plot_12_functions.py", r"(?s)a is an angle.*K = 0\.[67].*\nvalid: "),
+        ("tutorials/plot_13_known_terms.py", r"(?s)contradict.*beta = 0\.[34]"),
+        ("tutorials/plot_14_one_sensor.py", r"(?s)h0 = -(1\.0|0\.9)\d w.*\nvalid: .*by 0\.0"),
     ],
     ids=lambda value: value[:16],
 )
@@ -163,3 +168,9 @@ def test_benchmarks_of_runs_and_forecasts(tmp_path):
 def test_noisy_dysts_benchmark(tmp_path):
     results = small(noisy_dysts, tmp_path, "--methods", "SILAS", "STLSQ")
     assert (results["SILAS"]["true terms"], results["STLSQ"]["systems"]) == (1, 1)
+
+
+def test_benchmarks_of_functions_and_hidden_states(tmp_path):
+    assert small(functions, tmp_path / "functions")["pendulum, miss of a new run"][0] < 0.05
+    (misses,) = small(hidden, tmp_path / "hidden", "--methods", "SILAS", "linear").values()
+    assert misses["SILAS"] < 0.02 < misses["linear"]
