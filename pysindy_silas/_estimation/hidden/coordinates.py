@@ -109,13 +109,12 @@ class Recoordination:
             lengths = self._length(polynomial.polyval(tried, curves).T)
             yield from (affine + c * move for c in tried[np.argsort(lengths)[:_TRIED]])
 
-    def applied(self, affine: Floats) -> JointFit[FormField]:
-        """Return the fit in the new coordinates, without the terms that have vanished."""
+    def applied(self, affine: Floats, pruned: bool = False) -> JointFit[FormField]:
+        """Return the fit in new coordinates, less vanished terms, and small ones if `pruned`."""
         fit, field, n = self.fit, self.fit.field, self.fit.field.n
         coefficients, places = self.coefficients(affine), field.form.offers.indices
-        kept = np.flatnonzero(
-            np.abs(coefficients * self.shares(affine)).ravel()[places] > _VANISHED
-        )
+        shares = np.abs(coefficients * self.shares(affine)).ravel()[places]
+        kept = np.flatnonzero(shares > (_SMALL if pruned else _VANISHED))
         amounts = (coefficients * field.scales[:n, None]).ravel()[places[kept]]
         errors = replace(
             fit.errors,

@@ -98,19 +98,20 @@ def _polished(alternation: Alternation[FormField], fit: JointFit[FormField]) -> 
 def _shortened(
     alternation: Alternation[FormField], fit: JointFit[FormField]
 ) -> JointFit[FormField] | None:
-    """Return the fit in other coordinates, if the choice of terms then keeps fewer."""
+    """Return the fit in other coordinates, if the choice of terms then keeps fewer.
+
+    That choice is a descent. It starts with the small terms, which may be true, and then without.
+    """
     change, free = Recoordination(fit), fit.field.form.unitless
     affine, same = change.shortest(free), np.eye(fit.field.n + 1)
     if np.array_equal(affine, same):
         return None
-    if (other := change.applied(change.of_unit_width(affine, free))).cost == np.inf:
-        return None
-    other = alternation.settled(other, other.field.terms, _LAST_ROUNDS)[0]
-    return (
-        other
-        if other.cost < np.inf and change.price(other.field) < change.price(fit.field)
-        else None
-    )
+    for pruned in (False, True):
+        if (other := change.applied(change.of_unit_width(affine, free), pruned)).cost < np.inf:
+            other = alternation.settled(other, other.field.terms, _LAST_ROUNDS)[0]
+            if other.cost < np.inf and change.price(other.field) < change.price(fit.field):
+                return other
+    return None
 
 
 def _nonnegative(fit: JointFit[FormField], form: Form) -> JointFit[FormField]:
