@@ -85,7 +85,8 @@ def behind_increments(samples: Samples, n_states: int) -> Records | None:
     if samples.averages is not None or np.ptp(samples.weights):
         return None
     x, y = samples.x[:, :n_states], samples.y[:-1, :n_states]
-    moves, sizes = np.diff(x, axis=0), np.linalg.norm(y, axis=0) + 1e-300
+    moves, sizes = np.diff(x, axis=0), np.linalg.norm(y, axis=0)
+    sizes = np.where(sizes, sizes, 1)
     steps = np.sum(moves * y / sizes**2, axis=1) / (np.sum((y / sizes) ** 2, axis=1) + 1e-300)
     if not (step := np.median(steps)) > 0:
         return None
