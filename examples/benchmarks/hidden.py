@@ -96,7 +96,7 @@ def tuned(
 METHODS: dict[str, Callable[[Case], Forecaster]] = {
     "SILAS": silas,
     "linear": partial(tuned, linear, [(lags,) for lags in (1, 2, 3, 4, 6, 10)]),
-    "SysIdentPy": partial(tuned, narx, list(product((3, 5), (5, 10)))),
+    "SysIdentPy": partial(tuned, narx, [(2, 5), *product((3, 5), (5, 10)), (5, 20)]),
 }
 
 

@@ -4,13 +4,16 @@ They are of the kinds in its equations, with all constants unknown. For a kind t
 such as a logarithm, a system is offered the nearest form that works, if there is one.
 """
 
+import re
+
 
 def waves(n: int) -> list[str]:
     return [f"{kind}(x{i})" for i in range(n) for kind in ("sin", "cos")]
 
 
 def _hill(i: int, power: int = 1, constant: str = "") -> str:
-    return f"x{i}**{power} / ({constant or f'K{i}'} + x{i}**{power})"
+    term = f"x{i}**{power}" if power > 1 else f"x{i}"
+    return f"{term} / ({constant or f'K{i}'} + {term})"
 
 
 def _logistic(*states: int, name: str = "a") -> str:
@@ -81,5 +84,5 @@ DYSTS: dict[str, list[str]] = {
 
 def domain_for(functions: list[str]) -> str:
     """Return "nonnegative" if some function is bounded only there."""
-    one_sided = ("**1 ", "**5 ", "exp(-k")
-    return "nonnegative" if any(a in each for each in functions for a in one_sided) else "all"
+    one_sided = r"\+ x\d(\*\*5)?\)$|^exp\(-k"
+    return "nonnegative" if any(re.search(one_sided, each) for each in functions) else "all"
