@@ -13,6 +13,7 @@ from .._estimation.estimators import is_rough, rate_misses
 from .._estimation.ridge import ridge_regressions
 from .._polynomials.indices import Ints, count, monomials
 from .judge import Judge, Verdict
+from .more_states import gap_to_more_states
 from .quality import LARGE_MISS, UNSURE, horizon
 
 _NOISY = 0.4  # noise over the readings' standard deviation
@@ -33,6 +34,11 @@ class Causes:
 
     def likeliest(self) -> str:
         first_fit, trials = self.judge.first_fit, self.judge.trials
+        if self.gap_to_more_states is not None:
+            return (
+                "The cause is a missing state, such as a sensor's lag, since a linear model with "
+                f"more states follows the record far better. {_MORE_STATES}"
+            )
         if self._is_shaken:
             return (
                 "The cause is random forcing: the readings get kicks that nothing before them "
@@ -64,6 +70,10 @@ class Causes:
         return (
             "The cause is unknown: no test points to noise, forcing, a missing state or the degree."
         )
+
+    @cached_property
+    def gap_to_more_states(self) -> float | None:
+        return gap_to_more_states(self.judge, self.verdict)
 
     @cached_property
     def higher_degree(self) -> str | None:

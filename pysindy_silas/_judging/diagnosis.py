@@ -8,7 +8,7 @@ from .._estimation.first_fit import FirstFit
 from .._simulation.field import Field
 from .causes import Causes
 from .judge import Judge, Verdict
-from .quality import relative_error, symptom
+from .quality import LARGE_MISS, relative_error, symptom
 
 _COSTLY = 2.0  # the factor on the error from which boundedness is to blame
 # Errors that need no warning: where the model is approximate, and where it could be exact.
@@ -32,6 +32,11 @@ def diagnose(
     error = relative_error(judge.first_fit, verdict.entrant.field)
     if error > VISIBLE and causes.higher_degree:
         return [f"The equations miss the rates by {error:.0%}. {causes.higher_degree}"]
+    if (gap := causes.gap_to_more_states or 0) > LARGE_MISS:
+        return [
+            "The model follows this record, but its runs under other inputs may well miss by "
+            f"{gap:.2g} standard deviations. {causes.likeliest()}"
+        ]
     return []
 
 

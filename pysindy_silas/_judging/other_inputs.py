@@ -45,11 +45,15 @@ class OtherInputs:
     def uncertainty(
         self, field: Field, held_out: Sequence[Field], starts: Sequence[Floats] = ()
     ) -> float:
-        """Return the standard error of the measured states' runs, in standard deviations.
+        """Return the jackknife's standard error of the runs, in the units of `gap`."""
+        return float(np.sqrt(len(held_out) - 1)) * self.gap(field, held_out, starts)
 
-        It is the jackknife's. Models with hidden states of their own come with their `starts`.
+    def gap(self, field: Field, rivals: Sequence[Field], starts: Sequence[Floats] = ()) -> float:
+        """Return the RMS difference of the measured states' runs, in standard deviations.
+
+        Models with hidden states of their own come with their `starts`.
         """
-        n, models = self.replay.readings.n_measured, [field, *held_out]
+        n, models = self.replay.readings.n_measured, [field, *rivals]
         starts = starts or [self.replay.track.x[0]] * len(models)
         # A state that integrates an input may rightly go far beyond the data.
         how = trial_method(field.n)._replace(reach=np.inf)
@@ -64,4 +68,4 @@ class OtherInputs:
         own, *others = np.reshape(runs, (len(models), -1, n)) / self.replay.spreads[:n]
         with np.errstate(over="ignore"):
             gaps = np.fmin(np.square(np.subtract(others, own)), _FAR**2)
-        return float(np.sqrt((len(others) - 1) * gaps.mean()))
+        return float(np.sqrt(gaps.mean()))

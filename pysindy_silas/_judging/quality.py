@@ -60,7 +60,12 @@ def follows_closely(judge: Judge, verdict: Verdict) -> bool:
     if (trials := judge.trials) is None:
         return True
     misses = judge.by_lead(verdict)[trials.leads <= max(trials.replay.lap, trials.leads[0])]
-    return not np.any(misses > _FOLLOWING[0] * trials.floor + _FOLLOWING[1])
+    return not np.any(misses > close_miss(trials))
+
+
+def close_miss(trials: Trials) -> float:
+    """Return the largest miss that is little more than the noise."""
+    return _FOLLOWING[0] * trials.floor + _FOLLOWING[1]
 
 
 def symptom(judge: Judge, verdict: Verdict) -> str | None:

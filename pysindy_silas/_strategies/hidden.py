@@ -207,10 +207,6 @@ class _Search:
         replay, other_inputs = self.data.plain.replay, self._judge.other_inputs
         if replay is None or other_inputs is None:
             return None
-        rows = np.arange(
-            0, len(replay.readings.t), (len(replay.readings.t) - 1) // _SEARCHED_ROWS + 1
-        )
-        replay = replace(replay, readings=replay.readings.take(rows))
         found = [
             (_doubt(each, other_inputs), each, form)
             for form in hidden.forms

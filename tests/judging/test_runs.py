@@ -43,8 +43,17 @@ def test_stepped_inputs_are_followed_across_their_jumps(seed, make):
 
 
 def test_a_record_that_leaves_other_inputs_open_warns():
-    t, x, u = lagging_heaters(1, 200)
+    t, _, u = lagging_heaters(1, 200)
+    u[:, 1] = u[:, 0] + np.linspace(0, 1, 200) ** 2
+    plant = [[-0.008, 0.002], [0.002, -0.008]], 0.003 * np.eye(2), np.eye(2), np.zeros((2, 2))
     with pytest.warns(SILASWarning, match="other inputs are uncertain.*too short to decide"):
+        BoundedSINDy(2).fit(noisy(lsim(plant, u, t, interp=False)[1], 0.1, 0), t, u=u)
+
+
+@pytest.mark.parametrize(("seed", "doubt"), [(0, "are uncertain"), (9, "may well miss")])
+def test_lagging_sensors_are_named_if_they_spoil_runs_under_other_inputs(seed, doubt):
+    t, x, u = lagging_heaters(seed, 200)
+    with pytest.warns(SILASWarning, match=f"under other inputs {doubt}.*missing state.*hidden="):
         BoundedSINDy(2).fit(noisy(x, 0.01, 0), t, u=u)
 
 

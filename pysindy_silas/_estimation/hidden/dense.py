@@ -15,9 +15,10 @@ from .whole_runs import RunFit
 _LAGS, _LAG = 10, 0.3  # of the past and the future, and their spacing in the states' time scale
 SPREAD = 0.4  # of a hidden state, which then fills about the same box as a measured one
 _RIDGES = (30.0, 3.0, 0.3, 0.03)
-_MOST_WEIGHTS = 150
+MOST_WEIGHTS = 150
 _STEPS = 40
 _RANDOM_STARTS = 5
+_MOST_ROWS = 2000  # at which a run is compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +33,13 @@ class Validated:
 @np.errstate(all="ignore")
 def dense_fits(replay: Replay, k: int, degree: int) -> list[Validated]:
     """Return the best linear model with k hidden states, and the dense ones that grow out of it."""
+    rows = np.arange(len(replay.readings.t))[:: (len(replay.readings.t) - 1) // _MOST_ROWS + 1]
+    replay = replace(replay, readings=replay.readings.take(rows))
     n, size = replay.track.n + k, replay.track.variables.shape[1] + k
     degree = max(
         d
         for d in (1, min(degree, 2), min(degree, 3))
-        if d == 1 or n * count(size, d) <= _MOST_WEIGHTS
+        if d == 1 or n * count(size, d) <= MOST_WEIGHTS
     )
 
     def linear(hidden: Floats, stop: Ints) -> tuple[RunFit, float]:
