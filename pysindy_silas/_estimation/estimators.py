@@ -26,10 +26,10 @@ from .first_fit import FirstFit
 from .ridge import full_model
 from .sparse import sparse_regressions
 from .trajectory.estimates import ScaledFit, as_estimate, loosened, reading_box
+from .trajectory.faults import passes_noise_for_motion
 from .trajectory.joint_fit import JointFit, Model
 
 _ROUGH = 0.5  # a residual that changes by this share from sample to sample is noise
-_FASTEST = 10.0  # half-widths from one reading to the next, far beyond what readings can show
 FOLDS = 5
 _MOST_TERMS = 500  # in a regression above degree 2
 # Coefficients on offer to a trajectory fit, whose cost grows with their square.
@@ -138,12 +138,12 @@ def _from_trajectories(
     records: Records, initial_spline: Smoothed, library: Library, degree: int, frame_of: FrameOf
 ) -> FirstFit:
     found = ScaledFit.of(records, initial_spline, library.up_to(degree))
+    if passes_noise_for_motion(found.fit, found.scales, records, initial_spline):
+        return plain_fit(records, library, frame_of)
     first_fit = of_trajectory_fit(
         found.fit, found.scales, records, initial_spline, library, frame_of
     )
-    if (data := first_fit.data).rate * records.step > _FASTEST:
-        # Such a model has only found a way to turn one state's noise into another's.
-        return plain_fit(records, library, frame_of)
+    data = first_fit.data
     sparse = as_estimate("sparse", found.fit, found.scales, data)
     return replace(
         first_fit,

@@ -139,8 +139,14 @@ class Causes:
         path = np.append(0, np.cumsum(np.linalg.norm(np.diff(z, axis=0), axis=1)))
         pairs = pairs[path[pairs[:, 1]] - path[pairs[:, 0]] > 10 * _NEAR]
         own, other = misses[pairs.T]
-        unlike = np.sum((own - other) ** 2) > _UNLIKE * np.sum(own**2 + other**2)
-        return bool(len(pairs) >= _FEWEST_PAIRS and unlike)
+        if len(pairs) < _FEWEST_PAIRS:
+            return False
+        # Noise survives smoothing, in about the same share of the rates as of the readings.
+        share = self.judge.trials.floor if self.judge.trials else 0
+        by_noise = 2 * (_CLEARLY * share) ** 2 * np.mean(rates**2)
+        return bool(
+            np.mean((own - other) ** 2) > max(_UNLIKE * np.mean(own**2 + other**2), by_noise)
+        )
 
     @property
     def _is_short(self) -> bool:

@@ -7,7 +7,7 @@ import pytest
 from examples.common import systems
 from examples.common.metrics import has_true_terms, run_error
 from examples.common.systems import noisy, trajectory
-from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning
+from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning, make_bounded
 
 quiet = pytest.mark.filterwarnings("error")
 
@@ -85,6 +85,22 @@ def test_white_noise_warns(seed, shape):
 def test_a_missing_state_warns(lorenz_x):
     with pytest.warns(SILASWarning, match="missing state"):
         fit(lorenz_x[:, :1], 0.005, 3)
+
+
+@pytest.mark.parametrize(("seed", "functions"), [(0, None), (1, None), (2, ["sin(x0)"])])
+def test_a_missing_state_warns_under_heavy_noise(lorenz_x, seed, functions):
+    """A very fast term can pass one state's noise for the other's motion, and so fool the judge."""
+    with pytest.warns(SILASWarning, match="do not follow the data"):
+        model = BoundedSINDy(2, functions=functions).fit(noisy(lorenz_x[::2, :2], 0.3, seed), 0.01)
+    assert model.report_.noise_share == pytest.approx(0.3, abs=0.07)
+
+
+def test_noise_is_not_taken_for_a_missing_state(lorenz_x):
+    x = noisy(lorenz_x[::2], 0.2, 0)
+    smoothed = ps.SINDy(ps.STLSQ(0.2), differentiation_method=ps.SmoothedFiniteDifference())
+    with pytest.warns(SILASWarning, match="do not follow the data") as caught:
+        make_bounded(smoothed.fit(x, t=0.01), x, t=0.01)
+    assert "cause is a missing state" not in str(caught[0].message)
 
 
 def test_too_low_a_degree_warns(lorenz_x):

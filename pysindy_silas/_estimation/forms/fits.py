@@ -23,6 +23,7 @@ from ..estimators import (
     are_enough,
     fit_first,
     of_trajectory_fit,
+    plain_fit,
     regressed,
     samples_of,
     usable_differences,
@@ -33,6 +34,7 @@ from ..sparse import PENALTIES
 from ..trajectory.alternation import Alternation
 from ..trajectory.changes import relative_uncertainty
 from ..trajectory.estimates import held_out_weights, reading_box, scaled
+from ..trajectory.faults import passes_noise_for_motion
 from ..trajectory.joint_fit import JointFit, pseudo_inverse
 from .choice import FormChoice
 from .field import FormField
@@ -186,8 +188,9 @@ def _from_trajectories(
         if fit.field.terms != terms:
             fit, terms = alternation.settled(fit, fit.field.terms)
     fit, terms = alternation.finished(fit, terms)
-    first_fit = of_trajectory_fit(fit, scales, records, spline, linear, frame_of)
-    return as_form_fit(fit, first_fit)
+    if passes_noise_for_motion(fit, scales, records, spline):
+        return as_form_fit(fit, plain_fit(records, linear, frame_of))
+    return as_form_fit(fit, of_trajectory_fit(fit, scales, records, spline, linear, frame_of))
 
 
 def as_form_fit(fit: JointFit[FormField], first_fit: FirstFit) -> FormFit:

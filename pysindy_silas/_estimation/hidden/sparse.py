@@ -14,6 +14,7 @@ from ..forms.field import FormField
 from ..forms.rates import Rates
 from ..forms.starts import starts
 from ..trajectory.alternation import Alternation, is_disturbed
+from ..trajectory.faults import outruns_readings
 from ..trajectory.joint_fit import JointFit
 from ..trajectory.term_choice import STEPS
 from .coordinates import Recoordination, in_standard_units
@@ -22,7 +23,6 @@ from .guesses import Paths
 _GUESS_ERROR = 0.03  # in half-widths
 _GUESSED_ROUNDS, _HIDDEN_ROUNDS, _LAST_ROUNDS = 2, 5, 3
 _SHORTENINGS = 2
-_FASTEST = 10.0  # the rate of a mode, over that of the readings, at which no reading shows it
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,5 @@ def _nonnegative(fit: JointFit[FormField], form: Form) -> JointFit[FormField]:
 
 def is_plausible(fit: JointFit[FormField]) -> bool:
     """Whether a fit stands, with few terms, and has not found a way to pass noise for motion."""
-    if fit.cost == np.inf or len(fit.field.terms) > FEW_TERMS * fit.field.n:
-        return False
-    slopes = fit.field.jacobian(fit.states, fit.mesh.nodes.u)
-    return bool(np.median(np.abs(slopes).max(axis=(1, 2))) * fit.mesh.source.step < _FASTEST)
+    is_short = len(fit.field.terms) <= FEW_TERMS * fit.field.n
+    return fit.cost < np.inf and is_short and not outruns_readings(fit)
