@@ -100,11 +100,7 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
     )
     if reach == np.inf and not (verdict.entrant.is_explanation and _is_sensitive(trials, verdict)):
         return f"{missed}, although forecasts from later states hold"
-    # Hidden states were fitted to the model, so its rates on them show nothing.
-    if reach < trials.replay.lap and (
-        trials.replay.visited
-        or relative_error(judge.first_fit, verdict.entrant.field) > _LARGE_RESIDUAL / 2
-    ):
+    if reach < trials.replay.lap and not _is_accurate_chaos(judge, verdict):
         return f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
     if attractor is not None:
         alike = verdict.charge == 1 or verdict.distance <= attractor.tolerance + LARGE_MISS
@@ -114,6 +110,17 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
             else f"a long run settles {verdict.distance:.2g} standard deviations from them"
         )
     return None if reach > trials.replay.lap / 2 and _is_sensitive(trials, verdict) else missed
+
+
+def _is_accurate_chaos(judge: Judge, verdict: Verdict) -> bool:
+    """Whether a model has the only excuse for forecasts that fail within a lap."""
+    trials, field = judge.trials, verdict.entrant.field
+    assert trials is not None
+    # There is no chaos in a plane. Hidden states were fitted to the model, so it has their rates.
+    if trials.replay.track.variables.shape[1] < 3 or trials.replay.visited:
+        return False
+    is_accurate = not relative_error(judge.first_fit, field) > _LARGE_RESIDUAL / 2
+    return is_accurate and _is_sensitive(trials, verdict)
 
 
 def _is_sensitive(trials: Trials, verdict: Verdict) -> bool:

@@ -95,6 +95,14 @@ def test_a_missing_state_warns_under_heavy_noise(lorenz_x, seed, functions):
     assert model.report_.noise_share == pytest.approx(0.3, abs=0.07)
 
 
+def test_chaos_is_no_excuse_for_a_model_of_two_states():
+    """Cubic equations can nearly match the rates of x and y, and their spread."""
+    x = trajectory(systems.lorenz, [-8, 8, 27], 0.01, 1500)
+    for seed in (1, 2):
+        with pytest.warns(SILASWarning, match="forecasts hold for only"):
+            fit(noisy(x[:, :2], 0.25, seed), 0.01, 3)
+
+
 def test_noise_is_not_taken_for_a_missing_state(lorenz_x):
     x = noisy(lorenz_x[::2], 0.2, 0)
     smoothed = ps.SINDy(ps.STLSQ(0.2), differentiation_method=ps.SmoothedFiniteDifference())
