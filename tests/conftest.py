@@ -1,12 +1,19 @@
 import matplotlib
 import pytest
 from hypothesis import settings
+from matplotlib import pyplot
 
 from examples.common import systems
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -71,6 +71,7 @@ def test_it_clones_and_pickles(rossler, rossler_x):
 
 
 @pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
+@pytest.mark.slow
 def test_grid_search():
     t = np.linspace(0, 8, 150)
     table = pd.DataFrame({"n": 1 / (1 + 20 * np.exp(-t))}, index=t)

@@ -47,6 +47,7 @@ def test_parameters_round_trip():
     assert isinstance(optimizer, ps.BaseOptimizer)
 
 
+@pytest.mark.slow
 def test_grid_search(lorenz_x):
     x = lorenz_x[::4]
     features = np.asarray(ps.PolynomialLibrary(2).fit_transform(x))

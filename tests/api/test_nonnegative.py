@@ -59,6 +59,7 @@ def test_an_input_that_feeds_a_state():
     assert_certified(model, x)
 
 
+@pytest.mark.slow
 def test_the_default_names_the_domain_where_it_would_help():
     model = ps.SINDy(SILASOptimizer())
     with pytest.warns(SILASWarning, match=r'domain="nonnegative".*degree=3'):

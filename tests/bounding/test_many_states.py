@@ -69,6 +69,7 @@ def test_a_flow_keeps_its_statistics(whitened):
 
 @pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")  # of the weakest mode's error
 @pytest.mark.parametrize(("n", "whitened"), [(16, False), (18, True)])
+@pytest.mark.slow
 def test_a_flow_with_no_room_for_cubes_is_trapped_and_keeps_its_statistics(n, whitened):
     scales = modes(n).std(axis=0) if whitened else 1
     x = modes(n) / scales
@@ -78,6 +79,7 @@ def test_a_flow_with_no_room_for_cubes_is_trapped_and_keeps_its_statistics(n, wh
     assert follows_the_flow(model, x, scales)
 
 
+@pytest.mark.slow
 def test_a_few_unbounded_states_may_be_trapped_too():
     x = trajectory(lambda s: [*rossler(s[:3]), s[0] * s[1] - s[3]], [1, 1, 0, 0], 0.05, 400)
     report = fit_silas(x, 0.05, 2, alpha=30).optimizer.report_

@@ -46,6 +46,7 @@ def test_a_conservative_system_gets_a_trace_of_damping():
 
 
 @pytest.mark.parametrize("degree", [2, 3])
+@pytest.mark.slow
 def test_a_rigid_body_stays_readable(degree):
     x = trajectory(lambda s: s[[1, 0, 0]] * s[[2, 2, 1]] * [1, -2, 1], [1, 0.5, 0.3], 0.01, 1500)
     model = fit_silas(x, 0.01, degree)
@@ -53,6 +54,7 @@ def test_a_rigid_body_stays_readable(degree):
     assert np.count_nonzero(np.abs(model.coefficients()) > 0.01) == 3
 
 
+@pytest.mark.slow
 def test_a_large_cost_is_reported_with_the_degree_to_try(rossler_x):
     model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2), systems.eighth_order())
     with pytest.warns(SILASWarning, match=r"PolynomialLibrary\(degree=3\)"):

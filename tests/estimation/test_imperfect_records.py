@@ -115,6 +115,7 @@ def test_many_short_noisy_series():
     assert run_error(model, t, runs[0]) < 0.1
 
 
+@pytest.mark.slow
 def test_two_standard_errors_cover_the_truth(lorenz_x):
     inside = []
     for seed in range(12):

@@ -26,6 +26,8 @@ from examples.common import dysts_data
 from examples.studies import at_a_glance, comparison, cubic, dysts_systems, reaction_diffusion
 from examples.studies.reaction_diffusion_pde import POD, collocation, solve_pde
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
@@ -62,7 +64,6 @@ def test_scripts(script, expected, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(EXAMPLES / script))
     assert re.search(expected, capsys.readouterr().out)
     assert pyplot.get_fignums()
-    pyplot.close("all")
 
 
 def test_cubic_study(tmp_path):

@@ -109,6 +109,7 @@ def steps(seed, size):
     return np.repeat(np.random.default_rng(seed).uniform(-1, 1, size // 25), 25)
 
 
+@pytest.mark.slow
 def test_a_linear_plant_gets_a_linear_model():
     t, plant = 0.1 * np.arange(500), ([2], [1, 1, 2])
     (u, y), (new, truth) = (
@@ -123,6 +124,7 @@ def test_a_linear_plant_gets_a_linear_model():
     assert np.std(run[:, 0] - truth[20:]) < 0.1 * truth.std()
 
 
+@pytest.mark.slow
 def test_a_plant_that_is_no_polynomial_gets_a_dense_model_that_is_confined():
     t = 0.4 * np.arange(500)
 
@@ -155,6 +157,7 @@ def test_a_missing_state_is_named_with_its_remedy():
 
 
 @pytest.mark.filterwarnings("default::pysindy_silas.SILASWarning")
+@pytest.mark.slow
 def test_too_few_hidden_states_warn(lorenz_x):
     with pytest.warns(SILASWarning, match="do not follow the data"):
         BoundedSINDy(2, hidden=1).fit(noisy(lorenz_x[::3, :1], 0.02, 0), 0.015)

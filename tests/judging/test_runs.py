@@ -59,6 +59,7 @@ def test_lagging_sensors_are_named_if_they_spoil_runs_under_other_inputs(seed, d
 
 @quiet
 @both_ways
+@pytest.mark.slow
 def test_a_servo_with_dry_friction(seed, make):
     t = np.arange(0, 30, 0.02)
 
@@ -78,6 +79,7 @@ def test_a_wide_swing_keeps_its_phase(seed, make):
 
 
 @quiet
+@pytest.mark.slow
 def test_modes_of_one_transient():
     """Many quadratic models have these rates, and most of them are unstable beside the data."""
     k, t, angles = np.arange(33), np.linspace(0, 4, 401), np.arange(64) * np.pi / 32
@@ -92,6 +94,7 @@ def test_modes_of_one_transient():
 
 @both_ways
 @pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.slow
 def test_a_shaken_spring_keeps_its_damping(seed, make, noise):
     x = shaken(systems.spring, [0, 0], [0, 0.5], 0.2, 8000, seed)
     with pytest.warns(SILASWarning, match="cause is random forcing"):
@@ -112,6 +115,7 @@ def test_a_shaken_double_well(seed, make, increments):
     assert has_true_terms(model, [{"x0": 1, "x0^3": -1}], x)
 
 
+@pytest.mark.slow
 def test_bands_cover_a_shaken_system():
     assert 0.82 < figures("Shaken spring, 10% noise", 0, 40)["covered by the 90% band"] < 0.96
 

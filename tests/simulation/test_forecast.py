@@ -66,6 +66,7 @@ def test_a_runs_sensitivity_is_its_derivative_by_the_coefficients():
 
 
 @pytest.mark.parametrize("name", ["Lorenz, 5% noise", "Van der Pol, 5% noise"])
+@pytest.mark.slow
 def test_bands_cover_and_forecasts_beat_the_last_reading(name):
     rows = pd.DataFrame([figures(name, seed, 10) for seed in range(3)]).mean()
     assert 0.82 < rows["covered by the 90% band"] < 0.97

@@ -45,6 +45,7 @@ def test_linear_runs_equal_the_matrix_exponential(seed, n, tolerance):
 
 @pytest.mark.parametrize("tolerance", [1e-6, 1e-10])
 @pytest.mark.parametrize(("far", "method"), [(1, "DOP853"), (1e4, "Radau")])
+@pytest.mark.slow
 def test_near_and_far_starts_agree_with_scipy(rossler_x, far, method, tolerance):
     model = fit_silas(rossler_x, 0.02, 7)
     assert_agrees(model, far * np.array([5.0, -5, 1]), np.linspace(0, 1, 4), method, tolerance)

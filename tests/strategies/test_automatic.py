@@ -77,6 +77,7 @@ def test_the_size_limit_lowers_the_degree(rossler_x):
 
 
 @pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
+@pytest.mark.slow
 def test_processes_and_a_dask_cluster_give_the_same_result(rossler_x):
     def fit(n_jobs):
         x, optimizer = rossler_x[600::-21], SILASOptimizer(alpha=3.0, n_jobs=n_jobs)

@@ -76,6 +76,7 @@ KINDS = {
 
 
 @given(st.sampled_from(list(KINDS)), st.sampled_from([0.1, 1, 3600]))
+@pytest.mark.slow
 def test_the_type_and_unit_of_the_times_change_no_result(kind, seconds):
     t = KINDS[kind](seconds * T)
     model = fit(X, t)
@@ -153,6 +154,7 @@ LIBRARIES = {
     st.permutations(range(3)),
     st.permutations(range(3)),
 )
+@pytest.mark.slow
 def test_reordering_and_renaming_columns_changes_no_result(library, names, first, later):
     def table(order):
         return LIBRARIES[library]({names[k]: [T, *X.T][k] for k in order})
