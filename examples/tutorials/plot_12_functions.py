@@ -28,7 +28,8 @@ def pendulum(_: float, s: np.ndarray) -> list[float]:
 x = solve_ivp(pendulum, (0, 10), [2.8, 0], t_eval=t, rtol=1e-9).y.T
 x += 0.01 * x.std(axis=0) * rng.normal(size=x.shape)
 
-model = BoundedSINDy(degree=2, functions=["sin(a)", "cos(a)"]).fit(x, t, feature_names=["a", "w"])
+model = BoundedSINDy(degree=2, functions=["sin(a)", "cos(a)"])
+model.fit(x, t, feature_names=["a", "w"])
 print(model.certificate_)
 
 # %%

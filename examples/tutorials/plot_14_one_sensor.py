@@ -26,7 +26,8 @@ t = np.arange(0, 260, 0.2)
 v, w = solve_ivp(neuron, (0, 260), [0, 0], t_eval=t, rtol=1e-9).y
 readings = v + 0.03 * np.random.default_rng(0).normal(size=len(t))
 
-model = BoundedSINDy(degree=3, hidden="auto").fit(readings[:900], t[:900], feature_names=["v"])
+model = BoundedSINDy(degree=3, hidden="auto")
+model.fit(readings[:900], t[:900], feature_names=["v"])
 model.print()
 axes = plot_fit(model)
 

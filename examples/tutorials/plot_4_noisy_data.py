@@ -76,7 +76,8 @@ axes = plot_fit(model)
 # ---------------------------
 # If you have already tuned another answer to noise, ``make_bounded`` gives its model a proof. That
 # is also the way to bag. An ensemble of ``SILASOptimizer`` itself would get shuffled rows, from
-# which it can neither denoise nor forecast.
+# which it can neither denoise nor forecast. A proof does not make a model good: with this much
+# noise the bagged one is poor, and ``make_bounded`` says so.
 
 ensemble = ps.EnsembleOptimizer(ps.STLSQ(0.2), bagging=True)
 bagged = ps.SINDy(ensemble, differentiation_method=ps.SmoothedFiniteDifference())
