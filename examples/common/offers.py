@@ -66,7 +66,7 @@ DYSTS: dict[str, list[str]] = {
     "Chua": [_clip(0)],
     "CoevolvingPredatorPrey": [_hill(0), _hill(2)],
     "Colpitts": ["abs(x2 - c)"],
-    "ExcitableCell": [_logistic(0), _hill(2)],
+    "ExcitableCell": [_logistic(0), _hill(2, 2)],  # a negative voltage rules out x / (K + x)
     "GlycolyticOscillation": [_hill(i, 2) for i in range(3)],
     "HastingsPowell": [_hill(0), _hill(1)],
     "Hopfield": [f"tanh(k * (x{a} + x{b} + x{c}))" for a, b, c in _NEIGHBOURS],
