@@ -97,10 +97,11 @@ class Contest:
     def _is_due(self, entry: Entry) -> bool:
         """Whether an estimate has come far enough to be bounded.
 
-        Long runs are cheaper than proofs and so come first, except for the very first favourite,
-        whose runs bounding may mend.
+        Long runs are cheaper than proofs and so come first, except for the first favourite, whose
+        runs bounding may mend. A linear one has little to mend, so it does not use up that turn.
         """
-        return entry.attempt is None and (entry.verdict.stage is Stage.FINAL or not self.bounded)
+        is_first = all(each.degree <= 1 < entry.estimate.degree for each in self.bounded)
+        return entry.attempt is None and (entry.verdict.stage is Stage.FINAL or is_first)
 
     def _after_bounding(self, estimate: Estimate, pool: list[Entry]) -> list[Entry]:
         self.bounded.append(estimate)
