@@ -14,6 +14,7 @@ from .._lyapunov.size import AFFORDABLE, is_affordable
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._proof.statement import Domain
+from .._simulation.replay import Replay
 from .._sos.solver import Solver
 
 # A set of radius 10 is worth a relative error of 1e-5, or a hundredth of the error at hand.
@@ -59,6 +60,7 @@ class FitContext:
     Transient data do not come round again, so a model of them is used beyond them. Data that do
     have a `sequel`: the start and the times of a run that carries them on.
     `has_cubes` says that the user's library has each x_i^3, even if `data` do not reach so far.
+    With a `replay` of the records, models can be fitted to runs.
     """
 
     data: ReducedData
@@ -68,6 +70,7 @@ class FitContext:
     is_transient: bool
     has_cubes: bool
     limits: Limits
+    replay: Replay | None = None
 
     @property
     def chosen(self) -> Mapping[str, Any]:

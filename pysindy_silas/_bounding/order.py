@@ -6,11 +6,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from joblib import Parallel, delayed
 
 from .._data.samples import Samples
 from .._errors import CertificationError
 from .._estimation.estimate import EXACT, Estimate
+from .._estimation.runs import MOST_TERMS
 from .._lyapunov.start import ball_start, start_from_data
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
@@ -29,7 +31,7 @@ from .unchanged import prove_unchanged
 
 _STEERABLE = 130  # the size up to which dozens of solves take a few seconds
 _MOST_SMALL, _MOST_LARGE = 12, 4  # estimates to bound, up to that size and beyond
-_MOST_STRUCTURED = 3
+_MOST_STRUCTURED = _MOST_REFINED = 3
 _FEWEST_TO_TRAP = 4  # states, since trapping gives one up
 _CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
@@ -47,6 +49,7 @@ class Bounder:
         self._kept: dict[Estimate, Attempt | None] = {}
         self._first_tried: dict[tuple[str, int], dict[Any, Route]] = {}
         self._trapped = False
+        self._refinements: list[Route] = []
         self.attempts: list[Attempt] = []
         self.steps: list[Step] = []
 
@@ -74,7 +77,15 @@ class Bounder:
     def falling_back(self, attempt: Attempt) -> Attempt | None:
         """Return the next way's bounded model, for an attempt whose runs went astray."""
         route = attempt.route.fallback
-        return self._best_of(attempt.estimate, iter([[route]])) if route else None
+        return self._best_of(attempt.estimate, iter([[route]])) if route else self.refined(attempt)
+
+    def refined(self, attempt: Attempt) -> Attempt | None:
+        """Return the model of an attempt's refinement, unless that or too many were followed."""
+        route = attempt.route.refinement
+        if route is None or route in self._refinements or len(self._refinements) == _MOST_REFINED:
+            return None
+        self._refinements.append(route)
+        return self._best_of(attempt.estimate, iter([[route]]))
 
     def holding(self, attempt: Attempt, points: Floats) -> Proof:
         """Return an attempt's proof, checked once more, with a set that holds the points."""
@@ -184,19 +195,40 @@ class Bounder:
 
         def route(label: str, v: Lyapunov, alpha: float, steered: bool = False) -> Route:
             run = partial(refit, v=v, degree=degree, alpha=alpha, steered=steered)
-            return Route(f"{name}, {label}", degree, d_v, run, keeps_terms=False)
+            plain = Route(f"{name}, {label}", degree, d_v, run, keeps_terms=False)
+            if not self._can_follow_runs(degree):
+                return plain
+            run = partial(run, steered=self._can_steer(degree), to_runs=True)
+            return replace(plain, refinement=replace(plain, name=f"{plain.name}, to runs", run=run))
 
         starts = {alpha: self._starts(estimate, degree, alpha) for alpha in alphas}
         batch: dict[Any, Route] = {
             (kind, a): route(f"{kind} start", v, a) for a in alphas for kind, v in starts[a].items()
         }
         yield self._all_or_best(("start", degree), batch)
-        free = context.limits.domain.is_everywhere and not library.up_to(2).needs_diagonal_lyapunov
-        if degree == d_v == 2 and free and context.affords(2, 2, _STEERABLE):
+        if degree == 2 and self._can_steer(2):
             batch = {
                 a: route("steered", v.get("fitted", v["ball"]), a, True) for a, v in starts.items()
             }
             yield self._all_or_best(("steered", degree), batch)
+
+    def _can_steer(self, degree: int) -> bool:
+        """Whether v can be moved together with a model of some degree, and quickly."""
+        context, library = self._context, self._context.data.library
+        if not context.limits.domain.is_everywhere or context.lyapunov_degree != 2:
+            return False
+        if degree == 2:
+            free = not library.up_to(2).needs_diagonal_lyapunov
+            return free and context.affords(2, 2, _STEERABLE)
+        return degree == 3 and context.affords(3, 2, _STEERABLE // 2)
+
+    def _can_follow_runs(self, degree: int) -> bool:
+        context, library = self._context, self._context.data.library
+        if context.replay is None or not library.regime.refits_to_runs:
+            return False
+        n_terms = library.n_states * np.count_nonzero(library.up_to(degree).mask)
+        is_determined = n_terms < min(MOST_TERMS, context.replay.track.x.size / 4)
+        return bool(is_determined) and context.affords(degree, context.lyapunov_degree, _STEERABLE)
 
     def _trapping(self, estimate: Estimate) -> Iterator[list[Route]]:
         """Yield, once, the refit that many states get, since a few POD modes may need it too."""
@@ -218,9 +250,8 @@ class Bounder:
 
     def _steered(self, refitted: Attempt) -> Iterator[list[Route]]:
         """Yield a cubic refit once more with v moved too, if that is quick."""
-        context, route = self._context, refitted.route
-        plain = context.limits.domain.is_everywhere and route.lyapunov_degree == 2
-        if plain and route.model_degree == 3 and context.affords(3, 2, _STEERABLE // 2):
+        route = refitted.route
+        if route.model_degree == 3 and self._can_steer(3):
             rerun: Callable[..., Proof] = route.run
             run = partial(rerun, steered=True)
             yield [replace(route, name=f"{route.name}, steered", run=run)]

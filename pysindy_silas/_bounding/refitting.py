@@ -17,6 +17,7 @@ from .._polynomials.operators import evaluate, lie_derivative
 from .._proof.rounding import Lyapunov
 from .._proof.statement import Proof
 from .context import FitContext
+from .following_runs import following_runs
 
 _TYPICAL_RADIUS = 5.0  # of an absorbing set, in half-widths of the data
 _TUBE, _WIDEST_TUBE = (
@@ -35,6 +36,7 @@ def refit(
     degree: int,
     alpha: float,
     steered: bool = False,
+    to_runs: bool = False,
 ) -> Proof:
     """Run the paper's alternation on all the terms up to a degree, with relative penalties."""
     data, rate, n = estimate.data.up_to(degree), estimate.data.rate, context.frame.n
@@ -69,6 +71,9 @@ def refit(
     )
     if steered:
         v = steer(space, v, settings, log)
+    if to_runs:
+        space = space.within(context.limits.domain, context.frame)
+        space, v, settings = following_runs(context, space, v, settings, log, steered)
     if "coercivity" in context.chosen:
         v = v.scaled(max(1, settings.coercivity / v.growth))
     else:

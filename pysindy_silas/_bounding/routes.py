@@ -23,7 +23,11 @@ from .context import FitContext
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """One way from an estimate to a proof, and the `fallback` if its model's runs go astray."""
+    """One way from an estimate to a proof.
+
+    The `fallback` is for when its model's runs go astray. A `refinement` costs too much to follow
+    for every model, and is also tried on one that would win.
+    """
 
     name: str
     model_degree: int
@@ -31,6 +35,7 @@ class Route:
     run: Callable[[FitContext, Estimate, list[Step]], Proof]
     keeps_terms: bool = True
     fallback: "Route | None" = None
+    refinement: "Route | None" = None
 
 
 @dataclass(frozen=True, eq=False)

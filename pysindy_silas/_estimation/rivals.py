@@ -11,11 +11,11 @@ from .estimate import SLOWEST, Estimate
 from .first_fit import FirstFit
 from .lossless.choice import lossless_regressions, modal_regressions
 from .ridge import full_model, ridge_regressions
+from .runs import MOST_TERMS
 from .shooting import best_runner, fitted_to_runs
 from .sparse import sparse_regressions
 
 _LOWER_DEGREES = 3
-_MOST_FITTED_TO_RUNS = 300  # terms; each needs a derivative along every run
 _UNEVEN = 10.0  # the ratio of weights from which weighing by speed makes another model
 
 
@@ -37,7 +37,7 @@ def rivals(first_fit: FirstFit, degrees: list[int], points: Floats) -> Iterator[
 
     dense = list(_dense_models(first_fit, degrees, points))
     yield from dense
-    small = [estimate for estimate in dense if estimate.n_terms <= _MOST_FITTED_TO_RUNS]
+    small = [estimate for estimate in dense if estimate.n_terms <= MOST_TERMS]
     if replay and regime.refits_to_runs and (best := best_runner(small, replay)):
         yield from filter(None, [fitted_to_runs(best, replay)])
 

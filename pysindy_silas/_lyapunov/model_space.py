@@ -53,9 +53,16 @@ class ModelSpace:
         support = np.tile(data.library.mask, (n, 1))
         return cls.of_blocks([data.basis] * n, blocks, support)
 
+    def with_misfit(self, design: Floats, target: Floats) -> "ModelSpace":
+        """Return the same fields with another misfit, which may couple the equations."""
+        triangle = triangulate(np.column_stack([design, target]))
+        return dataclasses.replace(
+            self, design=sparse.csr_array(triangle[:, :-1]), target=triangle[:, -1]
+        )
+
     def within(self, domain: Domain, frame: Frame) -> "ModelSpace":
         """Return the fields that leave the inputs alone, and keep solutions in the domain."""
-        if domain.is_everywhere:
+        if domain.is_everywhere or domain == self.domain:
             return self
         states, support = self.n - domain.n_inputs, self.support.copy()
         lacking, banned = sign_rules(

@@ -18,17 +18,17 @@ from .settings import Settings
 from .steps import Iterate, Step, model_step, solve_step
 
 _ROUNDS = 25
-_WIDEST, _NARROWEST = 0.6, 0.01  # the trust region, as a share of v
+FIRST_RADIUS, _WIDEST, _NARROWEST = 0.3, 0.6, 0.01  # the trust region, as a share of v
 _WORTHWHILE = 0.995
 
 
 def steer(space: ModelSpace, v: Lyapunov, settings: Settings, log: list[Step]) -> Lyapunov:
     """Return a quadratic v whose model step does at least as well as that of the given one."""
-    best, radius = model_step(space, v, settings, log), _WIDEST / 2
+    best, radius = model_step(space, v, settings, log), FIRST_RADIUS
     for _ in range(_ROUNDS):
         if best is None or radius < _NARROWEST:
             break
-        moved, predicted = _linearized_step(best, radius, settings, log)
+        moved, predicted = joint_step(best, radius, settings, log)
         if moved is None or predicted > _WORTHWHILE * best.objective(settings):
             break
         trial = model_step(space, moved, settings, log)
@@ -39,7 +39,7 @@ def steer(space: ModelSpace, v: Lyapunov, settings: Settings, log: list[Step]) -
     return best.claim.v if best else v
 
 
-def _linearized_step(
+def joint_step(
     last: Iterate, radius: float, settings: Settings, log: list[Step]
 ) -> tuple[Lyapunov | None, float]:
     """Minimize the model step's objective over f and a change of v, with their product dropped."""

@@ -61,7 +61,10 @@ class Contest:
                     min(tied, key=lambda k: (*_plainness(pool[k], estimates[0]), scores[k]))
                 ]
             if leader.attempt and leader.verdict.stage is Stage.FINAL:
-                return leader
+                if (refined := self.bounder.refined(leader.attempt)) is None:
+                    return leader
+                pool.append(self._entered(refined))
+                continue
             pool.remove(leader)
             if self._is_due(leader):
                 pool = self._after_bounding(leader.estimate, pool)

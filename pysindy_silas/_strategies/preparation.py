@@ -76,6 +76,7 @@ def prepare(
         is_transient=track is not None and all(laps(z[k]) < _FEWEST_LAPS for k in track.pieces),
         has_cubes=offered.has_powers(3),
         limits=for_comparison(limits),
+        replay=first_fit.replay,
     )
     return context, judge
 

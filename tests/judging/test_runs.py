@@ -79,17 +79,20 @@ def test_a_wide_swing_keeps_its_phase(seed, make):
 
 
 @quiet
+@both_ways
 @pytest.mark.slow
-def test_modes_of_one_transient():
+def test_modes_of_one_transient(seed, make):
     """Many quadratic models have these rates, and most of them are unstable beside the data."""
     k, t, angles = np.arange(33), np.linspace(0, 4, 401), np.arange(64) * np.pi / 32
 
     def burgers(_, q):
         return np.fft.irfft(-0.5j * k * np.fft.rfft(q * q) - 0.06 * k**2 * np.fft.rfft(q))
 
-    q = solve_ivp(burgers, (0, 4), 1 + 0.75 * np.sin(angles), t_eval=t, rtol=1e-10, atol=1e-12).y.T
+    q = solve_ivp(
+        burgers, (0, 4), 1 + (0.75 + seed / 10) * np.sin(angles), t_eval=t, rtol=1e-10, atol=1e-12
+    ).y.T
     x = (q - q.mean(axis=0)) @ np.linalg.svd(q - q.mean(axis=0))[2][:7].T
-    assert run_error(BoundedSINDy(2).fit(x, t), t, x) < 0.03
+    assert run_error(make(2).fit(x, t=t), t, x) < 0.02
 
 
 @both_ways

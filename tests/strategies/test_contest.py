@@ -57,6 +57,7 @@ def test_a_linear_favourite_leaves_the_next_its_chance_to_be_mended(mendable, be
         say=lambda line: None,
         bound=lambda estimate: [Bounded(estimate)],
         falling_back=lambda attempt: None,
+        refined=lambda attempt: None,
     )
     estimates = [Model("linear", 1, 0.1, False), Model("quadratic", 2, 0.2, mendable)]
     assert Contest(SetJudge(), bounder).winner(estimates).estimate.name == best
