@@ -68,8 +68,10 @@ class Descent(Generic[Model]):
         while rung < len(ladder):
             while rung + 1 < len(ladder) and self._miss(model, ladder[rung + 1]) < NEAR:
                 rung += 1
-            # Long runs are few, and alone they would be met at the cost of all other starts.
-            fit = self._minimized(self._run(model, list(chain(*ladder[rung::-2]))))
+            # Long runs are few, and could be met at the cost of all other starts, unless inputs
+            # keep driving them to new states.
+            lengths = [ladder[rung]] if self.replay.track.u.size else ladder[rung::-2]
+            fit = self._minimized(self._run(model, list(chain(*lengths))))
             if self._miss(fit.model, ladder[rung]) > _LOST:
                 break
             model, found, rung = fit.model, fit, rung + 1
