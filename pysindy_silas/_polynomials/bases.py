@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev, polynomial
+from numpy.polynomial import chebyshev
 from scipy import sparse
 
 from .indices import Floats, Ints, count, monomials, position
@@ -13,12 +13,12 @@ from .indices import Floats, Ints, count, monomials, position
 
 def monomial_values(points: Floats, exponents: Ints) -> Floats:
     """Return the monomials at points of shape (..., n), shape (..., len(exponents))."""
-    return _tensor_values(polynomial.polyvander, points, exponents)
+    return _tensor_values(_powers, points, exponents)
 
 
 def chebyshev_values(points: Floats, exponents: Ints) -> Floats:
     """Return the products T_e1(z_1) ... T_en(z_n), shaped as in `monomial_values`."""
-    return _tensor_values(chebyshev.chebvander, points, exponents)
+    return _tensor_values(lambda z, k: chebyshev.chebvander(z, k).T, points, exponents)
 
 
 class MonomialTable:
@@ -40,14 +40,26 @@ class MonomialTable:
         return values
 
 
-def _tensor_values(vander: Callable[..., Any], points: Floats, exponents: Ints) -> Floats:
+def _powers(z: Floats, degree: int) -> Floats:
+    """Return NumPy's polyvander, transposed, whose own checks cost more than a small table does."""
+    table = np.empty((degree + 1, len(z)))
+    table[0] = 1
+    for k in range(degree):
+        np.multiply(table[k], z, out=table[k + 1])
+    return table
+
+
+def _tensor_values(
+    table_of: Callable[[Floats, int], Floats], points: Floats, exponents: Ints
+) -> Floats:
     flat = points.reshape(-1, points.shape[-1])
     values = np.ones((len(exponents), len(flat)))
-    for column, powers in zip(flat.T, exponents.T, strict=True):
-        table, (holding,) = vander(column, int(powers.max(initial=0))).T, np.nonzero(powers)
+    degrees = exponents.max(axis=0, initial=0).tolist()
+    for column, powers, degree in zip(flat.T, exponents.T, degrees, strict=True):
+        table, (holding,) = table_of(column, degree), powers.nonzero()
         if 3 * len(holding) > len(powers):
             values *= table[powers]
-        else:  # among many variables, few terms hold each
+        elif degree:  # among many variables, few terms hold each
             values[holding] *= table[powers[holding]]
     return values.T.reshape(*points.shape[:-1], len(exponents))
 

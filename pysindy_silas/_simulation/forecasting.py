@@ -57,7 +57,7 @@ class Forecaster:
     ) -> tuple[Present, Floats]:
         """Return the present and, if there are hidden states, the estimates at all the times."""
         t, readings, begun = np.array(t, float), np.array(readings, float, order="C"), 0
-        variances, paths = np.ascontiguousarray(self.errors.variances(readings)), []
+        variances, paths, failures = np.ascontiguousarray(self.errors.variances(readings)), [], 0
         while True:
             rest = t[begun:], readings[begun:], variances[begun:]
             covariance = np.diag(self.errors.spreads**2)
@@ -68,9 +68,12 @@ class Forecaster:
                 starts = _first_guess(readings, begun)[None]
             passes = [self._pass(x, covariance, rest, stop) for x in starts]
             _, done, present, path = min(passes, key=lambda each: (-each[1], each[0]))
-            # If the model's run fails, the filter starts afresh from the next reading.
-            begun += done
-            paths.append(path)
+            # If the model's run fails, the filter starts afresh from the next reading. Where it
+            # keeps failing at once, it skips ever more readings, since each start is a search.
+            failures = failures + 1 if done == 1 and self.visited else 0
+            skipped = max(min(2**failures // 2 - 1, len(t) - 1 - begun - done), 0)
+            begun += done + skipped
+            paths += [path, path[-1:].repeat(skipped, axis=0)]
             if begun == len(t) or stop[0]:
                 return present, np.vstack(paths)
 

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,13 @@ from scipy.signal import lsim
 from examples.benchmarks.forecasts import figures
 from examples.common import systems
 from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning, forecast, make_bounded
+from pysindy_silas._data.records import Records
 from pysindy_silas._data.uncertainty import ReadingNoise, Uncertainty
 from pysindy_silas._simulation.field import Field
 from pysindy_silas._simulation.forecasting import Forecaster
 from pysindy_silas._simulation.integration import method
 from pysindy_silas._simulation.signals import constant
+from pysindy_silas._simulation.visited import Visited
 
 pytestmark = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
 DT, GO = 0.05, np.zeros(1, np.int64)
@@ -184,3 +187,17 @@ def test_a_model_with_no_estimate_of_the_noise():
     for each in (plain, supplied, make_bounded(plain, X)):
         with pytest.raises(ValueError, match="no estimate of the noise"):
             forecast(each, X, 5, t=DT)
+
+
+def test_a_filter_that_keeps_failing_searches_for_few_starts(monkeypatch):
+    t, searches, guesses = DT * np.arange(len(X)), [], Visited.guesses
+    monkeypatch.setattr(Visited, "guesses", lambda *a: searches.append(a) or guesses(*a))
+    exploding = replace(
+        linear_forecaster(1e3 * np.eye(2), np.full(2, 0.1), np.zeros(2), np.zeros((0, 2, 3))),
+        how=method(1e-6, 1e-6, 999, reach=10),
+        visited=Visited(Records.join([t], [X]), 1, 1.0),
+    )
+    present, path = exploding.filtered(t, X * [1, np.nan], X[:, :0], GO)
+    assert len(searches) < 2 * np.log2(len(t))
+    assert path.shape == X.shape
+    assert present.x[0] == pytest.approx(X[-1, 0], abs=0.1)

@@ -154,6 +154,8 @@ class FormField:
     def jacobian(self, x: Floats, u: Floats) -> Floats:
         points = self._extended(np.hstack([x, u]))
         outer = self._outer.slopes(points, points.shape[1])
+        if not self._columns.functions:
+            return outer[..., : self.n] * self.scales[: self.n]
         inner = [self._through_functions(points, outer, ("variable", i)) for i in range(self.n)]
         return (outer[..., : self.n] + np.stack(inner, axis=-1)) * self.scales[: self.n]
 

@@ -38,13 +38,18 @@ class SparseField:
 
     def slopes(self, points: Floats, k: int) -> Floats:
         """Return the derivatives by the first k variables, shape (points, n, k)."""
-        term, axis = np.nonzero(self.exponents[:, :k])
-        lowered = self.exponents[term] - np.eye(self.exponents.shape[1], dtype=np.int64)[axis]
-        slopes = np.zeros((len(term), self.n, k))
+        lowered, slopes = self._derivatives
+        rows = slopes[..., :k].reshape(len(lowered), self.n * k)
+        return (monomial_values(points, lowered) @ rows).reshape(-1, self.n, k)
+
+    @cached_property
+    def _derivatives(self) -> tuple[Ints, Floats]:
+        """The monomials of the derivatives by all variables, and their factors in those."""
+        (term, axis), size = np.nonzero(self.exponents), self.exponents.shape[1]
+        slopes = np.zeros((len(term), self.n, size))
         factors = self.weights[term] * self.exponents[term, axis]
         slopes[np.arange(len(term)), self.equations[term], axis] = factors
-        values = monomial_values(points, lowered)
-        return (values @ slopes.reshape(len(term), self.n * k)).reshape(-1, self.n, k)
+        return self.exponents[term] - np.eye(size, dtype=np.int64)[axis], slopes
 
     @cached_property
     def tangents(self) -> Changes:
