@@ -1,5 +1,6 @@
 """One fit of the dysts study, and its stored result."""
 
+import warnings
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -10,19 +11,27 @@ import pysindy as ps
 
 from examples.common.dysts_data import Series
 from examples.common.metrics import field_error, set_radius
-from examples.common.systems import fit_silas
-from pysindy_silas import CertificationError
+from examples.common.systems import eighth_order
+from pysindy_silas import CertificationError, SILASOptimizer, SILASWarning
 from pysindy_silas._lyapunov import alternation
 
 PAPER_SETTINGS = [f"paper-{d_f}-{d_v}" for d_v in (2, 4) for d_f in range(2, 8)]
 DEFAULT_SETTINGS = ["auto-7", "auto-2"]
 
 
-def fit_setting(series: Series, setting: str) -> ps.SINDy:
-    """Fit "auto-D", with a library of degree D, or "paper-D-V", with a v of degree V too."""
+def fit_setting(series: Series, setting: str) -> tuple[ps.SINDy, bool]:
+    """Return the model, and whether its fit warned.
+
+    The setting is "auto-D", with a library of degree D, or "paper-D-V", with a v of degree V too.
+    """
     strategy, degree, *rest = setting.split("-")
     d_v = int(rest[0]) if rest else "auto"
-    return fit_silas(series.train, series.dt, int(degree), strategy=strategy, lyapunov_degree=d_v)
+    optimizer = SILASOptimizer(strategy=strategy, lyapunov_degree=d_v)
+    model = ps.SINDy(optimizer, ps.PolynomialLibrary(int(degree)), eighth_order())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SILASWarning)
+        model.fit(series.train, t=series.dt)
+    return model, any(each.category is SILASWarning for each in caught)
 
 
 def measure_fit(series: Series, setting: str, certificate_path: Path) -> dict[str, Any]:
@@ -39,7 +48,7 @@ def measure_fit(series: Series, setting: str, certificate_path: Path) -> dict[st
     began = perf_counter()
     try:
         with patch.object(alternation, "round_model", timed_rounding):
-            model = fit_setting(series, setting)
+            model, warned = fit_setting(series, setting)
     except CertificationError as error:
         return {
             "failure": str(error),
@@ -57,6 +66,7 @@ def measure_fit(series: Series, setting: str, certificate_path: Path) -> dict[st
         "failure": None,
         "error": field_error(model, series.x, series.f),
         "radius": set_radius(optimizer.absorbing_set_, series.train),
+        "warned": warned,
         "terms": int(np.count_nonzero(optimizer.coef_)),
         "seconds": seconds,
         "proving_seconds": sum(rounding) + sum(step.seconds for step in steps[2:]),

@@ -79,6 +79,8 @@ def summary(by_method: dict[str, dict[str, Any]]) -> str:
         others = [fit for name, fit in fits.items() if name in NON_POLYNOMIAL]
         errors, radii = (np.array([fit[key] for fit in polynomial]) for key in ("error", "radius"))
         seconds = [fit["seconds"] for fit in fits.values() if "seconds" in fit]
+        poor = [fit for fit in fits.values() if fit["error"] > 0.1]
+        is_default = method.startswith("default")
         rows.append(
             [
                 method,
@@ -87,13 +89,13 @@ def summary(by_method: dict[str, dict[str, Any]]) -> str:
                 np.median(radii),
                 np.sum(radii > 100),
                 f"{sum(fit['error'] < 0.01 for fit in others)} of {len(others)}",
-                f"{np.median(seconds):.1f}, {max(seconds):.0f}"
-                if method.startswith("default")
-                else "",
+                f"{sum(not fit.get('warned', True) for fit in poor)} of {len(poor)}" * is_default,
+                f"{np.median(seconds):.1f}, {max(seconds):.0f}" if is_default else "",
             ]
         )
     header = ["fits", "polynomial within 1%", "median error", "median radius", "radius over 100"]
-    return table([*header, "others within 1%", "seconds: median, longest"], rows)
+    header += ["others within 1%", "silent, of those over 10% off", "seconds: median, longest"]
+    return table(header, rows)
 
 
 def by_degrees(
@@ -153,7 +155,7 @@ def draw_attractors(series: dict[str, Series], results: Results, path: Path) -> 
         axes[0].plot(*data.x[:, :3].T, linewidth=0.5)
         axes[0].set_title(name)
         for k, setting in enumerate((best_of_paper(results[name]), "auto-7")):
-            model = fit_setting(data, setting)
+            model, _ = fit_setting(data, setting)
             run = long_run(model, data.x[0], data.dt, len(data.x))
             if run is not None:
                 axes[1 + 2 * k].plot(*run[:, :3].T, linewidth=0.5, color="tab:orange")
