@@ -4,11 +4,13 @@ import numpy as np
 
 from .._data.samples import Library
 from .._estimation.estimate import VISIBLE, Estimate
+from .._estimation.estimators import is_rough
 from .._estimation.first_fit import FirstFit
 from .._simulation.field import Field
 from .causes import Causes
 from .judge import Judge, Verdict
 from .quality import LARGE_MISS, relative_error, symptom
+from .trials import NEGLIGIBLE
 
 _COSTLY = 2.0  # the factor on the error from which boundedness is to blame
 # Errors that need no warning: where the model is approximate, and where it could be exact.
@@ -32,12 +34,23 @@ def diagnose(
     error = relative_error(judge.first_fit, verdict.entrant.field)
     if error > VISIBLE and causes.higher_degree:
         return [f"The equations miss the rates by {error:.0%}. {causes.higher_degree}"]
+    # Without inputs, a run tries the equations on one orbit only.
+    if error > 2 * VISIBLE and not judge.other_inputs and _has_accurate_rates(judge, verdict):
+        return [f"The equations miss the rates by {error:.0%}. {causes.likeliest()}"]
     if (gap := causes.gap_to_more_states or 0) > LARGE_MISS:
         return [
             "The model follows this record, but its runs under other inputs may well miss by "
             f"{gap:.2g} standard deviations. {causes.likeliest()}"
         ]
     return []
+
+
+def _has_accurate_rates(judge: Judge, verdict: Verdict) -> bool:
+    """Whether a miss of the rates is the model's, and not that of noise in them."""
+    first_fit = judge.first_fit
+    if judge.trials is None or judge.trials.floor > NEGLIGIBLE or first_fit.is_shaken:
+        return False
+    return not is_rough(first_fit.samples, verdict.entrant.field, first_fit.data.frame)
 
 
 def cost_of_boundedness(

@@ -11,6 +11,8 @@ from examples.common import systems
 from examples.common.metrics import has_true_terms, run_error
 from examples.common.systems import noisy, shaken, trajectory
 from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning, make_bounded
+from pysindy_silas._judging import quality
+from pysindy_silas._judging.causes import Causes
 
 quiet = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
 WAYS = {
@@ -51,7 +53,9 @@ def test_a_record_that_leaves_other_inputs_open_warns():
 
 
 @pytest.mark.parametrize(("seed", "doubt"), [(0, "are uncertain"), (9, "may well miss")])
-def test_lagging_sensors_are_named_if_they_spoil_runs_under_other_inputs(seed, doubt):
+def test_lagging_sensors_are_named_if_they_spoil_runs_under_other_inputs(seed, doubt, monkeypatch):
+    if doubt == "may well miss":  # the lag must show even if the held-out fits all agree
+        monkeypatch.setattr(quality, "UNSURE", np.inf)
     t, x, u = lagging_heaters(seed, 200)
     with pytest.warns(SILASWarning, match=f"under other inputs {doubt}.*missing state.*hidden="):
         BoundedSINDy(2).fit(noisy(x, 0.01, 0), t, u=u)
@@ -168,3 +172,12 @@ def test_inaccurate_equations_warn_although_their_runs_look_right():
     )
     with pytest.warns(SILASWarning, match="equations miss the rates.*try degree=3"):
         BoundedSINDy(1).fit(x, 0.05)
+
+
+def test_equations_that_miss_clean_rates_warn_although_no_degree_would_help(monkeypatch):
+    """A linear model with the right period follows this swing, whose force is nearly a step."""
+    monkeypatch.setattr(Causes, "higher_degree", None)
+    x = trajectory(lambda s: [s[1], -np.tanh(8 * s[0])], [1, 0], 0.02, 1500)
+    with pytest.warns(SILASWarning, match="equations miss the rates by"):
+        model = BoundedSINDy(1).fit(x, 0.02)
+    assert model.report_.run_error < 0.3
