@@ -35,6 +35,7 @@ class Estimate:
     contraction: float = 0.0
     energy: Floats | None = None
     is_given: bool = False
+    has_seen_runs: bool = False
 
     @classmethod
     def sparse(

@@ -62,8 +62,10 @@ class Descent(Generic[Model]):
     step: Callable[[RunFit[Model], float], Model | None]
 
     @np.errstate(all="ignore")
-    def starting_at(self, model: Model) -> RunFit[Model] | None:
-        """Return the fit to the longest runs that a model can be made to follow, if any."""
+    def starting_at(
+        self, model: Model, admits: Callable[[Model], bool] = lambda _: True
+    ) -> RunFit[Model] | None:
+        """Return the fit to the longest runs that an admissible model can follow, if any."""
         ladder, found, rung = list(ever_longer(self.replay)), None, 0
         while rung < len(ladder):
             while rung + 1 < len(ladder) and self._miss(model, ladder[rung + 1]) < NEAR:
@@ -72,7 +74,7 @@ class Descent(Generic[Model]):
             # keep driving them to new states.
             lengths = [ladder[rung]] if self.replay.track.u.size else ladder[rung::-2]
             fit = self._minimized(self._run(model, list(chain(*lengths))))
-            if self._miss(fit.model, ladder[rung]) > _LOST:
+            if self._miss(fit.model, ladder[rung]) > _LOST or not admits(fit.model):
                 break
             model, found, rung = fit.model, fit, rung + 1
         return found

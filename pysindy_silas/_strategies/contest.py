@@ -9,7 +9,7 @@ from .._bounding.candidate import Candidate
 from .._bounding.order import Bounder, keeps_accuracy
 from .._bounding.routes import Attempt
 from .._errors import CertificationError
-from .._estimation.estimate import EXACT, Estimate
+from .._estimation.estimate import EXACT, VISIBLE, Estimate
 from .._judging.judge import TIE, Judge, Stage, Verdict
 from .._judging.quality import LARGE_MISS, UNSURE
 from .._polynomials.indices import Floats
@@ -56,15 +56,9 @@ class Contest:
             scores = self._scores(pool)
             leader = pool[np.argmin(scores)]
             if leader.verdict.stage is Stage.FINAL or self._is_due(leader):
-                tied = np.flatnonzero(scores <= TIE * scores.min())
-                leader = pool[
-                    min(tied, key=lambda k: (*_plainness(pool[k], estimates[0]), scores[k]))
-                ]
+                leader = _plainest(pool, scores, estimates[0])
             if leader.attempt and leader.verdict.stage is Stage.FINAL:
-                if (refined := self.bounder.refined(leader.attempt)) is None:
-                    return leader
-                pool.append(self._entered(refined))
-                continue
+                return self._refined(leader)
             pool.remove(leader)
             if self._is_due(leader):
                 pool = self._after_bounding(leader.estimate, pool)
@@ -96,6 +90,19 @@ class Contest:
             return []
         attempt = self.bounder.falling_back(entry.attempt)
         return [self._entered(attempt)] if attempt else []
+
+    def _refined(self, winner: Entry) -> Entry:
+        """Return the winner's refinement, if that is better.
+
+        It has seen the runs, so it wins a tie only by following the whole record more closely.
+        """
+        assert winner.attempt is not None
+        if (attempt := self.bounder.refined(winner.attempt)) is None:
+            return winner
+        refined = self._finished(self._entered(attempt))
+        own, other = self._scores([winner, refined])
+        follows = refined.verdict.run_error < min(winner.verdict.run_error / TIE, LARGE_MISS)
+        return refined if other < (TIE if follows else 1 / TIE) * own else winner
 
     def _is_due(self, entry: Entry) -> bool:
         """Whether an estimate has come far enough to be bounded.
@@ -138,7 +145,19 @@ class Contest:
         return replace(entry, verdict=verdict)
 
 
-def _plainness(entry: Entry, first: Estimate) -> tuple[float, ...]:
+def _plainest(pool: list[Entry], scores: Floats, first: Estimate) -> Entry:
+    """Return the winner among the models that tie with the best."""
+    # A fit to runs flatters a model the more terms it has, so two such tie more easily.
+    seen = np.array([entry.estimate.has_seen_runs for entry in pool])
+    ties = np.where(seen & seen[np.argmin(scores)], TIE**2, TIE)
+    tied = np.flatnonzero(scores <= ties * scores.min())
+    # Forecasts that all soon fail tie whatever the equations are, which the rates may still show.
+    residuals = np.array([entry.verdict.entrant.residual for entry in pool])
+    is_worse = residuals > TIE * residuals[tied].min() + VISIBLE
+    return pool[min(tied, key=lambda k: (*_plainness(pool[k], first, is_worse[k]), scores[k]))]
+
+
+def _plainness(entry: Entry, first: Estimate, is_worse: bool) -> tuple[float, ...]:
     """Return the order among models that the data cannot tell apart: terms, then the set's size."""
     estimate, attempt = entry.estimate, entry.attempt
     kept = attempt is None or attempt.route.keeps_terms
@@ -146,10 +165,10 @@ def _plainness(entry: Entry, first: Estimate) -> tuple[float, ...]:
     is_first = kept and estimate is first and first.is_readable
     radius = attempt.candidate.set_radius if attempt else np.inf
     if entry.verdict.run_uncertainty > UNSURE / 2:
-        return True, np.inf, estimate.degree, 0, 0  # such data cannot tell which terms to leave out
+        return True, True, np.inf, estimate.degree  # such data cannot tell which terms to leave out
     # Lossless models differ only in their ridge, and only one of them is bounded.
     ridge = estimate.ridge if estimate.energy is not None else 0
-    return not is_first, terms, not (kept and estimate.is_sparse), radius, ridge
+    return not is_first, is_worse, terms, not (kept and estimate.is_sparse), radius, ridge
 
 
 def _would_repeat(attempts: list[Attempt], other: Estimate) -> bool:
