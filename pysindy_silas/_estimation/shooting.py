@@ -10,7 +10,7 @@ from .estimate import VISIBLE, Estimate
 from .runs import NEAR, Descent, RunFit, ever_longer, miss_of, step_metric, step_problem
 
 # Mending a drift costs the rates little. Past this factor, other equations mimic the runs.
-_ERROR_GROWTH = 2.0
+MOST_ERROR_GROWTH = 2.0
 
 
 @np.errstate(all="ignore")
@@ -31,7 +31,7 @@ def fitted_to_runs(estimate: Estimate, replay: Replay) -> Estimate | None:
 
     def keeps_rates(weights: Floats) -> bool:
         error = data.misfit(np.tensordot(weights, terms, 1))
-        return error <= max(_ERROR_GROWTH * estimate.error, VISIBLE)
+        return error <= max(MOST_ERROR_GROWTH * estimate.error, VISIBLE)
 
     fit = Descent(replay, terms, np.asarray, stepped).starting_at(np.ones(len(units)), keeps_rates)
     if fit is None:

@@ -10,8 +10,9 @@ from .._bounding.order import Bounder, keeps_accuracy
 from .._bounding.routes import Attempt
 from .._errors import CertificationError
 from .._estimation.estimate import EXACT, VISIBLE, Estimate
+from .._estimation.shooting import MOST_ERROR_GROWTH
 from .._judging.judge import TIE, Judge, Stage, Verdict
-from .._judging.quality import LARGE_MISS, UNSURE
+from .._judging.quality import LARGE_MISS, UNSURE, symptom
 from .._polynomials.indices import Floats
 
 _ASTRAY = 2.0  # the charge on a long run from which the next way to bound is tried
@@ -95,12 +96,16 @@ class Contest:
         """Return the winner's refinement, if that is better.
 
         It has seen the runs, so it wins a tie only by following the whole record more closely.
+        It may give up the rates only to mend a winner that is poor.
         """
         assert winner.attempt is not None
         if (attempt := self.bounder.refined(winner.attempt)) is None:
             return winner
         refined = self._finished(self._entered(attempt))
         own, other = self._scores([winner, refined])
+        is_costly = attempt.candidate.error > MOST_ERROR_GROWTH * winner.attempt.candidate.error
+        if is_costly and not symptom(self.judge, winner.verdict):
+            return winner
         follows = refined.verdict.run_error < min(winner.verdict.run_error / TIE, LARGE_MISS)
         return refined if other < (TIE if follows else 1 / TIE) * own else winner
 

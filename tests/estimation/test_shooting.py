@@ -34,7 +34,7 @@ def test_a_fit_to_runs_may_not_give_up_the_rates(first_fit, monkeypatch):
     growth = shooting.fitted_to_runs(sparse, replay).error / sparse.error
     assert 1.05 < growth < 2
     monkeypatch.setattr(shooting, "VISIBLE", 0)
-    monkeypatch.setattr(shooting, "_ERROR_GROWTH", 1.02)
+    monkeypatch.setattr(shooting, "MOST_ERROR_GROWTH", 1.02)
     held_back = shooting.fitted_to_runs(sparse, replay)
     assert held_back is None or held_back.error <= 1.02 * sparse.error
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from pysindy_silas._judging.judge import Stage, Verdict
+from pysindy_silas._strategies import contest
 from pysindy_silas._strategies.contest import Contest
 
 
@@ -103,4 +104,13 @@ def test_two_fits_to_runs_tie_more_easily(seen, best):
 def test_a_refinement_must_be_clearly_better_or_follow_the_whole_record(miss, run_error, best):
     refined = Model("to runs", 2, miss, True, run_error=run_error)
     bounder = bounder_with(refined=lambda attempt: Bounded(refined))
+    assert Contest(SetJudge(), bounder).winner([Model("refit", 2, 0.1, True)]).estimate.name == best
+
+
+@pytest.mark.parametrize(("fault", "best"), [(None, "refit"), ("its run is poor", "to runs")])
+def test_a_refinement_gives_up_the_rates_only_to_mend_a_poor_winner(fault, best, monkeypatch):
+    monkeypatch.setattr(contest, "symptom", lambda *_: fault)
+    refined = Bounded(Model("to runs", 2, 0.05, True))
+    refined.candidate = SimpleNamespace(**vars(refined.candidate) | {"error": 0.05})
+    bounder = bounder_with(refined=lambda attempt: refined)
     assert Contest(SetJudge(), bounder).winner([Model("refit", 2, 0.1, True)]).estimate.name == best
