@@ -96,7 +96,7 @@ class Contest:
         """Return the winner's refinement, if that is better.
 
         It has seen the runs, so it wins a tie only by following the whole record more closely.
-        It may give up the rates only to mend a winner that is poor.
+        It may give up the rates only to gain as much in the score, or to mend a poor winner.
         """
         assert winner.attempt is not None
         if (attempt := self.bounder.refined(winner.attempt)) is None:
@@ -105,7 +105,7 @@ class Contest:
         own, other = self._scores([winner, refined])
         is_costly = attempt.candidate.error > MOST_ERROR_GROWTH * winner.attempt.candidate.error
         if is_costly and not symptom(self.judge, winner.verdict):
-            return winner
+            return refined if MOST_ERROR_GROWTH * other < own else winner
         follows = refined.verdict.run_error < min(winner.verdict.run_error / TIE, LARGE_MISS)
         return refined if other < (TIE if follows else 1 / TIE) * own else winner
 

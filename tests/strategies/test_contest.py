@@ -107,10 +107,13 @@ def test_a_refinement_must_be_clearly_better_or_follow_the_whole_record(miss, ru
     assert Contest(SetJudge(), bounder).winner([Model("refit", 2, 0.1, True)]).estimate.name == best
 
 
-@pytest.mark.parametrize(("fault", "best"), [(None, "refit"), ("its run is poor", "to runs")])
-def test_a_refinement_gives_up_the_rates_only_to_mend_a_poor_winner(fault, best, monkeypatch):
+@pytest.mark.parametrize(
+    ("fault", "miss", "best"),
+    [(None, 0.06, "refit"), (None, 0.04, "to runs"), ("poor", 0.06, "to runs")],
+)
+def test_a_refinement_gives_up_the_rates_only_for_a_large_gain(fault, miss, best, monkeypatch):
     monkeypatch.setattr(contest, "symptom", lambda *_: fault)
-    refined = Bounded(Model("to runs", 2, 0.05, True))
+    refined = Bounded(Model("to runs", 2, miss, True))
     refined.candidate = SimpleNamespace(**vars(refined.candidate) | {"error": 0.05})
     bounder = bounder_with(refined=lambda attempt: refined)
     assert Contest(SetJudge(), bounder).winner([Model("refit", 2, 0.1, True)]).estimate.name == best
