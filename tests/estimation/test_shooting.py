@@ -15,8 +15,8 @@ class Captured(Exception):
     pass
 
 
-@pytest.fixture(scope="module")
-def first_fit():
+@pytest.fixture(scope="module", params=range(3))
+def first_fit(request):
     """That of a pendulum's wide swing, for which a cubic is only an approximation."""
 
     def capture(fit, *_):
@@ -25,7 +25,7 @@ def first_fit():
     x = trajectory(lambda s: [s[1], -9.81 * np.sin(s[0]) - 0.2 * s[1]], [2.8, 0], 0.02, 500)
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Captured) as caught:
         patch.setattr(automatic, "prepare", capture)
-        BoundedSINDy(3).fit(noisy(x, 0.01, 0), 0.02)
+        BoundedSINDy(3).fit(noisy(x, 0.01, request.param), 0.02)
     return caught.value.args[0]
 
 

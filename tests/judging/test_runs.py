@@ -11,7 +11,6 @@ from examples.common import systems
 from examples.common.metrics import has_true_terms, run_error
 from examples.common.systems import noisy, shaken, trajectory
 from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning, make_bounded
-from pysindy_silas._judging import quality
 from pysindy_silas._judging.causes import Causes
 
 quiet = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
@@ -52,13 +51,14 @@ def test_a_record_that_leaves_other_inputs_open_warns():
         BoundedSINDy(2).fit(noisy(lsim(plant, u, t, interp=False)[1], 0.1, 0), t, u=u)
 
 
-@pytest.mark.parametrize(("seed", "doubt"), [(0, "are uncertain"), (9, "may well miss")])
-def test_lagging_sensors_are_named_if_they_spoil_runs_under_other_inputs(seed, doubt, monkeypatch):
-    if doubt == "may well miss":  # the lag must show even if the held-out fits all agree
-        monkeypatch.setattr(quality, "UNSURE", np.inf)
-    t, x, u = lagging_heaters(seed, 200)
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("size", "noise", "doubt"), [(200, 0.01, "are uncertain"), (240, 0.002, "may well miss")]
+)
+def test_lagging_sensors_are_named_if_they_spoil_runs_under_other_inputs(size, noise, doubt, seed):
+    t, x, u = lagging_heaters(0, size)
     with pytest.warns(SILASWarning, match=f"under other inputs {doubt}.*missing state.*hidden="):
-        BoundedSINDy(2).fit(noisy(x, 0.01, 0), t, u=u)
+        BoundedSINDy(2).fit(noisy(x, noise, seed), t, u=u)
 
 
 @quiet
