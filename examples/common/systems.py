@@ -108,10 +108,22 @@ def eighth_order() -> ps.FiniteDifference:
     return ps.FiniteDifference(order=8, drop_endpoints=True)
 
 
-def fit_silas(x: Any, dt: float, degree: int, method: Any = None, **options: Any) -> ps.SINDy:
+def fit_and_warned(
+    x: Any, dt: float, degree: int, method: Any = None, **options: Any
+) -> tuple[ps.SINDy, bool]:
+    """Return a fitted model, and whether its fit gave a SILASWarning."""
     model = ps.SINDy(
         SILASOptimizer(**options), ps.PolynomialLibrary(degree), method or eighth_order()
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SILASWarning)  # the studies report the error itself
-        return model.fit(x, t=dt)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SILASWarning)
+        model.fit(x, t=dt)
+    for each in caught:
+        if each.category is not SILASWarning:
+            warnings.warn(each.message, stacklevel=2)
+    return model, any(each.category is SILASWarning for each in caught)
+
+
+def fit_silas(x: Any, dt: float, degree: int, method: Any = None, **options: Any) -> ps.SINDy:
+    """Return a fitted model in silence, for the studies that report its error themselves."""
+    return fit_and_warned(x, dt, degree, method, **options)[0]

@@ -1,6 +1,5 @@
 """One fit of the dysts study, and its stored result."""
 
-import warnings
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -11,8 +10,8 @@ import pysindy as ps
 
 from examples.common.dysts_data import Series
 from examples.common.metrics import field_error, set_radius
-from examples.common.systems import eighth_order
-from pysindy_silas import CertificationError, SILASOptimizer, SILASWarning
+from examples.common.systems import fit_and_warned
+from pysindy_silas import CertificationError
 from pysindy_silas._lyapunov import alternation
 
 PAPER_SETTINGS = [f"paper-{d_f}-{d_v}" for d_v in (2, 4) for d_f in range(2, 8)]
@@ -26,12 +25,9 @@ def fit_setting(series: Series, setting: str) -> tuple[ps.SINDy, bool]:
     """
     strategy, degree, *rest = setting.split("-")
     d_v = int(rest[0]) if rest else "auto"
-    optimizer = SILASOptimizer(strategy=strategy, lyapunov_degree=d_v)
-    model = ps.SINDy(optimizer, ps.PolynomialLibrary(int(degree)), eighth_order())
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SILASWarning)
-        model.fit(series.train, t=series.dt)
-    return model, any(each.category is SILASWarning for each in caught)
+    return fit_and_warned(
+        series.train, series.dt, int(degree), strategy=strategy, lyapunov_degree=d_v
+    )
 
 
 def measure_fit(series: Series, setting: str, certificate_path: Path) -> dict[str, Any]:
