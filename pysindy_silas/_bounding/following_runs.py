@@ -5,6 +5,7 @@ step on the runs' misses is a model step, so every trial is bounded.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from .._lyapunov.steering import FIRST_RADIUS, joint_step
 from .._lyapunov.steps import Iterate, Step, model_step
 from .._proof.rounding import Lyapunov
 from .context import FitContext
+
+
+class _Solved(NamedTuple):
+    iterate: Iterate
+    settings: Settings
 
 
 def following_runs(
@@ -30,20 +36,20 @@ def following_runs(
     assert context.replay is not None
     if (start := model_step(space, v, settings, log)) is None:
         raise CertificationError(f"the model step ended as {log[-1].status!r}")
-    metric, settings_of = step_metric(space.design.toarray()), {start: settings}
+    metric = step_metric(space.design.toarray())
 
-    def stepped(fit: RunFit[Iterate], damping: float) -> Iterate | None:
-        last, root = fit.model, np.sqrt(len(fit.misses))
+    def stepped(fit: RunFit[_Solved], damping: float) -> _Solved | None:
+        last, root = fit.model.iterate, np.sqrt(len(fit.misses))
         design, target = step_problem(fit.slopes / root, fit.misses / root, metric, damping)
         last = replace(last, space=space.with_misfit(design, target + design @ last.theta))
         own = replace(settings, level_penalty=context.level_price(fit.miss))
         moved = joint_step(last, FIRST_RADIUS / (1 + damping), own, log)[0] if steered else None
-        if found := model_step(last.space, moved or last.claim.v, own, log):
-            settings_of[found] = own
-        return found
+        found = model_step(last.space, moved or last.claim.v, own, log)
+        return _Solved(found, own) if found else None
 
     terms = np.array([space.field(unit) for unit in np.eye(space.size)])
-    fit = Descent(context.replay, terms, lambda each: each.theta, stepped).starting_at(start)
-    if fit is None:
+    descent = Descent(context.replay, terms, lambda each: each.iterate.theta, stepped)
+    if (fit := descent.starting_at(_Solved(start, settings))) is None:
         raise CertificationError("its runs cannot be brought near the data")
-    return fit.model.space, fit.model.claim.v, settings_of[fit.model]
+    best = fit.model.iterate
+    return best.space, best.claim.v, fit.model.settings

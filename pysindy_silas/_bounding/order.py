@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from .._data.samples import Samples
 from .._errors import CertificationError
 from .._estimation.estimate import EXACT, Estimate
-from .._estimation.runs import MOST_TERMS
+from .._estimation.runs import MOST_TERMS, can_determine
 from .._lyapunov.start import ball_start, start_from_data
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
@@ -31,7 +31,8 @@ from .unchanged import prove_unchanged
 
 _STEERABLE = 130  # the size up to which dozens of solves take a few seconds
 _MOST_SMALL, _MOST_LARGE = 12, 4  # estimates to bound, up to that size and beyond
-_MOST_STRUCTURED = _MOST_REFINED = 3
+_MOST_STRUCTURED = 3  # the same, among many states
+_MOST_REFINED = 3  # refits to fit to runs, each of which takes dozens of solves
 _FEWEST_TO_TRAP = 4  # states, since trapping gives one up
 _CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
@@ -226,9 +227,9 @@ class Bounder:
         context, library = self._context, self._context.data.library
         if context.replay is None or not library.regime.refits_to_runs:
             return False
-        n_terms = library.n_states * np.count_nonzero(library.up_to(degree).mask)
-        is_determined = n_terms < min(MOST_TERMS, context.replay.track.x.size / 4)
-        return bool(is_determined) and context.affords(degree, context.lyapunov_degree, _STEERABLE)
+        n_terms = library.n_states * int(np.count_nonzero(library.up_to(degree).mask))
+        is_determined = n_terms < MOST_TERMS and can_determine(context.replay, n_terms)
+        return is_determined and context.affords(degree, context.lyapunov_degree, _STEERABLE)
 
     def _trapping(self, estimate: Estimate) -> Iterator[list[Route]]:
         """Yield, once, the refit that many states get, since a few POD modes may need it too."""

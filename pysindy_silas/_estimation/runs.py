@@ -24,6 +24,7 @@ MOST_TERMS = 300  # each needs a derivative along every run
 # Misses in standard deviations: one that needs no shorter runs first, and one that ends the fit.
 NEAR, _LOST = 0.3, 0.7
 
+_READINGS_PER_TERM = 4
 _SHORTEST, _LENGTHENING = 0.25, 2.0  # the first runs' length in laps, and the factor to the next
 _MOST_LAPS, _MOST_RUNS, _MOST_ROWS = 40, 24, 1000  # in all the runs of one length
 _MOST_STEPS, _SETTLED = 12, 0.02  # Gauss-Newton steps, and the share of the cost that one must gain
@@ -117,6 +118,11 @@ class Descent(Generic[Model]):
         failed = ~np.isfinite(misses + slopes.sum(axis=-1))
         misses[failed], slopes[failed] = 1 / _LOST**4, 0
         return RunFit(model, rows, misses.ravel(), slopes.reshape(-1, len(terms)))
+
+
+def can_determine(replay: Replay, n_terms: int) -> bool:
+    """Whether a record has enough readings for so many terms to be fitted to its runs."""
+    return 0 < n_terms < replay.track.x.size / _READINGS_PER_TERM
 
 
 def step_metric(changes: Floats) -> Floats:

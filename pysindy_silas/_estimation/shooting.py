@@ -7,7 +7,16 @@ import numpy as np
 from .._polynomials.indices import Floats
 from .._simulation.replay import Replay
 from .estimate import VISIBLE, Estimate
-from .runs import NEAR, Descent, RunFit, ever_longer, miss_of, step_metric, step_problem
+from .runs import (
+    NEAR,
+    Descent,
+    RunFit,
+    can_determine,
+    ever_longer,
+    miss_of,
+    step_metric,
+    step_problem,
+)
 
 # Mending a drift costs the rates little. Past this factor, other equations mimic the runs.
 MOST_ERROR_GROWTH = 2.0
@@ -21,7 +30,7 @@ def fitted_to_runs(estimate: Estimate, replay: Replay) -> Estimate | None:
     units = np.zeros((len(places[0]), *coefficients.shape))
     units[np.arange(len(units)), *places] = coefficients[places]
     terms = data.frame.field_to_z(units)
-    if not 0 < len(units) < replay.track.x.size / 4:
+    if not can_determine(replay, len(units)):
         return None
     changes = np.array([(data.design @ data.coordinates(term).T).ravel() for term in terms]).T
     metric = step_metric(changes / (data.root_weight * data.rate))
