@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy.stats import wasserstein_distance
@@ -13,12 +14,15 @@ from .._polynomials.indices import Floats
 from .._simulation.field import Field
 from .._simulation.long_run import long_run
 
+FULL_CHARGE = 4.0  # the factor on a score, for a run that is clearly unlike the data
+
 _FEWEST_SAMPLES = 100
 _FEWEST_LAPS = 6  # path length over diameter, below which a run is a transient
 _MOST_LAPS = 500  # the statistics have settled by then, so longer runs are cut
 _POINTS, _BLOCKS = 4000, 8
 _NUDGE = 0.01
-_STRETCHES = 4
+_LATER_STRETCHES = 3
+_MOST_LUCK = 5.0  # in units of the largest distance between those
 _BOTH_BY_CHANCE = 2.0  # a run has a sampling error too
 _ALIKE = 0.01  # in standard deviations; no closer match is asked for
 
@@ -61,6 +65,15 @@ class Attractor:
         distances = [self._from_settled(np.vstack(blocks[draw])) for draw in draws]
         return max(_ALIKE, _BOTH_BY_CHANCE * float(np.quantile(distances, 0.8)))
 
+    def charge(self, distance: float) -> float:
+        """Return the factor on a model's score: how many times farther than by chance it settles.
+
+        A short record does not show the whole attractor, so this grows slowly past the full charge,
+        and only up to a standard deviation. That still tells a near miss of a cycle from a far one.
+        """
+        beyond = max(min(distance, 1) / (FULL_CHARGE * self.tolerance), 1)
+        return float(np.clip(distance / self.tolerance, 1, FULL_CHARGE) * np.cbrt(beyond))
+
     def distance(self, field: Field, forcing: Floats | float, chaotic: bool) -> float:
         """Return how far runs settle from the data: from their start, or from beside them.
 
@@ -69,27 +82,36 @@ class Attractor:
         beside = self.states[_POINTS // 2] + _NUDGE * directions(field.n, 2)[0]
         starts = (self.states[0], _POINTS // 2), (beside, 0)
         # Stretches of one chaotic run differ, so the data need only be like one of them.
-        tries = _STRETCHES if chaotic and not self.regime.has_weak_modes else 1
-        return max(self._nearest_stretch(field, forcing, tries, *start) for start in starts)
+        n_later = _LATER_STRETCHES if chaotic and not self.regime.has_weak_modes else 0
+        return max(self._of_run(field, forcing, n_later, *start) for start in starts)
 
-    def _nearest_stretch(
-        self, field: Field, forcing: Floats | float, tries: int, x: Floats, skipped: int
+    def _of_run(
+        self, field: Field, forcing: Floats | float, n_later: int, x: Floats, skipped: int
     ) -> float:
-        """Return the distance over the data's own times or, if it is less, over a later stretch."""
-        nearest, half = np.inf, _POINTS // 2
-        for _ in range(tries):
-            if (run := long_run(field, x, self.times[: skipped + half], forcing)) is None:
+        """Return the distance over the data's own times, less what chance accounts for."""
+        half = _POINTS // 2
+        if (run := long_run(field, x, self.times[: skipped + half], forcing)) is None:
+            return np.inf
+        own = self._from_settled(run[skipped:])
+        if own <= self.tolerance or not n_later:
+            return own
+        later = []
+        for _ in range(n_later):
+            if (run := long_run(field, run[-1], self.times[:half], forcing)) is None:
                 return np.inf
-            nearest, x, skipped = min(nearest, self._from_settled(run[skipped:])), run[-1], 0
-            if nearest <= self.tolerance:
-                break
-        return nearest
+            later.append(run)
+        # If the later stretches are all alike, the first was not unlucky but late to settle.
+        scatter = max(self._between(*pair) for pair in combinations(later, 2))
+        return max(min(own, *map(self._from_settled, later)), own - _MOST_LUCK * scatter)
 
     def _from_settled(self, run: Floats) -> float:
+        return self._between(run, self.states[_POINTS // 2 :])
+
+    def _between(self, run: Floats, other: Floats) -> float:
         """Return a state's Wasserstein distance, in standard deviations.
 
         It is the worst state's or, among many, where some always stray, the typical one's.
         """
         spreads = np.maximum(self.states.std(axis=0), 0.01)  # a constant state has no scale
-        distances = list(map(wasserstein_distance, run.T, self.states[_POINTS // 2 :].T)) / spreads
+        distances = list(map(wasserstein_distance, run.T, other.T)) / spreads
         return float(np.median(distances) if self.regime.has_weak_modes else np.max(distances))

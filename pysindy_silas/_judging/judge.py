@@ -19,13 +19,11 @@ from .._estimation.first_fit import FirstFit
 from .._estimation.ridge import full_model
 from .._polynomials.indices import Floats, padded
 from .._simulation.field import Field
-from .attractor import Attractor
+from .attractor import FULL_CHARGE, Attractor
 from .other_inputs import OtherInputs
 from .trials import NEGLIGIBLE, Trials
 
 TIE = 1.15  # scores within this factor are more than the data can tell apart
-# A short record does not show the whole attractor, so a long run can raise a score only so far.
-_MOST_CHARGE = 4.0
 _TELLING = 0.8  # of the useless miss; a typical one below this still says something
 
 
@@ -158,17 +156,17 @@ class Judge:
         error = self.trials.run_error(*self.trials.whole_runs(verdict.entrant.field))
         verdict = replace(verdict, stage=Stage.FINAL, run_error=error)
         if np.isinf(error):
-            return replace(verdict, charge=_MOST_CHARGE, distance=np.inf)
+            charge = self.attractor.charge(np.inf) if self.attractor else FULL_CHARGE
+            return replace(verdict, charge=charge, distance=np.inf)
         if self.attractor is None:
             # Where no stretch is like another, fits that lack one say only half of what there is.
             miss = np.linalg.norm([min(error, 1), verdict.run_uncertainty, NEGLIGIBLE])
             return replace(verdict, charge=float(miss**0.5))
         chaotic = np.nanmax(self.by_lead(verdict)) > _TELLING * self.trials.useless
         distance = self.attractor.distance(verdict.entrant.field, self.first_fit.forcing, chaotic)
-        charge = np.clip(distance / self.attractor.tolerance, 1, _MOST_CHARGE)
-        if verdict.entrant.is_explanation and distance < np.inf:
-            charge = 1.0
-        return replace(verdict, distance=distance, charge=float(charge))
+        is_let_off = verdict.entrant.is_explanation and distance < np.inf
+        charge = 1.0 if is_let_off else self.attractor.charge(distance)
+        return replace(verdict, distance=distance, charge=charge)
 
     def scores(self, verdicts: Sequence[Verdict]) -> Floats:
         """Return each verdict's score, over the leads at which any of them still says something."""
