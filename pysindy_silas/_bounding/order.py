@@ -228,7 +228,7 @@ class Bounder:
         if context.replay is None or not library.regime.refits_to_runs:
             return False
         n_terms = library.n_states * int(np.count_nonzero(library.up_to(degree).mask))
-        is_determined = n_terms < MOST_TERMS and can_determine(context.replay, n_terms)
+        is_determined = n_terms < MOST_TERMS and can_determine(context.replay.track, n_terms)
         return is_determined and context.affords(degree, context.lyapunov_degree, _STEERABLE)
 
     def _trapping(self, estimate: Estimate) -> Iterator[list[Route]]:

@@ -14,13 +14,14 @@ from .ridge import full_model, ridge_regressions
 from .runs import MOST_TERMS
 from .shooting import best_runner, fitted_to_runs
 from .sparse import sparse_regressions
+from .trajectory.paths import fitted_to_paths
 
 _LOWER_DEGREES = 3
 _UNEVEN = 10.0  # the ratio of weights from which weighing by speed makes another model
 
 
 def rivals(first_fit: FirstFit, degrees: list[int], points: Floats) -> Iterator[Estimate]:
-    """Yield sparse models at other prices or fitted to runs, and dense ones of some degrees."""
+    """Yield sparse models at other prices or refitted, and dense ones of some degrees."""
     data, regime = first_fit.data, first_fit.data.library.regime
     others, replay = [*first_fit.other_sparse(), full_model(data, 1)], first_fit.replay
     size = int(np.count_nonzero(first_fit.samples.weights))
@@ -32,14 +33,23 @@ def rivals(first_fit: FirstFit, degrees: list[int], points: Floats) -> Iterator[
         others.append(replace(lower, name=f"sparse to degree {degree}"))
     yield from others
     for sparse in (first_fit.sparse, *others):
-        if replay and regime.refits_to_runs and sparse.is_readable:
-            yield from filter(None, [fitted_to_runs(sparse, replay)])
+        if regime.refits_to_runs and sparse.is_readable:
+            yield from filter(None, _refitted(sparse, first_fit))
 
     dense = list(_dense_models(first_fit, degrees, points))
     yield from dense
     small = [estimate for estimate in dense if estimate.n_terms <= MOST_TERMS]
     if replay and regime.refits_to_runs and (best := best_runner(small, replay)):
         yield from filter(None, [fitted_to_runs(best, replay)])
+
+
+def _refitted(sparse: Estimate, first_fit: FirstFit) -> Iterator[Estimate | None]:
+    if (replay := first_fit.replay) is None or (track := first_fit.track) is None:
+        return
+    yield fitted_to_runs(sparse, replay)
+    # Inputs and kicks move the runs off any one orbit, and kicks would bias a path besides.
+    if sparse.degree > 1 and not track.u.size and not first_fit.is_shaken:
+        yield fitted_to_paths(sparse, track)
 
 
 def _dense_models(first_fit: FirstFit, degrees: list[int], points: Floats) -> Iterator[Estimate]:

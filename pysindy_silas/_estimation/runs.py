@@ -11,6 +11,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from .._data.records import Records
 from .._data.reduction import triangulate
 from .._data.uncertainty import Uncertainty
 from .._polynomials.indices import Floats, Ints, degree_of, monomials
@@ -120,9 +121,9 @@ class Descent(Generic[Model]):
         return RunFit(model, rows, misses.ravel(), slopes.reshape(-1, len(terms)))
 
 
-def can_determine(replay: Replay, n_terms: int) -> bool:
+def can_determine(track: Records, n_terms: int) -> bool:
     """Whether a record has enough readings for so many terms to be fitted to its runs."""
-    return 0 < n_terms < replay.track.x.size / _READINGS_PER_TERM
+    return 0 < n_terms < track.x.size / _READINGS_PER_TERM
 
 
 def step_metric(changes: Floats) -> Floats:

@@ -30,7 +30,7 @@ def fitted_to_runs(estimate: Estimate, replay: Replay) -> Estimate | None:
     units = np.zeros((len(places[0]), *coefficients.shape))
     units[np.arange(len(units)), *places] = coefficients[places]
     terms = data.frame.field_to_z(units)
-    if not can_determine(replay, len(units)):
+    if not can_determine(replay.track, len(units)):
         return None
     changes = np.array([(data.design @ data.coordinates(term).T).ravel() for term in terms]).T
     metric = step_metric(changes / (data.root_weight * data.rate))

@@ -11,7 +11,7 @@ from ..._data.reduction import ReducedData, fold_edges
 from ..._data.samples import Library
 from ..._data.smoothing import Smoothed
 from ..._polynomials.frame import Frame
-from ..._polynomials.indices import Floats, count, position
+from ..._polynomials.indices import Floats, count, monomials, position
 from ..estimate import Estimate
 from ..sparse import PENALTIES
 from ..subsets import Terms
@@ -60,7 +60,9 @@ def scaled(records: Records, initial_spline: Smoothed, scales: Floats) -> tuple[
 def held_out_weights(fit: JointFit[Model], n_folds: int) -> list[Floats]:
     """Return the field's weights without each stretch of the record in turn."""
     edges = np.searchsorted(fit.mesh.left, fold_edges(len(fit.states), n_folds))
-    return [fit.weights_without(slice(*ends)) for ends in pairwise(edges)]
+    # Along a flat valley, a fit stops with a long step untaken. That is no effect of any stretch.
+    untaken = fit.weights_without(slice(0)) - fit.field.weights
+    return [fit.weights_without(slice(*ends)) - untaken for ends in pairwise(edges)]
 
 
 def reading_box(records: Records, initial_spline: Smoothed, further: Floats | None = None) -> Frame:
@@ -98,6 +100,16 @@ def loosened(fit: JointFit[Model]) -> JointFit[Model]:
         fit.errors.process_noise, fit.reading_variance * rate**2 * fit.mesh.nodes.step / _LOOSE**2
     )
     return replace(fit, errors=replace(fit.errors, process_noise=process_noise)).smoothed()
+
+
+def scaled_field(estimate: Estimate, scales: Floats) -> SparseField:
+    """Return a sparse estimate's field, in variables that are divided by `scales`."""
+    coefficients = estimate.in_x()
+    equations, places = np.nonzero(coefficients)
+    exponents = monomials(len(scales), estimate.degree)[places]
+    n, weights = estimate.data.library.n_states, coefficients[equations, places]
+    field = SparseField(n, equations, exponents, weights)
+    return field.with_weights(weights / _units(field, scales))
 
 
 def _units(field: SparseField, scales: Floats) -> Floats:
