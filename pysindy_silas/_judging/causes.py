@@ -14,7 +14,7 @@ from .._estimation.ridge import ridge_regressions
 from .._polynomials.indices import Ints, count, monomials
 from .judge import Judge, Verdict
 from .more_states import gap_to_more_states
-from .quality import LARGE_MISS, UNSURE, horizon
+from .quality import LARGE_MISS, UNSURE, horizon, settles_elsewhere
 
 _NOISY = 0.4  # noise over the readings' standard deviation
 _CLEARLY = 2.0  # the factor on a held-out error that counts as evidence
@@ -112,6 +112,8 @@ class Causes:
         """Whether the forcing that the fit has found is enough to end the forecasts so soon."""
         first_fit, trials = self.judge.first_fit, self.judge.trials
         if trials is None or not first_fit.is_shaken:
+            return False
+        if settles_elsewhere(self.judge, self.verdict):  # although that run had the kicks too
             return False
         growth, step = (
             np.mean(first_fit.forcing / trials.replay.spreads**2),

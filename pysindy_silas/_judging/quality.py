@@ -103,13 +103,20 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
     if reach < trials.replay.lap and not _is_accurate_chaos(judge, verdict):
         return f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
     if attractor is not None:
-        alike = verdict.charge == 1 or verdict.distance <= attractor.tolerance + LARGE_MISS
-        return (
-            None
-            if alike
-            else f"a long run settles {verdict.distance:.2g} standard deviations from them"
-        )
+        far = f"a long run settles {verdict.distance:.2g} standard deviations from them"
+        return far if settles_elsewhere(judge, verdict) else None
     return None if reach > trials.replay.lap / 2 and _is_sensitive(trials, verdict) else missed
+
+
+def settles_elsewhere(judge: Judge, verdict: Verdict) -> bool:
+    """Whether the data recur, and a long run, shaken as they are, is clearly unlike them."""
+    if judge.attractor is None or not verdict.distance > judge.attractor.tolerance + LARGE_MISS:
+        return False
+    assert judge.trials is not None
+    # By chaos or by kicks, even an exact model may go where a short record has not been.
+    return not verdict.entrant.is_explanation or not (
+        judge.first_fit.is_shaken or _is_sensitive(judge.trials, verdict)
+    )
 
 
 def _is_accurate_chaos(judge: Judge, verdict: Verdict) -> bool:
