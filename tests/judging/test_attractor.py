@@ -1,5 +1,7 @@
 """How far a long run settles from the data, and what that costs a model."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 
 from examples.common.systems import trajectory
 from pysindy_silas._data.samples import Library
+from pysindy_silas._judging import quality
 from pysindy_silas._judging.attractor import FULL_CHARGE, Attractor
 from pysindy_silas._polynomials.indices import monomials
 from pysindy_silas._simulation.field import Field
@@ -61,3 +64,24 @@ def test_a_near_miss_of_a_cycle_costs_less_than_a_far_one():
 @given(st.floats(0, 10), st.floats(0, 10))
 def test_settling_farther_never_costs_less(near, more):
     assert 1 <= CYCLE.charge(near) <= CYCLE.charge(near + more)
+
+
+@pytest.mark.parametrize(
+    ("is_explanation", "is_shaken", "is_sensitive", "is_excused"),
+    [
+        (True, False, False, False),
+        (True, True, False, True),
+        (True, False, True, True),
+        (False, True, True, False),
+    ],
+)
+def test_only_chaos_or_kicks_excuse_an_exact_model_that_settles_elsewhere(
+    is_explanation, is_shaken, is_sensitive, is_excused, monkeypatch
+):
+    monkeypatch.setattr(quality, "_is_sensitive", lambda *_: is_sensitive)
+    first_fit = SimpleNamespace(is_shaken=is_shaken)
+    judge = SimpleNamespace(attractor=CYCLE, trials=object(), first_fit=first_fit)
+    entrant = SimpleNamespace(is_explanation=is_explanation)
+    near, far = (SimpleNamespace(entrant=entrant, distance=each) for each in (0.1, 0.9))
+    assert not quality.settles_elsewhere(judge, near)
+    assert quality.settles_elsewhere(judge, far) != is_excused
