@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 from scipy.stats import wasserstein_distance
@@ -19,10 +18,10 @@ FULL_CHARGE = 4.0  # the factor on a score, for a run that is clearly unlike the
 _FEWEST_SAMPLES = 100
 _FEWEST_LAPS = 6  # path length over diameter, below which a run is a transient
 _MOST_LAPS = 500  # the statistics have settled by then, so longer runs are cut
-_POINTS, _BLOCKS = 4000, 8
+_POINTS = 4000
+_HALF_WAVES = range(1, 5)
 _NUDGE = 0.01
 _LATER_STRETCHES = 3
-_MOST_LUCK = 5.0  # in units of the largest distance between those
 _BOTH_BY_CHANCE = 2.0  # a run has a sampling error too
 _ALIKE = 0.01  # in standard deviations; no closer match is asked for
 
@@ -58,21 +57,21 @@ class Attractor:
 
     @cached_property
     def tolerance(self) -> float:
-        """The distance that chance would explain, from a block bootstrap of the settled data."""
-        settled = self.states[_POINTS // 2 :]
-        blocks = settled.reshape(_BLOCKS, -1, settled.shape[1])
-        draws = np.random.default_rng(0).integers(_BLOCKS, size=(20, _BLOCKS))
-        distances = [self._from_settled(np.vstack(blocks[draw])) for draw in draws]
-        return max(_ALIKE, _BOTH_BY_CHANCE * float(np.quantile(distances, 0.8)))
+        """The distance that chance would explain: how far slow weights on time move the data.
+
+        Weights of 1 + cos have half the variance of a resampling. Blocks, as in a bootstrap, would
+        cut the laps of a cycle unevenly, and so find much chance where there is little.
+        """
+        settled, phase = self.states[_POINTS // 2 :], np.linspace(0, np.pi, _POINTS // 2)
+        moves = [self._from_settled(settled, 1 + np.cos(k * phase)) for k in _HALF_WAVES]
+        return max(_ALIKE, _BOTH_BY_CHANCE * float(np.sqrt(2 * np.mean(np.square(moves)))))
 
     def charge(self, distance: float) -> float:
         """Return the factor on a model's score: how many times farther than by chance it settles.
 
-        A short record does not show the whole attractor, so this grows slowly past the full charge,
-        and only up to a standard deviation. That still tells a near miss of a cycle from a far one.
+        A short record does not show the whole attractor, so this must not outweigh the forecasts.
         """
-        beyond = max(min(distance, 1) / (FULL_CHARGE * self.tolerance), 1)
-        return float(np.clip(distance / self.tolerance, 1, FULL_CHARGE) * np.cbrt(beyond))
+        return float(np.clip(distance / self.tolerance, 1, FULL_CHARGE))
 
     def distance(self, field: Field, forcing: Floats | float, chaotic: bool) -> float:
         """Return how far runs settle from the data: from their start, or from beside them.
@@ -88,30 +87,22 @@ class Attractor:
     def _of_run(
         self, field: Field, forcing: Floats | float, n_later: int, x: Floats, skipped: int
     ) -> float:
-        """Return the distance over the data's own times, less what chance accounts for."""
-        half = _POINTS // 2
-        if (run := long_run(field, x, self.times[: skipped + half], forcing)) is None:
-            return np.inf
-        own = self._from_settled(run[skipped:])
-        if own <= self.tolerance or not n_later:
-            return own
-        later = []
-        for _ in range(n_later):
-            if (run := long_run(field, run[-1], self.times[:half], forcing)) is None:
+        """Return the distance over the data's own times, or of a later stretch that is nearer."""
+        half, nearest = _POINTS // 2, np.inf
+        for length in [skipped + half] + [half] * n_later:
+            if (run := long_run(field, x, self.times[:length], forcing)) is None:
                 return np.inf
-            later.append(run)
-        # If the later stretches are all alike, the first was not unlucky but late to settle.
-        scatter = max(self._between(*pair) for pair in combinations(later, 2))
-        return max(min(own, *map(self._from_settled, later)), own - _MOST_LUCK * scatter)
+            x, nearest = run[-1], min(nearest, self._from_settled(run[-half:]))
+            if nearest <= self.tolerance:
+                break
+        return nearest
 
-    def _from_settled(self, run: Floats) -> float:
-        return self._between(run, self.states[_POINTS // 2 :])
-
-    def _between(self, run: Floats, other: Floats) -> float:
+    def _from_settled(self, run: Floats, weights: Floats | None = None) -> float:
         """Return a state's Wasserstein distance, in standard deviations.
 
         It is the worst state's or, among many, where some always stray, the typical one's.
         """
         spreads = np.maximum(self.states.std(axis=0), 0.01)  # a constant state has no scale
-        distances = list(map(wasserstein_distance, run.T, other.T)) / spreads
+        pairs = zip(run.T, self.states[_POINTS // 2 :].T, strict=True)
+        distances = [wasserstein_distance(a, b, weights) for a, b in pairs] / spreads
         return float(np.median(distances) if self.regime.has_weak_modes else np.max(distances))

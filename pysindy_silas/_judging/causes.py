@@ -14,7 +14,8 @@ from .._estimation.ridge import ridge_regressions
 from .._polynomials.indices import Ints, count, monomials
 from .judge import Judge, Verdict
 from .more_states import gap_to_more_states
-from .quality import LARGE_MISS, UNSURE, horizon, settles_elsewhere
+from .quality import UNSURE, horizon, is_beyond_chance
+from .trials import LARGE_MISS
 
 _NOISY = 0.4  # noise over the readings' standard deviation
 _CLEARLY = 2.0  # the factor on a held-out error that counts as evidence
@@ -39,6 +40,9 @@ class Causes:
                 "The cause is a missing state, such as a sensor's lag, since a linear model with "
                 f"more states follows the record far better. {_MORE_STATES}"
             )
+        # Neither kicks nor noise would yield to a higher degree, but its lack can pass for them.
+        if remedy := self.higher_degree:
+            return remedy
         if self._is_shaken:
             return (
                 "The cause is random forcing: the readings get kicks that nothing before them "
@@ -50,8 +54,6 @@ class Causes:
                 f"The cause is noise, which is {min(trials.floor, 1):.0%} of the readings' spread: "
                 "record more samples, or average repeated runs."
             )
-        if remedy := self.higher_degree:
-            return remedy
         if self._recurs_differently:
             if first_fit.track is None:
                 return (
@@ -113,7 +115,7 @@ class Causes:
         first_fit, trials = self.judge.first_fit, self.judge.trials
         if trials is None or not first_fit.is_shaken:
             return False
-        if settles_elsewhere(self.judge, self.verdict):  # although that run had the kicks too
+        if is_beyond_chance(self.judge, self.verdict):  # although that run had the kicks too
             return False
         growth, step = (
             np.mean(first_fit.forcing / trials.replay.spreads**2),

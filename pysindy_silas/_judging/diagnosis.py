@@ -9,8 +9,8 @@ from .._estimation.first_fit import FirstFit
 from .._simulation.field import Field
 from .causes import Causes
 from .judge import Judge, Verdict
-from .quality import LARGE_MISS, relative_error, symptom
-from .trials import NEGLIGIBLE
+from .quality import relative_error, symptom
+from .trials import LARGE_MISS, NEGLIGIBLE
 
 _COSTLY = 2.0  # the factor on the error from which boundedness is to blame
 # Errors that need no warning: where the model is approximate, and where it could be exact.

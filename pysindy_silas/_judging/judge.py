@@ -21,7 +21,7 @@ from .._polynomials.indices import Floats, padded
 from .._simulation.field import Field
 from .attractor import FULL_CHARGE, Attractor
 from .other_inputs import OtherInputs
-from .trials import NEGLIGIBLE, Trials
+from .trials import LARGE_MISS, NEGLIGIBLE, Trials
 
 TIE = 1.15  # scores within this factor are more than the data can tell apart
 _TELLING = 0.8  # of the useless miss; a typical one below this still says something
@@ -57,7 +57,8 @@ class Verdict:
     """How a model has done.
 
     `misses` are as `Trials` gives them. `run_error` is the miss of the whole run, and `charge` the
-    factor on the score for what long runs do.
+    factor on the score for what long runs do. If it `is_sensitive`, the run misses by much, but
+    so do the model's own runs from nearby starts.
     """
 
     entrant: Entrant
@@ -67,6 +68,7 @@ class Verdict:
     distance: float = float("nan")
     charge: float = 1.0
     run_uncertainty: float = 0.0
+    is_sensitive: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,17 +155,19 @@ class Judge:
         """Add what the model's own long runs show."""
         if self.trials is None or verdict.stage is Stage.FINAL:
             return verdict
-        error = self.trials.run_error(*self.trials.whole_runs(verdict.entrant.field))
-        verdict = replace(verdict, stage=Stage.FINAL, run_error=error)
+        field = verdict.entrant.field
+        run, readings = self.trials.whole_runs(field)
+        error = self.trials.run_error(run, readings)
+        sensitive = LARGE_MISS < error < np.inf and self.trials.is_sensitive(field, run)
+        verdict = replace(verdict, stage=Stage.FINAL, run_error=error, is_sensitive=sensitive)
         if np.isinf(error):
-            charge = self.attractor.charge(np.inf) if self.attractor else FULL_CHARGE
-            return replace(verdict, charge=charge, distance=np.inf)
+            return replace(verdict, charge=FULL_CHARGE, distance=np.inf)
         if self.attractor is None:
             # Where no stretch is like another, fits that lack one say only half of what there is.
             miss = np.linalg.norm([min(error, 1), verdict.run_uncertainty, NEGLIGIBLE])
             return replace(verdict, charge=float(miss**0.5))
         chaotic = np.nanmax(self.by_lead(verdict)) > _TELLING * self.trials.useless
-        distance = self.attractor.distance(verdict.entrant.field, self.first_fit.forcing, chaotic)
+        distance = self.attractor.distance(field, self.first_fit.forcing, chaotic)
         is_let_off = verdict.entrant.is_explanation and distance < np.inf
         charge = 1.0 if is_let_off else self.attractor.charge(distance)
         return replace(verdict, distance=distance, charge=charge)

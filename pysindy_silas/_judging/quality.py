@@ -9,10 +9,8 @@ from .._estimation.estimators import rate_misses
 from .._estimation.first_fit import FirstFit
 from .._simulation.field import Field
 from .judge import Judge, Verdict
-from .trials import NEGLIGIBLE, Trials
+from .trials import LARGE_MISS, Trials
 
-# In standard deviations, beyond the noise.
-LARGE_MISS = 0.3
 UNSURE = 0.25  # a standard error of runs under other inputs, at which they may well miss by 0.5
 _FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
 _CLEARLY = 2.0  # the factor on a score that casts doubt on terms which explain the data
@@ -98,25 +96,28 @@ def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
         f"its run misses the record by {verdict.run_error:.2g} standard deviations",
         horizon(judge, verdict),
     )
-    if reach == np.inf and not (verdict.entrant.is_explanation and _is_sensitive(trials, verdict)):
+    is_exact_chaos = verdict.entrant.is_explanation and verdict.is_sensitive
+    if reach == np.inf and not is_exact_chaos:
         return f"{missed}, although forecasts from later states hold"
     if reach < trials.replay.lap and not _is_accurate_chaos(judge, verdict):
         return f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
-    if attractor is not None:
-        far = f"a long run settles {verdict.distance:.2g} standard deviations from them"
-        return far if settles_elsewhere(judge, verdict) else None
-    return None if reach > trials.replay.lap / 2 and _is_sensitive(trials, verdict) else missed
+    if attractor is None:
+        return None if reach > trials.replay.lap / 2 and verdict.is_sensitive else missed
+    if verdict.is_sensitive:
+        # Even an exact model of chaos may go where a short record has not been.
+        distance, is_far = verdict.distance, is_beyond_chance(judge, verdict)
+    else:
+        # A drift of phase leaves nothing to chance, and the user's run gets no kicks.
+        distance = attractor.distance(verdict.entrant.field, forcing=0.0, chaotic=False)
+        is_far = distance > LARGE_MISS
+    return f"a long run settles {distance:.2g} standard deviations from them" if is_far else None
 
 
-def settles_elsewhere(judge: Judge, verdict: Verdict) -> bool:
-    """Whether the data recur, and a long run, shaken as they are, is clearly unlike them."""
-    if judge.attractor is None or not verdict.distance > judge.attractor.tolerance + LARGE_MISS:
+def is_beyond_chance(judge: Judge, verdict: Verdict) -> bool:
+    """Whether an approximate model's long run, shaken as the data are, is clearly unlike them."""
+    if judge.attractor is None or verdict.entrant.is_explanation:
         return False
-    assert judge.trials is not None
-    # By chaos or by kicks, even an exact model may go where a short record has not been.
-    return not verdict.entrant.is_explanation or not (
-        judge.first_fit.is_shaken or _is_sensitive(judge.trials, verdict)
-    )
+    return bool(verdict.distance > np.hypot(judge.attractor.tolerance, LARGE_MISS))
 
 
 def _is_accurate_chaos(judge: Judge, verdict: Verdict) -> bool:
@@ -127,16 +128,7 @@ def _is_accurate_chaos(judge: Judge, verdict: Verdict) -> bool:
     if trials.replay.track.variables.shape[1] < 3 or trials.replay.visited:
         return False
     is_accurate = not relative_error(judge.first_fit, field) > _LARGE_RESIDUAL / 2
-    return is_accurate and _is_sensitive(trials, verdict)
-
-
-def _is_sensitive(trials: Trials, verdict: Verdict) -> bool:
-    """Whether the model's own runs part, from starts that the readings could not tell apart."""
-    nudge = max(trials.floor, NEGLIGIBLE) / 3
-    return (
-        trials.run_error(*(trials.whole_runs(verdict.entrant.field, a)[0] for a in (0, nudge)))
-        > LARGE_MISS
-    )
+    return is_accurate and verdict.is_sensitive
 
 
 def relative_error(first_fit: FirstFit, field: Field) -> float:

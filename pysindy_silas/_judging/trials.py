@@ -18,6 +18,7 @@ from .._simulation.long_run import trial_method
 from .._simulation.replay import Replay
 
 NEGLIGIBLE = 1e-3  # in standard deviations; a miss that nobody would trade a term for
+LARGE_MISS = 0.3  # in standard deviations, beyond the noise
 
 _ORIGINS, _FIRST_ROWS = 32, 8  # forecasts along the record, and from the starts of trajectories
 _PER_OCTAVE = 6  # readings that are compared, between one lead and twice that
@@ -147,6 +148,11 @@ class Trials:
             lambda k, stop: model.run(starts[k], readings.t[rows[k]], stop), range(len(rows))
         )
         return np.vstack(runs), readings.x[np.concatenate(rows)]
+
+    def is_sensitive(self, field: Field, run: Floats) -> bool:
+        """Whether a model's whole runs part from others whose starts the readings cannot tell."""
+        beside, _ = self.whole_runs(field, max(self.floor, NEGLIGIBLE) / 3)
+        return self.run_error(run, beside) > LARGE_MISS
 
     def run_error(self, run: Floats, readings: Floats) -> float:
         """Return a run's miss, which is infinite if it has escaped."""

@@ -12,7 +12,8 @@ from .._errors import CertificationError
 from .._estimation.estimate import EXACT, VISIBLE, Estimate
 from .._estimation.shooting import MOST_ERROR_GROWTH
 from .._judging.judge import TIE, Judge, Stage, Verdict
-from .._judging.quality import LARGE_MISS, UNSURE, symptom
+from .._judging.quality import UNSURE, symptom
+from .._judging.trials import LARGE_MISS
 from .._polynomials.indices import Floats
 
 _ASTRAY = 2.0  # the charge on a long run from which the next way to bound is tried

@@ -8,7 +8,7 @@ from typing import Any
 from .._bounding.candidate import Candidate
 from .._data.uncertainty import Uncertainty
 from .._functions.columns import Columns
-from .._judging.quality import LARGE_MISS
+from .._judging.trials import LARGE_MISS
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats, Mask
 from .._proof.statement import Proof

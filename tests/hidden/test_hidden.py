@@ -178,3 +178,16 @@ def test_too_few_hidden_states_warn(lorenz_x):
 def test_bad_requests(options, data, message):
     with pytest.raises(ValueError, match=message):
         BoundedSINDy(**options).fit(**{"x": PREY, "t": T} | data)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_that_settles_elsewhere_has_no_excuse_in_the_fit(seed):
+    """A linear model cannot grow onto a cycle. Its fit takes the growth for kicks, or for noise."""
+
+    def onset(x, y):
+        growth = 0.2 - x * x - y * y
+        return growth * x - y, x + growth * y
+
+    t, x = run_of(onset, [0.02, 0], 72, 0.06)
+    with pytest.warns(SILASWarning, match="a long run settles.*(too low a degree|is unknown)"):
+        BoundedSINDy(1, hidden=1).fit(noisy(x[:, :1], 0.02, seed), t)

@@ -1,24 +1,25 @@
 """How far a long run settles from the data, and what that costs a model."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from examples.common.systems import trajectory
 from pysindy_silas._data.samples import Library
-from pysindy_silas._judging import quality
 from pysindy_silas._judging.attractor import FULL_CHARGE, Attractor
 from pysindy_silas._polynomials.indices import monomials
 from pysindy_silas._simulation.field import Field
 
 
+def attractor_on(states, end=1.0):
+    times = np.linspace(0, end, len(states))
+    return Attractor(states, times, Library(monomials(states.shape[1], 2)).regime)
+
+
 def attractor_of(field, start, end):
-    times = np.linspace(0, end, 4000)
-    states = trajectory(field.value, start, times[1], len(times))
-    return Attractor(states, times, Library(monomials(field.n, 2)).regime)
+    return attractor_on(trajectory(field.value, start, end / 3999, 4000), end)
 
 
 def hopf(growth):
@@ -35,13 +36,12 @@ def scaled_lorenz():
     return Field(exponents, np.array(rows, dtype=float))
 
 
-CYCLE = attractor_of(hopf(0.3), [1e-3, 0], 32 * np.pi)
-
-
-def test_a_run_that_is_late_to_settle_is_not_taken_for_unlucky_chaos():
-    assert CYCLE.distance(hopf(0.3), 0.0, chaotic=True) < 0.01
-    # This growth reaches the same cycle only at the end of the record.
-    assert CYCLE.distance(hopf(0.08), 0.0, chaotic=True) > 0.3
+def test_a_run_that_is_late_to_settle_is_far_from_a_cycle():
+    cycle = attractor_of(hopf(0.3), [1e-3, 0], 32 * np.pi)
+    near, late = (cycle.distance(hopf(growth), 0.0, chaotic=False) for growth in (0.3, 0.08))
+    assert near < 0.01 and late > 0.3  # the slow one reaches the cycle as the record ends
+    assert (cycle.charge(near), cycle.charge(late)) == (1, FULL_CHARGE)
+    assert cycle.charge(2 * cycle.tolerance) == pytest.approx(2)
 
 
 def test_chaos_is_judged_by_its_nearest_stretch():
@@ -54,34 +54,18 @@ def test_chaos_is_judged_by_its_nearest_stretch():
     assert np.all(nearest <= first) and nearest.mean() < 0.9 * first.mean()
 
 
-def test_a_near_miss_of_a_cycle_costs_less_than_a_far_one():
-    chance = CYCLE.tolerance
-    assert CYCLE.charge(chance / 2) == 1 and CYCLE.charge(2 * chance) == pytest.approx(2)
-    assert FULL_CHARGE < CYCLE.charge(0.06) < CYCLE.charge(0.6) / 2
-    assert CYCLE.charge(np.inf) == CYCLE.charge(1) < 3 * FULL_CHARGE
+@settings(max_examples=25)
+@given(st.floats(10, 100), st.floats(0, 2 * np.pi))
+def test_chance_on_a_cycle_is_no_more_than_a_part_of_one_turn(turns, phase):
+    """Half a turn of a sine has the mean 0.9 standard deviations, and half the turns count."""
+    angles = phase + np.linspace(0, 2 * np.pi * turns, 4000)
+    tolerance = attractor_on(np.column_stack([np.cos(angles), np.sin(angles)])).tolerance
+    assert tolerance < 3 * 0.9 / turns
 
 
-@given(st.floats(0, 10), st.floats(0, 10))
-def test_settling_farther_never_costs_less(near, more):
-    assert 1 <= CYCLE.charge(near) <= CYCLE.charge(near + more)
-
-
-@pytest.mark.parametrize(
-    ("is_explanation", "is_shaken", "is_sensitive", "is_excused"),
-    [
-        (True, False, False, False),
-        (True, True, False, True),
-        (True, False, True, True),
-        (False, True, True, False),
-    ],
-)
-def test_only_chaos_or_kicks_excuse_an_exact_model_that_settles_elsewhere(
-    is_explanation, is_shaken, is_sensitive, is_excused, monkeypatch
-):
-    monkeypatch.setattr(quality, "_is_sensitive", lambda *_: is_sensitive)
-    first_fit = SimpleNamespace(is_shaken=is_shaken)
-    judge = SimpleNamespace(attractor=CYCLE, trials=object(), first_fit=first_fit)
-    entrant = SimpleNamespace(is_explanation=is_explanation)
-    near, far = (SimpleNamespace(entrant=entrant, distance=each) for each in (0.1, 0.9))
-    assert not quality.settles_elsewhere(judge, near)
-    assert quality.settles_elsewhere(judge, far) != is_excused
+def test_chance_covers_most_gaps_between_records_of_one_random_process():
+    kicks = np.random.default_rng(0).normal(size=(100, 2, 4000, 2))
+    records = lfilter([1], [1, -0.98], kicks, axis=2)
+    pairs = [(attractor_on(one), other[2000:]) for one, other in records]
+    ratios = np.array([one._from_settled(other) / one.tolerance for one, other in pairs])
+    assert 0.7 < np.mean(ratios < 1) < 0.97 and ratios.max() < FULL_CHARGE
