@@ -8,12 +8,13 @@ from .._estimation.estimate import SLOWEST
 from .._estimation.estimators import rate_misses
 from .._estimation.first_fit import FirstFit
 from .._simulation.field import Field
-from .judge import Judge, Verdict
+from .judge import Entrant, Judge, Verdict
 from .trials import LARGE_MISS, Trials
 
 UNSURE = 0.25  # a standard error of runs under other inputs, at which they may well miss by 0.5
 _FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
 _CLEARLY = 2.0  # the factor on a score that casts doubt on terms which explain the data
+_SLOW_DRIFT = 5  # laps for which forecasts hold, if the period is right to 1%
 _MOST_ROWS = 5000
 _MOSTLY_NOISE = 0.8  # noise over the readings' standard deviation
 _LARGE_RESIDUAL = 0.5  # of the derivatives
@@ -85,32 +86,31 @@ def symptom(judge: Judge, verdict: Verdict) -> str | None:
 
 
 def _run_fault(judge: Judge, verdict: Verdict) -> str | None:
-    trials, attractor = judge.trials, judge.attractor
+    """Return how the run fails, unless it loses the record only as the best model's would."""
+    trials, attractor, entrant = judge.trials, judge.attractor, verdict.entrant
     assert trials is not None
     if np.isinf(verdict.distance):
         return "a long run leaves their region"
     if judge.excess(verdict.run_error) <= LARGE_MISS:
         return None
-    # The best model of chaos loses the record too, and so does one of a cycle, in the end.
-    missed, reach = (
-        f"its run misses the record by {verdict.run_error:.2g} standard deviations",
-        horizon(judge, verdict),
-    )
-    is_exact_chaos = verdict.entrant.is_explanation and verdict.is_sensitive
-    if reach == np.inf and not is_exact_chaos:
+    reach, lap = horizon(judge, verdict), trials.replay.lap
+    missed = f"its run misses the record by {verdict.run_error:.2g} standard deviations"
+    soon = f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
+    far = "a long run settles {:.2g} standard deviations from them".format
+    # Exact equations too can magnify the noise in their start.
+    if verdict.is_sensitive and entrant.is_explanation and reach >= lap:
+        return None
+    if reach == np.inf:
         return f"{missed}, although forecasts from later states hold"
-    if reach < trials.replay.lap and not _is_accurate_chaos(judge, verdict):
-        return f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
-    if attractor is None:
-        return None if reach > trials.replay.lap / 2 and verdict.is_sensitive else missed
-    if verdict.is_sensitive:
-        # Even an exact model of chaos may go where a short record has not been.
-        distance, is_far = verdict.distance, is_beyond_chance(judge, verdict)
-    else:
-        # A drift of phase leaves nothing to chance, and the user's run gets no kicks.
-        distance = attractor.distance(verdict.entrant.field, forcing=0.0, chaotic=False)
-        is_far = distance > LARGE_MISS
-    return f"a long run settles {distance:.2g} standard deviations from them" if is_far else None
+    if verdict.is_sensitive and trials.replay.track.variables.shape[1] > 2:  # no chaos in a plane
+        if reach < lap and not (_is_accurate(judge, entrant) and (attractor or reach > lap / 2)):
+            return soon
+        return far(verdict.distance) if is_beyond_chance(judge, verdict) else None
+    if attractor is None or reach < _SLOW_DRIFT * lap:
+        return soon
+    # A drift of phase leaves nothing to chance, and the user's run gets no kicks.
+    distance = attractor.distance(entrant.field, forcing=0.0, chaotic=False)
+    return far(distance) if distance > LARGE_MISS else None
 
 
 def is_beyond_chance(judge: Judge, verdict: Verdict) -> bool:
@@ -120,15 +120,12 @@ def is_beyond_chance(judge: Judge, verdict: Verdict) -> bool:
     return bool(verdict.distance > np.hypot(judge.attractor.tolerance, LARGE_MISS))
 
 
-def _is_accurate_chaos(judge: Judge, verdict: Verdict) -> bool:
-    """Whether a model has the only excuse for forecasts that fail within a lap."""
-    trials, field = judge.trials, verdict.entrant.field
-    assert trials is not None
-    # There is no chaos in a plane. Hidden states were fitted to the model, so it has their rates.
-    if trials.replay.track.variables.shape[1] < 3 or trials.replay.visited:
+def _is_accurate(judge: Judge, entrant: Entrant) -> bool:
+    """Whether a model's rates excuse forecasts of chaos that fail within a lap."""
+    assert judge.trials is not None
+    if judge.trials.replay.visited:  # hidden states were fitted to the model, so it has their rates
         return False
-    is_accurate = not relative_error(judge.first_fit, field) > _LARGE_RESIDUAL / 2
-    return is_accurate and verdict.is_sensitive
+    return not relative_error(judge.first_fit, entrant.field) > _LARGE_RESIDUAL / 2
 
 
 def relative_error(first_fit: FirstFit, field: Field) -> float:

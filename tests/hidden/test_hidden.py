@@ -189,5 +189,5 @@ def test_a_run_that_settles_elsewhere_has_no_excuse_in_the_fit(seed):
         return growth * x - y, x + growth * y
 
     t, x = run_of(onset, [0.02, 0], 72, 0.06)
-    with pytest.warns(SILASWarning, match="a long run settles.*(too low a degree|is unknown)"):
+    with pytest.warns(SILASWarning, match="do not follow.*(too low a degree|is unknown)"):
         BoundedSINDy(1, hidden=1).fit(noisy(x[:, :1], 0.02, seed), t)

@@ -1,4 +1,4 @@
-"""A run may lose the phase of a cycle with no warning, but nothing else."""
+"""A run may slowly lose the phase of a cycle with no warning, but nothing else."""
 
 import numpy as np
 import pytest
@@ -16,20 +16,29 @@ def hopf(radius=1.0, frequency=1.0, rate=0.2):
     return field
 
 
+def judged(field, turns):
+    """Return a model with this field, held against so many turns of the unit circle."""
+    step = turns * 2 * np.pi / 1000
+    x = noisy(trajectory(hopf(), [1, 0], step, 1000), 0.02, 0)
+    return make_bounded(systems.model_of(field, 2, 3), x, t=step)
+
+
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("turns", [11.4, 16, 23])
-def test_a_drift_of_phase_is_excused(turns):
-    x = noisy(trajectory(hopf(), [1, 0], turns * 2 * np.pi / 1000, 1000), 0.02, 0)
-    model = systems.model_of(hopf(frequency=1.01), 2, 3)
-    assert make_bounded(model, x, t=turns * 2 * np.pi / 1000).report_.run_error > 0.3
+@pytest.mark.parametrize("turns", [28.6, 32, 45])
+def test_a_slow_drift_of_phase_is_excused(turns):
+    assert judged(hopf(frequency=1.005), turns).report_.run_error > 0.3
 
 
-@pytest.mark.parametrize("turns", [7, 11.4, 16, 23])
-def test_a_slow_drift_of_size_is_not_excused_whatever_the_records_length(turns):
-    x = noisy(trajectory(hopf(), [1, 0], turns * 2 * np.pi / 1000, 1000), 0.02, 0)
-    model = systems.model_of(hopf(radius=0.5, rate=0.15 / turns), 2, 3)
+@pytest.mark.parametrize("turns", [7, 11.4, 32])
+def test_a_period_that_is_three_percent_off_warns(turns):
+    with pytest.warns(SILASWarning, match="forecasts hold for only"):
+        judged(hopf(frequency=1.03), turns)
+
+
+@pytest.mark.parametrize("turns", [32, 37.5, 45])
+def test_a_slow_drift_of_size_warns(turns):
     with pytest.warns(SILASWarning, match="a long run settles 0.[345]"):
-        make_bounded(model, x, t=turns * 2 * np.pi / 1000)
+        judged(hopf(radius=0.5, rate=0.1 / turns), turns)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -43,5 +52,5 @@ def test_a_run_that_dies_away_without_the_kicks_warns(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_too_low_a_degree_is_not_taken_for_kicks(seed):
     x = trajectory(lambda s: [s[1], 0.2 * (1 - s[0] ** 2) * s[1] - s[0]], [0.1, 0], 0.08, 1250)
-    with pytest.warns(SILASWarning, match="a long run settles.*try degree=3"):
+    with pytest.warns(SILASWarning, match="do not follow the data.*try degree=3"):
         BoundedSINDy(1).fit(noisy(x, 0.02, seed), 0.08)
