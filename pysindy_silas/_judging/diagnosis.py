@@ -15,6 +15,7 @@ from .trials import LARGE_MISS, NEGLIGIBLE
 _COSTLY = 2.0  # the factor on the error from which boundedness is to blame
 # Errors that need no warning: where the model is approximate, and where it could be exact.
 _TOLERABLE, _TOLERABLE_LOSS = 0.02, 0.001
+_ASTRAY = 2.0  # in standard deviations; a run that is merely out of step misses by the root of 2
 _NEARLY_ZERO = 0.02  # of a state's largest value
 
 
@@ -42,7 +43,20 @@ def diagnose(
             "The model follows this record, but its runs under other inputs may well miss by "
             f"{gap:.2g} standard deviations. {causes.likeliest()}"
         ]
-    return []
+    return _fragile_start(judge, verdict)
+
+
+def _fragile_start(judge: Judge, verdict: Verdict) -> list[str]:
+    """Return a warning if the run follows the data, and the user's, from a reading, leaves them."""
+    if judge.trials is None or judge.excess(verdict.run_error) > LARGE_MISS:
+        return []
+    if not (miss := judge.trials.miss_from_readings(verdict.entrant.field)) > _ASTRAY:
+        return []
+    fault = f"misses by {miss:.2g} standard deviations" if miss < np.inf else "leaves their region"
+    return [
+        "The model follows the data only from their denoised start: from the first reading, its "
+        f"run {fault}. Start from report_.states, or use forecast."
+    ]
 
 
 def _has_accurate_rates(judge: Judge, verdict: Verdict) -> bool:

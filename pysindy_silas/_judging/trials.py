@@ -135,17 +135,27 @@ class Trials:
 
     def whole_runs(self, field: Field, nudge: float = 0.0) -> tuple[Floats, Floats]:
         """Return runs from the first state of each trajectory, and the readings at their times."""
-        readings, track, rows = self.replay.readings, self.replay.track, []
-        model = self._forecaster(field, np.zeros(track.n))
+        track = self.replay.track
         firsts = np.flatnonzero(np.diff(self.replay.trajectory_at(track.t), prepend=-1))
-        firsts = firsts[:: len(firsts) // _ORIGINS + 1]
-        for now in track.t[firsts]:
-            first = int(np.searchsorted(readings.t, now))
+        starts = track.x[firsts] + nudge * directions(track.n, 2)[0]
+        return self._runs(field, starts, np.searchsorted(self.replay.readings.t, track.t[firsts]))
+
+    def miss_from_readings(self, field: Field) -> float:
+        """Return the miss of runs from those first readings that are complete, or else NaN."""
+        readings = self.replay.readings
+        firsts = np.flatnonzero(readings.first & ~np.isnan(readings.x).any(axis=1))
+        starts = np.maximum(readings.x[firsts], self._lowest)
+        return self.run_error(*self._runs(field, starts, firsts)) if len(firsts) else np.nan
+
+    def _runs(self, field: Field, starts: Floats, firsts: Ints) -> tuple[Floats, Floats]:
+        readings, rows, every = self.replay.readings, [], len(firsts) // _ORIGINS + 1
+        model = self._forecaster(field, np.zeros(readings.n))
+        for first in firsts[::every].tolist():
             last = readings.pieces[readings.piece_of[first]].stop
             rows.append(np.arange(first, last, (last - first) // _RUN_ROWS + 1))
-        starts = track.x[firsts] + nudge * directions(track.n, 2)[0]
         runs = in_threads(
-            lambda k, stop: model.run(starts[k], readings.t[rows[k]], stop), range(len(rows))
+            lambda k, stop: model.run(starts[k * every], readings.t[rows[k]], stop),
+            range(len(rows)),
         )
         return np.vstack(runs), readings.x[np.concatenate(rows)]
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from examples.common import systems
+from examples.common.metrics import run_error
 from examples.common.systems import noisy, shaken, trajectory
 from pysindy_silas import BoundedSINDy, SILASWarning, make_bounded
 
@@ -54,3 +55,14 @@ def test_too_low_a_degree_is_not_taken_for_kicks(seed):
     x = trajectory(lambda s: [s[1], 0.2 * (1 - s[0] ** 2) * s[1] - s[0]], [0.1, 0], 0.08, 1250)
     with pytest.warns(SILASWarning, match="do not follow the data.*try degree=3"):
         BoundedSINDy(1).fit(noisy(x, 0.02, seed), 0.08)
+
+
+@pytest.mark.parametrize(("seed", "noise"), [(0, 0.02), (1, 0.05), (2, 0.02)])
+def test_a_run_that_fails_from_the_first_reading_warns(seed, noise):
+    """A cubic pendulum goes over the top from a swing that the true one comes back from."""
+    x = trajectory(lambda s: [s[1], -np.sin(s[0]) - 0.02 * s[1]], [2.8, 0], 0.1, 1500)
+    readings, t = np.vstack([[2.87, 0], noisy(x, noise, seed)[1:]]), 0.1 * np.arange(1500)
+    with pytest.warns(SILASWarning, match="only from their denoised start"):
+        model = BoundedSINDy(3).fit(readings, t)
+    assert run_error(model, t, readings) > 2
+    assert run_error(model, t, np.vstack([model.report_.states[0][0], x[1:]])) < 0.5
