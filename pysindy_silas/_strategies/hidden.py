@@ -106,7 +106,7 @@ def fit_hidden(
             search.enter_fit(replace(best_fit, sparse=estimate), progress)
 
     failure = CertificationError(
-        "No fit with hidden states converged. Try another number of them, or a lower degree."
+        "No fit with hidden states converged. Try another number of them, or another degree."
     )
     while search.entries:
         search.entries.remove(best := search.leader())
