@@ -14,13 +14,13 @@ from .._simulation.field import Field
 from .._simulation.long_run import long_run
 
 FULL_CHARGE = 4.0  # the factor on a score, for a run that is clearly unlike the data
-BESIDE = 0.01  # in half-widths; a nudge that an attractor shrugs off, unless it is chaotic
 
 _FEWEST_SAMPLES = 100
 _FEWEST_LAPS = 6  # path length over diameter, below which a run is a transient
 _MOST_LAPS = 500  # the statistics have settled by then, so longer runs are cut
 _POINTS = 4000
 _HALF_WAVES = range(1, 5)
+_NUDGE = 0.01
 _LATER_STRETCHES = 3
 _BOTH_BY_CHANCE = 2.0  # a run has a sampling error too
 _ALIKE = 0.01  # in standard deviations; no closer match is asked for
@@ -78,7 +78,7 @@ class Attractor:
 
         A model that follows the data only from exactly on them has no attractor there.
         """
-        beside = self.states[_POINTS // 2] + BESIDE * directions(field.n, 2)[0]
+        beside = self.states[_POINTS // 2] + _NUDGE * directions(field.n, 2)[0]
         starts = (self.states[0], _POINTS // 2), (beside, 0)
         # Stretches of one chaotic run differ, so the data need only be like one of them.
         n_later = _LATER_STRETCHES if chaotic and not self.regime.has_weak_modes else 0

@@ -19,7 +19,7 @@ from .._estimation.first_fit import FirstFit
 from .._estimation.ridge import full_model
 from .._polynomials.indices import Floats, padded
 from .._simulation.field import Field
-from .attractor import BESIDE, FULL_CHARGE, Attractor
+from .attractor import FULL_CHARGE, Attractor
 from .other_inputs import OtherInputs
 from .trials import LARGE_MISS, NEGLIGIBLE, Trials
 
@@ -158,9 +158,7 @@ class Judge:
         field = verdict.entrant.field
         run, readings = self.trials.whole_runs(field)
         error = self.trials.run_error(run, readings)
-        # A few turns of chaos are too short to magnify the noise of fine readings.
-        nudge = BESIDE if self.attractor else NEGLIGIBLE / 3
-        sensitive = LARGE_MISS < error < np.inf and self.trials.is_sensitive(field, run, nudge)
+        sensitive = LARGE_MISS < error < np.inf and self.trials.is_sensitive(field, run)
         verdict = replace(verdict, stage=Stage.FINAL, run_error=error, is_sensitive=sensitive)
         if np.isinf(error):
             return replace(verdict, charge=FULL_CHARGE, distance=np.inf)

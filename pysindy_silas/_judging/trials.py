@@ -159,9 +159,9 @@ class Trials:
         )
         return np.vstack(runs), readings.x[np.concatenate(rows)]
 
-    def is_sensitive(self, field: Field, run: Floats, least_nudge: float) -> bool:
+    def is_sensitive(self, field: Field, run: Floats) -> bool:
         """Whether a model's whole runs part from others whose starts the readings cannot tell."""
-        beside, _ = self.whole_runs(field, max(self.floor / 3, least_nudge))
+        beside, _ = self.whole_runs(field, max(self.floor, NEGLIGIBLE) / 3)
         return self.run_error(run, beside) > LARGE_MISS
 
     def run_error(self, run: Floats, readings: Floats) -> float:

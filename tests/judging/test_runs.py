@@ -181,12 +181,3 @@ def test_equations_that_miss_clean_rates_warn_although_no_degree_would_help(monk
     with pytest.warns(SILASWarning, match="equations miss the rates by"):
         model = BoundedSINDy(1).fit(x, 0.02)
     assert model.report_.run_error < 0.3
-
-
-def test_a_few_clean_turns_of_chaos_mostly_excuse_nearly_right_equations(recwarn):
-    """Eleven turns may fail to show the chaos, or the attractor, and then the fit warns."""
-    model = systems.model_of(lambda s: systems.lorenz(s) + s * [0, 0.1, 0], 3, 2)
-    starts = np.random.default_rng(0).normal([0, 0, 22], 7, (8, 3))
-    records = [trajectory(systems.lorenz, start, 0.005, 1800) for start in starts]
-    assert np.median([make_bounded(model, x, t=0.005).report_.run_error for x in records]) > 0.5
-    assert sum(each.category is SILASWarning for each in recwarn) <= 3
