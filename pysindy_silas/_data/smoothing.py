@@ -100,8 +100,8 @@ def _best_spline(
 ) -> tuple[BSpline, float, float]:
     """Return the spline that cross-validates best, the variance about it, and its spacing."""
     size, found = int(np.count_nonzero(weights)), []
-    spacing = _FINEST
-    while True:
+    # Once the spacing passes the number of readings, each piece has a single polynomial.
+    for spacing in _FINEST * _COARSENING ** np.arange(1 + np.log(size + 1) / np.log(_COARSENING)):
         spline = _spline(records, readings, weights, spacing)
         squares = float(np.nansum(weights * (readings - spline(records.t)) ** 2))
         free = max(size - len(spline.c), 0.5)
@@ -110,8 +110,8 @@ def _best_spline(
         found.append((level * size / free, spline, level, spacing * len(readings) / size))
         coarsest = len(spline.c) == len(records.pieces) * (spline.k + 1)
         if coarsest or found[-1][0] > 10 * min(each[0] for each in found):
-            return min(found[::-1], key=lambda each: each[0])[1:]
-        spacing *= _COARSENING
+            break
+    return min(found[::-1], key=lambda each: each[0])[1:]
 
 
 def _spline(records: Records, readings: Floats, weights: Floats, spacing: float) -> BSpline:

@@ -20,6 +20,7 @@ from .ridge import full_model
 from .shooting import fitted_to_runs
 
 _WILD = 10.0  # standard deviations of the noise
+_MOST_OUTLIERS = 0.05  # of a state's readings
 _MOST_ROWS = 5000  # enough to measure a model's process noise
 
 
@@ -84,6 +85,8 @@ class FirstFit:
         assert self.denoised is not None
         x, misses = readings.whole.x.copy(), readings.connected.x - self.denoised
         wild = misses**2 > _WILD**2 * self.reading_noise.at(self.denoised)
+        # Where many readings seem wild, it is the estimate of the noise that is at fault.
+        wild &= wild.sum(axis=0) <= np.ceil(_MOST_OUTLIERS * np.sum(~np.isnan(misses), axis=0))
         x[readings.rows] = np.where(wild, np.nan, readings.connected.x)
         return replace(self, readings=replace(readings.whole, x=x))
 

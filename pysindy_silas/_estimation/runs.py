@@ -26,7 +26,7 @@ MOST_TERMS = 300  # each needs a derivative along every run
 NEAR, _LOST = 0.3, 0.7
 
 _READINGS_PER_TERM = 4
-_SHORTEST, _LENGTHENING = 0.25, 2.0  # the first runs' length in laps, and the factor to the next
+_SHORTEST = 0.25  # the first runs' length, in laps
 _MOST_LAPS, _MOST_RUNS, _MOST_ROWS = 40, 24, 1000  # in all the runs of one length
 _MOST_STEPS, _SETTLED = 12, 0.02  # Gauss-Newton steps, and the share of the cost that one must gain
 _UNSEEN = 0.01  # the weight on a term's own change, beside that on the field's
@@ -159,8 +159,9 @@ def ever_longer(replay: Replay) -> Iterator[list[Ints]]:
     t, trajectory = replay.track.t, replay.trajectory_at(replay.track.t)
     firsts, ends = (np.searchsorted(trajectory, trajectory, side) for side in ("left", "right"))
     longest = float(np.max(t[ends - 1] - t[firsts]))
-    length = max(_SHORTEST * replay.lap, 2 * replay.track.step)
-    while True:
+    shortest = max(_SHORTEST * replay.lap, 2 * replay.track.step)
+    doublings = np.ceil(np.log2(max(min(longest, _MOST_LAPS * replay.lap) / shortest, 1)))
+    for length in shortest * 2 ** np.arange(doublings + 1):
         # Runs overlap by half, so that each stretch is seen early in one and late in another.
         slots = (t - t[firsts]) // (min(length, longest) / 2)
         starts = np.flatnonzero((np.diff(slots, prepend=-1) != 0) | (firsts == np.arange(len(t))))
@@ -170,6 +171,3 @@ def ever_longer(replay: Replay) -> Iterator[list[Ints]]:
         stops = np.clip(np.searchsorted(t, t[starts] + length, "right"), starts + 2, ends[starts])
         stride = np.sum(stops - starts) // _MOST_ROWS + 1
         yield [np.arange(*pair, stride) for pair in zip(starts, stops, strict=True)]
-        if length >= min(longest, _MOST_LAPS * replay.lap):
-            return
-        length *= _LENGTHENING

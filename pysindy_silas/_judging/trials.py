@@ -71,8 +71,6 @@ class Trials:
     @cached_property
     def origins(self) -> list[Origin]:
         """They are spread half by time and half by distance, so that brief events count too."""
-        if self.shared:
-            return list(self.shared)
         readings, track = self.replay.readings, self.replay.track
         moves = np.linalg.norm(np.diff(track.x, axis=0), axis=1) * ~track.first[1:]
         progress = np.append(0, np.cumsum(moves / (moves.sum() or 1) + 1 / len(moves)))
@@ -82,8 +80,8 @@ class Trials:
         seen = np.cumsum(read, axis=0)
         before = (seen - read)[readings.first][readings.piece_of]
         ready = np.flatnonzero(np.all(seen > before, axis=1) & (readings.t < readings.ends))
-        if not len(ready):
-            return []
+        if self.shared or not len(ready):
+            return [origin for origin in self.shared if origin.row in ready]
         starts = readings.t[readings.first]
         times = np.append(times, starts[:: len(starts) // _FIRST_ROWS + 1])
         rows = ready[np.minimum(np.searchsorted(readings.t[ready], times), len(ready) - 1)]
@@ -193,10 +191,9 @@ class Trials:
         """Return so many rows up to one, or as many more as hold a reading of every state."""
         readings = self.replay.readings
         first = readings.pieces[readings.piece_of[row]].start
-        x = readings.x[:, : readings.n_measured]
-        while np.isnan(x[max(first, row + 1 - size) : row + 1]).all(axis=0).any():
-            size *= 2
-        return slice(max(first, row + 1 - size), row + 1)
+        read = ~np.isnan(readings.x[first : row + 1, : readings.n_measured])
+        needed = 1 + int(read[::-1].argmax(axis=0).max())
+        return slice(max(first, row + 1 - max(size, needed)), row + 1)
 
     def _followed(self, model: Forecaster, x: Floats, origin: Origin, stop: Ints) -> Floats:
         """Return the forecast, which is given up once it has been useless for a lap or more."""

@@ -83,7 +83,10 @@ class Recoordination:
         """
         best = np.eye(self.fit.field.n + 1)
         least, kept, seen, idle = self.length(best), [best], {best.round(1).tobytes()}, 0
-        while kept and idle < _PATIENCE:
+        # Each gain removes part of a term, so there cannot be more of them than this.
+        for _ in range(_PATIENCE * (int(np.nan_to_num(least) / _WORTHWHILE) + 1)):
+            if not kept or idle == _PATIENCE:
+                break
             moved = (new for each in kept for j in free for new in self._moves(each, j))
             found = {(each.round(1) + 0.0).tobytes(): each for each in moved}
             kept = sorted((a for key, a in found.items() if key not in seen), key=self.length)[
