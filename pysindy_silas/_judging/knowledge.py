@@ -18,18 +18,20 @@ def what_is_amiss(judge: Judge, estimate: FormEstimate, change: float) -> str | 
     field, first_fit = estimate.field, judge.first_fit
     names = [shown(name) for name in field.form.names]
     rates = Rates.of(first_fit.samples, field.n, field.scales)
+    faults = []
     if equations := contradicted(estimate, rates):
         which = " and ".join(f"({names[i]})'" for i in equations)
-        return (
+        faults.append(
             f"The data contradict what was given as known: other terms fit {which} clearly "
-            "better. The model keeps to what was given, so check that, or leave more of it free."
+            "better. Check what was given, or leave more of it free."
         )
     if not estimate.is_dense and change > estimate.validation_error + _COSTLY:
-        return (
-            f"Boundedness changed the field by {change:.2g} of its size, because the library has "
-            "no room for a confining term. Use BoundedSINDy, which adds its own."
+        faults.append(
+            f"Boundedness changed the field by {change:.2g} of its size, known and constrained "
+            "terms included, because the library has no room for a confining term. Use "
+            "BoundedSINDy, which adds its own."
         )
-    return None
+    return " ".join(faults) or None
 
 
 def undetermined_constants(errors: Mapping[str, float]) -> list[str]:
