@@ -76,6 +76,41 @@ def further_models(x):
     }
 
 
+def models_with_forms():
+    """Return the kinds that came with the third release, each with its readings."""
+    rng, t = np.random.default_rng(0), np.arange(0, 12, 0.1)
+
+    def read(field, start):
+        x = solve_ivp(field, (0, 12), start, t_eval=t, rtol=1e-10, atol=1e-10).y.T
+        return x + 0.002 * rng.normal(size=x.shape)
+
+    swing = read(lambda _, s: [s[1], -2 * np.sin(s[0]) - 0.3 * s[1]], [2.5, 0])
+    spring = read(lambda _, s: [s[1], -2 * s[0] - 0.3 * s[1]], [1, 0])
+    uptake = read(lambda _, s: 0.2 - 1.5 * s / (2 + s), [8])
+    positive = silas.SILASOptimizer(domain="nonnegative")
+    tied = silas.SILASOptimizer(constraint_lhs=np.eye(1, 12, 2), constraint_rhs=[1.0])
+    equations = {"x0": "x1", "x1": "-k*sin(x0) + ..."}
+    models = {
+        "functions": (silas.BoundedSINDy(1, functions=["sin(x0)"]), swing),
+        "saturation": (
+            silas.BoundedSINDy(1, functions=["x0 / (K + x0)"], optimizer=positive),
+            uptake,
+        ),
+        "known": (silas.BoundedSINDy(1, known=equations), swing),
+        "constrained": (ps.SINDy(tied), spring),
+        "hidden": (silas.BoundedSINDy(1, hidden=1), spring[:, :1]),
+    }
+    return {name: (model.fit(x, t=0.1), x) for name, (model, x) in models.items()}
+
+
+def described(coming):
+    return {
+        "t": np.asarray(coming.t).tolist(),
+        "states": coming.states.tolist(),
+        "interval": np.array(coming.interval(0.9)).tolist(),
+    }
+
+
 def record(folder):
     folder.mkdir(parents=True, exist_ok=True)
     t = np.arange(0, 4, 0.01)
@@ -99,7 +134,15 @@ def record(folder):
     saved["vector-field"] = silas.vector_field(saved["model-auto"])
     expected["initializer"] = saved["initializer"].lyapunov(x[::100]).tolist()
     expected["models"] = {}
-    for name, (model, states, u) in further_models(x).items():
+    models, expected["forecasts"] = further_models(x), {}
+    for name, (model, readings) in models_with_forms().items():
+        models[name] = model, model.optimizer.report_.states[0], None
+        saved[f"forecast-{name}"] = coming = silas.forecast(model, readings[:40], 3, t=0.1)
+        expected["forecasts"][name] = described(coming) | {
+            "readings": readings[:40].tolist(),
+            "constants": getattr(model, "constants_", {}),
+        }
+    for name, (model, states, u) in models.items():
         saved[f"model-{name}"], rows = model, slice(0, 150, 50)
         model.optimizer.certificate_.save(folder / f"certificate-{name}.json")
         u = None if u is None else u[rows]

@@ -13,11 +13,13 @@ from pysindy_silas import (
     Certificate,
     SILASOptimizer,
     SILASWarning,
+    forecast,
     plot_candidates,
     plot_fit,
     simulate,
 )
 from pysindy_silas.__main__ import main
+from tests.promises.record_release import described
 
 
 class Release:
@@ -30,8 +32,8 @@ class Release:
         return pickle.loads((self.folder / f"{name}.pickle").read_bytes())
 
 
-RELEASES = {commit: Release(commit) for commit in ("d82095f", "710c34b")}
-SECOND = RELEASES["710c34b"]
+RELEASES = {commit: Release(commit) for commit in ("d82095f", "710c34b", "8b5442c")}
+SECOND, THIRD = RELEASES["710c34b"], RELEASES["8b5442c"]
 
 # scikit-learn warns of any pickle from another of its versions.
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -116,9 +118,13 @@ def test_a_vector_field(release):
     np.testing.assert_allclose(f.jacobian(release.x[0])[0], [-10, 10, 0], rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", SECOND.expected["models"])
-def test_every_kind_of_model_predicts_runs_and_reports(name):
-    model, expected = SECOND.unpickled(f"model-{name}"), SECOND.expected["models"][name]
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(commit, a) for commit, each in RELEASES.items() for a in each.expected.get("models", ())],
+    indirect=["release"],
+)
+def test_every_kind_of_model_predicts_runs_and_reports(release, name, capsys):
+    model, expected = release.unpickled(f"model-{name}"), release.expected["models"][name]
     x, u = np.array(expected["x"]), expected["u"] and np.array(expected["u"])
     assert set(expected["attributes"]) <= set(vars(model))
     assert clone(model).get_params().keys() == model.get_params().keys()
@@ -127,6 +133,28 @@ def test_every_kind_of_model_predicts_runs_and_reports(name):
         run = simulate(each, x[0], [0, 0.05, 0.1], u)
         np.testing.assert_allclose(run, expected["run"], atol=1e-8)
         assert all(label in str(each.optimizer.report_) for label in expected["candidates"])
+    model.print()
+    model.optimizer.certificate_.print()
+    assert capsys.readouterr().out.count(")' = ") >= 2 * x.shape[1]
+
+
+@pytest.mark.parametrize("name", THIRD.expected["forecasts"])
+def test_a_model_with_a_form_keeps_its_constants_and_forecasts(name):
+    model, expected = THIRD.unpickled(f"model-{name}"), THIRD.expected["forecasts"][name]
+    assert getattr(model, "constants_", {}) == expected["constants"]
+    coming = forecast(model, np.array(expected["readings"]), 3, t=0.1)
+    np.testing.assert_allclose(coming.t, expected["t"])
+    np.testing.assert_allclose(coming.states, expected["states"], atol=0.005)
+    np.testing.assert_allclose(coming.interval(0.9), expected["interval"], atol=0.01)
+
+
+@pytest.mark.parametrize("name", THIRD.expected["forecasts"])
+def test_a_forecast(name):
+    coming, expected = THIRD.unpickled(f"forecast-{name}"), THIRD.expected["forecasts"][name]
+    for each in (coming, pickle.loads(pickle.dumps(coming))):
+        assert described(each).items() <= expected.items()
+    assert "at 3 times" in repr(coming)
+    assert len(coming.plot()) == coming.states.shape[1]
 
 
 @pytest.mark.parametrize("name", ["bounded", "driven", "nonnegative"])
