@@ -11,7 +11,7 @@ def is_valid(document):
     n, functions = len(document["names"]), document["functions"]
     inputs, angles = document["inputs"], document["angles"]
     everything = sympy.symbols(f"w:{n + len(inputs) + len(functions)}")
-    variables, stand_ins = everything[: -len(functions)], everything[-len(functions) :]
+    variables, stand_ins = everything[: n + len(inputs)], everything[n + len(inputs) :]
     nonnegative = [document["domain"] == "nonnegative"] * n
     nonnegative += [Rational(each["lower"]) >= 0 for each in inputs]
     arguments = [_expression(each["argument"], variables) for each in functions]
@@ -24,7 +24,10 @@ def is_valid(document):
     equations = [_expression(terms, everything) for terms in document["equations"]]
     signed = {s: s * p for each, p, s in parts if each["kind"] == "abs"}
     kept = [s for i, s in enumerate(everything) if i not in angles]
-    lifted = [f.xreplace(signed).expand() for i, f in enumerate(equations) if i not in angles]
+    expanded = [f.xreplace(signed).expand() for f in equations]
+    if any(f.has(variables[i]) for f in expanded for i in angles):
+        return False
+    lifted = [f for i, f in enumerate(expanded) if i not in angles]
     if lifted != [_expression(terms, kept) for terms in document["field"]]:
         return False
 

@@ -95,6 +95,30 @@ def test_a_state_that_grows_cannot_pass_for_an_angle():
     assert not is_valid(document)
 
 
+@pytest.mark.parametrize(
+    ("name", "exponent", "is_sound"),
+    [
+        ("angle", [2, 0, 0, 0], False),
+        ("angle", [1, 1, 0, 1], False),
+        ("angle", [0, 3, 1, 1], True),
+        ("only angles", [0, 2, 0, 0], False),
+    ],
+)
+def test_an_angles_own_rate_may_hold_only_what_is_bounded(name, exponent, is_sound):
+    document = copy.deepcopy(proved(name))
+    document["equations"][0].append([exponent, "1"])
+    assert verifies(document) == bool(is_valid(document)) == is_sound
+
+
+def test_an_angle_cannot_hide_in_an_absolute_value():
+    certificate = certify({x: Abs(y), y: sin(x) - y})
+    document = to_document(certificate._proof, certificate.feature_names)
+    assert is_valid(document)
+    next(a for a in document["functions"] if a["kind"] == "abs")["argument"] = [[[2, 0], "1"]]
+    assert not verifies(document)
+    assert not is_valid(document)
+
+
 def places(value, path=()):
     yield path
     if isinstance(value, dict | list):
@@ -121,7 +145,7 @@ def test_an_edited_file_is_refused_or_judged_as_the_other_checker_judges_it(name
         owner = owner[key]
     owner[last] = data.draw(st.recursive(leaves, st.lists, max_leaves=3))
     with suppress(CertificateFormatError):
-        assert not verifies(json.loads(json.dumps(document))) or is_valid(document)
+        assert verifies(json.loads(json.dumps(document))) == bool(is_valid(document))
 
 
 @settings(max_examples=15)
