@@ -12,18 +12,20 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.readings import Readings
+from .._display.printing import as_text
 from .._functions.columns import Columns
 from .._polynomials.indices import Floats, Mask, position
 from .._pysindy.arrays import Layout
 from .._pysindy.library import (
     MonomialLibrary,
 )
-from .._pysindy.models import schema_of
+from .._pysindy.models import model_terms, schema_of
 from .._strategies.report import Outcome
 from .._tables.matrices import usable_rows
 from .._tables.schema import ROWS, SECONDS, Schema
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import Trajectories, read_first, read_later
+from .._text import shown
 from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
 from .model_terms import ModelTerms, observations
@@ -82,7 +84,7 @@ class BoundedSINDy(ps.SINDy):
     >>> x[50:60] = np.nan
     >>> model = BoundedSINDy(degree=2).fit(x, t)
     >>> model.print(precision=2)
-    (x0)' =  1.00 x0 + -1.00 x0^2
+    (x0)' = 1 x0 - 1 x0^2
     >>> bool(model.certificate_.verify(model))
     True
     """
@@ -167,6 +169,7 @@ class BoundedSINDy(ps.SINDy):
         x_dot: Any = None,
         u: Any = None,
         feature_names: Sequence[str] | None = None,
+        sample_weight: None = None,
     ) -> "BoundedSINDy":
         """Fit a bounded model and prove it so.
 
@@ -184,6 +187,8 @@ class BoundedSINDy(ps.SINDy):
             Inputs, or the names of their columns in `x`. They are interpolated between samples.
         feature_names : sequence of str, optional
             Of the states, and then the inputs.
+        sample_weight : None
+            Weights are refused: readings are weighted by their noise, which the fit estimates.
 
         Raises
         ------
@@ -192,6 +197,12 @@ class BoundedSINDy(ps.SINDy):
         ValueError
             If the data, the library or a parameter cannot work, or the problem is too large.
         """
+        if sample_weight is not None:
+            raise ValueError(
+                "BoundedSINDy takes no sample_weight: it weights the readings by their noise. To "
+                "leave one out, make it NaN. To weight derivatives, pass sample_weight to "
+                "SILASOptimizer.fit, or to ps.SINDy(SILASOptimizer()).fit if your PySINDy takes it."
+            )
         self.optimizer = self._next_optimizer()
         forget_fit(self)
         optimizer = self._blank_optimizer()
@@ -283,22 +294,40 @@ class BoundedSINDy(ps.SINDy):
         x, inputs = (each if several else each[0] for each in (data.states, data.inputs))
         return super().predict(x, inputs if schema.inputs else u)
 
+    def equations(self, precision: int = 3) -> list[str]:
+        """Return each equation's right-hand side, with all of its terms, the confining ones too.
+
+        A coefficient is given to `precision` decimal places, or to as many significant digits if
+        that is finer, so that none is rounded away.
+        """
+        check_is_fitted(self)
+        model = model_terms(self).equations()
+        return [
+            as_text(f, self.feature_names, precision, None, model.functions, decimals=True)
+            for f in model.terms
+        ]
+
     def print(self, lhs: Any = None, precision: int = 3, **kwargs: Any) -> None:
-        """Print the equations as PySINDy does, without any confinement that would show in them.
+        """Print the equations, and apart from them any confining terms, rounded as in `equations`.
 
         A last line gives the unit of time, if `fit` has chosen one.
         """
         check_is_fitted(self)
-        shown = self._unconfined()
-        ps.SINDy.print(shown, lhs, precision, **kwargs)
-        if shown.equations(precision) != self.equations(precision):
-            print("Confining terms are left out: certificate_.print() shows them.", **kwargs)
+        names, confining = self.feature_names, self.certificate_._proof.split_field()[1]
+        lhs = [f"({shown(name)})'" for name in names] if lhs is None else lhs
+        for k, side in enumerate(self._unconfined().equations(precision)):
+            print(f"{lhs[k]} = {side}", **kwargs)
+        if any(confining):
+            print("Confining terms, which keep the model bounded:", **kwargs)
+        for left, f in zip(lhs, confining, strict=False):
+            if f:
+                print(f"  {left} += {as_text(f, names, precision, decimals=True)}", **kwargs)
         if unit := {SECONDS: "second", ROWS: "row"}.get(schema_of(self).time_unit or ""):
             print(f"Rates are per {unit}.", **kwargs)
 
     def _unconfined(self) -> "BoundedSINDy":
         """Return a copy for printing, with the confinement taken from its coefficients."""
-        shown, optimizer = copy(self), copy(self.optimizer)
+        bare, optimizer = copy(self), copy(self.optimizer)
         optimizer.coef_ = optimizer.coef_.copy()
         layout, size = Layout.of_monomials(self.feature_library.columns), self.n_features_in_
         columns = dict(zip(map(tuple, layout.exponents.tolist()), layout.columns, strict=True))
@@ -306,9 +335,9 @@ class BoundedSINDy(ps.SINDy):
             optimizer.coef_, self.certificate_._proof.split_field()[1], strict=True
         ):
             row[[columns[e[:size]] for e in terms]] -= list(map(float, terms.values()))
-        shown.optimizer_ = optimizer
-        shown.optimizer = None
-        return shown
+        bare.optimizer_ = optimizer
+        bare.optimizer = None
+        return bare
 
     def forecast(
         self, x: Any, ahead: Any, *, t: Any = None, u: Any = None, u_ahead: Any = None

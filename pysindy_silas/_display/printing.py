@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from decimal import Context, Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from .._functions.kinds import Function
@@ -15,7 +16,10 @@ _SPECIAL = re.compile(r"([$%&#_{}\\<>~^])")
 _IN_MATH = {"\\": r"\backslash{}", "<": "{<}", ">": "{>}", "~": r"{\sim}", "^": r"{\wedge}"}
 
 
-def digits(value: Fraction, precision: int) -> str:
+def digits(value: Fraction, precision: int, decimals: bool = False) -> str:
+    """Return significant digits and, with `decimals`, at least as many decimal places."""
+    if decimals and abs(value) >= 1:
+        precision = min(precision + len(str(int(abs(value)))), max(precision, 16))
     if not value or 1e-300 < abs(value) < 1e300:
         return f"{float(value):.{precision}g}"
     # A certificate from a file may hold any rational.
@@ -29,12 +33,14 @@ def as_text(
     precision: int,
     most: int | None = None,
     functions: Sequence[Function] = (),
+    decimals: bool = False,
 ) -> str:
     """Return a polynomial with `precision` significant digits, so that no term is rounded away."""
     words = [name if name.isidentifier() else f"({shown(name)})" for name in names]
-    words += [_written(a, lambda p: as_text(p, names, precision), " ") for a in functions]
+    argument = partial(as_text, names=names, precision=precision, decimals=decimals)
+    words += [_written(a, argument, " ") for a in functions]
     parts = [
-        (a < 0, " ".join([digits(abs(a), precision), *_powers(words, exponent, "^")]))
+        (a < 0, " ".join([digits(abs(a), precision, decimals), *_powers(words, exponent, "^")]))
         for exponent, a in list(terms.items())[:most]
     ]
     rest = len(terms) - len(parts)

@@ -111,8 +111,9 @@ def test_equations_are_shown_apart_from_all_of_the_confinement(rossler_x, capsys
     model = pickle.loads(pickle.dumps(model))
     equations = str(model.certificate_).split("Confining")[0].splitlines()[1:]
     model.print(precision=6)
-    *printed, note = capsys.readouterr().out.splitlines()
-    assert "left out" in note
+    printed, confining = map(str.splitlines, capsys.readouterr().out.split("Confining terms"))
+    assert confining[1:]
+    assert all("+=" in line for line in confining[1:])
     for lines in (equations, printed):
         sides = [re.sub(r"(?<=\d) +x", "*x", line.split("=")[1]) for line in lines]
         sides = sympy.sympify([re.sub(r"(?<=\d) 1\b", "", side) for side in sides])
