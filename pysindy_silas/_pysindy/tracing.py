@@ -40,21 +40,33 @@ class _Recorder(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if constant := {"ones_like": number(1), "zeros_like": number(0)}.get(function.__name__):
             return _Recorder(constant)
-        return _recorded(function.__name__, [*args, *map(kwargs.get, sorted(kwargs, reverse=True))])
+        if function is np.clip:
+            return _clipped(*args, **kwargs)
+        return _recorded(function.__name__, [*args, *kwargs.values()])
 
     def __bool__(self) -> NoReturn:
         raise TypeError("it branches on a value")
 
-    def clip(self, *limits: Any) -> Any:
-        return _recorded("clip", [self, *limits])
+    def clip(self, *limits: Any, **named: Any) -> Any:
+        return _clipped(self, *limits, **named)
+
+
+def _clipped(
+    a: Any, a_min: Any = None, a_max: Any = None, out: None = None, min: Any = None, max: Any = None
+) -> _Recorder:
+    """Record np.clip, whose limits have two names each, and may be absent or infinite."""
+    sides = {
+        name: limit
+        for name, limits, far in (("max", (a_min, min), -np.inf), ("min", (a_max, max), np.inf))
+        for limit in limits
+        if isinstance(limit, _Recorder) or not (limit is None or np.all(limit == far))
+    }
+    name = "clip" if len(sides) == 2 else next(iter(sides), "positive")
+    return _recorded(name, [a, *sides.values()])
 
 
 def _recorded(name: str, operands: Any) -> _Recorder:
-    if name == "clip" and len(operands) == 3 and any(a is None for a in operands):
-        name, operands = (
-            "max" if operands[2] is None else "min",
-            [a for a in operands if a is not None],
-        )
+    name = {"fmax": "max", "fmin": "min"}.get(name, name)
     trees = list(map(_tree_of, operands))
     tree = _ARITHMETIC[name](*trees) if name in _ARITHMETIC else applied(name, trees)
     if tree is None:

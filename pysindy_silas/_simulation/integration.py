@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from functools import cache
+from threading import Thread
 from typing import Any, TypeVar
 
 import numpy as np
@@ -77,22 +78,33 @@ def in_threads(work: Callable[[Task, Ints], Result], tasks: Sequence[Task]) -> l
     """
     stop, queue = np.zeros(1, np.int64), iter(range(len(tasks)))
     results: list[Any] = [None] * len(tasks)
+    failures: list[BaseException] = []
 
     def serve() -> None:
-        for k in queue:
-            if not stop[0]:
-                results[k] = work(tasks[k], stop)
-
-    size = max(min(len(tasks), _cores()), 1)
-    with ThreadPoolExecutor(size) as pool:
         try:
-            workers = [pool.submit(serve) for _ in range(size)]
-            while wait(workers, _POLL).not_done:
-                pass
-        finally:
+            for k in queue:
+                if not stop[0]:
+                    results[k] = work(tasks[k], stop)
+        except BaseException as error:
+            failures.append(error)
             stop[0] = 1
-    for worker in workers:
-        worker.result()
+
+    # Plain threads, since an executor takes no work once the main thread has ended.
+    workers = [Thread(target=serve) for _ in range(min(len(tasks), _cores()))]
+    try:
+        with suppress(RuntimeError):  # some Pythons then start no thread either
+            for worker in workers:
+                worker.start()
+        for worker in workers:
+            while worker.is_alive():
+                worker.join(_POLL)
+        serve()  # whatever no thread has taken
+    finally:
+        stop[0] = 1
+        for worker in filter(Thread.is_alive, workers):
+            worker.join()
+    if failures:
+        raise failures[0]
     return results
 
 
