@@ -1,6 +1,5 @@
 """Forecasts from readings, with error bars."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,10 +16,11 @@ from .._pysindy.models import schema_of
 from .._simulation.forecasting import Forecaster, Present
 from .._simulation.integration import in_threads, method
 from .._simulation.visited import Visited
-from .._tables.future import later_inputs, later_times
+from .._tables.future import labelled, later_inputs, later_times
 from .._tables.schema import Schema
-from .._tables.table import as_trajectories, is_pandas, shaped_like
-from .._tables.times import as_numbers, worded
+from .._tables.table import as_trajectories, shaped_like
+from .._tables.times import as_numbers, worded, zone_of
+from .._tables.timing import own_times
 from .._tables.trajectories import Trajectories, read_later
 from .._text import shown
 from .domains import input_bounds_of
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _TOLERANCES = 1e-10, 1e-7  # of the forecast itself, and of the runs that only show its spread
 _MOST_STEPS = 100_000
+_MOST_IN_BAND = 10**6  # times by states, for which the 512 runs take 4 GB
 _MOST_PANELS = 8
 _SHOWN_PAST = 2.0  # times the forecast's length
 
@@ -42,7 +43,7 @@ class Forecast:
     Attributes
     ----------
     t : array of shape (n_times,)
-        The later times, as numbers or as dates, like those of the readings.
+        The later times, of the kind and in the time zone of the readings' own.
     states : ndarray or DataFrame of shape (n_times, n_states)
         The model's run from the estimate of the present state.
     """
@@ -53,6 +54,11 @@ class Forecast:
     @cached_property
     def _members(self) -> Floats:
         assert self._spread is not None
+        if (size := np.prod(self.states.shape)) > _MOST_IN_BAND:
+            raise ValueError(
+                f"This forecast has {size:,} values, and one with a band, which a plot or a pickle "
+                f"needs too, may have {_MOST_IN_BAND:,}. Pass fewer times as ahead."
+            )
         return self._spread.members()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -110,13 +116,16 @@ class Forecast:
             label = f"{100 * level:g}% of readings"
             ax.fill_between(later, *band, color=RUN_COLOUR, alpha=0.25, linewidth=0, label=label)
             ax.set_ylabel(shown(name), parse_math=False)
+            if zone := zone_of(self.t):
+                ax.xaxis_date(zone)
         axes[-1].set_xlabel("t")
         axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
         return axes
 
     def __repr__(self) -> str:
         names, _, _, later = self._past
-        span = f"from t = {worded(later[0])} to {worded(later[-1])}"
+        first, last = (self.t[k] if zone_of(self.t) else worded(later[k]) for k in (0, -1))
+        span = f"from t = {first} to {last}"
         return f"Forecast of {', '.join(map(shown, names))} at {len(later)} times, {span}"
 
 
@@ -150,7 +159,9 @@ def forecast(
         One record of the readings so far, as `BoundedSINDy.fit` takes them. It may have gaps and
         outliers. One reading of each state is enough, and more give a better estimate.
     ahead : int or array of shape (n_times,)
-        The number of steps to forecast, each as long as the readings' typical one, or the times.
+        The number of steps to forecast, or the times. Steps are as long as the readings' typical
+        one, or keep to their calendar. Dates with no time zone are read in that of the readings.
+        Times by states may be ten million at most, or one million for a band.
     u_ahead : array or table of shape (n_times, n_inputs), optional
         The inputs at those times, or constants. Between samples, inputs are held or interpolated
         as they were in the fit.
@@ -183,16 +194,18 @@ def forecast(
     (0.9, True)
     """
     (field, errors), schema = with_errors(model), schema_of(model)
-    given = schema.measured if schema.lacks_hidden(as_trajectories(x)[0]) else schema
+    source = as_trajectories(x)[0]
+    given = schema.measured if schema.lacks_hidden(source, is_record=True) else schema
     data = read_later(given, x, t, u).screened()
     _require_one_record(data, len(schema.measured.states))
     unread = (0, 0), (0, len(schema.states) - len(given.states))
     times, readings = data.times[0], np.pad(data.states[0], unread, constant_values=np.nan)
     assert data.instants is not None
-    later = later_times(data.instants[0], ahead, schema.step)
+    own = own_times(source, t, schema)
+    later = later_times(own, data.instants[0], ahead, schema)
     clock = np.append(times, as_numbers(later, data.instants[0][0]))
-    labels = _labels(later, x, t)
-    inputs = np.vstack([data.inputs[0], later_inputs(schema, u_ahead, later)])
+    labels = labelled(later, own)
+    inputs = np.vstack([data.inputs[0], later_inputs(schema, u_ahead, later, labels)])
     warn_if_outside(inputs[len(times) - 1 :], input_bounds_of(model))
 
     signal = signal_of_samples(model, clock, inputs)
@@ -212,7 +225,6 @@ def forecast(
             f"The forecast from {present.x.tolist()} did not reach t={worded(later[-1])}. Check "
             "that the readings are in the units of the fit, or ask for times closer together."
         )
-    source = as_trajectories(x)[0]
     names = schema.states
     past = _Past(names, data.instants[0], readings, later)
     return Forecast(
@@ -236,14 +248,3 @@ def _require_one_record(data: Trajectories, n_measured: int) -> None:
                 f"The state {name!r} has no reading among the {len(column)} row(s), which is too "
                 "few to start from. Pass more of the record."
             )
-
-
-def _labels(later: np.ndarray, x: Any, t: Any) -> Any:
-    """Return the later times as a pandas index in the readings' time zone, if those had one."""
-    source = as_trajectories(x)[0]
-    if not is_pandas(source):
-        return later
-    own = source[t] if isinstance(t, str) else source.index if t is None else t
-    index = sys.modules["pandas"].Index(later, name=getattr(own, "name", None))
-    zone = getattr(getattr(own, "dtype", None), "tz", None)
-    return index.tz_localize("UTC").tz_convert(zone) if zone and later.dtype.kind == "M" else index

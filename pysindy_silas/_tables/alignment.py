@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import SILASWarning
 from .._polynomials.indices import Floats
-from .times import as_numbers, instants, worded
+from .times import as_numbers, instants, worded, zone_of
 
 _SAME = 1e-3  # of a step, within which two times are the same
 
@@ -27,7 +27,7 @@ def aligned(values: Floats, index: Any, wanted: Any, what: str) -> Floats:
     if len(index) == len(wanted) and (is_row_count(index) or is_row_count(wanted)):
         return values
     try:
-        own, wanted = instants(index), instants(wanted)
+        own, wanted = instants(index, zone_of(wanted)), instants(wanted, zone_of(index))
     except ValueError:
         return values
     if own.dtype.kind != wanted.dtype.kind or len(own) < 2 or not len(wanted):

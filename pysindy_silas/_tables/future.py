@@ -1,5 +1,8 @@
 """The times and the inputs that are to follow a record."""
 
+import datetime
+import sys
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -7,21 +10,35 @@ import numpy as np
 
 from .._polynomials.indices import Floats
 from .alignment import aligned
+from .calendars import continued
 from .schema import Schema
 from .table import is_pandas
-from .times import as_numbers, has_unit, instants, worded
+from .times import as_numbers, has_unit, instants, worded, zone_of
 from .trajectories import require_numbers
 
+_MOST_VALUES = 10**7  # times by states: some seconds of work, and 80 MB for each copy
 
-def later_times(past: np.ndarray, ahead: Any, fitted_step: float | None) -> np.ndarray:
-    """Return the times of a number of further steps, or the given ones, of the past's own kind."""
-    if isinstance(ahead, Integral) and not isinstance(ahead, bool) and int(ahead) > 0:
-        step = np.median(np.diff(as_numbers(past))) if len(past) > 1 else fitted_step
+
+def later_times(own: Any, past: np.ndarray, ahead: Any, schema: Schema) -> np.ndarray:
+    """Return the instants of a number of further steps, or of the given times.
+
+    The `past` are the instants of the user's `own` times.
+    """
+    is_count = isinstance(ahead, Integral) and not isinstance(ahead, bool) and int(ahead) > 0
+    size = int(ahead) if is_count else len(ahead) if isinstance(ahead, range) else np.size(ahead)
+    if size > (most := _MOST_VALUES // len(schema.states)):
+        raise ValueError(
+            f"ahead asks for over {most:,} times, the limit for {len(schema.states)} state(s). Ask "
+            "for fewer steps, or pass only the later times that you need."
+        )
+    if is_count:
+        step = float(np.median(np.diff(as_numbers(past)))) if len(past) > 1 else schema.step
         if step is None:
             raise ValueError("One reading is too few to show a time step. Pass the later times.")
-        steps = step * np.arange(1, int(ahead) + 1)
-        return past[-1] + (np.round(1e9 * steps).astype("m8[ns]") if has_unit(past) else steps)
-    later = instants(ahead)
+        if has_unit(past):
+            return continued(own, past, step, size)
+        return past[-1] + step * np.arange(1, size + 1)
+    later = instants(ahead, zone := zone_of(own))
     if later.ndim != 1 or not len(later) or not np.isfinite(later).all():
         raise ValueError(
             f"ahead={ahead!r} is not valid: pass a whole number of steps, 1 or more, or a list of "
@@ -32,17 +49,47 @@ def later_times(past: np.ndarray, ahead: Any, fitted_step: float | None) -> np.n
             f"ahead begins with {worded(later[0])}, and the readings end at {worded(past[-1])}. "
             "Pass times of the same kind, or a number of steps."
         )
-    clock = np.concatenate([past[-1:], later])
-    for k in np.flatnonzero(clock[1:] <= clock[:-1])[:1]:
+    if zone_of(ahead) and not zone:
         raise ValueError(
-            f"The times go back or repeat at item {k} of ahead: {worded(clock[k + 1])} follows "
-            f"{worded(clock[k])}. Pass rising times that begin after the last reading."
+            "The times in ahead have a time zone, and the readings' have none, so they cannot be "
+            "compared. Give a zone to both or to neither, as tz_localize does."
+        )
+    clock = np.append(as_numbers(past[-1:]), as_numbers(later, past[-1]))
+    for k in np.flatnonzero(np.diff(clock) <= 0)[:1]:
+        raise ValueError(
+            f"The times go back or repeat at item {k} of ahead: {worded(later[k])} follows "
+            f"{worded(later[k - 1] if k else past[-1])}{' (in UTC)' * bool(zone)}. Pass rising "
+            "times that begin after the last reading."
         )
     return later
 
 
-def later_inputs(schema: Schema, u_ahead: Any, later: np.ndarray) -> Floats:
-    """Return the inputs at the later times. Constants stand for all of them."""
+def labelled(later: np.ndarray, own: Any) -> Any:
+    """Return the later instants as the user keeps their `own` times: in kind, unit and zone."""
+    zone, kind = zone_of(own), getattr(own, "dtype", None)
+    if isinstance(kind, np.dtype) and kind.kind in "mM" and has_unit(later):
+        with suppress(OverflowError):  # nanoseconds end in 2262
+            is_exact = np.array_equal(later.astype(kind).astype(later.dtype), later)
+            later = later.astype(kind) if is_exact else later
+    if hasattr(own, "get_loc"):
+        index = sys.modules["pandas"].Index(later, name=own.name)
+        if hasattr(kind, "freq") and (periods := index.to_period(own.freq)).start_time.equals(
+            index
+        ):
+            return periods
+        return index.tz_localize("UTC").tz_convert(zone) if zone else index
+    if not zone:
+        return later
+    dates = [a.replace(tzinfo=datetime.UTC) for a in later.astype("M8[us]").tolist()]
+    if hasattr(own, "to_native"):
+        import narwhals
+
+        return narwhals.new_series(own.name, dates, kind, backend=own.implementation).to_native()
+    return np.array([a.astimezone(zone) for a in dates])
+
+
+def later_inputs(schema: Schema, u_ahead: Any, later: np.ndarray, labels: Any) -> Floats:
+    """Return the inputs at the later times, which have those `labels`. Constants stand for all."""
     size, k = len(later), len(schema.inputs)
     if (u_ahead is None) != (k == 0):
         raise ValueError(
@@ -57,7 +104,7 @@ def later_inputs(schema: Schema, u_ahead: Any, later: np.ndarray) -> Floats:
     if values.size == k:
         values = np.tile(values.ravel(), (size, 1))
     elif is_pandas(u_ahead):
-        values = aligned(values, u_ahead.index, later, "later inputs")
+        values = aligned(values, u_ahead.index, labels, "later inputs")
     if values.shape not in ((size, k), (size,) * (k == 1)):
         raise ValueError(
             f"u_ahead has shape {values.shape}. Pass shape ({size}, {k}): a row for each time."

@@ -46,8 +46,11 @@ class Schema:
         columns = self.columns[:kept] + self.columns[n:]
         return replace(self, states=self.states[:kept], columns=columns, hidden=0)
 
-    def lacks_hidden(self, x: Any) -> bool:
-        """Whether a state, or a table of them, has only what was measured."""
+    def lacks_hidden(self, x: Any, is_record: bool = False) -> bool:
+        """Whether a state, or a table of them, has only what was measured.
+
+        A flat array may be one whole state, unless it `is_record`.
+        """
         if not self.hidden:
             return False
         if is_labelled(x):
@@ -55,7 +58,8 @@ class Schema:
             if table.names:
                 return not table.has(self.states[-self.hidden :])
         shape, n = np.shape(x), len(self.states) - self.hidden
-        return shape[-1:] in ((), (n,)) or (n == len(shape) == 1 and shape[0] != len(self.states))
+        is_column = len(shape) == 1 and (is_record or (n == 1 and shape[0] != len(self.states)))
+        return is_column or shape[-1:] in ((), (n,))
 
     def require_hidden(self, x: Any) -> None:
         if self.lacks_hidden(x):

@@ -3,12 +3,14 @@
 import re
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .._errors import SILASWarning
 from .._polynomials.indices import Floats, Mask
-from .times import as_numbers, worded
+from .alignment import is_row_count
+from .times import are_compact_dates, as_numbers, has_unit, worded
 
 _FEWEST_VALUES = 8  # distinct ones, among which a code can stand out
 _MOST_CODES = 3  # on either side
@@ -109,6 +111,24 @@ def warn_of_counters(
                 SILASWarning,
                 stacklevel=4,
             )
+
+
+def warn_of_times(times: np.ndarray, unused: dict[str, Any]) -> None:
+    """Name numbers that spell dates, and `unused` coordinates that may be the time."""
+    for name, values in unused.items():
+        if values.is_monotonic_increasing and values.is_unique and not is_row_count(values):
+            message = f"The time is counted in rows. If {name!r} is the time, pass t={name!r}."
+            warnings.warn(message, SILASWarning, stacklevel=4)
+    steps = np.diff(as_numbers(times))
+    # From the end of a year or a month, such numbers leap by about 70 or more.
+    leaps = not has_unit(times) and len(steps) and steps.max() - steps.min() >= 69
+    if leaps and are_compact_dates(list(map(worded, times))):
+        warnings.warn(
+            f"Times such as {worded(times[0])} look like dates, but count as plain numbers. If "
+            "they are dates, pass them as text, as times.astype(str) does.",
+            SILASWarning,
+            stacklevel=4,
+        )
 
 
 def _is_straight(values: Floats, t: Floats) -> bool:

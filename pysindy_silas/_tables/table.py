@@ -2,32 +2,43 @@
 
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._polynomials.indices import Floats
+from .alignment import is_row_count
 from .matrices import as_matrix
+from .times import has_unit, instants
+
+_TIME_NAMES = ("t", "time", "times", "date", "datetime", "timestamp")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns as they were given, with their `names` and the rows' `index` if there are any."""
+    """Columns as they were given, with their `names` and the rows' `index` if there are any.
+
+    The `coordinates` label the rows too, by name, and are no columns.
+    """
 
     columns: Any
     n_rows: int
     names: tuple[str, ...] | None = None
     index: Any = None
+    coordinates: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: Any, what: str) -> "Table":
         if _is_from(source, "xarray"):
-            source = _from_xarray(source, what)
+            return _from_xarray(source, what)
         if is_pandas(source):
             frame = source.to_frame() if source.ndim == 1 else source
             columns = [column for _, column in frame.items()]
-            return cls(columns, len(frame), _text(frame.columns), frame.index)
+            names = enumerate(frame.index.names)
+            levels = {str(a): frame.index.get_level_values(k) for k, a in names if a is not None}
+            return cls(columns, len(frame), _text(frame.columns), frame.index, levels)
         if (named := _named_columns(source)) is not None:
             sizes = set(map(len, named.values()))
             if len(sizes) != 1:
@@ -48,6 +59,11 @@ class Table:
 
     def has(self, names: Sequence[str]) -> bool:
         return self.names is not None and set(names) <= set(self.names)
+
+    def labels(self, name: str) -> Any:
+        """Return the column of this name or, failing that, the coordinate."""
+        is_coordinate = name in self.coordinates and not self.has([name])
+        return self.coordinates[name] if is_coordinate else self.select([name]).columns[0]
 
     def select(self, names: Sequence[str]) -> "Table":
         own = self.names or ()
@@ -109,7 +125,7 @@ def labels_of_row(source: Any) -> dict[str, Any] | None:
         source = source.to_pandas() if source.ndim == 1 else None
     if isinstance(source, Mapping) or (is_pandas(source) and source.ndim == 1):
         names, values = _text(list(source.keys())), [value for _, value in source.items()]
-        if names and not any(map(np.ndim, values)):
+        if names and not any(map(np.ndim, values)) and not _are_times(names):
             return dict(zip(names, values, strict=True))
     return None
 
@@ -136,6 +152,12 @@ def _text(names: Any) -> tuple[str, ...] | None:
     return tuple(map(str, names)) if named else None
 
 
+def _are_times(labels: Sequence[str]) -> bool:
+    with suppress(ValueError):
+        return has_unit(instants(labels[:1]))
+    return False
+
+
 def _narwhals(source: Any) -> Any:
     if source is None or isinstance(source, np.ndarray | list | tuple | float | int):
         return None
@@ -155,17 +177,25 @@ def _named_columns(source: Any) -> dict[Any, Any] | None:
         return {name: source[name] for name in source.dtype.names}
     if (frame := _narwhals(source)) is None:
         return None
-    return {name or k: frame[name].to_numpy() for k, name in enumerate(frame.columns)}
+    return {  # NumPy's dates have no time zone
+        name or k: frame[name] if getattr(kind, "time_zone", None) else frame[name].to_numpy()
+        for k, (name, kind) in enumerate(frame.schema.items())
+    }
 
 
-def _from_xarray(source: Any, what: str) -> Any:
+def _from_xarray(source: Any, what: str) -> Table:
     if len(source.dims) != 1 and (hasattr(source, "data_vars") or source.ndim != 2):
         raise ValueError(
             f"The {what} have the dimensions {list(source.dims)}. Pass a Dataset over time alone, "
             "or a DataArray over time and then the variables."
         )
-    table = source.to_pandas()
-    return table[list(source.data_vars)] if hasattr(source, "data_vars") else table
+    frame, rows = source.to_pandas(), tuple(source.dims)[:1]
+    table = Table.of(frame[list(source.data_vars)] if hasattr(source, "data_vars") else frame, what)
+    found = {str(name): a.to_index() for name, a in source.coords.items() if a.dims == rows}
+    # An index that only counts the rows gives way to a coordinate that is plainly the time.
+    times = [a for name, a in found.items() if name.lower() in _TIME_NAMES or a.dtype.kind in "mM"]
+    index = times[0] if times and is_row_count(table.index) else table.index
+    return replace(table, index=index, coordinates=found)
 
 
 def _as_floats(column: Any, name: Any, what: str) -> Floats:

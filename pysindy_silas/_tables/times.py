@@ -3,38 +3,73 @@
 import datetime
 import re
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from .._polynomials.indices import Floats
 
-_CLOCK = re.compile(r"(?:(\d+) days? )?(\d+):(\d\d):(\d\d(?:\.\d*)?)")
+_DURATION = re.compile(r"(?:(-?\d+) days?,? ?)?(?:([+-]?)(\d+):(\d\d):(\d\d(?:\.\d*)?))?")
+# From 202501 to 20250131093000, but for ten digits that may be seconds since 1970.
+_COMPACT = re.compile(r"(?!1\d{9}$)(1[5-9]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d([0-5]\d){0,3})?")
 _SECOND = np.timedelta64(1, "s")
+_SAFE_SECONDS = 9e9  # nanoseconds overflow 64 bits soon after
 
 
-def instants(t: Any) -> np.ndarray:
-    """Return the times as an array of floats, of datetime64 in UTC, or of timedelta64."""
+def instants(t: Any, zone: datetime.tzinfo | None = None) -> np.ndarray:
+    """Return the times as an array of floats, of datetime64 in UTC, or of timedelta64.
+
+    Dates that have no time zone of their own are read in the given `zone`.
+    """
+    if zone and not zone_of(t):
+        values = instants(t)
+        return in_utc(values, zone) if values.dtype.kind == "M" else values
     if hasattr(getattr(t, "dtype", None), "freq"):  # pandas' periods
         t = getattr(t, "dt", t).to_timestamp()
     if getattr(getattr(t, "dtype", None), "tz", None) is not None:
         t = getattr(t, "dt", t).tz_convert(None)
     values = np.asarray(t)
     if values.dtype.kind in "OUS":
-        parsed: list[Any] = [
-            _instant(each, row) for row, each in enumerate(values.ravel().tolist())
-        ]
-        kinds = list(map(type, parsed))
-        if odd := [row for row, kind in enumerate(kinds) if kind is not kinds[0]]:
+        parsed = _objects(values.ravel().tolist())
+        plain: list[Any] = list(map(_plain, parsed))
+        kinds = [(type(a), _zone(b) is None) for a, b in zip(plain, parsed, strict=True)]
+        if odd := [row for row, kind in enumerate(kinds) if kind != kinds[0]]:
             raise ValueError(
                 f"The time in row {odd[0]} is {values.flat[odd[0]]!r}, unlike {values.flat[0]!r} "
-                "in row 0. Give every row a time of one kind, or drop the row."
+                "in row 0. Give every row a time of one kind, all with a time zone or all "
+                "without, or drop the row."
             )
-        values = np.reshape(parsed, values.shape)
+        values = np.reshape(plain, values.shape)
     if values.dtype.kind == "M" and np.datetime_data(values.dtype)[0] in "YM":
         return values.astype("datetime64[D]")
     if values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] in "YM":
         raise ValueError("Months and years have no fixed length. Pass the dates, or numbers.")
     return values if values.dtype.kind in "mM" else values.astype(float)
+
+
+def zone_of(t: Any) -> datetime.tzinfo | None:
+    """Return the time zone of the last of some times, if it has one."""
+    try:
+        return _zone(latest(t, 1)[0])
+    except (TypeError, ValueError, LookupError):  # these are no times, as `instants` will say
+        return None
+
+
+def latest(t: Any, size: int) -> list[Any]:
+    """Return the last few times as Python's or NumPy's objects, in their own zones."""
+    return _objects(list(getattr(t, "iloc", t)[-size:]))
+
+
+def in_utc(local: np.ndarray, zone: Any) -> np.ndarray:
+    """Return the instants at which a zone's clocks show these dates, the first if there are two."""
+    # pytz's zones raise at a change of the clocks.
+    zone = ZoneInfo(zone.zone) if hasattr(zone, "localize") and zone.zone else zone
+    offsets = list(map(zone.utcoffset, local.astype("M8[us]").ravel().tolist()))
+    return local - np.array(offsets, "m8[s]").reshape(local.shape)
+
+
+def are_compact_dates(texts: list[Any]) -> bool:
+    return all(isinstance(each, str) and _COMPACT.fullmatch(each) for each in texts)
 
 
 def has_unit(times: np.ndarray) -> bool:
@@ -52,6 +87,11 @@ def as_numbers(times: np.ndarray, origin: Any = None) -> Floats:
         if not times.ndim and times.dtype.kind == "M":
             raise ValueError(f"t={times} is one date. Pass the time step, or a time for each row.")
         origin = times.flat[0] if times.ndim and times.size else np.zeros((), times.dtype)
+    coarse = f"{times.dtype.kind}8[s]"
+    whole, start = times.astype(coarse), np.asarray(origin).astype(coarse)
+    seconds = (whole - start) / _SECOND
+    if np.any(np.abs(seconds) > _SAFE_SECONDS):
+        return np.asarray(seconds + (times - whole) / _SECOND - (origin - start) / _SECOND)
     return np.asarray((times - origin) / _SECOND, dtype=float)
 
 
@@ -62,23 +102,36 @@ def worded(time: Any) -> str:
     return f"{time / _SECOND:.15g} s" if isinstance(time, np.timedelta64) else f"{time:.15g}"
 
 
-def _instant(value: Any, row: int) -> float | np.datetime64 | np.timedelta64:
-    given = value
+def _zone(time: Any) -> datetime.tzinfo | None:
+    return time.tzinfo if isinstance(time, datetime.datetime) else None
+
+
+def _plain(time: Any) -> float | np.datetime64 | np.timedelta64:
+    time = time.to_numpy() if hasattr(time, "to_numpy") else time
+    if _zone(time):
+        time = time.astimezone(datetime.UTC).replace(tzinfo=None)
+    if isinstance(time, datetime.date):
+        return np.datetime64(time, "us")
+    return np.timedelta64(time) if isinstance(time, datetime.timedelta) else time
+
+
+def _objects(times: list[Any]) -> list[Any]:
+    times = [a.decode(errors="replace") if isinstance(a, bytes) else a for a in times]
+    times = [a.strip() if isinstance(a, str) else a for a in times]
+    is_compact = are_compact_dates(times)
+    return [_object(each, row, is_compact) for row, each in enumerate(times)]
+
+
+def _object(given: Any, row: int, is_compact: bool) -> Any:
     try:
-        value = value.decode() if isinstance(value, bytes) else value
-        value = _parsed(value.strip()) if isinstance(value, str) else value
+        if is_compact:
+            return datetime.datetime.strptime(given, "%Y%m%d%H%M%S"[: len(given) - 2])
+        value = given.isoformat() if isinstance(given, datetime.time) else given
+        value = _parsed(value) if isinstance(value, str) else value
         value = value.to_timestamp() if hasattr(value, "to_timestamp") else value
-        value = value.to_numpy() if hasattr(value, "to_numpy") else value
-        if isinstance(value, datetime.time):
-            value = _parsed(value.isoformat())
-        if isinstance(value, datetime.datetime) and value.tzinfo:
-            value = value.astimezone(datetime.UTC).replace(tzinfo=None)
-        if isinstance(value, datetime.date):
-            return np.datetime64(value, "us")
-        if isinstance(value, datetime.timedelta):
-            return np.timedelta64(value)
-        return value if isinstance(value, np.datetime64 | np.timedelta64) else float(value)
-    except (TypeError, ValueError):
+        kinds = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
+        return value if isinstance(value, kinds) else float(value)
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(
             f"The time in row {row} is {given!r}, which is no number, duration or date with its "
             "year first. Convert the times, as pd.to_datetime(times, dayfirst=...) or "
@@ -87,9 +140,10 @@ def _instant(value: Any, row: int) -> float | np.datetime64 | np.timedelta64:
 
 
 def _parsed(text: str) -> Any:
-    if clock := _CLOCK.fullmatch(text):
-        days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
-        return datetime.timedelta(days, seconds, minutes=minutes, hours=hours)
+    if text and (duration := _DURATION.fullmatch(text)):
+        days, sign, *clock = duration.groups("0")
+        hours, minutes, seconds = (float(a) * (-1 if sign == "-" else 1) for a in clock)
+        return datetime.timedelta(int(days), seconds, minutes=minutes, hours=hours)
     try:
         return float(text)
     except ValueError:

@@ -1,18 +1,40 @@
 """Each trajectory's checked times: from a step, an array, a column or the index."""
 
+import sys
 from typing import Any
 
 import numpy as np
 
 from .schema import Schema
-from .table import Table
+from .table import Table, is_labelled, is_pandas
 from .times import as_numbers, instants, worded
+
+
+def time_name(table: Table, t: Any, schema: Schema) -> Any:
+    """Return t or, if that is left out, the name of the fit's times, if the table has those."""
+    is_there = schema.time_column in (*(table.names or ()), *table.coordinates)
+    return schema.time_column if t is None and is_there else t
+
+
+def own_times(x: Any, t: Any, schema: Schema) -> Any:
+    """Return one record's times as the user keeps them. Those from pandas are an index."""
+    table = Table.of(x, "states")
+    t = time_name(table, t, schema)
+    t = t[0] if isinstance(t, list | tuple) and len(t) == 1 and np.ndim(t[0]) else t
+    own = table.labels(t) if isinstance(t, str) else table.index if t is None else t
+    if hasattr(own, "to_index"):  # xarray's
+        return own.to_index()
+    if is_pandas(own) or (is_pandas(x) and not hasattr(own, "get_loc")):
+        return sys.modules["pandas"].Index(np.ravel(own) if np.ndim(own) != 1 else own)
+    if hasattr(own, "get_loc") or hasattr(own, "to_native"):
+        return own
+    return Table.of(own, "times").columns[0] if is_labelled(own) else np.ravel(own)
 
 
 def given_times(tables: list[Table], t: Any, schema: Schema) -> list[Any] | None:
     """Return each trajectory's step or times: from t, from a column, or from the index."""
     if isinstance(t, str):
-        return [instants(table.select([t]).columns[0]) for table in tables]
+        return [instants(table.labels(t)) for table in tables]
     if t is None:
         if any(table.index is None for table in tables):
             return None

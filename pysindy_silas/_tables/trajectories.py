@@ -13,10 +13,10 @@ from .alignment import aligned, is_row_count
 from .inputs import input_tables, named_columns
 from .names import names_for
 from .schema import ROWS, SECONDS, Schema, matched_rates
-from .suspects import place, warn_of_counters, warn_of_input_codes, without_codes
+from .suspects import place, warn_of_counters, warn_of_input_codes, warn_of_times, without_codes
 from .table import Table, as_trajectories
 from .times import as_numbers, has_unit
-from .timing import given_times, times_of
+from .timing import given_times, time_name, times_of
 
 _FEWEST_READINGS = 8  # of each state; with fewer, noise cannot be told from a single term
 
@@ -98,6 +98,8 @@ def read_first(x: Any, t: Any, u: Any, x_dot: Any, feature_names: Any) -> Trajec
     unit = SECONDS if has_unit(found.instants[0]) else None
     if t is None and x_dot is None and all(is_row_count(table.index) for table in tables):
         unit = ROWS
+    if x_dot is None:
+        warn_of_times(found.instants[0], tables[0].coordinates if unit == ROWS else {})
     steps = np.concatenate(list(map(np.diff, found.times)))
     step = float(np.median(steps)) if len(steps) else None
     even = given is not None and not any(map(np.ndim, given))
@@ -113,8 +115,7 @@ def read_later(
     if u is None:
         u = next((names for names in schema.input_names if tables[0].has(names)), None)
     inputs = input_tables(tables, u)
-    if t is None and schema.time_column and tables[0].has([schema.time_column]):
-        t = schema.time_column
+    t = time_name(tables[0], t, schema)
     given = given_times(tables, t, schema) if timed else None
     if given:
         schema.times(given[0])  # warns of another unit
