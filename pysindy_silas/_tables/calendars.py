@@ -59,7 +59,7 @@ def _by_frequency(own: Any, size: int) -> np.ndarray | None:
         return None
     pandas = sys.modules["pandas"]
     offset = pandas.tseries.frequencies.to_offset(frequency)
-    is_even = isinstance(offset, pandas.offsets.Tick) and offset.name != "D"
+    is_even = isinstance(offset, pandas.offsets.Tick) and offset.rule_code != "D"
     if is_even and offset.nanos % 1000:
         return None
     last = own[-1].tz_convert(None) if is_even and own.tz else own[-1].tz_localize(None)

@@ -73,11 +73,13 @@ def labelled(later: np.ndarray, own: Any) -> Any:
             later = later.astype(kind) if is_exact else later
     if hasattr(own, "get_loc"):
         index = sys.modules["pandas"].Index(later, name=own.name)
-        if hasattr(kind, "freq") and (periods := index.to_period(own.freq)).start_time.equals(
-            index
-        ):
-            return periods
-        return index.tz_localize("UTC").tz_convert(zone) if zone else index
+        if hasattr(kind, "freq"):
+            periods = index.to_period(own.freq)
+            return periods if np.all(instants(periods) == later) else index
+        index = index.tz_localize("UTC").tz_convert(zone) if zone else index
+        with suppress(Exception):  # pandas, or else pytz, objects if the times do not keep to it
+            index.freq = own.freq
+        return index
     if not zone:
         return later
     dates = [a.replace(tzinfo=datetime.UTC) for a in later.astype("M8[us]").tolist()]

@@ -24,8 +24,9 @@ def instants(t: Any, zone: datetime.tzinfo | None = None) -> np.ndarray:
     if zone and not zone_of(t):
         values = instants(t)
         return in_utc(values, zone) if values.dtype.kind == "M" else values
-    if hasattr(getattr(t, "dtype", None), "freq"):  # pandas' periods
-        t = getattr(t, "dt", t).to_timestamp()
+    if hasattr(getattr(t, "dtype", None), "freq"):  # pandas' periods, which may precede 1678
+        unit = "ns" if t.dtype.freq.rule_code == "ns" else "us"
+        t = getattr(t, "array", t).asfreq(unit, "start").asi8.view(f"M8[{unit}]")
     if getattr(getattr(t, "dtype", None), "tz", None) is not None:
         t = getattr(t, "dt", t).tz_convert(None)
     values = np.asarray(t)
@@ -57,7 +58,7 @@ def zone_of(t: Any) -> datetime.tzinfo | None:
 
 def latest(t: Any, size: int) -> list[Any]:
     """Return the last few times as Python's or NumPy's objects, in their own zones."""
-    return _objects(list(getattr(t, "iloc", t)[-size:]))
+    return _objects(list(getattr(t, "iloc", t)[max(len(t) - size, 0) :]))
 
 
 def in_utc(local: np.ndarray, zone: Any) -> np.ndarray:
@@ -127,6 +128,7 @@ def _object(given: Any, row: int, is_compact: bool) -> Any:
         if is_compact:
             return datetime.datetime.strptime(given, "%Y%m%d%H%M%S"[: len(given) - 2])
         value = given.isoformat() if isinstance(given, datetime.time) else given
+        value = value.as_py() if hasattr(value, "as_py") else value  # Arrow's
         value = _parsed(value) if isinstance(value, str) else value
         value = value.to_timestamp() if hasattr(value, "to_timestamp") else value
         kinds = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64

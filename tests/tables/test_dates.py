@@ -86,6 +86,7 @@ def test_steps_keep_to_the_calendar_and_the_zone(model, calendar, holder):
     [
         *(pd.period_range("2001-01", periods=N + AHEAD, freq=a) for a in ("M", "2M", "Q-MAR", "Y")),
         pd.period_range("2001-01", periods=3 * (N + AHEAD), freq="h")[::3],
+        pd.period_range("1500", periods=N + AHEAD, freq="Y"),
         pd.timedelta_range("1h", periods=N + AHEAD, freq="90s"),
         dates("2024-01-03 09:00", "bh"),
         dates("2024-01-03", pd.offsets.CDay(holidays=["2024-03-04"])),
@@ -96,6 +97,7 @@ def test_steps_keep_to_the_calendar_and_the_zone(model, calendar, holder):
 def test_an_index_goes_on_in_its_own_kind(model, times):
     coming = model.forecast(pd.Series(LEVEL, times[:N], name="y"), AHEAD)
     pd.testing.assert_index_equal(coming.t, times[N:])
+    assert coming.t.freq == times.freq
     pd.testing.assert_index_equal(coming.states.index, times[N:])
 
 
