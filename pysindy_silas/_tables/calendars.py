@@ -1,6 +1,5 @@
 """How dates go on: by months, days or working days on the user's own clocks, or else evenly."""
 
-import re
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -47,18 +46,13 @@ def continued(own: Any, past: np.ndarray, step: float, size: int) -> np.ndarray:
 
 def _by_frequency(own: Any, size: int) -> np.ndarray | None:
     """Follow the frequency of a pandas index, which may know of holidays and opening hours."""
-    if not hasattr(own, "freq"):
+    if (offset := getattr(own, "freq", None)) is None:
         return None
     if hasattr(own.dtype, "freq"):
         stride = int(np.quantile(np.diff(own.asi8), 0.5, method="lower")) if len(own) > 1 else 0
         strides = max(stride // own.freq.n, 1) * np.arange(1, size + 1)
         return instants(own[-1:].repeat(size) + strides)
-    frequency = own.freq or own[-_LATEST:].inferred_freq
-    # Months or years that happen to be equally long are inferred to be a number of days.
-    if not frequency or (not own.freq and re.fullmatch(r"\d*D", frequency)):
-        return None
     pandas = sys.modules["pandas"]
-    offset = pandas.tseries.frequencies.to_offset(frequency)
     is_even = isinstance(offset, pandas.offsets.Tick) and offset.rule_code != "D"
     if is_even and offset.nanos % 1000:
         return None
