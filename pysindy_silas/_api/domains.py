@@ -49,6 +49,16 @@ def input_bounds_of(model: Any) -> tuple[Floats, Floats] | None:
     return None if certificate is None else certificate.input_bounds
 
 
+def lowest_state(model: Any, terms: Model, inputs: Floats) -> float:
+    """Return zero if it is proved that these terms and inputs turn no state negative, or -inf."""
+    certificate = getattr(model.optimizer, "certificate_", None)
+    if certificate is None or certificate.domain != "nonnegative":
+        return -np.inf
+    # The proof of the signs uses no input's upper bound.
+    covered = certificate.input_bounds is None or np.all(inputs >= certificate.input_bounds[0])
+    return 0.0 if covered and terms.equations() == certificate._proof.equations else -np.inf
+
+
 def make_domain(bounds: Any, inputs: Floats, nonnegative: bool) -> Domain:
     """Return the domain, with the range of the inputs, shape (m, k), if no bounds are given."""
     if bounds is None:

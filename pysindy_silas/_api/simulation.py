@@ -18,7 +18,7 @@ from .._simulation.signals import constant
 from .._tables.alignment import aligned
 from .._tables.schema import Schema
 from .._tables.table import is_labelled, is_pandas, labels_of_row
-from .domains import input_bounds_of
+from .domains import input_bounds_of, lowest_state
 from .parameters import positive, whole
 from .signals import as_signal, one_value, warn_if_outside
 
@@ -187,7 +187,7 @@ def simulate(
             "Pass the times at which the states are wanted, such as np.linspace(0, 10, 1001)."
         )
     how = method(positive("rtol", rtol), positive("atol", atol), whole("max_steps", max_steps))
-    signal = constant()
+    signal, inputs = constant(), np.zeros(0)
     if n_inputs and u is None:
         raise TypeError("The model has inputs. Pass u, as a function of time or an array.")
     if n_inputs:
@@ -203,6 +203,8 @@ def simulate(
         warnings.warn(message, SILASWarning, stacklevel=2)
     sign = -1.0 if times[-1] < times[0] else 1.0
     field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients))
+    if sign > 0:  # the past of a nonnegative state may be negative
+        field = field.within(lowest_state(model, terms, inputs))
     runs = run_from(field, starts.reshape(-1, n), sign * times, signal, how)
     if len(failed := starts.reshape(-1, n)[np.isnan(runs[:, -1, 0])]):
         raise SimulationError(

@@ -1,7 +1,7 @@
 """Exact equations that are polynomials of the states, the inputs and some functions of those."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -11,20 +11,23 @@ from .._polynomials.exact import Exact, Terms, rational
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints
 from .expressions import Tree, monomial, negative, number, variable
-from .kinds import Argument, Function, exact_value
+from .kinds import Argument, Function, exact_value, range_of
+
+_ROUNDING = 1e-15  # by which zero in other coordinates may fall short, and so lie beyond a pole
 
 
 @dataclass(frozen=True)
 class Equations:
     """One polynomial a state. Its variables are the states, the inputs, and then the `functions`.
 
-    The `angles` are states that a proof does not confine.
+    The `angles` are states that a proof does not confine. Runs keep to the `lowest` values.
     """
 
     terms: tuple[Terms, ...]
     n_variables: int
     functions: tuple[Function, ...] = ()
     angles: tuple[int, ...] = ()
+    lowest: Floats | float = field(default=-np.inf, compare=False)
 
     @property
     def n_states(self) -> int:
@@ -100,7 +103,13 @@ class Equations:
             each._replace(argument=tuple(exact.to_terms(exact.to_z(p, frame)).items()))
             for each, p in zip(self.functions, arguments, strict=True)
         )
-        return replace(self, terms=tuple(map(exact.to_terms, field)), functions=functions)
+        moved = replace(self, terms=tuple(map(exact.to_terms, field)), functions=functions)
+        # A function that has no bound at negative states leaves a proof only the other ones.
+        signs = [i >= self.n_states for i in range(self.n_variables)]
+        if all(range_of(each, signs) for each in self.functions):
+            return moved
+        zero = frame.to_z(np.zeros(frame.n))[: self.n_states]
+        return replace(moved, lowest=zero + _ROUNDING * np.abs(zero))
 
     def trees(self) -> list[Tree]:
         """Return the equations as expressions."""

@@ -1,10 +1,12 @@
 """A vector field in the form that the compiled loops take."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._functions.equations import Equations
 from .._functions.kinds import KINDS, Function
@@ -35,7 +37,8 @@ class Field:
         key = np.ascontiguousarray(exponents[self._used], dtype=np.int64).tobytes()
         n_variables = exponents.shape[1] - len(functions)
         indices, self._places, self._width = _table(key, exponents.shape[1], self.n, n_variables)
-        self.table = MonomialProducts._make([*indices, *_as_arrays(functions, n_variables)])
+        arrays = _as_arrays(functions, n_variables)
+        self.table = MonomialProducts._make([*indices, *arrays, np.zeros(0)])
         self.n_monomials = 1 + exponents.shape[1] + len(self.table.products)
         self.coefficients = self.arranged(coefficients)
 
@@ -46,7 +49,7 @@ class Field:
 
     @classmethod
     def of(cls, equations: Equations) -> "Field":
-        return cls(*equations.arrays(), functions=equations.functions)
+        return cls(*equations.arrays(), functions=equations.functions).within(equations.lowest)
 
     @classmethod
     def of_model(cls, model: Model) -> "Field":
@@ -63,6 +66,13 @@ class Field:
         exponents, parts = each.arrays()
         field = cls(exponents, rows[:, used] @ parts, np.ones(len(exponents)), each.functions)
         return field, changes[..., used] @ parts
+
+    def within(self, lowest: ArrayLike) -> "Field":
+        """Return the field whose runs keep to the states' lower bounds, as its solutions do."""
+        field, bounds = copy(self), np.full(self.n, lowest, float)
+        # With no bounds, the loops over them are empty.
+        field.table = self.table._replace(lowest=bounds if np.isfinite(bounds).any() else bounds[:0])
+        return field
 
     def arranged(self, coefficients: Floats) -> Floats:
         """Return coefficients of the field's exponents, on the last axis, in the table's order."""

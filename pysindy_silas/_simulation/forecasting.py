@@ -58,7 +58,7 @@ class Forecaster:
         """Return the present and, if there are hidden states, the estimates at all the times."""
         t, readings, begun = np.array(t, float), np.array(readings, float, order="C"), 0
         variances, paths, failures = np.ascontiguousarray(self.errors.variances(readings)), [], 0
-        while True:
+        while True:  # each pass gets through one row at least
             rest = t[begun:], readings[begun:], variances[begun:]
             covariance = np.diag(self.errors.spreads**2)
             if self.visited:

@@ -62,10 +62,12 @@ def states_of(run: Run, times: Floats, kicks: Floats = _NO_KICKS) -> Floats:
 
 
 def run_from(field: Field, starts: Floats, times: Floats, signal: Signal, how: Method) -> Floats:
-    """Return the run from each start, shape (starts, times, n)."""
+    """Return the run from each start, shape (starts, times, n). Some may lie outside the domain."""
+    lowest = field.table.lowest
 
     def run(start: Floats, stop: Ints) -> Floats:
-        begun = new_run(field, field.coefficients, signal, how, start, times[0], stop)
+        own = field.within(-np.inf) if len(lowest) and np.any(start < lowest) else field
+        begun = new_run(own, field.coefficients, signal, how, start, times[0], stop)
         return states_of(begun, times)
 
     return np.reshape(in_threads(run, list(starts)), (len(starts), len(times), field.n))

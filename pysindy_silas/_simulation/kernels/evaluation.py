@@ -18,7 +18,8 @@ class MonomialProducts(NamedTuple):
 
     The last variables may be `functions` of the others, each with a row (kind, factor). A row of
     `arguments` is one term of a function's argument: the function, a coefficient and the powers.
-    `chain` is as `slopes`, with a function in place of the state.
+    `chain` is as `slopes`, with a function in place of the state. A state counts as no less than
+    its `lowest` value there, since a function may have a pole just below that.
     """
 
     products: Ints
@@ -26,6 +27,7 @@ class MonomialProducts(NamedTuple):
     chain: Ints
     functions: Floats
     arguments: Floats
+    lowest: Floats
 
 
 class Signal(NamedTuple):
@@ -81,7 +83,10 @@ def _argument(arguments: Floats, function: int, values: Floats, by: int) -> floa
 
 
 @called
-def _set_functions(functions: Floats, arguments: Floats, values: Floats) -> None:
+def _set_functions(functions: Floats, arguments: Floats, lowest: Floats, values: Floats) -> None:
+    for i in range(len(lowest)):
+        if values[1 + i] < lowest[i]:
+            values[1 + i] = lowest[i]
     for j in range(len(functions)):
         p = _argument(arguments, j, values, -1)
         values[arguments.shape[1] - 1 + j] = _curve(functions[j, 0], functions[j, 1], p)[0]
@@ -106,7 +111,7 @@ def _add_chain_rule(
 def expand(table: MonomialProducts, size: int, values: Floats) -> None:
     """Fill in the first `size` monomials, from the variables at their head."""
     if len(table.functions):
-        _set_functions(table.functions, table.arguments, values)
+        _set_functions(table.functions, table.arguments, table.lowest, values)
     products = table.products
     first = len(values) - len(products)
     for k in range(size - first):

@@ -27,9 +27,20 @@ def integrate(run: Run, times: Floats, kicks: Floats, states: Floats) -> int:
                 return row
             for i in range(len(run.x) if len(kicks) else 0):
                 run.x[i] += kicks[row - 1, side, i]
+        _raise_to_lowest(run)
         for i in range(len(run.x)):
             states[row, i] = run.x[i]
     return len(times)
+
+
+@inner
+def _raise_to_lowest(run: Run) -> bool:
+    """Undo what a step's error, a kick or a reading did to leave the domain. Return if any did."""
+    lowest, raised = run.table.lowest, False
+    for i in range(len(lowest)):
+        if run.x[i] < lowest[i]:
+            run.x[i], raised = lowest[i], True
+    return raised
 
 
 @inner
@@ -37,6 +48,7 @@ def advance(run: Run, start: float, end: float) -> bool:
     """Move the state on in time, and return whether it got there."""
     breaks, budget = run.signal.breaks, run.method.max_steps
     piece = int(run.control[PIECE])
+    _raise_to_lowest(run)
     while start < end and budget >= 0:
         while breaks[piece + 1] <= start:
             piece += 1
@@ -71,7 +83,7 @@ def _cross(run: Run, piece: int, since: float, span: float, budget: int) -> int:
             _choose_method(run, min(control[STEP], span))
 
         error, h = inf, 0.0
-        while not error <= 1:
+        while not error <= 1:  # each refusal shrinks the step, down to the limit below
             h = min(control[STEP], span - elapsed)
             if control[STIFF]:
                 error, order = stiff_step(run, piece, since + elapsed, h), method.columns
@@ -85,11 +97,11 @@ def _cross(run: Run, piece: int, since: float, span: float, budget: int) -> int:
                 return -1
 
         elapsed = span if h == span - elapsed else elapsed + h
-        budget, has_rate = budget - 1, not control[STIFF]
         for i in range(n):
             x[i], run.rates[0, i] = run.trial[i], run.rates[len(method.nodes) - 1, i]
             if not abs(x[i]) < method.reach:
                 return -1
+        budget, has_rate = budget - 1, not (_raise_to_lowest(run) or control[STIFF])
     return budget
 
 
