@@ -55,7 +55,7 @@ def exact_space(
     basis = _as_columns(polynomials, count(n, degree))
     rates = _as_columns([exact.lie(field, p) for p in polynomials], count(n, lie_degree))
     roots = None
-    while basis.ncols():
+    while basis.ncols():  # each round drops a column, a root or a square
         v, lie = _as_floats(basis), _as_floats(rates)
         v_support, slack_support = np.abs(v).sum(axis=1) > 0, np.abs(lie).sum(axis=1) > 0
         slack_support[: len(v)] |= v_support & decays

@@ -25,7 +25,7 @@ from .steps import Step, lyapunov_of, solve_step
 
 # In units of the model's time scale. If one alpha has a proof, every larger one has too.
 _FIRST_ALPHAS = (1, 100, 1e4, 1e6)
-_ALPHA_STRIDE = 3.0
+_ALPHA_STRIDE, _MOST_STRIDES = 3.0, 40  # which together pass the precision of floats
 _SHRINK = 0.25  # the share of its radius by which a round tries to pull the boundary in
 _WORTHWHILE = 0.995  # a round must cut the radius below this share of what it was
 _POINTLIKE = 1e-3  # the set of a stable equilibrium could shrink for ever
@@ -75,8 +75,9 @@ class LyapunovSearch:
 
     def _walk_alpha(self, trials: list[_Trial]) -> None:
         for stride in (1 / _ALPHA_STRIDE, _ALPHA_STRIDE):
-            while trial := self._least_level(trials[-1].claim.alpha * stride):
-                if trial.claim.b > 0.95 * trials[-1].claim.b:
+            for _ in range(_MOST_STRIDES):
+                trial = self._least_level(trials[-1].claim.alpha * stride)
+                if not trial or trial.claim.b > 0.95 * trials[-1].claim.b:
                     break
                 trials.append(trial)
             if len(trials) > 1:

@@ -25,7 +25,7 @@ def count(n: int, degree: int) -> int:
 def degree_of(n: int, size: int) -> int:
     """Return the lowest degree that has at least `size` monomials."""
     degree = 0
-    while count(n, degree) < size:
+    while n and count(n, degree) < size:
         degree += 1
     return degree
 
