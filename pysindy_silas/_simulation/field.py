@@ -15,6 +15,7 @@ from .._functions.model import Model
 from .._polynomials.indices import Floats, Ints, degree_of, monomials
 from .kernels.evaluation import MonomialProducts, evaluate_points
 
+_VISIBLE = 10.0  # absolute tolerances
 _NO_RATES, _NO_SLOPES = np.zeros((0, 0)), np.zeros((0, 0, 0))
 
 
@@ -71,8 +72,25 @@ class Field:
         """Return the field whose runs keep to the states' lower bounds, as its solutions do."""
         field, bounds = copy(self), np.full(self.n, lowest, float)
         # With no bounds, the loops over them are empty.
-        field.table = self.table._replace(lowest=bounds if np.isfinite(bounds).any() else bounds[:0])
+        field.table = self.table._replace(
+            lowest=bounds if np.isfinite(bounds).any() else bounds[:0]
+        )
         return field
+
+    def resolved(self, atol: float) -> MonomialProducts:
+        """Return the table, with no saturation at a lower bound too sharp for a run to see.
+
+        Steps would bounce on one for ever, or take a state that leaves it to be at rest.
+        """
+        if not (self.functions and len(self.table.lowest)):
+            return self.table
+        arguments = self.table.arguments.copy()
+        for row in arguments:
+            kind, terms, _ = self.functions[int(row[0])]
+            if kind == "saturation" and len(terms) == 1 and not row[2 + self.n :].any():
+                with np.errstate(over="ignore"):
+                    row[1] = min(row[1], (_VISIBLE * atol) ** -row[2:].sum())
+        return self.table._replace(arguments=arguments)
 
     def arranged(self, coefficients: Floats) -> Floats:
         """Return coefficients of the field's exponents, on the last axis, in the table's order."""
