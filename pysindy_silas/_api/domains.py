@@ -1,14 +1,20 @@
 """From `input_bounds` and `domain` to the domain that a proof is to cover."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from .._errors import CertificationError
+from .._functions.equations import Equations
 from .._functions.lowering import require_bounded
 from .._functions.model import Model
+from .._lyapunov.lifting import lift
 from .._polynomials.indices import Floats
+from .._proof.checker import sign_flaw
 from .._proof.statement import Domain
+from .._pysindy.models import model_terms
 from .._tables.schema import Schema
 from .._tables.table import is_labelled
 from .parameters import one_of
@@ -23,7 +29,10 @@ def is_nonnegative(domain: Any) -> bool:
 def read_bounds(bounds: Any, n_inputs: int) -> tuple[Floats, Floats]:
     """Return (lower, upper), each with one number for each input."""
     if not n_inputs:
-        raise ValueError(f"input_bounds={bounds!r} is given, but there are no inputs. Pass u= too.")
+        raise ValueError(
+            f"input_bounds={bounds!r} is given, but there are no inputs. Leave it out, or fit the "
+            "model with u=."
+        )
     try:
         lower, upper = (np.broadcast_to(np.asarray(a, dtype=float), n_inputs) for a in bounds)
         if np.isfinite([lower, upper]).all() and np.all(lower <= upper):
@@ -49,14 +58,15 @@ def input_bounds_of(model: Any) -> tuple[Floats, Floats] | None:
     return None if certificate is None else certificate.input_bounds
 
 
-def lowest_state(model: Any, terms: Model, inputs: Floats) -> float:
-    """Return zero if it is proved that these terms and inputs turn no state negative, or -inf."""
+def lowest_state(model: Any, inputs: Floats) -> float:
+    """Return zero if it is proved that, with these inputs, no state turns negative, or -inf."""
     certificate = getattr(model.optimizer, "certificate_", None)
     if certificate is None or certificate.domain != "nonnegative":
         return -np.inf
     # The proof of the signs uses no input's upper bound.
     covered = certificate.input_bounds is None or np.all(inputs >= certificate.input_bounds[0])
-    return 0.0 if covered and terms.equations() == certificate._proof.equations else -np.inf
+    is_proved = covered and model_terms(model).equations() == certificate._proof.equations
+    return 0.0 if is_proved else -np.inf
 
 
 def make_domain(bounds: Any, inputs: Floats, nonnegative: bool) -> Domain:
@@ -70,7 +80,7 @@ def make_domain(bounds: Any, inputs: Floats, nonnegative: bool) -> Domain:
     )
 
 
-def require_nonnegative(x: Floats, in_order: bool) -> None:
+def require_nonnegative(x: Floats, in_order: bool, names: Sequence[str] = ()) -> None:
     """Raise ValueError if some state is more negative than noise or an outlier would make it."""
     for i, column in enumerate(x.T):
         column = column[~np.isnan(column)]
@@ -80,9 +90,19 @@ def require_nonnegative(x: Floats, in_order: bool) -> None:
             noise, column.std() / 4
         ):
             raise ValueError(
-                f'domain="nonnegative", but state {i} goes down to {column.min():.3g}, which is '
-                'more than noise. Leave domain="all", or shift that state to make it nonnegative.'
+                f'domain="nonnegative", but state {names[i] if names else i!r} goes down to '
+                f'{column.min():.3g}, which is more than noise. Leave domain="all", or shift that '
+                "state to make it nonnegative."
             )
+
+
+def require_inflows(equations: Equations, domain: Domain, names: Sequence[str]) -> None:
+    """Raise CertificationError if given equations may leave the domain, which no search mends."""
+    if domain.nonnegative and (flaw := sign_flaw(*lift(equations, domain), names)):
+        raise CertificationError(
+            f'With domain="nonnegative", {flaw}. Leave domain="all", or fit a model that keeps the '
+            'signs, with SILASOptimizer(domain="nonnegative").'
+        )
 
 
 def lowest_values(domain: Domain, n_states: int) -> Floats:

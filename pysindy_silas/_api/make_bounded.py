@@ -17,12 +17,20 @@ from .._strategies.review import reviewed
 from .._tables.names import names_for
 from .._tables.trajectories import Trajectories, read_later
 from .bounded_sindy import BoundedSINDy
-from .domains import require_bounded_terms
+from .domains import require_bounded_terms, require_inflows, require_nonnegative
 from .fit_plan import plan_fit
 from .optimizer import SILASOptimizer
 
 
-def make_bounded(model: Any, x: Any, u: Any = None, *, t: Any = None) -> BoundedSINDy:
+def make_bounded(
+    model: Any,
+    x: Any,
+    u: Any = None,
+    *,
+    t: Any = None,
+    input_bounds: Any = None,
+    domain: str = "all",
+) -> BoundedSINDy:
     """Return a provably bounded model that is as near as it can be to a given one.
 
     The given model's terms are kept. If it cannot be proved bounded as it stands, each equation
@@ -40,10 +48,16 @@ def make_bounded(model: Any, x: Any, u: Any = None, *, t: Any = None) -> Bounded
         States on which the model is to stay the same, such as the training data. The absorbing
         set holds them. Rows with a NaN are skipped.
     u : array of shape (n_samples, n_inputs), or a list of them, optional
-        The inputs, if the model has any. The proof covers their range.
+        The inputs, if the model has any.
     t : str, float, array of shape (n_samples,), or a list of them, optional
         The times, as `BoundedSINDy.fit` takes them. By default they are worked out from the model's
         own speed along `x`, which cannot show a model that is only too fast or too slow.
+    input_bounds : (lower, upper), optional
+        The inputs that the proof covers, however they vary: numbers, or one for each input. By
+        default the range of `u`.
+    domain : {"all", "nonnegative"}
+        The starts that the proof covers. With ``"nonnegative"``, the given model must not be able
+        to turn a state negative.
 
     Returns
     -------
@@ -76,9 +90,13 @@ def make_bounded(model: Any, x: Any, u: Any = None, *, t: Any = None) -> Bounded
         raise ValueError(
             f"x has {len(points)} complete rows. Pass the model's training data, or similar data."
         )
-    optimizer = SILASOptimizer()
+    optimizer = SILASOptimizer(input_bounds=input_bounds, domain=domain)
     plan = plan_fit(optimizer.get_params(deep=False)).covering(points[:, n:], schema)
     require_bounded_terms(terms, plan.limits.domain)
+    if plan.nonnegative:
+        require_nonnegative(points[:, :n], True, terms.names)
+        require_inflows(terms.equations(), plan.limits.domain, terms.names)
+        points[:, :n] = np.maximum(points[:, :n], 0)  # noise may lie beyond a function's pole
     if not terms.coefficients[:, -1].any():  # the last column is the intercept's
         terms = Model(terms.columns.take(slice(-1)), terms.coefficients[:, :-1], terms.names)
     with one_thread():
@@ -86,7 +104,11 @@ def make_bounded(model: Any, x: Any, u: Any = None, *, t: Any = None) -> Bounded
         if readings := _readings(data, Field.of_model(terms), points):
             library = Library(monomials(size, max(terms.degree, 1)), n_inputs=size - n)
             outcome = reviewed(outcome, readings, library)
-    bounded = BoundedSINDy(max(1, int(terms.columns.exponents.sum(axis=1).max())))
+    degree, is_plain = (
+        int(terms.columns.exponents.sum(axis=1).max()),
+        input_bounds is None and not plan.nonnegative,
+    )
+    bounded = BoundedSINDy(max(1, degree), optimizer=None if is_plain else optimizer)
     return bounded._adopt(optimizer, outcome, terms.columns, schema, None)
 
 

@@ -1,6 +1,7 @@
 """The inputs of a run, however the user has given them, and whether the proof covers them."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,9 @@ def one_value(value: Any, n_inputs: int) -> Floats:
     return values
 
 
-def warn_if_outside(inputs: Floats, bounds: tuple[Floats, Floats] | None, depth: int = 3) -> bool:
+def warn_if_outside(
+    inputs: Floats, bounds: tuple[Floats, Floats] | None, names: Sequence[str] = (), depth: int = 3
+) -> bool:
     """Warn, and return True, if some of the inputs, of shape (..., n_inputs), break the bounds."""
     if bounds is None:
         return False
@@ -80,10 +83,10 @@ def warn_if_outside(inputs: Floats, bounds: tuple[Floats, Floats] | None, depth:
     outside = np.flatnonzero(((rows < bounds[0]) | (rows > bounds[1])).any(axis=0))
     for k in outside[:1]:
         warnings.warn(
-            f"Input {k} goes from {rows[:, k].min():.9g} to {rows[:, k].max():.9g}, outside the "
-            f"bounds {bounds[0][k]:.9g} to {bounds[1][k]:.9g}, "
-            "so the proof does not cover this run. Fit "
-            "with wider input_bounds.",
+            f"Input {names[k] if names else k!r} goes from {rows[:, k].min():.9g} to "
+            f"{rows[:, k].max():.9g}, outside the bounds {bounds[0][k]:.9g} to {bounds[1][k]:.9g}, "
+            "so the proof does not cover this run. Pass wider input_bounds to SILASOptimizer and "
+            "fit again, or to make_bounded.",
             SILASWarning,
             stacklevel=depth,
         )

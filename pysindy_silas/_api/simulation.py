@@ -88,7 +88,7 @@ class VectorField:
                 one_value(self._schema.input_values(u(t)) if callable(u) else u, self._n_inputs),
                 np.ones(state.shape[1:]),
             )
-        if warn_if_outside(inputs.T, self._bounds, depth=4):
+        if warn_if_outside(inputs.T, self._bounds, self._schema.inputs, depth=4):
             self._bounds = None  # once is enough, among an integrator's many calls
         return np.concatenate([state, inputs])
 
@@ -189,22 +189,25 @@ def simulate(
     how = method(positive("rtol", rtol), positive("atol", atol), whole("max_steps", max_steps))
     signal, inputs = constant(), np.zeros(0)
     if n_inputs and u is None:
-        raise TypeError("The model has inputs. Pass u, as a function of time or an array.")
+        raise TypeError(
+            f"The model has inputs, {list(schema.inputs)}. Pass u: an array, or a function of time."
+        )
     if n_inputs:
         signal, inputs = as_signal(model, _by_name(schema, u, t), n_inputs, times, how.rtol)
-        warn_if_outside(inputs, input_bounds_of(model))
+        warn_if_outside(inputs, input_bounds_of(model), schema.inputs)
     elif u is not None:
         warnings.warn("u is ignored: the model has no inputs.", SILASWarning, stacklevel=2)
     certificate = getattr(model.optimizer, "certificate_", None)
     if getattr(certificate, "domain", None) == "nonnegative" and starts.min() < 0:
         message = (
-            f"x0 has the entry {starts.min():.3g}, and the proof covers nonnegative starts only."
+            f"x0 has {starts.min():.3g} for {schema.states[int(starts.argmin()) % n]!r}, and the "
+            "proof covers nonnegative starts only. If that is noise, pass np.maximum(x0, 0)."
         )
         warnings.warn(message, SILASWarning, stacklevel=2)
     sign = -1.0 if times[-1] < times[0] else 1.0
     field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients))
     if sign > 0:  # the past of a nonnegative state may be negative
-        field = field.within(lowest_state(model, terms, inputs))
+        field = field.within(lowest_state(model, inputs))
     runs = run_from(field, starts.reshape(-1, n), sign * times, signal, how)
     if len(failed := starts.reshape(-1, n)[np.isnan(runs[:, -1, 0])]):
         raise SimulationError(

@@ -95,12 +95,13 @@ def _lifting_flaw(model: Equations, f: list[Exact], domain: Domain) -> str | Non
     return None
 
 
-def sign_flaw(f: Sequence[Exact], domain: Domain) -> str | None:
+def sign_flaw(f: Sequence[Exact], domain: Domain, names: Sequence[str] = ()) -> str | None:
     """Return why a state is not shown to stay nonnegative, or None if all are."""
     model = domain.equations or Equations(tuple(map(exact.to_terms, f)), len(f) + domain.n_inputs)
     for i, terms in enumerate(model.terms):
         if any(a < 0 for a in model.on_face(i, terms, domain.lower).coeffs()):
-            return f"state {i} is not shown to stay nonnegative: a term that lacks it is negative"
+            state = f"state {names[i] if names else i!r}"
+            return f"{state} is not shown to stay nonnegative: a term that lacks it is negative"
     return None
 
 
