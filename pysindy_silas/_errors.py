@@ -10,7 +10,7 @@ class CertificateFormatError(ValueError):
 
 
 class ProblemTooLargeError(ValueError):
-    """The semidefinite program would exceed ``max_size``."""
+    """The problem is over a stated limit, such as ``max_size`` for a semidefinite program."""
 
 
 class SimulationError(RuntimeError):

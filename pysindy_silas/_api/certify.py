@@ -1,30 +1,37 @@
 """Proofs for models that are already known."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._data.regime import Regime
-from .._errors import CertificationError
-from .._functions.lowering import require_bounded_parts
+from .._errors import CertificationError, ProblemTooLargeError
+from .._functions.lowering import require_bounded_parts, require_floats
 from .._lyapunov.certification import certify_field
 from .._lyapunov.lifting import lift
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings
-from .._lyapunov.size import MOST_STATES, is_affordable, problem_size, require_size
+from .._lyapunov.size import HIGHEST_DEGREE, MOST_STATES, is_affordable, problem_size, require_size
 from .._lyapunov.structured_certification import certify_structured
 from .._polynomials.exact import Exact, field_degree
 from .._polynomials.indices import count
 from .._proof.domination import prove_dominated
 from .._proof.statement import Domain, Proof
-from .._pysindy.models import equations_of
+from .._pysindy.models import equations_of, is_model
 from .._sos.threads import one_thread
 from .._tables.names import names_for
 from .._tables.schema import Schema
 from .certificate import Certificate
-from .domains import input_bounds_of, is_nonnegative, lowest_values, make_domain, ordered_bounds
+from .domains import (
+    input_bounds_of,
+    is_nonnegative,
+    lowest_values,
+    make_domain,
+    ordered_bounds,
+    require_inflows,
+)
 from .parameters import DEFAULT_MAX_SIZE, even_degree, make_solver, positive, whole
 
 _QUICK = 100  # the size of a program that is worth a smaller set, once there is a proof
@@ -92,13 +99,16 @@ def certify(
     degree = even_degree(lyapunov_degree)
     alpha = None if alpha is None else positive("alpha", alpha)
     engine, limit = make_solver(solver, verbose), whole("max_size", max_size)
+    _require_low_powers(model_or_equations)
     equations, given = equations_of(model_or_equations, variables, driven=input_bounds is not None)
+    require_floats((a for f in equations.terms for a in f.values()), "An equation")
     n, n_inputs = equations.n_states, equations.n_variables - equations.n_states
     names = names_for(equations.n_variables, given, n_inputs)
     bounds = ordered_bounds(input_bounds, Schema(names[:n], names[n:]))
     covered = _domain(model_or_equations, bounds, n_inputs, is_nonnegative(domain))
     for tree in equations.trees() if equations.functions else ():
         require_bounded_parts(tree, names, list(lowest_values(covered, n) >= 0))
+    require_inflows(equations, covered, names)
     field, covered = lift(equations, covered)
     settings = Settings(degree, beta=1e14, solver=engine, restriction=Restriction(covered))
     try:
@@ -107,12 +117,26 @@ def certify(
                 field, alpha, settings, limit
             )
     except CertificationError as error:
+        nearby = ", or call make_bounded, which finds a nearby model that has a certificate"
         raise CertificationError(
             f"No certificate of degree {degree} was found: {error}. That leaves open whether the "
-            f"solutions are bounded. Try lyapunov_degree={degree + 2}, or call make_bounded, which "
-            "finds a nearby model that has a certificate."
+            f"solutions are bounded. Try lyapunov_degree={degree + 2}"
+            f"{nearby * is_model(model_or_equations)}."
         ) from error
     return Certificate(proof, names)
+
+
+def _require_low_powers(source: Any) -> None:
+    """Raise before SymPy multiplies out a huge power."""
+    given = source.values() if isinstance(source, Mapping) else source
+    for equation in given if np.iterable(given) else [given]:
+        if hasattr(equation, "atoms"):
+            from sympy import Pow
+
+            if any(a.exp.is_Integer and a.exp > HIGHEST_DEGREE for a in equation.atoms(Pow)):
+                raise ProblemTooLargeError(
+                    f"An equation has a power over the limit of {HIGHEST_DEGREE}. Use a lower one."
+                )
 
 
 def _domain(source: Any, bounds: Any, n_inputs: int, nonnegative: bool) -> Domain:

@@ -15,6 +15,7 @@ from .._lyapunov.size import require_size
 from .._lyapunov.start import find_start, lyapunov_basis
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
+from .._proof.document import MAX_DEGREE
 from .._sos.threads import one_thread
 from .._tables.matrices import as_matrix, usable_rows
 from .._tables.table import is_labelled
@@ -145,7 +146,7 @@ class LyapunovInitializer(BaseEstimator):
 def start_settings(initializer: LyapunovInitializer) -> StartSettings:
     degree, alpha = initializer.model_degree, initializer.alpha
     return StartSettings(
-        model_degree=None if degree is None else whole("model_degree", degree),
+        model_degree=None if degree is None else whole("model_degree", degree, MAX_DEGREE),
         alpha=None if alpha is None else positive("alpha", alpha),
         kappa=positive("kappa", initializer.kappa),
         taper=one_of("weights", initializer.weights, ("taper", "uniform")) == "taper",

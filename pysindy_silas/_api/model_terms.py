@@ -4,14 +4,17 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pysindy as ps
 
 from .._bounding.confining_terms import with_confining_powers
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
+from .._errors import ProblemTooLargeError
 from .._estimation.estimators import plain_samples
 from .._functions.columns import Columns
 from .._functions.form import Form
 from .._functions.knowledge import Knowledge
+from .._functions.lowering import HIGHEST_POWER
 from .._polynomials.indices import count, monomials
 from .._pysindy.arrays import Layout
 from .._pysindy.library import has_linear_terms, is_weak, library_columns, require_linear_terms
@@ -21,11 +24,12 @@ from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories
 from .fit_plan import FitPlan
-from .forms import form_of
+from .forms import MOST_LIBRARY_FUNCTIONS, form_of, require_kept
 from .hidden import hidden_names, hidden_states
-from .parameters import whole
+from .parameters import ABSURD_DEGREE, whole
 
 _MOST_COLUMNS = 10_000
+_MOST_LISTED = 200_000  # terms of a library, which PySINDy lists one by one
 
 
 class Fitted(NamedTuple):
@@ -58,6 +62,8 @@ class ModelTerms:
         samples, readings = observations(data)
         if form:
             outcome = plan.run_form(samples, readings, form, library, may_grow=True)
+            if self.known:
+                require_kept(form, outcome)
         else:
             assert library is not None
             outcome = plan.run(samples, readings, library)
@@ -76,13 +82,17 @@ class ModelTerms:
             self._columns,
             plan.limits.domain,
             int(np.sum(~np.isnan(readings.connected.x))),
-            whole("degree", self.degree) if self.feature_library is None else 0,
+            self._degree if self.feature_library is None else 0,
         )
         columns = self._columns(first)
         form, library = (None, None) if first.hidden else self._offered(columns, first, plan)
         outcome, k = plan.run_hidden(readings, hidden, form or library)
         readings = readings.with_hidden(k) if k else readings
         return Fitted(outcome, columns, options[k - first.hidden], readings)
+
+    @property
+    def _degree(self) -> int:
+        return min(whole("degree", self.degree, ABSURD_DEGREE), HIGHEST_POWER)
 
     def _knowledge(self, schema: Schema) -> Knowledge:
         names = schema.states + schema.inputs
@@ -105,7 +115,7 @@ class ModelTerms:
     def _columns(self, schema: Schema) -> Columns:
         n = len(schema.states + schema.inputs)
         if (library := self.feature_library) is None:
-            require_few_states(n, min(degree := whole("degree", self.degree), 2))
+            require_few_states(n, min(degree := self._degree, 2))
             # Among many states, no strategy reaches the higher degrees, whose columns are legion.
             top = max(d for d in range(1, degree + 1) if d <= 2 or count(n, d) <= _MOST_COLUMNS)
             return Columns(monomials(n, top))
@@ -114,6 +124,7 @@ class ModelTerms:
                 "BoundedSINDy fits the readings themselves, and needs no weak form. Pass the "
                 "WeakPDELibrary's polynomial library alone."
             )
+        _require_few_terms(library, n)
         columns = library_columns(library, n)
         if columns.n_variables != n:
             raise ValueError(
@@ -121,6 +132,22 @@ class ModelTerms:
                 f"{n}. Pass a new library."
             )
         return columns
+
+
+def _require_few_terms(library: Any, n: int) -> None:
+    """Raise before PySINDy lists the terms of a huge library."""
+    for part in getattr(library, "libraries", ()):
+        _require_few_terms(part, 1)  # a part may take only some of the variables
+    if isinstance(library, ps.FourierLibrary):
+        whole("The library's n_frequencies", library.n_frequencies, MOST_LIBRARY_FUNCTIONS)
+    if isinstance(library, ps.PolynomialLibrary) and library.degree:
+        degree = whole("The library's degree", library.degree, ABSURD_DEGREE)
+        mixed = library.include_interaction and not library.interaction_only
+        if mixed and count(n, degree) > _MOST_LISTED:
+            raise ProblemTooLargeError(
+                f"PolynomialLibrary(degree={degree}) has more terms in {n} variables than the "
+                f"limit of {_MOST_LISTED:,}. Lower its degree."
+            )
 
 
 def observations(data: Trajectories) -> tuple[Samples, Readings | None]:

@@ -1,29 +1,35 @@
 """Checks of hyperparameters, and the objects that are made from them."""
 
+import sys
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from .._errors import ProblemTooLargeError
 from .._polynomials.frame import Frame
+from .._proof.document import MAX_DEGREE
 from .._sos.cvxpy_backend import require_solver
 from .._sos.solver import Solver
 
 # The paper's largest problem has a size of 8,008. Memory grows with the square of this.
 DEFAULT_MAX_SIZE = 10_000
+ABSURD_DEGREE = 1000  # far above any that a fit reaches, and still quick to count with
 
 
 def positive(name: str, value: Any, allow_zero: bool = False) -> float:
     real = isinstance(value, Real) and not isinstance(value, bool)
-    if not real or not (0 < float(value) < np.inf or (allow_zero and value == 0)):
+    if not real or not (0 < value <= sys.float_info.max or (allow_zero and value == 0)):
         kind = "nonnegative" if allow_zero else "positive"
         raise ValueError(f"{name}={value!r} is not valid: pass a finite, {kind} number.")
     return float(value)
 
 
-def whole(name: str, value: Any) -> int:
+def whole(name: str, value: Any, most: float = np.inf) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 1:
         raise ValueError(f"{name}={value!r} is not valid: pass a whole number, 1 or more.")
+    if int(value) > most:
+        raise ProblemTooLargeError(f"{name} is over its limit of {most:,}. Pass a lower one.")
     return int(value)
 
 
@@ -33,7 +39,7 @@ def even_degree(value: Any) -> int:
             f"lyapunov_degree={value!r} is not valid: only a polynomial of even degree can grow in "
             "every direction. Pass 2, 4 or a higher even number."
         )
-    return int(value)
+    return whole("lyapunov_degree", value, MAX_DEGREE)
 
 
 def one_of(name: str, value: Any, options: tuple[Any, ...]) -> Any:

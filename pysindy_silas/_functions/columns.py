@@ -36,9 +36,12 @@ class Columns:
     @classmethod
     def of_factors(cls, rows: Sequence[Factors], n_variables: int) -> "Columns":
         known = [*map(variable, range(n_variables)), *(a for factors in rows for a in factors)]
-        every = list(dict.fromkeys(known))
-        exponents = np.array([[row.count(a) for a in every] for row in rows], dtype=np.int64)
-        return cls(exponents.reshape(-1, len(every)), tuple(every[n_variables:]))
+        places = {a: k for k, a in enumerate(dict.fromkeys(known))}
+        exponents = np.zeros((len(rows), len(places)), np.int64)
+        for exponent, factors in zip(exponents, rows, strict=True):
+            for a in factors:
+                exponent[places[a]] += 1
+        return cls(exponents, tuple(places)[n_variables:])
 
     def __len__(self) -> int:
         return len(self.exponents)
@@ -110,7 +113,7 @@ def expanded(tree: Tree) -> dict[Factors, Tree]:
         above, below = expanded(operands[0]), operands[1]
         if not leaves(below, "variable"):
             return {factors: ("/", a, below) for factors, a in above.items()}
-        return {(("/", _product_of(factors), below),): a for factors, a in above.items()}
+        return {(("/", product_of(factors), below),): a for factors, a in above.items()}
     if operation == "^" and operands[1][0] == "number":
         base, power = expanded(operands[0]), operands[1][1]
         if power.denominator == 1 and 0 < power <= _MOST_EXPANDED ** (1 + (len(base) == 1)):
@@ -118,7 +121,7 @@ def expanded(tree: Tree) -> dict[Factors, Tree]:
     return {(tree,): number(1)}
 
 
-def _product_of(factors: Factors) -> Tree:
+def product_of(factors: Factors) -> Tree:
     counts = Counter(factors)
     return monomial(list(counts), list(counts.values()))
 
@@ -135,9 +138,10 @@ def _collected(terms: Iterable[tuple[Factors, Tree]]) -> dict[Factors, Tree]:
     total: dict[Factors, Tree] = {}
     for factors, a in terms:
         b = total.get(factors)
-        total[factors] = (
-            a if b is None else number(a[1] + b[1]) if _are_numbers(a, b) else ("+", b, a)
-        )
+        if b is None or _are_numbers(a, b):
+            total[factors] = a if b is None else number(a[1] + b[1])
+        else:  # nested sums would be too deep for Python
+            total[factors] = (*b, a) if b[0] == "+" else ("+", b, a)
     return {factors: a for factors, a in total.items() if a != number(0)}
 
 

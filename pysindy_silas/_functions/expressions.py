@@ -6,6 +6,7 @@ operands. The operations are "+" and "*", of any number, "/", "^" and the `ARITI
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -64,6 +65,11 @@ def subtrees(tree: Tree) -> Iterator[Tree]:
     yield tree
     for operand in () if tree[0] in _LEAVES else tree[1:]:
         yield from subtrees(operand)
+
+
+def is_longer(tree: Tree, most: int) -> bool:
+    """Whether it has over so many parts. They may be shared, and far too many to go through."""
+    return any(islice(subtrees(tree), most, None))
 
 
 def leaves(tree: Tree, kind: str) -> list[Any]:

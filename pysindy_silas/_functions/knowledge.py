@@ -4,7 +4,7 @@ import difflib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,17 @@ from scipy import sparse
 
 from .._errors import ProblemTooLargeError, SILASWarning
 from .._polynomials.indices import Floats, Mask, count, monomials
-from .columns import Columns, expanded
-from .expressions import Tree, as_words, evaluate, leaves, subtrees
+from .columns import Columns, Factors, expanded, product_of
+from .expressions import Tree, as_words, evaluate, is_longer, leaves, subtrees
 from .form import Form, generic_values
 from .lowering import require_bounded
 from .parsing import parse
 
 # Coefficients on offer, above degree 2 and up to it. A search's cost grows with their cube.
 _MOST_OFFERS, _MOST_QUADRATIC, _MOST_LINEAR = 600, 1200, 5000
+_MOST_FUNCTIONS, _MOST_KNOWN = 300, 10_000  # the latter are terms
+_MOST_CONSTANTS, _MOST_TOGETHER = 200, 100  # in all, and in one expression
+_MOST_PARTS = 500  # of a function or a coefficient, which a fit evaluates at every step
 _PROBES = 24  # random points, at which expressions that agree are taken to be the same
 
 
@@ -33,9 +36,12 @@ class Knowledge:
 
     @classmethod
     def read(cls, functions: Any, known: Any, names: Sequence[str], n_states: int) -> "Knowledge":
-        if isinstance(functions, str | Mapping) or not np.iterable(functions or ()):
+        functions = () if functions is None else functions
+        if isinstance(functions, str | Mapping) or not np.iterable(functions):
             raise TypeError(f"functions={functions!r} is not valid: pass a list, as ['sin(x)'].")
-        trees = [parse(each, names)[0] for each in (() if functions is None else functions)]
+        functions = list(islice(functions, _MOST_FUNCTIONS + 1))
+        _require_at_most(_MOST_FUNCTIONS, len(functions), "functions")
+        trees = [parse(each, names)[0] for each in functions]
         for tree in trees:
             if not leaves(tree, "variable"):
                 raise ValueError(
@@ -52,7 +58,12 @@ class Knowledge:
                 )
             equations[i := names.index(name)], goes_on = parse(source, names, may_go_on=True)
             closed |= set() if goes_on else {i}
-        _warn_of_typos([*trees, *equations.values()], names)
+        every = [*trees, *equations.values()]
+        constants = [leaves(tree, "name") for tree in every]
+        together = max(map(len, constants), default=0)
+        _require_at_most(_MOST_TOGETHER, together, "constants in one expression")
+        _require_at_most(_MOST_CONSTANTS, len(set().union(*constants)), "constants")
+        _warn_of_typos(every, names)
         return cls(tuple(dict.fromkeys(trees)), equations, frozenset(closed))
 
     def form(self, library: Columns, names: tuple[str, ...], n: int, lowest: Floats) -> Form:
@@ -81,6 +92,26 @@ class Knowledge:
         return Form(names, n, columns, offers, known, constants, signs, lowest).with_inflow_signs()
 
 
+def _require_at_most(limit: int, size: int, what: str) -> None:
+    if size > limit:
+        raise ProblemTooLargeError(
+            f"functions= and known= have more {what} than the limit of {limit:,}. Pass fewer. "
+            'Polynomial terms need not be listed: "+ ..." lets the fit find them.'
+        )
+
+
+def _require_modest(equations: Sequence[dict[Factors, Tree]], names: Sequence[str]) -> None:
+    """Raise unless a fit can afford some expressions that have been multiplied out."""
+    _require_at_most(_MOST_KNOWN, sum(map(len, equations)), "terms, once multiplied out,")
+    for factors, coefficient in (term for f in equations for term in f.items()):
+        if any(is_longer(each, _MOST_PARTS) for each in (coefficient, *factors)):
+            term = as_words(product_of(factors), names)[:60]
+            raise ProblemTooLargeError(
+                f"The term in {term} has a function or a coefficient of over {_MOST_PARTS} names, "
+                "numbers and operations, once like terms are collected. Simplify it."
+            )
+
+
 def equations_by_name(known: Any) -> dict[str, Any]:
     if not isinstance(known, Mapping | None):
         raise TypeError(
@@ -100,6 +131,8 @@ def constant_signs(
     def refusal(tree: Tree, signs: Floats) -> ValueError | None:
         try:
             require_bounded(tree, names, list(nonnegative), generic_values(constants, signs))
+        except ProblemTooLargeError:  # which no sign can mend
+            raise
         except ValueError as error:
             return error
         return None
@@ -113,9 +146,8 @@ def constant_signs(
             raise refusal(tree, signs) or ValueError
         signs = found
     fixed, points = np.zeros(len(signs), bool), list(_probes(nonnegative).T)
-    functions = Columns.of_factors(
-        [f for tree in trees for f in expanded(tree)], len(names)
-    ).functions
+    _require_modest(terms := list(map(expanded, trees)), names)
+    functions = {each for f in terms for factors in f for each in factors}
     for (j, name), tree in product(enumerate(constants), trees):
         if name in leaves(tree, "name"):
             fixed[j] |= bool(refusal(tree, np.where(np.arange(len(signs)) == j, -signs, signs)))
@@ -142,7 +174,7 @@ def _affordable(library: Columns, functions: tuple[Tree, ...], n_equations: int)
     """Return the library with products of the functions, less the highest kinds if too many."""
     n, degree = library.n_variables, int(library.exponents.sum(axis=1).max())
     width = n + len(functions)
-    highest = max(d for d in range(1, max(degree, 1) + 1) if d <= 2 or count(width, d) <= 10_000)
+    highest = max(d for d in range(1, max(degree, 1) + 1) if d == 1 or count(width, d) <= 10_000)
     more = Columns(monomials(width, highest), functions)
     columns = Columns.of_factors(library.factors() + more.take(~more.is_monomial).factors(), n)
     degrees, powers = (columns.exponents[:, k:].sum(axis=1) for k in (0, n))

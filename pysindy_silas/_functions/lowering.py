@@ -3,14 +3,15 @@
 Equal expressions mostly get the same form, so that a model can be held against its certificate.
 """
 
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._errors import ProblemTooLargeError
 from .equations import Equations
 from .expressions import Tree, as_words, evaluate, leaves, negative, number
 from .kinds import Argument, Function, range_of
@@ -21,7 +22,11 @@ Monomial: TypeAlias = tuple[tuple[int, Any], ...]
 Sum: TypeAlias = dict[Monomial, Fraction]
 
 _ODD, _EVEN = ("sin", "tanh", "arctan", "clip"), ("cos", "abs")
-_HIGHEST_POWER, _MOST_PRODUCTS, _MOST_BITS = 40, 100_000, 20_000
+HIGHEST_POWER, _MOST_PRODUCTS, _MOST_BITS = 40, 100_000, 20_000
+_TOO_LARGE = (
+    f"An expression is too large once it is multiplied out: the limits are degree {HIGHEST_POWER} "
+    f"and {_MOST_PRODUCTS:,} products of terms. Use lower powers, or fewer terms."
+)
 _ONE = Fraction(1)
 
 
@@ -47,14 +52,28 @@ def require_bounded(
 
     `values` are those of its constants.
     """
-    n = len(names)
-    for function in _as_equations([_simplified(_Lowering(names, values).of(tree))], n).functions:
+    n, lowering = len(names), _Lowering(names, values, _MOST_PRODUCTS)
+    equations = _as_equations([_simplified(lowering.of(tree))], n)
+    inner = [a for each in equations.functions for _, a in (*each.argument, (0, each.factor))]
+    require_floats([*equations.terms[0].values(), *inner], "An expression")
+    for function in equations.functions:
         if range_of(function, nonnegative) is None:
             fault, kind = None, "exp" if function.kind == "exp" else "quotient"
             if range_of(function, [True] * n):
-                fault = 'has no bound where a variable is negative. Pass domain="nonnegative"'
-                fault += " if no state can be, and input_bounds from zero up if no input can"
+                fault = (
+                    'has no bound where a variable is negative. Pass domain="nonnegative" if no '
+                    "state can be, and input_bounds from zero up if no input can. For a fit, both "
+                    "go to SILASOptimizer"
+                )
             raise refusal(as_words(tree, names), kind, fault)
+
+
+def require_floats(numbers: Iterable[Fraction], what: str) -> None:
+    if max(map(abs, numbers), default=0) > sys.float_info.max:
+        raise ProblemTooLargeError(
+            f"{what} has a coefficient that is too large for a float, once it is multiplied out. "
+            "Correct it, or use other units."
+        )
 
 
 def require_bounded_parts(tree: Tree, names: Sequence[str], nonnegative: Sequence[bool]) -> None:
@@ -64,8 +83,10 @@ def require_bounded_parts(tree: Tree, names: Sequence[str], nonnegative: Sequenc
 
 
 class _Lowering:
-    def __init__(self, names: Sequence[str], values: Mapping[str, float] = {}) -> None:
-        self._names, self._values = names, values
+    def __init__(
+        self, names: Sequence[str], values: Mapping[str, float] = {}, budget: float = np.inf
+    ) -> None:
+        self._names, self._values, self._budget = names, values, budget
 
     def of(self, tree: Tree) -> Sum:
         operation, *operands = tree
@@ -79,12 +100,12 @@ class _Lowering:
             case "+":
                 return _sum(pair for each in operands for pair in self.of(each).items())
             case "*":
-                return reduce(_times, map(self.of, operands))
+                return self._product(map(self.of, operands))
             case "/":
-                return _times(self.of(operands[0]), self._inverse(operands[1]))
+                return self._product([self.of(operands[0]), self._inverse(operands[1])])
             case "^" if (power := self._whole(operands[1])) is not None:
                 base = self.of(operands[0]) if power >= 0 else self._inverse(operands[0])
-                return reduce(_times, [base] * abs(power), _constant(_ONE))
+                return self._product([_constant(_ONE), *[base] * abs(power)])
         if not leaves(tree, "variable"):
             with np.errstate(all="ignore"):
                 if not np.isfinite(value := evaluate(tree, (), self._values)):
@@ -96,16 +117,28 @@ class _Lowering:
             raise refusal(self._words(tree), "power" if operation == "^" else operation)
         return self._function(operation, self.of(operands[0]), tree)
 
+    def _product(self, factors: Iterable[Sum]) -> Sum:
+        total, *others = factors
+        for factor in others:
+            self._budget -= len(total) * len(factor)
+            if self._budget < 0:
+                raise ProblemTooLargeError(_TOO_LARGE)
+            total = _times(total, factor)
+        return total
+
     def _whole(self, tree: Tree) -> int | None:
         value = None if leaves(tree, "variable") else self.of(tree).get((), Fraction(0))
-        if value is not None and abs(value) > _HIGHEST_POWER:
-            raise ValueError(f"A power is over the limit of {_HIGHEST_POWER}. Use a lower one.")
+        if value is not None and abs(value) > HIGHEST_POWER:
+            raise ProblemTooLargeError(
+                f"A power is over the limit of {HIGHEST_POWER}, which also holds for the confining "
+                "term that has to outgrow it. Use a lower one."
+            )
         return int(value) if value is not None and value.denominator == 1 else None
 
     def _inverse(self, tree: Tree) -> Sum:
         operation, *operands = tree
         if operation == "*":
-            return reduce(_times, map(self._inverse, operands))
+            return self._product(map(self._inverse, operands))
         if operation == "/":
             return _times(self.of(operands[1]), self._inverse(operands[0]))
         if operation == "^":
@@ -176,9 +209,9 @@ def _times(left: Sum, right: Sum) -> Sum:
     if (
         len(left) * len(right) > _MOST_PRODUCTS
         or max(sizes, default=0) > _MOST_BITS
-        or degree > _HIGHEST_POWER
+        or degree > HIGHEST_POWER
     ):
-        raise ValueError("An expression is too large once it is multiplied out. Use lower powers.")
+        raise ProblemTooLargeError(_TOO_LARGE)
     return _sum((tuple(sorted(m + k)), a * b) for m, a in left.items() for k, b in right.items())
 
 

@@ -3,12 +3,14 @@
 import difflib
 import math
 import re
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any, NoReturn
 
 from .._text import shown
-from .expressions import ARITIES, Tree, negative, number, product, substituted, variable
+from .expressions import ARITIES, Tree, is_longer, negative, number, product, substituted, variable
 from .refusals import is_known_by_name, refusal
 
 _TOKEN = re.compile(
@@ -21,7 +23,7 @@ _SYNONYMS = {
     "atan": "arctan", "sigmoid": "logistic", "expit": "logistic", "Abs": "abs", "absolute": "abs",
     "fabs": "abs", "Min": "min", "Max": "max", "minimum": "min", "maximum": "max",
 }  # fmt: skip
-_LONGEST, _DEEPEST = 100_000, 40
+_LONGEST, _MOST_PARTS, _DEEPEST = 100_000, 10_000, 40
 
 
 def parse(source: Any, names: Sequence[str], may_go_on: bool = False) -> tuple[Tree, bool]:
@@ -32,6 +34,10 @@ def parse(source: Any, names: Sequence[str], may_go_on: bool = False) -> tuple[T
         tree, goes_on = number(0), True
     else:
         tree, goes_on = from_sympy(source), False
+    if is_longer(tree, _MOST_PARTS):
+        raise ValueError(
+            f"An expression has over {_MOST_PARTS:,} names, numbers and operations. Shorten it."
+        )
     meanings = {"pi": number(math.pi)} | {name: variable(k) for k, name in enumerate(names)}
     return substituted(tree, {("name", name): a for name, a in meanings.items()}), goes_on
 
@@ -44,7 +50,7 @@ def applied(name: str, operands: Sequence[Tree]) -> Tree | None:
     return (name, *operands) if ARITIES.get(name) == len(operands) else None
 
 
-def from_sympy(expression: Any, exactly: bool = False) -> Tree:
+def from_sympy(expression: Any, exactly: bool = False, depth: int = 0) -> Tree:
     """Return the tree of a SymPy expression. If it is wanted `exactly`, pi is no number."""
     import sympy  # slow to import, and most users never need it
 
@@ -54,18 +60,23 @@ def from_sympy(expression: Any, exactly: bool = False) -> Tree:
         expression = None
     if not isinstance(expression, sympy.Expr):
         raise TypeError("An expression must be text, such as 'sin(x)', or a SymPy expression.")
+    if depth > 3 * _DEEPEST:  # a sum, a product and a power for each bracket of a text
+        raise ValueError(f"An expression has brackets nested over {_DEEPEST} deep. Simplify it.")
     if expression.is_Symbol:
         return "name", str(expression)
     if expression.is_number:
         if not expression.is_real or (exactly and not expression.is_Number):
             raise ValueError(f"{expression} is no rational number. Replace it by a float.")
+        if abs(expression) > sys.float_info.max:
+            raise ValueError(f"{sympy.N(expression, 3)} is too large for a float. Use other units.")
         value = sympy.Rational(expression if expression.is_Number else float(expression))
         return number(Fraction(int(value.p), int(value.q)))
+    read = partial(from_sympy, exactly=exactly, depth=depth + 1)
     factors = sympy.Mul.make_args(expression)
     if below := [each for each in factors if each.is_Pow and each.exp.is_negative]:
         sides = [each for each in factors if each not in below], [1 / each for each in below]
-        return "/", *(product(*(from_sympy(each, exactly) for each in side)) for side in sides)
-    operands = [from_sympy(each, exactly) for each in expression.args]
+        return "/", *(product(*map(read, side)) for side in sides)
+    operands = list(map(read, expression.args))
     name = type(expression).__name__ if not expression.is_Pow else "^"
     if name in ("Add", "Mul", "^"):
         return {"Add": "+", "Mul": "*"}.get(name, name), *operands

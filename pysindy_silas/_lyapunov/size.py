@@ -8,6 +8,7 @@ from .._sos.solver import Solver
 MOST_STATES = {1: 200, 2: 70}
 # Up to this size, a solve takes seconds, and many candidates can be afforded.
 AFFORDABLE = 800
+HIGHEST_DEGREE = 100  # of a model; in one or two states, the size alone would allow far more
 
 
 def problem_size(n: int, model_degree: int, lyapunov_degree: int, solver: Solver) -> int:
@@ -24,6 +25,10 @@ def require_size(
     n: int, model_degree: int, lyapunov_degree: int, solver: Solver, limit: int
 ) -> None:
     """Raise ProblemTooLargeError, naming degrees that would fit, if the size is over a limit."""
+    if model_degree > HIGHEST_DEGREE:
+        raise ProblemTooLargeError(
+            f"The model's degree, {model_degree}, is over the limit of {HIGHEST_DEGREE}. Lower it."
+        )
     size = problem_size(n, model_degree, lyapunov_degree, solver)
     if size <= limit:
         return

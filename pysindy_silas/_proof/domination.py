@@ -101,6 +101,11 @@ def _zoom(flow: Exact, n: int, half: int) -> tuple[float, Fraction]:
             if np.all(loads <= strengths / 2):
                 # A quarter of each power's strength is then enough for v itself.
                 alpha = 4 / (half * strengths.min() * zoom ** (2 * half - 2))
+                if not 0 < alpha < np.inf:
+                    raise CertificationError(
+                        "its terms outgrow floats before a higher power outgrows them. Use lower "
+                        "powers, or states of a more moderate size"
+                    )
                 return float(zoom), Fraction(2) ** int(np.ceil(np.log2(alpha)))
     raise CertificationError("no odd power of each state outgrows the other terms")
 
