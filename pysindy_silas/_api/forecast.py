@@ -23,9 +23,9 @@ from .._tables.times import as_numbers, worded, zone_of
 from .._tables.timing import own_times
 from .._tables.trajectories import Trajectories, read_later
 from .._text import shown
-from .domains import input_bounds_of
+from .domains import input_bounds_of, lowest_state
 from .signals import signal_of_samples, warn_if_outside
-from .uncertainty import with_errors
+from .uncertainty import least_readings, with_errors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +48,8 @@ class Forecast:
         The model's run from the estimate of the present state.
     """
 
+    _least: Floats | float = -np.inf  # that a reading can be
+
     def __init__(self, t: Any, states: Any, spread: "_Spread | None", past: "_Past") -> None:
         self.t, self.states, self._spread, self._past = t, states, spread, past
 
@@ -67,6 +69,7 @@ class Forecast:
             "t": self.t,
             "states": self.states,
             "_members": self._members,
+            "_least": self._least,
             "_past": tuple(self._past),
         }
 
@@ -93,6 +96,7 @@ class Forecast:
             np.quantile(np.where(np.isnan(members), lost, members), share, 0, method="nearest")
             for share, lost in ((tail, -np.inf), (1 - tail, np.inf))
         )
+        lower, upper = np.maximum([lower, upper], self._least)
         names = self._past.names
         return tuple(shaped_like(self.states, each, names, self.t) for each in (lower, upper))
 
@@ -206,10 +210,11 @@ def forecast(
     clock = np.append(times, as_numbers(later, data.instants[0][0]))
     labels = labelled(later, own)
     inputs = np.vstack([data.inputs[0], later_inputs(schema, u_ahead, later, labels)])
-    warn_if_outside(inputs[len(times) - 1 :], input_bounds_of(model))
+    warn_if_outside(inputs[len(times) - 1 :], input_bounds_of(model), schema.inputs)
 
     signal = signal_of_samples(model, clock, inputs)
     lowest = 0.0 if model.optimizer.certificate_.domain == "nonnegative" else -np.inf
+    field = field.within(floor := lowest_state(model, inputs[len(times) - 1 :]))
     visited = _visited(model.optimizer.report_, schema, errors.rate)
     methods = (method(a, a * errors.spreads.min(), _MOST_STEPS) for a in _TOLERANCES)
     exact, rough = (Forecaster(field, errors, signal, how, lowest, visited) for how in methods)
@@ -227,9 +232,11 @@ def forecast(
         )
     names = schema.states
     past = _Past(names, data.instants[0], readings, later)
-    return Forecast(
+    result = Forecast(
         labels, shaped_like(source, states, names, labels), _Spread(rough, present, onward), past
     )
+    result._least = floor + least_readings(model, errors, readings)
+    return result
 
 
 def _visited(report: Any, schema: Schema, rate: float) -> Visited | None:

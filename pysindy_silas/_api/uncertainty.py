@@ -10,12 +10,13 @@ from .._data.uncertainty import ReadingNoise, Uncertainty
 from .._estimation.process_noise import accumulated_error
 from .._functions.columns import Columns
 from .._functions.model import Model
-from .._polynomials.indices import padded
+from .._polynomials.indices import Floats, padded
 from .._pysindy.models import model_terms
 from .._simulation.field import Field
 from .._strategies.report import FitReport
 
 _MOST_DIRECTIONS = 200
+_FARTHEST_NOISE = 4.0  # standard deviations
 
 
 def with_errors(model: Any) -> tuple[Field, Uncertainty]:
@@ -37,6 +38,13 @@ def with_errors(model: Any) -> tuple[Field, Uncertainty]:
         terms = Model(columns, padded(terms.coefficients, len(columns)), terms.names)
     field, directions = Field.with_changes(terms, directions)
     return field, replace(errors, directions=directions)
+
+
+def least_readings(model: Any, errors: Uncertainty, readings: Floats) -> Floats:
+    """Return how low each state of a nonnegative model can read: zero, unless noise went lower."""
+    seen = np.vstack([readings, *(model.optimizer.report_.readings or ())])
+    deviations = np.sqrt(errors.variances(np.zeros(seen.shape[1])))
+    return np.where(np.any(seen < 0, axis=0), -_FARTHEST_NOISE * deviations, 0.0)
 
 
 def _from_earlier_release(model: Any, report: FitReport) -> Uncertainty:
