@@ -53,11 +53,12 @@ class FitPlan:
     progress: bool
     input_bounds: Any
     nonnegative: bool
+    names: tuple[str, ...] = ()
 
     def covering(self, inputs: Floats, schema: Schema) -> "FitPlan":
         """Return the plan with its domain, given the training inputs, of shape (m, n_inputs)."""
         domain = make_domain(ordered_bounds(self.input_bounds, schema), inputs, self.nonnegative)
-        return replace(self, limits=replace(self.limits, domain=domain))
+        return replace(self, limits=replace(self.limits, domain=domain), names=schema.states)
 
     def run(self, samples: Samples, readings: Readings | None, library: Library) -> Outcome:
         """Fit the readings or, with none or with the paper's strategy, the samples."""
@@ -146,7 +147,7 @@ class FitPlan:
     def _require_in_domain(self, samples: Samples, readings: Readings | None, n: int) -> None:
         if self.nonnegative:
             states = samples.x[:, :n] if readings is None else readings.connected.x
-            require_nonnegative(states, in_order=samples.averages is None)
+            require_nonnegative(states, in_order=samples.averages is None, names=self.names)
 
     def frame_of(self, box: Frame) -> Frame:
         """Return the automatic strategy's coordinates, given the data's box."""

@@ -9,14 +9,13 @@ from scipy import sparse
 from .._data.records import Records
 from .._errors import ProblemTooLargeError
 from .._functions.columns import Columns
-from .._functions.expressions import as_words, evaluate, leaves, number, subtrees
+from .._functions.expressions import leaves, number, subtrees
 from .._functions.form import Form
 from .._functions.knowledge import Knowledge
 from .._functions.model import Model
 from .._functions.ties import solutions
 from .._polynomials.indices import Floats
 from .._proof.statement import Domain
-from .._strategies.report import Outcome
 from .._tables.schema import Schema
 from .._text import shown
 from .domains import lowest_values, require_bounded_terms
@@ -79,19 +78,6 @@ def _constraints(params: dict[str, Any], n: int, width: int) -> tuple[Floats, Fl
     if order == "feature":
         lhs = lhs.reshape(len(lhs), width, n).transpose(0, 2, 1).reshape(lhs.shape)
     return (lhs, rhs) if len(rhs) else None
-
-
-def require_kept(form: Form, outcome: Outcome) -> None:
-    """Raise ValueError if a fit could not start from the known terms, and so went on without."""
-    for place, tree in form.known.items():
-        i, k = divmod(place, len(form.columns))
-        if not outcome.history[-1][i, k] and evaluate(tree, (), outcome.constants) != 0:
-            term = as_words(form.columns.trees()[k], form.names)
-            raise ValueError(
-                f"The known equations are too far from the readings for a fit to start, so that of "
-                f"{form.names[i]!r} would lose its term in {term}. Check their powers and units, "
-                "or let a constant stand for a number."
-            )
 
 
 def require_unwrapped(form: Form, records: Records) -> None:

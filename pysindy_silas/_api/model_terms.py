@@ -24,7 +24,7 @@ from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories
 from .fit_plan import FitPlan
-from .forms import MOST_LIBRARY_FUNCTIONS, form_of, require_kept
+from .forms import MOST_LIBRARY_FUNCTIONS, form_of
 from .hidden import hidden_names, hidden_states
 from .parameters import ABSURD_DEGREE, whole
 
@@ -62,8 +62,6 @@ class ModelTerms:
         samples, readings = observations(data)
         if form:
             outcome = plan.run_form(samples, readings, form, library, may_grow=True)
-            if self.known:
-                require_kept(form, outcome)
         else:
             assert library is not None
             outcome = plan.run(samples, readings, library)

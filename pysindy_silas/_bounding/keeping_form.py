@@ -55,7 +55,7 @@ class FormBounder:
         """Return the model as it stands or with one power an equation, or raise."""
         own = model.equations()
         lifted, domain = lift(own, self.limits.domain)
-        if domain.nonnegative and (flaw := sign_flaw(lifted, domain)):
+        if domain.nonnegative and (flaw := sign_flaw(lifted, domain, model.names)):
             raise CertificationError(flaw)
         degree = exact.state_degree(lifted, len(lifted))
         room = [k for k in range(1, max(USUAL_DEGREE, degree + 2) + 1) if self._has(model, own, k)]

@@ -58,8 +58,11 @@ EXTREMES = {
     "too large for a float, once": {"known": {"v": "(1e200*p)**2"}},
     "too large for a float, once it": {"functions": ["cos(1e170*1e170*p)"]},
     "too large for a float. Use": {"known": {"v": 10**400 * P}},
-    "'v' would lose its term in .p - v . 2.\\^38": {"known": {"v": "(p - v + 2)**38"}},
-    "'v' would lose its term in p": {"known": {"v": "-1e250*p + ..."}},
+    "too far from the readings": {"known": {"v": "(p - v + 2)**38"}},
+    "for a fit to start": {"known": {"v": "-1e250*p + ..."}},
+    "Check their powers and units": {
+        "optimizer": SILASOptimizer(constraint_lhs=np.eye(1, 6, 1), constraint_rhs=[1e200])
+    },
 }
 
 

@@ -68,7 +68,7 @@ def test_the_default_names_the_domain_where_it_would_help():
 
 
 def test_plainly_negative_data_are_refused(lorenz_x):
-    with pytest.raises(ValueError, match="state 0 goes down to"):
+    with pytest.raises(ValueError, match="state 'x0' goes down to"):
         ps.SINDy(orthant()).fit(lorenz_x, t=0.005)
 
 

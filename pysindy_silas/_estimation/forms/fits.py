@@ -187,6 +187,11 @@ def _from_trajectories(
         fit = choice.restarted(fit, first + again)
         if fit.field.terms != terms:
             fit, terms = alternation.settled(fit, fit.field.terms)
+    if fit.field.form is not form:
+        raise ValueError(
+            "The known equations are too far from the readings for a fit to start. Check "
+            "their powers and units, or let a constant stand for a number."
+        )
     fit, terms = alternation.finished(fit, terms)
     if passes_noise_for_motion(fit, scales, records, spline):
         return as_form_fit(fit, plain_fit(records, linear, frame_of))
