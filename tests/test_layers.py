@@ -6,7 +6,7 @@ import pysindy_silas
 
 PACKAGE = Path(pysindy_silas.__file__).parent
 LAYERS = [
-    "_api", "_strategies", "_judging", "_bounding", "_lyapunov", "_pysindy", "_estimation",
+    "_api", "_fit", "_judging", "_bounding", "_lyapunov", "_pysindy", "_estimation",
     "_tables", "_simulation", "_data", "_display", "_proof", "_geometry", "_sos", "_functions",
     "_polynomials", "_text", "_errors",
 ]  # fmt: skip

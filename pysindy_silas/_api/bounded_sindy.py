@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.readings import Readings
 from .._display.printing import as_text
+from .._fit.report import Outcome
 from .._functions.columns import Columns
 from .._polynomials.indices import Floats, Mask, position
 from .._pysindy.arrays import Layout
@@ -20,7 +21,6 @@ from .._pysindy.library import (
     MonomialLibrary,
 )
 from .._pysindy.models import model_terms, schema_of
-from .._strategies.report import Outcome
 from .._tables.matrices import usable_rows
 from .._tables.schema import ROWS, SECONDS, Schema
 from .._tables.table import as_trajectories, is_labelled, labels_of_row

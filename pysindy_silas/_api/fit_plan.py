@@ -18,6 +18,12 @@ from .._display.progress import Progress, progress_of
 from .._errors import SILASWarning
 from .._estimation.estimators import plain_samples
 from .._estimation.forms.fits import fit_form
+from .._fit.automatic import Judged, fit_automatically
+from .._fit.hidden import HiddenStates, fit_hidden
+from .._fit.knowing import fit_knowing
+from .._fit.paper import fit_paper
+from .._fit.report import Outcome
+from .._fit.review import reviewed
 from .._functions.form import Form
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings, StartSettings
@@ -25,12 +31,6 @@ from .._lyapunov.size import require_size
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._sos.threads import one_thread
-from .._strategies.automatic import Judged, fit_automatically
-from .._strategies.hidden import HiddenStates, fit_hidden
-from .._strategies.knowing import fit_knowing
-from .._strategies.paper import fit_paper
-from .._strategies.report import Outcome
-from .._strategies.review import reviewed
 from .._tables.schema import Schema
 from .domains import is_nonnegative, make_domain, ordered_bounds, require_nonnegative
 from .forms import require_unwrapped

@@ -1,8 +1,8 @@
 """The public names that need PySINDy. The package imports them together, on first use."""
 
 from .._bounding.candidate import Candidate
+from .._fit.report import FitReport
 from .._lyapunov.steps import Step
-from .._strategies.report import FitReport
 from .bounded_sindy import BoundedSINDy
 from .certify import certify
 from .forecast import Forecast, forecast

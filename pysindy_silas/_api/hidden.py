@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import SILASWarning
+from .._fit.hidden import HiddenStates
 from .._functions.columns import Columns
 from .._functions.expressions import leaves
 from .._functions.form import Form
 from .._functions.knowledge import Knowledge, equations_by_name, suggestion
 from .._proof.statement import Domain
-from .._strategies.hidden import HiddenStates
 from .._tables.names import names_for
 from .._tables.schema import Schema
 from .domains import lowest_values

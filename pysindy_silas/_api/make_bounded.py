@@ -7,13 +7,13 @@ import numpy as np
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._data.series import as_records, find_runs
+from .._fit.nearest import bound_nearest
+from .._fit.review import reviewed
 from .._functions.model import Model
 from .._polynomials.indices import Floats, monomials
 from .._pysindy.models import model_terms, schema_of
 from .._simulation.field import Field
 from .._sos.threads import one_thread
-from .._strategies.nearest import bound_nearest
-from .._strategies.review import reviewed
 from .._tables.names import names_for
 from .._tables.trajectories import Trajectories, read_later
 from .bounded_sindy import BoundedSINDy

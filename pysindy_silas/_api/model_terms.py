@@ -11,6 +11,8 @@ from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._errors import ProblemTooLargeError
 from .._estimation.estimators import plain_samples
+from .._fit.preparation import require_feasible, require_few_states
+from .._fit.report import Outcome
 from .._functions.columns import Columns
 from .._functions.form import Form
 from .._functions.knowledge import Knowledge
@@ -18,8 +20,6 @@ from .._functions.lowering import HIGHEST_POWER
 from .._polynomials.indices import count, monomials
 from .._pysindy.arrays import Layout
 from .._pysindy.library import has_linear_terms, is_weak, library_columns, require_linear_terms
-from .._strategies.preparation import require_feasible, require_few_states
-from .._strategies.report import Outcome
 from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories

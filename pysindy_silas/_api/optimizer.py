@@ -12,11 +12,11 @@ from sklearn.base import BaseEstimator
 from .._data.readings import Readings
 from .._data.samples import Library
 from .._errors import SILASWarning
+from .._fit.preparation import require_few_states
 from .._polynomials.indices import Floats
 from .._pysindy.arrays import Layout, read_arrays
 from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
 from .._pysindy.library import has_linear_terms
-from .._strategies.preparation import require_few_states
 from .._tables.matrices import as_matrix
 from .._tables.names import names_for
 from .._tables.schema import Schema

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes, stacked_axes
+from .._fit.report import FitReport
 from .._pysindy.models import schema_of
-from .._strategies.report import FitReport
 from .._tables.times import as_numbers, instants
 from .._text import distinct, shown
 from .certificate import Certificate

@@ -9,12 +9,12 @@ import numpy as np
 
 from .._data.readings import Readings
 from .._errors import CertificationError, SILASWarning
+from .._fit.report import Outcome
 from .._functions.columns import Columns
 from .._functions.model import Model
 from .._polynomials.indices import degree_of, monomials
 from .._proof.statement import Notes, Proof
 from .._pysindy.arrays import Layout
-from .._strategies.report import Outcome
 from .._tables.schema import Schema
 from .certificate import Certificate
 

@@ -8,12 +8,12 @@ import numpy as np
 from .._data.records import Records
 from .._data.uncertainty import ReadingNoise, Uncertainty
 from .._estimation.process_noise import accumulated_error
+from .._fit.report import FitReport
 from .._functions.columns import Columns
 from .._functions.model import Model
 from .._polynomials.indices import Floats, padded
 from .._pysindy.models import model_terms
 from .._simulation.field import Field
-from .._strategies.report import FitReport
 
 _MOST_DIRECTIONS = 200
 _FARTHEST_NOISE = 4.0  # standard deviations

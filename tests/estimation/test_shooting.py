@@ -8,7 +8,7 @@ import pytest
 from examples.common.systems import noisy, trajectory
 from pysindy_silas import BoundedSINDy
 from pysindy_silas._estimation import runs, shooting
-from pysindy_silas._strategies import automatic
+from pysindy_silas._fit import automatic
 
 
 class Captured(Exception):

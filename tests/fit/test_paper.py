@@ -119,7 +119,7 @@ def test_a_proof_about_other_numbers_is_not_returned(lorenz_x, monkeypatch):
 
 
 def test_too_large_a_problem_is_refused_before_the_data_are_reduced(monkeypatch):
-    monkeypatch.delattr("pysindy_silas._strategies.paper.reduce_data")
+    monkeypatch.delattr("pysindy_silas._fit.paper.reduce_data")
     x = np.random.default_rng(0).normal(size=(30, 8))
     with pytest.raises(
         ProblemTooLargeError, match=r"12,870.*model degree 4 with lyapunov_degree=4"

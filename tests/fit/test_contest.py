@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from pysindy_silas._fit import contest
+from pysindy_silas._fit.contest import Contest
 from pysindy_silas._judging.judge import Stage, Verdict
-from pysindy_silas._strategies import contest
-from pysindy_silas._strategies.contest import Contest
 
 
 @dataclass(eq=False)
