@@ -13,9 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.readings import Readings
 from .._display.printing import as_text
-from .._fit.report import Outcome
+from .._fit.outcome import Outcome
 from .._functions.columns import Columns
-from .._polynomials.indices import Floats, Mask, position
+from .._polynomials.indices import Floats, Mask
 from .._pysindy.arrays import Layout
 from .._pysindy.library import (
     MonomialLibrary,
@@ -31,7 +31,7 @@ from .forecast import Forecast, forecast
 from .model_terms import ModelTerms, observations
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit
-from .results import keep_outcome
+from .results import grown, keep_outcome
 from .simulation import simulate
 
 _TERMS = ("degree", "feature_library", "functions", "known", "hidden")
@@ -85,6 +85,8 @@ class BoundedSINDy(ps.SINDy):
     >>> model = BoundedSINDy(degree=2).fit(x, t)
     >>> model.print(precision=2)
     (x0)' = 1 x0 - 1 x0^2
+    Confining terms, which keep the model bounded:
+      (x0)' += -1.8e-08 x0^7
     >>> bool(model.certificate_.verify(model))
     True
     """
@@ -230,13 +232,7 @@ class BoundedSINDy(ps.SINDy):
         readings: Readings | None,
     ) -> "BoundedSINDy":
         """Become the model of an outcome, with columns for the terms that it has added."""
-        if outcome.columns is None:
-            used = sorted({e for terms in outcome.proof.field for e in terms})
-            added = Layout.of(np.array(used, np.int64).reshape(-1, columns.n_variables)).exponents
-            present = position(Layout.of_monomials(columns).exponents)
-            columns = columns.followed_by(added[~np.isin(position(added), present)])
-        else:
-            columns = outcome.columns
+        columns = grown(columns, outcome)
         keep_outcome(optimizer, outcome, columns, schema, readings)
         names = schema.states + schema.inputs
         self.optimizer_, self.constants_ = copy(optimizer), outcome.constants

@@ -236,7 +236,7 @@ class Certificate:
         Parameters
         ----------
         precision : int
-            Significant digits, so that small terms, which ``model.print()`` rounds away, show.
+            Significant digits, so that small terms, which ``ps.SINDy.print`` rounds away, show.
         feature_names : sequence of str, optional
             Names for the states, and perhaps the inputs, in place of the certificate's own.
         **kwargs

@@ -2,9 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -12,19 +10,14 @@ import numpy as np
 
 from .._bounding.context import Limits
 from .._data.precision import explain_lost_precision, require_precision
-from .._data.readings import Readings
 from .._data.samples import Library, Samples
-from .._display.progress import Progress, progress_of
+from .._display.progress import progress_of
 from .._errors import SILASWarning
-from .._estimation.estimators import plain_samples
-from .._estimation.forms.fits import fit_form
-from .._fit.automatic import Judged, fit_automatically
-from .._fit.hidden import HiddenStates, fit_hidden
-from .._fit.knowing import fit_knowing
+from .._fit.automatic import fit_automatically
+from .._fit.outcome import Outcome
 from .._fit.paper import fit_paper
-from .._fit.report import Outcome
+from .._fit.problem import Problem
 from .._fit.review import reviewed
-from .._functions.form import Form
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings, StartSettings
 from .._lyapunov.size import require_size
@@ -60,94 +53,43 @@ class FitPlan:
         domain = make_domain(ordered_bounds(self.input_bounds, schema), inputs, self.nonnegative)
         return replace(self, limits=replace(self.limits, domain=domain), names=schema.states)
 
-    def run(self, samples: Samples, readings: Readings | None, library: Library) -> Outcome:
-        """Fit the readings or, with none or with the paper's strategy, the samples."""
-        self._require_in_domain(samples, readings, library.n_states)
-        with one_thread():
-            if self.strategy == "paper":
-                with explain_lost_precision(samples, min(library.degree, library.equation_degree)):
-                    outcome = reviewed(self._paper(samples, library), readings or samples, library)
-                    require_precision(outcome.history[-1], samples)
-                return outcome
-            with self._progress(samples) as progress:
-                return self._automatic(samples, readings, library, progress).outcome
+    def run(self, problem: Problem) -> Outcome:
+        """Fit a problem by the strategy. That of the paper takes the samples, and no readings."""
+        samples, readings, library = problem.samples, problem.readings, problem.library
+        self._require_fit_for(problem)
+        degree = min(library.degree, library.equation_degree) if library else 1
+        with one_thread(), explain_lost_precision(samples, degree):
+            if self.strategy == "auto":
+                outcome = self._automatic(problem)
+            else:
+                assert library is not None
+                outcome = self._paper(samples, library)
+                outcome = reviewed(outcome, readings or samples, library.degree)
+        if outcome.proof.equations.width == samples.x.shape[1]:  # a polynomial of the samples
+            require_precision(outcome.proof.coefficients(), samples)
+        return outcome
 
-    def run_form(
-        self,
-        samples: Samples,
-        readings: Readings | None,
-        form: Form,
-        library: Library | None,
-        may_grow: bool,
-    ) -> Outcome:
-        """Fit a form. A `library` of monomials is its rival, unless something is known."""
-        self._require_fit_for(form, samples, readings)
-        with one_thread(), self._progress(samples) as progress:
-            return self._of_form(samples, readings, form, library, may_grow, progress).outcome
+    def _automatic(self, problem: Problem) -> Outcome:
+        x, forms = problem.samples.x, problem.hidden
+        is_long = bool(forms) or x.shape[1] >= _SLOW_STATES or x.size >= _SLOW_READINGS
+        # The user's coordinates say nothing of hidden states.
+        plan = replace(self, state_scale=None, state_shift=None) if forms else self
+        with progress_of(self.limits.solver.verbose, self.progress, is_long) as progress:
+            return fit_automatically(replace(problem, frame_of=plan.frame_of, progress=progress))
 
-    def run_hidden(
-        self, readings: Readings, hidden: HiddenStates, measured: Form | Library | None
-    ) -> tuple[Outcome, int]:
-        """Fit hidden states, and return their number too. Given `measured` terms, it may be 0."""
-        self._require_fit_for(hidden.forms[0], plain_samples(readings.connected), readings)
-
-        def with_none(own: Readings) -> Judged:
-            samples = plain_samples(own.connected)
-            if isinstance(measured, Library):
-                return self._automatic(samples, own, measured, Progress())
-            assert measured is not None
-            return self._of_form(samples, own, measured, None, True, Progress())
-
-        def frame_of(box: Frame) -> Frame:
-            return replace(self, state_scale=None, state_shift=None).frame_of(box)
-
-        with one_thread(), progress_of(self.limits.solver.verbose, self.progress, True) as progress:
-            rival = with_none if measured else None
-            return fit_hidden(readings, hidden, rival, frame_of, self.limits, progress)
-
-    def _require_fit_for(self, form: Form, samples: Samples, readings: Readings | None) -> None:
-        if self.strategy == "paper" or samples.averages is not None:
+    def _require_fit_for(self, problem: Problem) -> None:
+        samples, readings = problem.samples, problem.readings
+        form = problem.hidden[0] if problem.hidden else problem.form
+        if form and (self.strategy == "paper" or samples.averages is not None):
             raise ValueError(
                 'Functions, known terms, constraints and hidden states need strategy="auto", and '
                 "no weak form. BoundedSINDy takes noisy readings as they are."
             )
-        self._require_in_domain(samples, readings, form.n_states)
-        if readings:
-            require_unwrapped(form, readings.connected)
-
-    def _of_form(
-        self,
-        samples: Samples,
-        readings: Readings | None,
-        form: Form,
-        library: Library | None,
-        may_grow: bool,
-        progress: Progress,
-    ) -> Judged:
-        progress.begin("estimating")
-        fit, rival = fit_form(samples, readings, form, self.frame_of), None
-        if library and not form.is_knowing:
-            rival = partial(self._automatic, samples, readings, library, Progress())
-        return fit_knowing(fit, readings, rival, may_grow, self.limits, progress)
-
-    def _automatic(
-        self, samples: Samples, readings: Readings | None, library: Library, progress: Progress
-    ) -> Judged:
-        with explain_lost_precision(samples, min(library.degree, library.equation_degree)):
-            best = fit_automatically(
-                samples, readings, library, self.frame_of, self.limits, progress
-            )
-            require_precision(best.outcome.history[-1], samples)
-        return best
-
-    def _progress(self, samples: Samples) -> AbstractContextManager[Progress]:
-        long = samples.x.shape[1] >= _SLOW_STATES or samples.x.size >= _SLOW_READINGS
-        return progress_of(self.limits.solver.verbose, self.progress, long)
-
-    def _require_in_domain(self, samples: Samples, readings: Readings | None, n: int) -> None:
         if self.nonnegative:
-            states = samples.x[:, :n] if readings is None else readings.connected.x
+            states = readings.connected.x if readings else samples.x[:, : len(self.names)]
             require_nonnegative(states, in_order=samples.averages is None, names=self.names)
+        if form and readings:
+            require_unwrapped(form, readings.connected)
 
     def frame_of(self, box: Frame) -> Frame:
         """Return the automatic strategy's coordinates, given the data's box."""

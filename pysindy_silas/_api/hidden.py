@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._errors import SILASWarning
-from .._fit.hidden import HiddenStates
 from .._functions.columns import Columns
 from .._functions.expressions import leaves
 from .._functions.form import Form
@@ -47,14 +46,13 @@ def hidden_names(hidden: Any, known: Any, schema: Schema) -> list[tuple[str, ...
     return [tuple(every[:k]) for k in numbers]
 
 
-def hidden_states(
+def hidden_forms(
     options: list[Schema],
     knowledge_of: Callable[[Schema], Knowledge],
     columns_of: Callable[[Schema], Columns],
     domain: Domain,
     n_readings: int,
-    dense_degree: int,
-) -> HiddenStates:
+) -> list[Form]:
     """Return the forms of those options that the readings have room for."""
     forms: list[Form] = []
     for schema in options:
@@ -72,10 +70,7 @@ def hidden_states(
         named = {*knowledge.equations, *(i for tree in trees for i in leaves(tree, "variable"))}
         unitless = tuple(i for i in range(n - schema.hidden, n) if i not in named)
         forms.append(replace(form, unitless=unitless))
-        # A dense model could keep neither known terms nor signs.
-        if knowledge.equations or len(unitless) < schema.hidden or domain.nonnegative:
-            dense_degree = 0
-    return HiddenStates(forms, dense_degree)
+    return forms
 
 
 def _require_room(k: int, size: int, n_readings: float) -> None:

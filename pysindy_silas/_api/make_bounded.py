@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._data.readings import Readings
-from .._data.samples import Library, Samples
+from .._data.samples import Samples
 from .._data.series import as_records, find_runs
 from .._fit.nearest import bound_nearest
 from .._fit.review import reviewed
 from .._functions.model import Model
-from .._polynomials.indices import Floats, monomials
+from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
 from .._simulation.field import Field
 from .._sos.threads import one_thread
@@ -74,9 +74,11 @@ def make_bounded(
     >>> import pysindy as ps
     >>> from pysindy_silas import make_bounded
     >>> x = np.linspace(1, 2, 50)[:, None]
-    >>> bounded = make_bounded(ps.SINDy().fit(x, t=1.0, x_dot=x**2), x)
-    >>> bounded.print()
-    (x0)' =  1.000 x0^2
+    >>> bounded = make_bounded(ps.SINDy().fit(x, t=1.0, x_dot=1 + x + x**2), x)
+    >>> bounded.print(precision=2)
+    (x0)' = 1 + 1 x0 + 1 x0^2
+    Confining terms, which keep the model bounded:
+      (x0)' += -5.4e-09 x0^7
     >>> bool(bounded.certificate_.verify(bounded)), bounded.report_.confinement < 1e-6
     (True, True)
     """
@@ -102,8 +104,7 @@ def make_bounded(
     with one_thread():
         outcome = bound_nearest(terms, points, plan.limits)
         if readings := _readings(data, Field.of_model(terms), points):
-            library = Library(monomials(size, max(terms.degree, 1)), n_inputs=size - n)
-            outcome = reviewed(outcome, readings, library)
+            outcome = reviewed(outcome, readings, max(terms.degree, 1))
     degree, is_plain = (
         int(terms.columns.exponents.sum(axis=1).max()),
         input_bounds is None and not plan.nonnegative,

@@ -1,6 +1,6 @@
 """What `BoundedSINDy`'s parameters say of the equations, and the strategy that follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,8 @@ from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._errors import ProblemTooLargeError
 from .._estimation.estimators import plain_samples
-from .._fit.preparation import require_feasible, require_few_states
-from .._fit.report import Outcome
+from .._fit.outcome import Outcome
+from .._fit.problem import Problem, require_feasible, require_few_states
 from .._functions.columns import Columns
 from .._functions.form import Form
 from .._functions.knowledge import Knowledge
@@ -25,7 +25,7 @@ from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories
 from .fit_plan import FitPlan
 from .forms import MOST_LIBRARY_FUNCTIONS, form_of
-from .hidden import hidden_names, hidden_states
+from .hidden import hidden_forms, hidden_names
 from .parameters import ABSURD_DEGREE, whole
 
 _MOST_COLUMNS = 10_000
@@ -55,38 +55,30 @@ class ModelTerms:
     def fit(self, plan: FitPlan, data: Trajectories) -> Fitted:
         schema, plan = data.schema, plan.covering(np.vstack(data.inputs), data.schema)
         options = [schema.with_hidden(a) for a in hidden_names(self.hidden, self.known, schema)]
+        first, (samples, readings) = options[0], observations(data)
+        form, library = (None, None) if first.hidden else self._offered(first, plan)
+        problem = Problem(samples, readings, plan.limits, library, form)
         if options[-1].hidden:
-            return self._fit_hidden(plan, data, options)
-        columns = self._columns(schema)
-        form, library = self._offered(columns, schema, plan)
-        samples, readings = observations(data)
-        if form:
-            outcome = plan.run_form(samples, readings, form, library, may_grow=True)
-        else:
-            assert library is not None
-            outcome = plan.run(samples, readings, library)
-        return Fitted(outcome, columns, schema, readings)
+            problem = self._with_hidden(problem, [each for each in options if each.hidden])
+        outcome = plan.run(problem)
+        k = len(outcome.history[-1]) - len(schema.states)
+        readings = readings.with_hidden(k) if readings and k else readings
+        schema = options[k - first.hidden]
+        return Fitted(outcome, self._columns(schema), schema, readings)
 
-    def _fit_hidden(self, plan: FitPlan, data: Trajectories, options: list[Schema]) -> Fitted:
-        if data.rates is not None or self.settings["constraint_lhs"] is not None:
+    def _with_hidden(self, problem: Problem, options: list[Schema]) -> Problem:
+        if problem.readings is None or self.settings["constraint_lhs"] is not None:
             raise ValueError(
                 "Hidden states are found from the readings alone, and change the library's layout. "
                 "Pass neither x_dot nor constraint_lhs: known= takes what is known."
             )
-        readings, first = data.readings(), options[0]
-        hidden = hidden_states(
-            [each for each in options if each.hidden],
-            self._knowledge,
-            self._columns,
-            plan.limits.domain,
-            int(np.sum(~np.isnan(readings.connected.x))),
-            self._degree if self.feature_library is None else 0,
-        )
-        columns = self._columns(first)
-        form, library = (None, None) if first.hidden else self._offered(columns, first, plan)
-        outcome, k = plan.run_hidden(readings, hidden, form or library)
-        readings = readings.with_hidden(k) if k else readings
-        return Fitted(outcome, columns, options[k - first.hidden], readings)
+        n_readings = int(np.sum(~np.isnan(problem.readings.connected.x)))
+        domain = problem.limits.domain
+        forms = hidden_forms(options, self._knowledge, self._columns, domain, n_readings)
+        # A dense model could keep neither a library, nor known terms, nor signs.
+        is_free = all(len(a.unitless) == b.hidden for a, b in zip(forms, options, strict=False))
+        is_free &= self.feature_library is None and not (self.known or domain.nonnegative)
+        return replace(problem, hidden=forms, dense_degree=self._degree * is_free)
 
     @property
     def _degree(self) -> int:
@@ -96,10 +88,9 @@ class ModelTerms:
         names = schema.states + schema.inputs
         return Knowledge.read(self.functions, self.known, names, len(schema.states))
 
-    def _offered(
-        self, columns: Columns, schema: Schema, plan: FitPlan
-    ) -> tuple[Form | None, Library | None]:
+    def _offered(self, schema: Schema, plan: FitPlan) -> tuple[Form | None, Library | None]:
         """Return the form, if one is needed, and the monomials, if they would do by themselves."""
+        columns = self._columns(schema)
         form = form_of(columns, schema, plan.limits.domain, self.settings, self._knowledge(schema))
         library = Library(Layout.of_monomials(columns).exponents, n_inputs=len(schema.inputs))
         if form and not has_linear_terms(library.exponents, len(schema.states)):
@@ -152,7 +143,7 @@ def observations(data: Trajectories) -> tuple[Samples, Readings | None]:
     """Return states with derivatives, and the readings if the derivatives are only estimates."""
     if data.rates is None:
         readings = data.readings()
-        return plain_samples(readings.connected), readings
+        return plain_samples(readings), readings
     states, rates, inputs = map(np.vstack, (data.states, data.rates, data.inputs))
     weights, usable = usable_rows(states, rates, None)
     points, rates = np.hstack([states, inputs]), np.hstack([rates, 0 * inputs])

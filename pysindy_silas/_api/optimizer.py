@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from .._data.readings import Readings
 from .._data.samples import Library
 from .._errors import SILASWarning
-from .._fit.preparation import require_few_states
+from .._fit.problem import Problem, require_few_states
 from .._polynomials.indices import Floats
 from .._pysindy.arrays import Layout, read_arrays
 from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
@@ -256,11 +256,9 @@ class SILASOptimizer(BaseOptimizer):
             schema = replace(schema, step=readings.whole.step)
         plan = plan.covering(samples.x[:, n:] if caller.inputs is None else caller.inputs, schema)
         library = Library(Layout.of_monomials(columns).exponents, n_inputs=size - n)
-        if form := form_of(columns, schema, plan.limits.domain, params):
-            rival = library if has_linear_terms(library.exponents, size) else None
-            outcome = plan.run_form(samples, readings, form, rival, may_grow=False)
-        else:
-            outcome = plan.run(samples, readings, library)
+        form = form_of(columns, schema, plan.limits.domain, params)
+        polynomials = None if form and not has_linear_terms(library.exponents, size) else library
+        outcome = plan.run(Problem(samples, readings, plan.limits, polynomials, form, columns))
         if caller.ensemble is not None:
             warnings.warn(ENSEMBLE_ADVICE, SILASWarning, stacklevel=2)
         keep_outcome(self, outcome, columns, schema, readings)

@@ -7,11 +7,10 @@ import numpy as np
 
 from .._data.records import Records
 from .._data.uncertainty import ReadingNoise, Uncertainty
+from .._estimation.forms.errors import with_terms
 from .._estimation.process_noise import accumulated_error
 from .._fit.report import FitReport
-from .._functions.columns import Columns
-from .._functions.model import Model
-from .._polynomials.indices import Floats, padded
+from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms
 from .._simulation.field import Field
 
@@ -33,10 +32,7 @@ def with_errors(model: Any) -> tuple[Field, Uncertainty]:
     errors = Uncertainty.from_arrays(saved) if saved else _from_earlier_release(model, report)
     # The last of the model's terms is its intercept, and the shifted ones come after that.
     directions = np.insert(errors.directions, len(terms.columns) - 1, 0.0, axis=2)
-    if shifted := report._shifted_terms:
-        columns = Columns.of([*terms.columns.trees(), *shifted], len(terms.names))
-        terms = Model(columns, padded(terms.coefficients, len(columns)), terms.names)
-    field, directions = Field.with_changes(terms, directions)
+    field, directions = Field.with_changes(with_terms(terms, report._shifted_terms), directions)
     return field, replace(errors, directions=directions)
 
 

@@ -1,15 +1,12 @@
 """The way to bound any estimate, given room in the library: a small term of a high degree."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from .._errors import CertificationError
 from .._estimation.estimate import Estimate
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Ints, monomials
 from .._proof.statement import Proof
-from .confining_terms import Confinement, pure_powers_confinement, shaped_confinement
+from .confining_terms import pure_powers_confinement, shaped_confinement
 from .context import FitContext
 from .search import FAST_ALPHA, SLOW_ALPHA, exact_field, search_proof, with_change
 
@@ -18,18 +15,8 @@ NEAR = 100.0  # the radius up to which a set is sought in the data's own coordin
 
 def confine(context: FitContext, estimate: Estimate, log: list[Step], *, degree: int) -> Proof:
     """Add a confining term of an odd degree above the model's own, or any on the orthant."""
-    everywhere = context.limits.domain.is_everywhere
-    if not everywhere or context.is_transient:
-        with suppress(*[CertificationError] * everywhere):
-            term = pure_powers_confinement(context, estimate, degree)
-            return _prove_confined(context, estimate, term, degree, log)
-    term = shaped_confinement(context, estimate, degree)
-    return _prove_confined(context, estimate, term, degree, log)
-
-
-def _prove_confined(
-    context: FitContext, estimate: Estimate, term: Confinement, degree: int, log: list[Step]
-) -> Proof:
+    is_shaped = context.limits.domain.is_everywhere and not context.is_transient
+    term = (shaped_confinement if is_shaped else pure_powers_confinement)(context, estimate, degree)
     n, d_f, d_v = context.n_states, max(estimate.state_degree, 1), context.lyapunov_degree
     field = with_change(context, exact_field(context, estimate), term.field, term.support)
     zoom = float(2.0 ** np.round(np.log2(term.radius))) if term.radius > NEAR else 1.0

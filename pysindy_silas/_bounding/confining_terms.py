@@ -11,7 +11,8 @@ import numpy as np
 
 from .._data.reduction import ReducedData
 from .._data.samples import Library
-from .._estimation.estimate import EXACT, SLOWEST, Estimate
+from .._estimation.defaults import EXACT, SLOWEST
+from .._estimation.estimate import Estimate
 from .._polynomials.bases import monomial_values
 from .._polynomials.directions import directions
 from .._polynomials.frame import Frame
@@ -26,7 +27,6 @@ from .._polynomials.indices import (
     pure_powers,
 )
 from .._polynomials.operators import evaluate
-from .._simulation.field import Field
 from .._simulation.long_run import long_run
 from .context import FitContext
 
@@ -55,7 +55,7 @@ def shaped_confinement(context: FitContext, estimate: Estimate, degree: int) -> 
     rate, visited = context.rate, context.points
     if context.sequel and estimate.is_sparse:
         # The model's attractor may reach farther than the data did, and should not be disturbed.
-        run = long_run(Field.graded(estimate.field), *context.sequel)
+        run = long_run(estimate.runnable, *context.sequel)
         if run is not None:
             visited = np.vstack([visited, run[:: max(1, len(run) // len(visited))]])
     penalties, trades = np.zeros(context.frame.n), []
@@ -152,9 +152,7 @@ def confining_shape(
     n, frame = data.frame.n, data.frame
     shape, support = np.zeros((n, count(n, degree))), np.zeros((n, count(n, degree)), dtype=bool)
     present = position(data.library.exponents)
-    own = np.zeros_like(shape)
-    if estimate.coefficients is not None:
-        own = padded(estimate.coefficients[:, : shape.shape[1]], shape.shape[1])
+    own = estimate.model.graded(degree) * estimate.is_sparse
     slowness = _slowness_weights(estimate, visited)
     for i in range(data.library.n_states):
         powers = position(np.outer(np.arange(degree + 1), np.eye(n, dtype=np.int64)[i]))

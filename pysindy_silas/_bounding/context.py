@@ -1,6 +1,6 @@
 """What all the candidates of one automatic fit share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from .._data.reduction import ReducedData
 from .._data.samples import Library
+from .._functions.columns import Columns
+from .._functions.form import Form
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings, StartSettings
 from .._lyapunov.size import AFFORDABLE, is_affordable
@@ -59,8 +61,9 @@ class FitContext:
 
     Transient data do not come round again, so a model of them is used beyond them. Data that do
     have a `sequel`: the start and the times of a run that carries them on.
-    `has_cubes` says that the user's library has each x_i^3, even if `data` do not reach so far.
-    With a `replay` of the records, models can be fitted to runs.
+    A model may gain only the `offered` columns, unless that is None. With a `replay` of the records
+    it can be fitted to runs. If it `keeps_form`, its terms are never refitted, and whatever the
+    `form` has fixed stays as it is.
     """
 
     data: ReducedData
@@ -68,9 +71,11 @@ class FitContext:
     outline: Floats
     sequel: tuple[Floats, Floats] | None
     is_transient: bool
-    has_cubes: bool
     limits: Limits
+    offered: Columns | None = None
     replay: Replay | None = None
+    keeps_form: bool = False
+    form: Form | None = None
 
     @property
     def chosen(self) -> Mapping[str, Any]:
@@ -91,6 +96,12 @@ class FitContext:
     @property
     def lyapunov_degree(self) -> int:
         return self.limits.lyapunov_degree
+
+    def has_powers(self, power: int, states: Sequence[int] | None = None) -> bool:
+        """Whether a power of each of some states, by default all, may be added to a model."""
+        rows = power * np.eye(self.n_states, self.frame.n, dtype=np.int64)
+        rows = rows if states is None else rows[list(states)]
+        return self.offered is None or len(self.offered.holding(rows)[0]) == len(self.offered)
 
     def settings(self, **preferred: Any) -> Settings:
         return self.limits.settings(Restriction(self.limits.domain, self.frame), **preferred)

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import CertificationError
-from .._estimation.runs import Descent, RunFit, step_metric, step_problem
+from .._estimation.estimate import Estimate
+from .._estimation.runs import RunFit, Runs, step_metric
 from .._lyapunov.model_space import ModelSpace
 from .._lyapunov.settings import Settings
 from .._lyapunov.steering import FIRST_RADIUS, joint_step
 from .._lyapunov.steps import Iterate, Step, model_step
+from .._polynomials.indices import Floats, monomials
 from .._proof.rounding import Lyapunov
+from .._simulation.field import Field
 from .context import FitContext
 
 
@@ -26,30 +29,44 @@ class _Solved(NamedTuple):
 
 def following_runs(
     context: FitContext,
+    estimate: Estimate,
     space: ModelSpace,
     v: Lyapunov,
     settings: Settings,
     log: list[Step],
     steered: bool,
-) -> tuple[ModelSpace, Lyapunov, Settings]:
-    """Return the model step that gave the best runs. If `steered`, v has moved along."""
+) -> tuple[ModelSpace, Lyapunov, Settings, Floats]:
+    """Return the model step that gave the best runs, and its field's change by holding out.
+
+    If `steered`, v has moved along.
+    """
     assert context.replay is not None
     if (start := model_step(space, v, settings, log)) is None:
         raise CertificationError(f"the model step ended as {log[-1].status!r}")
-    metric = step_metric(space.design.toarray())
+    metric, n = step_metric(space.design.toarray()), context.n_states
+    terms = np.array([space.field(unit) for unit in np.eye(space.size)])
+    exponents, used = monomials(space.n, space.degree), np.abs(terms).sum(axis=(0, 1))
+
+    def linearized(model: _Solved) -> tuple[Field, Floats]:
+        return Field(exponents, model.iterate.field[:n], used), terms[:, :n]
 
     def stepped(fit: RunFit[_Solved], damping: float) -> _Solved | None:
-        last, root = fit.model.iterate, np.sqrt(len(fit.misses))
-        design, target = step_problem(fit.slopes / root, fit.misses / root, metric, damping)
+        last, (design, target) = fit.model.iterate, fit.step_problem(metric, damping)
         last = replace(last, space=space.with_misfit(design, target + design @ last.theta))
         own = replace(settings, level_penalty=context.level_price(fit.miss))
         moved = joint_step(last, FIRST_RADIUS / (1 + damping), own, log)[0] if steered else None
         found = model_step(last.space, moved or last.claim.v, own, log)
         return _Solved(found, own) if found else None
 
-    terms = np.array([space.field(unit) for unit in np.eye(space.size)])
-    descent = Descent(context.replay, terms, lambda each: each.iterate.theta, stepped)
-    if (fit := descent.starting_at(_Solved(start, settings))) is None:
+    runs = Runs(
+        context.replay, linearized, stepped, lambda a: estimate.data.misfit(a.iterate.field)
+    )
+    if (fit := runs.fitted(_Solved(start, settings))) is None:
         raise CertificationError("its runs cannot be brought near the data")
-    best = fit.model.iterate
-    return best.space, best.claim.v, fit.model.settings
+    best, degree = fit.model.iterate, space.degree
+    others = [a.graded(degree) - estimate.model.graded(degree) for a in estimate.held_out]
+    others_in_z = context.frame.field_to_z(np.array(others)).reshape(len(others), -1)
+    offset = start.theta - best.theta
+    offsets = offset + np.linalg.lstsq(terms.reshape(space.size, -1).T, others_in_z.T)[0].T
+    moves = np.tensordot(fit.held_out(context.replay, metric, offset, offsets), terms, 1)
+    return best.space, best.claim.v, fit.model.settings, moves

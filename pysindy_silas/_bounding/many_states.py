@@ -35,10 +35,10 @@ def additions(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     name, degree = estimate.name, max(estimate.degree, 1)
     yield Route(name, degree, 2, as_it_stands)
     dampings = [
-        Route(f"{name} + damping {rate:.0e}", degree, 2, partial(as_it_stands, damping=rate))
+        Route(f"{name} + damping {rate:.0e}", degree, 2, partial(as_it_stands, damping=rate), True)
         for rate in DAMPINGS
     ]
-    confinement = [Route(f"{name} + confinement", 3, 2, with_cubes)] * context.has_cubes
+    confinement = [Route(f"{name} + confinement", 3, 2, with_cubes, True)] * context.has_powers(3)
     # A neutral linear model needs only a trace of damping, and a quadratic one rarely just that.
     yield from (
         dampings + confinement if degree == 1 else confinement + dampings[1:] * estimate.is_sparse
@@ -60,7 +60,7 @@ def refit(context: FitContext, estimate: Estimate) -> Route:
     route = None
     for k, way in reversed(list(enumerate(ways[: max(2, _TRAPPING_WORK // len(energy) ** 3)]))):
         name = f"{estimate.name}, trapped" + f" in way {k + 1}" * (k > 0)
-        route = Route(name, 2, 2, partial(trap, way=way), keeps_terms=False, fallback=route)
+        route = Route(name, 2, 2, partial(trap, way=way), keeps_terms=False, sequel=route)
     assert route is not None
     return route
 
@@ -184,10 +184,7 @@ def _require_near(context: FitContext, estimate: Estimate, field: Floats, dampin
 def _in_x(context: FitContext, estimate: Estimate) -> tuple[Floats, Mask]:
     """Return the estimate's coefficients in x, up to degree 2, and which may be non-zero."""
     size = count(context.frame.n, 2)
-    support = padded(estimate.support(), size) > 0
-    if estimate.coefficients is not None:
-        return padded(estimate.coefficients, size), support
-    return _to_x(context, estimate.field) * support, support
+    return padded(estimate.coefficients, size), padded(estimate.support, size) > 0
 
 
 def _to_x(context: FitContext, field: Floats) -> Floats:

@@ -15,15 +15,12 @@ from .._polynomials.directions import directions
 from .._polynomials.indices import count, degree_of, padded
 from .._polynomials.operators import evaluate, lie_derivative
 from .._proof.rounding import Lyapunov
-from .._proof.statement import Proof
 from .context import FitContext
 from .following_runs import following_runs
+from .routes import Proved
 
 _TYPICAL_RADIUS = 5.0  # of an absorbing set, in half-widths of the data
-_TUBE, _WIDEST_TUBE = (
-    3.0,
-    0.03,
-)  # its radius in half-widths of the data: times the error, and at most
+_TUBE, _WIDEST_TUBE = 3.0, 0.03  # its radius in half-widths: times the error, and at most
 _MISS_PRICE = 1e3  # kappa, so high that a start meets the inequality if it can
 
 
@@ -37,7 +34,7 @@ def refit(
     alpha: float,
     steered: bool = False,
     to_runs: bool = False,
-) -> Proof:
+) -> Proved:
     """Run the paper's alternation on all the terms up to a degree, with relative penalties."""
     data, rate, n = estimate.data.up_to(degree), estimate.data.rate, context.frame.n
     prior = estimate.ridge * prior_rows(data, context.points, estimate.contraction)
@@ -71,14 +68,19 @@ def refit(
     )
     if steered:
         v = steer(space, v, settings, log)
+    moves = np.zeros((0, n, len(data.basis)))
     if to_runs:
         space = space.within(context.limits.domain, context.frame)
-        space, v, settings = following_runs(context, space, v, settings, log, steered)
+        space, v, settings, moves = following_runs(
+            context, estimate, space, v, settings, log, steered
+        )
     if "coercivity" in context.chosen:
         v = v.scaled(max(1, settings.coercivity / v.growth))
     else:
         settings = replace(settings, coercivity=v.growth)
-    return alternate_to_proof(space, v, context.frame, settings, log)[0]
+    proof = alternate_to_proof(space, v, context.frame, settings, log)[0]
+    in_x = context.frame.axes @ moves @ context.frame.polynomials_to_x(data.library.degree).T
+    return Proved(proof, moves=list(in_x[:, : context.n_states]))
 
 
 def fitted_start(

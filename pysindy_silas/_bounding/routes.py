@@ -3,46 +3,60 @@
 A route is a function of picklable arguments, so that joblib can run it anywhere.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import CertificationError
 from .._estimation.estimate import Estimate
+from .._functions.model import Model
 from .._lyapunov.steps import Step
-from .._polynomials.indices import Floats, Mask, padded
+from .._polynomials.indices import Floats, monomials
 from .._polynomials.operators import evaluate
 from .._proof.regions import frame_of, radius_in, region_of, with_level
-from .._proof.statement import Proof
-from .._simulation.field import Field
+from .._proof.statement import Notes, Proof
+from .._simulation.scaled import field_in
 from .._sos.threads import one_thread
 from .candidate import Candidate
 from .context import FitContext
 
 
+class Proved(NamedTuple):
+    """A proof, with its `model` if that may have functions.
+
+    One that was fitted anew has `moves`: how holding out each stretch changes its graded terms.
+    """
+
+    proof: Proof
+    model: Model | None = None
+    moves: Sequence[Floats] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Route:
-    """One way from an estimate to a proof.
+    """One way from an estimate to a proof. If it `confines`, it adds powers of each own state.
 
-    The `fallback` is for when its model's runs go astray. A `refinement` costs too much to follow
-    for every model, and is also tried on one that would win.
+    Its `sequel` is followed if the runs of its model go astray. One that `refines` is also followed
+    for a model that would win, and costs too much to follow for every model.
     """
 
     name: str
     model_degree: int
     lyapunov_degree: int
-    run: Callable[[FitContext, Estimate, list[Step]], Proof]
+    run: Callable[[FitContext, Estimate, list[Step]], Proof | Proved]
+    confines: bool = False
     keeps_terms: bool = True
-    fallback: "Route | None" = None
-    refinement: "Route | None" = None
+    sequel: "Route | None" = None
+    refines: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """A candidate with its proof and its field in z, both None if it failed.
+    """A candidate with its proof and the `bounded` estimate, both None if it failed.
 
-    `confining` marks the terms that were added to the estimate's own, if any were.
+    `change` is the RMS by which that differs from the `estimate` on the data, relative to it.
     """
 
     candidate: Candidate
@@ -50,8 +64,12 @@ class Attempt:
     route: Route
     steps: list[Step]
     proof: Proof | None = None
-    field: Floats | None = None
-    confining: Mask | None = None
+    bounded: Estimate | None = None
+    change: float = 0.0
+
+    @property
+    def keeps_accuracy(self) -> bool:
+        return self.estimate.is_as_good(self.candidate.validation_error)
 
     @property
     def summary(self) -> str:
@@ -65,42 +83,69 @@ class Attempt:
 def follow(route: Route, context: FitContext, estimate: Estimate) -> Attempt:
     """Follow a route, and measure the model at its end."""
     log: list[Step] = []
-    blank = Candidate(route.name, route.model_degree, route.lyapunov_degree)
+    blank, data = Candidate(route.name, route.model_degree, route.lyapunov_degree), estimate.data
     with one_thread():
         try:
-            proof = route.run(context, estimate, log)
+            found = route.run(context, estimate, log)
+            proof, model, moves = found if isinstance(found, Proved) else Proved(found)
+            model = model or _keeping_knowledge(context, estimate, route, proof)
         except CertificationError as error:
             return Attempt(replace(blank, failure=str(error)), estimate, route, log)
-        outline = frame_of(proof).to_z(
-            context.frame.leading(context.n_states).to_x(context.outline)
-        )
-        proof = with_level(proof, float(evaluate(region_of(proof).v, outline).max()))
-        coefficients = proof.coefficients()
-        # Among many states, confining cubes lie beyond the data's library, and are negligible.
-        field = context.frame.field_to_z(coefficients[:, : len(estimate.data.basis)])
-        misfit = estimate.data.misfit(field)
-    added = max(misfit**2 - estimate.error**2, 0)
+        outline = context.frame.leading(context.n_states).to_x(context.outline)
+        if confined := proof.equations.confined:
+            levels = evaluate(region_of(proof).v, frame_of(proof).to_z(outline[:, confined]))
+            proof = with_level(proof, float(levels.max()))
+        change = _change(context, estimate.model, model)
+        misfit = float(np.hypot(estimate.error, change))
+        if estimate.is_polynomial and model.degree <= data.library.degree:
+            misfit = data.misfit(data.frame.field_to_z(model.graded(model.degree)))
+    bounded = estimate.changed(model, misfit)
+    if not route.keeps_terms:
+        moved = (model.coefficients + model.columns.arranged(each) for each in moves)
+        held_out = [replace(model, coefficients=rows) for rows in moved]
+        bounded = replace(bounded, held_out=held_out or bounded.held_out, is_sparse=False)
+    elif route.confines or estimate.unconfined:
+        bounded = replace(bounded, unconfined=(own := estimate.unconfined or estimate.model))
+        proof = replace(proof, notes=_notes(own, proof, _change(context, own, model)))
     candidate = replace(
         blank,
         alpha=float(proof.alpha),
-        n_terms=int(np.count_nonzero(coefficients)),
+        n_terms=int(np.count_nonzero(model.coefficients)),
         error=misfit,
-        validation_error=float(np.sqrt(estimate.validation_error**2 + added)),
+        validation_error=bounded.validation_error,
         set_radius=radius_in(proof, context.frame),
     )
-    own = padded(estimate.support()[:, : coefficients.shape[1]], coefficients.shape[1])
-    new = (coefficients != 0) & (own == 0) & route.keeps_terms
-    return Attempt(candidate, estimate, route, log, proof, field, new if new.any() else None)
+    return Attempt(candidate, estimate, route, log, proof, bounded, change)
 
 
-def confinement_size(context: FitContext, attempt: Attempt) -> float:
-    """Return the RMS of what bounding has added on the data, as a share of the field's."""
-    if attempt.proof is None or attempt.confining is None:
-        return 0.0
-    frame, coefficients = context.frame, attempt.proof.coefficients()
-    bounded = Field.graded(coefficients).value(frame.to_x(context.points).T).T
-    free = evaluate(attempt.estimate.field, context.points) @ frame.axes.T
-    return float(
-        np.linalg.norm((bounded - free) @ frame.inverse.T)
-        / (np.linalg.norm(free @ frame.inverse.T) or 1)
+def _keeping_knowledge(
+    context: FitContext, estimate: Estimate, route: Route, proof: Proof
+) -> Model:
+    """Return the model of a polynomial proof, or raise if it has moved what was given as known."""
+    model, n = estimate.model.with_polynomials(proof.field), context.n_states
+    if context.form and context.form.is_knowing:
+        degree = estimate.model.degree
+        moved = (model.graded(degree) != estimate.coefficients)[:n]
+        for row, place in zip(
+            *np.nonzero(moved & context.form.fixed_monomials(degree)), strict=True
+        ):
+            exponent = monomials(context.frame.n, degree)[place]
+            if not (route.confines and exponent[row] == exponent.sum()):
+                raise CertificationError("it would change a term that was given as known")
+    return model
+
+
+def _change(context: FitContext, before: Model, after: Model) -> float:
+    own, new = (field_in(context.frame, a).value(context.points.T) for a in (before, after))
+    return float(np.linalg.norm(new - own) / (np.linalg.norm(own) or np.inf))
+
+
+def _notes(own: Model, proof: Proof, size: float) -> Notes | None:
+    """Return what confinement has added. In each equation, that is a polynomial in its state."""
+    pairs = list(zip(own.equations().terms, proof.equations.terms, strict=True))
+    added = tuple(tuple(e for e in after if e not in before) for before, after in pairs)
+    shared = tuple(
+        {e: a for e, a in before.items() if e[i] == sum(e) and a != after.get(e, a)}
+        for i, (before, after) in enumerate(pairs)
     )
+    return Notes(added, size, shared if any(shared) else ()) if any(added + shared) else None

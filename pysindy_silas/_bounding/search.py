@@ -18,11 +18,7 @@ SLOW_ALPHA, FAST_ALPHA = 10.0, 0.03
 
 
 def exact_field(context: FitContext, estimate: Estimate) -> list[Exact]:
-    n = context.frame.n
-    if estimate.coefficients is not None:
-        return [exact.from_vector(n, row) for row in estimate.coefficients]
-    nothing = [exact.from_vector(n, [0])] * n
-    return with_change(context, nothing, estimate.field, estimate.support())
+    return [exact.from_vector(context.frame.n, row) for row in estimate.coefficients]
 
 
 def with_change(

@@ -73,7 +73,7 @@ def _conserving(context: FitContext, estimate: Estimate, v: Floats) -> list[Exac
     n, frame = context.n_states, context.frame
     in_x = exact.to_x(exact.from_vector(frame.n, embedded(v, n, frame.n)), frame)
     field, _ = make_lossless(exact_field(context, estimate), in_x, frame.centre, n)
-    field = as_floats(field, estimate.support(), estimate.degree)
+    field = as_floats(field, estimate.support, estimate.degree)
     misfit = estimate.data.misfit(frame.field_to_z(exact.to_rows(field)))
     if misfit > 1.1 * estimate.validation_error + 1e-5:
         raise CertificationError("its leading terms are far from cancelling")

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from .._polynomials.indices import Floats, Ints
+from .differences import Differences, differentiate
 from .inputs import with_jumps_resolved
 from .records import Records
+from .smoothing import Smoothed, smooth
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,14 @@ class Readings:
         measured = replace(self.whole, x=self.whole.x[:, : self.whole.n - self.hidden])
         records, rows = with_jumps_resolved(measured, self.is_partial).connected()
         return records.with_hidden(self.hidden), rows
+
+    @cached_property
+    def differences(self) -> Differences | None:
+        return differentiate(self.connected)
+
+    @cached_property
+    def spline(self) -> Smoothed:
+        return smooth(self.connected)
 
     def with_hidden(self, k: int) -> "Readings":
         return Readings(self.whole.with_hidden(k), self.times, k, is_partial=True)

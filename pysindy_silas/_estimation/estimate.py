@@ -1,113 +1,138 @@
-"""An unconstrained model, with what is needed to judge it on data that it has not seen."""
+"""A fitted model, with what is needed to judge it on data that it has not seen."""
 
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._data.reduction import ReducedData
-from .._polynomials.indices import Floats, Mask, count, degree_of, monomials
-
-EXACT = 1e-4  # relative residuals below this are taken for the error of differentiation
-VISIBLE = 0.05  # and those above this show in a model's runs
-SLOWEST = 0.1  # speeds below this share of the typical one get no further weight
-FEW_TERMS = 10  # an equation; a longer model is an approximation, with no structure to preserve
+from .._functions.model import Model
+from .._polynomials.indices import Floats, Mask, count, degree_of, position
+from .._simulation.field import Field
+from .._simulation.scaled import field_in
+from .defaults import EXACT, FEW_TERMS, TIE
+from .forms.field import FormField
+from .forms.search import FormSearch
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The model dz/dt = field, and in `held_out` the same fitted without each stretch in turn.
+    """A model, and in `held_out` the same fitted without each stretch of the record in turn.
 
-    A sparse one also has `coefficients` in the user's monomials, and may know the
-    `error_directions` whose products sum to their covariance. A dense one was pulled towards a
-    prior, of the strength `ridge`, and may conserve an `energy`. Both errors are relative
-    residuals, on `data`.
+    Both errors are relative residuals of the rates, the second on those stretches. A model that
+    `explains` the data leaves nothing in them but noise.
+
+    One that was fitted within a form has its `members`: itself and the held-out fits, as weights.
+    It may know the `covariance_root` of those, the `search` that chose its terms, and each of its
+    `constants` with a standard error. A dense one was pulled towards a prior, of the strength
+    `ridge`, and may conserve an `energy`. One that holds confining terms is `unconfined` without.
     """
 
     name: str
     data: ReducedData
-    field: Floats
-    held_out: Floats
-    error: float
-    validation_error: float
-    coefficients: Floats | None = None
-    error_directions: Floats | None = None
+    model: Model
+    held_out: Sequence[Model] = ()
+    error: float = 0.0
+    validation_error: float = 0.0
+    is_sparse: bool = True
+    is_given: bool = False
+    explains: bool = False
+    members: Sequence[FormField] = ()
+    covariance_root: Floats | None = None
+    search: FormSearch | None = None
+    constants: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
     ridge: float = 1e-6
     contraction: float = 0.0
     energy: Floats | None = None
-    is_given: bool = False
-    has_seen_runs: bool = False
+    unconfined: Model | None = None
 
     @classmethod
-    def sparse(
-        cls,
-        name: str,
-        data: ReducedData,
-        coefficients: Floats,
-        held_out: Floats,
-        error_directions: Floats | None = None,
-    ) -> "Estimate":
-        """Return the estimate that has these coefficients of the user's monomials."""
-        n, used = data.frame.n, np.flatnonzero(coefficients.any(axis=0))
-        size = count(n, degree_of(n, used.max(initial=0) + 1))
-        fields = data.frame.field_to_z(np.concatenate([coefficients[None], held_out])[..., :size])
-        error = data.misfit(fields[0])
-        misses = [data.residual(*pair) for pair in zip(fields[1:], data.folds, strict=False)]
+    def of_fields(cls, name: str, data: ReducedData, fields: Floats, **details: Any) -> "Estimate":
+        """Return the dense estimate of a polynomial dz/dt, which the held-out fits follow."""
+        frame, degree = data.frame, degree_of(*fields.shape[1:])
+        in_x = frame.axes @ fields @ frame.polynomials_to_x(degree).T
+        rows = in_x * data.library.mask[: in_x.shape[-1]]
+        return cls.of_rows(name, data, rows, **{"is_sparse": False} | details)
+
+    @classmethod
+    def of_rows(cls, name: str, data: ReducedData, rows: Floats, **details: Any) -> "Estimate":
+        """Return the same for coefficients of the user's monomials, in graded order."""
+        n, used = data.frame.n, np.flatnonzero(rows[0].any(axis=0))
+        rows = rows[..., : count(n, degree_of(n, used.max(initial=0) + 1))]
+        own, *fields = data.frame.field_to_z(rows)
+        misses = [data.residual(*pair) for pair in zip(fields, data.folds, strict=False)]
+        error = data.misfit(own)
         validation = max(error, float(data.pooled_error(np.array(misses)))) if misses else error
-        spread = None if error_directions is None else error_directions[..., :size]
-        return cls(
-            name, data, fields[0], fields[1:], error, validation, coefficients[:, :size], spread
+        model, *held_out = (Model.of_graded(each[: data.library.n_states], n) for each in rows)
+        return cls(name, data, model, held_out, error, validation, **details)
+
+    def changed(self, model: Model, error: float) -> "Estimate":
+        """Return it with other coefficients, whose change is made in the held-out fits too."""
+        validation = float(np.sqrt(self.validation_error**2 + max(error**2 - self.error**2, 0)))
+        return replace(
+            self,
+            model=model,
+            held_out=[each.moved_like(self.model, model) for each in self.held_out],
+            error=error,
+            validation_error=validation,
+            explains=self.explains and self.is_as_good(validation),
+            members=(),
         )
 
-    @property
+    def is_as_good(self, validation_error: float) -> bool:
+        return validation_error <= TIE**2 * self.validation_error + 10 * EXACT
+
+    @cached_property
+    def runnable(self) -> Field:
+        return field_in(self.data.frame, self.model)
+
+    @cached_property
     def degree(self) -> int:
-        return degree_of(*self.field.shape)
+        return (self.unconfined or self.model).degree
 
-    @property
-    def state_degree(self) -> int:
-        """The degree in the states alone, which is what boundedness turns on."""
-        used = monomials(len(self.field), self.degree)[self.support().any(axis=0)]
-        return int(used[:, : self.data.library.n_states].sum(axis=1).max(initial=0))
-
-    @property
-    def is_sparse(self) -> bool:
-        return self.coefficients is not None
-
-    @property
+    @cached_property
     def n_terms(self) -> int:
-        terms = self.coefficients
-        return self.field.size if terms is None else int(np.count_nonzero(terms))
+        return int(np.count_nonzero((self.unconfined or self.model).coefficients))
 
     @property
     def is_readable(self) -> bool:
         """Whether its terms are to be kept: they are few, or the user's own."""
-        return self.is_given or (
-            self.is_sparse and self.n_terms <= FEW_TERMS * self.data.library.n_states
-        )
+        chosen = len(self.members[0].terms) if self.members else self.n_terms
+        return self.is_given or (self.is_sparse and chosen <= FEW_TERMS * self.model.n_states)
 
+    @cached_property
+    def is_polynomial(self) -> bool:
+        """Whether it has only terms of the data's library, and so has the views that follow."""
+        library, model = self.data.library, self.model
+        if model.has_functions or model.degree > library.degree:
+            return False
+        exponents, rows = model.polynomial_part()
+        return bool(library.mask[position(exponents[rows.any(axis=0)])].all())
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """Those of the user's monomials in graded order, with a row for every variable."""
+        return self.model.graded(self.model.degree)
+
+    @cached_property
+    def field(self) -> Floats:
+        """The same for dz/dt."""
+        return self.data.frame.field_to_z(self.coefficients)
+
+    @property
     def support(self) -> Mask:
-        if self.coefficients is not None:
-            return self.coefficients != 0
-        library = self.data.library.up_to(self.degree)
-        return np.outer(np.arange(library.n) < library.n_states, library.mask)
+        return np.asarray(self.coefficients != 0)
 
-    def in_x(self) -> Floats:
-        """Return the coefficients of the user's monomials."""
-        if self.coefficients is not None:
-            return self.coefficients.copy()
-        frame = self.data.frame
-        return frame.axes @ self.field @ frame.polynomials_to_x(self.degree).T * self.support()
+    @property
+    def state_degree(self) -> int:
+        """The degree in the states alone, which is what boundedness turns on."""
+        exponents, rows = self.model.polynomial_part()
+        return int(exponents[rows.any(axis=0), : len(rows)].sum(axis=1).max(initial=0))
 
-    def directions(self) -> Floats:
-        """Return the coefficients' error directions: their own, or a jackknife over stretches."""
-        if self.error_directions is not None:
-            return self.error_directions
-        if (folds := len(self.held_out)) < 2:
-            return self.held_out[:0]
-        frame = self.data.frame
-        in_x = frame.axes @ self.held_out @ frame.polynomials_to_x(self.degree).T
-        return np.sqrt(1 - 1 / folds) * (in_x - in_x.mean(axis=0))
 
-    def standard_errors(self) -> Floats:
-        directions = self.directions()
-        known = len(directions) or not self.n_terms
-        return np.linalg.norm(directions, axis=0) if known else np.full(self.field.shape, np.nan)
+def jackknife(held_out: Floats) -> Floats:
+    """Return directions, each with a standard normal error, given the fits without each stretch."""
+    return np.asarray(np.sqrt(1 - 1 / len(held_out)) * (held_out - held_out.mean(axis=0)))

@@ -14,26 +14,22 @@ from .._data.uncertainty import ReadingNoise, Uncertainty
 from .._polynomials.indices import Floats
 from .._simulation.field import Field
 from .._simulation.replay import Replay
+from .defaults import ENOUGH_ROWS
 from .estimate import Estimate
 from .process_noise import accumulated_error
-from .ridge import full_model
-from .shooting import fitted_to_runs
 
 _WILD = 10.0  # standard deviations of the noise
 _MOST_OUTLIERS = 0.05  # of a state's readings
-_MOST_ROWS = 5000  # enough to measure a model's process noise
 
 
 @dataclass(frozen=True, eq=False)
 class FirstFit:
     """States with derivatives, their reduction, and sparse models of them.
 
-    `track` holds the same states as trajectories, unless they are scattered. The sparse model has
-    `explained` the data if it leaves nothing in them but noise. `noise` is each state's, if
-    readings were given, and `denoised` are the states at those readings' times. `process_noise`
-    is the variance that a trajectory fit has found each state to gain in unit time. The system
-    `is_shaken` if that is white, and large enough to see. If the model that has explained the data
-    has functions, it is the `explanation`, in z.
+    `track` holds the same states as trajectories, unless they are scattered. `noise` is each
+    state's, if readings were given, and `denoised` are the states at those readings' times.
+    `process_noise` is the variance that a trajectory fit has found each state to gain in unit time.
+    The system `is_shaken` if that is white, and large enough to see.
     """
 
     samples: Samples
@@ -41,13 +37,11 @@ class FirstFit:
     track: Records | None
     sparse: Estimate
     other_sparse: Callable[[], Iterator[Estimate]]
-    explained: bool
     noise: ReadingNoise | None = None
     denoised: Floats | None = None
     process_noise: Floats | float = 0.0
     is_shaken: bool = False
     readings: Records | None = None
-    explanation: Field | None = None
 
     @property
     def forcing(self) -> Floats:
@@ -65,20 +59,7 @@ class FirstFit:
             return None
         noise, readings = self.reading_noise.typical, self.readings or self.track
         replay = Replay.of(readings, self.track, noise, self.data.frame, self.data.rate)
-        if not self.explained:
-            return replay
-        return replay.with_timed_jumps(
-            self.explanation or Field.graded(self.sparse.field, self.track.n)
-        )
-
-    @cached_property
-    def linear(self) -> Estimate:
-        """The model with all the linear terms, which any other has to beat."""
-        plain = full_model(self.data, 1)
-        refits = (
-            self.replay and self.replay.track.u.size and self.data.library.regime.refits_to_runs
-        )
-        return (self.replay and refits and fitted_to_runs(plain, self.replay)) or plain
+        return replay.with_timed_jumps(self.sparse.runnable) if self.sparse.explains else replay
 
     def held_against(self, readings: Readings) -> "FirstFit":
         """Return the fit with the raw readings to judge by, less its plain outliers."""
@@ -94,7 +75,7 @@ class FirstFit:
         """Return the variance, in z and in unit time, that a model leaves unexplained."""
         assert self.replay is not None
         track, n = self.replay.track, self.replay.track.n
-        track = track.take(np.arange(min(len(track.t), _MOST_ROWS)))
+        track = track.take(np.arange(min(len(track.t), 2 * ENOUGH_ROWS)))
         halves, rows = np.diag(self.data.frame.axes)[:n], slice(len(track.t))
         misses = self.samples.y[rows, :n] / halves - field.value(track.variables.T).T
         misses[self.samples.weights[rows] == 0] = 0

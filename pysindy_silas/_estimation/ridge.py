@@ -7,12 +7,12 @@ from .._data.reduction import ReducedData, triangulate
 from .._polynomials.bases import monomial_values
 from .._polynomials.indices import Floats, monomials
 from .._polynomials.operators import derivative
+from .defaults import DEPENDENT, TIE
 from .estimate import Estimate
 
 _RIDGES = 10.0 ** np.arange(-6.0, -0.9, 0.5)
 # The Chebyshev coefficients of a smooth field fall off geometrically, so the ridge rises likewise.
 _DECAY = 2.0
-_DEPENDENT = 1e-9  # of the largest singular value
 _SMOOTHNESS_SHARE = 0.01  # of the contracting prior, which alone would leave some terms free
 
 
@@ -63,33 +63,21 @@ def ridge_regressions(
     ]
     validation = data.pooled_error(np.array([np.linalg.norm(m, axis=(1, 2)) for m in misses]))
     # Of ridges that validate alike, the largest extrapolates best.
-    best = np.flatnonzero(validation <= 1.1 * validation.min())[-1]
+    best = np.flatnonzero(validation <= TIE * validation.min())[-1]
     fields, kind = path(data.triangle), "contracting" if contraction else "smooth"
+    fits = (data.basis @ np.concatenate([fields[None], partial])).transpose(1, 0, 3, 2)
     return [
-        Estimate(
-            f"{kind} {_RIDGES[k]:.0e}",
-            whole,
-            field := (data.basis @ fields[k]).T,
-            (data.basis @ partial[:, k]).transpose(0, 2, 1),
-            data.misfit(field),
-            float(validation[k]),
-            ridge=float(_RIDGES[k]),
-            contraction=contraction,
-        )
-        for k in range(best, len(_RIDGES), 1 if contraction else 2)
+        Estimate.of_fields(f"{kind} {ridge:.0e}", whole, own, ridge=ridge, contraction=contraction)
+        for ridge, own in list(zip(_RIDGES.tolist(), fits, strict=True))[best::2]
     ]
 
 
-def full_model(whole: ReducedData, degree: int) -> Estimate:
-    """Return the least-squares fit of all the terms up to a degree, with none chosen or shrunk."""
-    data = whole.up_to(degree)
-    n, frame = data.frame.n, data.frame
+def linear_model(whole: ReducedData) -> Estimate:
+    """Return the least-squares fit of all the linear terms, with none chosen or shrunk."""
+    data, n = whole.up_to(1), whole.frame.n
     rests = [training for training, _ in data.splits] if len(data.folds) > 1 else []
     fields = [
-        (data.basis @ np.linalg.lstsq(r[:, :-n], r[:, -n:], _DEPENDENT)[0]).T
+        (data.basis @ np.linalg.lstsq(r[:, :-n], r[:, -n:], DEPENDENT)[0]).T
         for r in (data.triangle, *rests)
     ]
-    in_x = frame.axes @ fields @ frame.polynomials_to_x(data.library.degree).T * data.library.mask
-    return Estimate.sparse(
-        "linear" if degree == 1 else f"degree {degree}", whole, in_x[0], in_x[1:]
-    )
+    return Estimate.of_fields("linear", whole, np.array(fields), is_sparse=True)

@@ -1,4 +1,4 @@
-"""The misses of runs of ever greater length, and their descent by Gauss-Newton steps.
+"""The objective of runs: their misses over ever greater lengths.
 
 Where a model is only approximate, the coefficients that fit its rates best let its runs drift, as a
 frequency that is slightly off does. Short runs come first, since long ones have many minima.
@@ -14,21 +14,20 @@ import numpy as np
 from .._data.records import Records
 from .._data.reduction import triangulate
 from .._data.uncertainty import Uncertainty
-from .._polynomials.indices import Floats, Ints, degree_of, monomials
+from .._polynomials.indices import Floats, Ints
 from .._simulation.field import Field
 from .._simulation.forecasting import Forecaster
 from .._simulation.integration import in_threads, new_run, states_of
 from .._simulation.long_run import trial_method
 from .._simulation.replay import Replay
+from .defaults import CLEARLY, ENOUGH_ROWS, FEW_STEPS, LARGE_MISS, USELESS, VISIBLE
+from .descent import descended, least_squares
 
 MOST_TERMS = 300  # each needs a derivative along every run
-# Misses in standard deviations: one that needs no shorter runs first, and one that ends the fit.
-NEAR, _LOST = 0.3, 0.7
-
 _READINGS_PER_TERM = 4
 _SHORTEST = 0.25  # the first runs' length, in laps
-_MOST_LAPS, _MOST_RUNS, _MOST_ROWS = 40, 24, 1000  # in all the runs of one length
-_MOST_STEPS, _SETTLED = 12, 0.02  # Gauss-Newton steps, and the share of the cost that one must gain
+_MOST_LAPS, _MOST_RUNS = 40, 24  # in all the runs of one length
+_SETTLED = 0.02  # the share of the cost that a step must gain
 _UNSEEN = 0.01  # the weight on a term's own change, beside that on the field's
 
 Model = TypeVar("Model")
@@ -50,64 +49,75 @@ class RunFit(Generic[Model]):
     def miss(self) -> float:
         return float(np.sqrt(np.mean(self.misses**2)))
 
+    def step_problem(self, metric: Floats, damping: float) -> tuple[Floats, Floats]:
+        """Return a step's design and target. Undamped, doubling the field costs the whole miss."""
+        design = np.vstack(
+            [self.slopes / np.sqrt(len(self.misses)), (1 + damping) * self.miss * metric]
+        )
+        return design, np.append(-self.misses / np.sqrt(len(self.misses)), np.zeros(len(metric)))
+
+    def held_out(self, replay: Replay, metric: Floats, start: Floats, others: Floats) -> Floats:
+        """Return how the weights would differ without each stretch of the record, to first order.
+
+        The fit began at `start` from its present weights, and those without a stretch begin at
+        the `others`. In whatever their own runs do not decide, they stay there.
+        """
+        design, target = self.step_problem(metric, 0)
+        size, times = len(self.misses), replay.track.t[np.concatenate(self.rows)]
+        stretches = replay.stretch_at(times, len(others)).repeat(replay.track.n)
+
+        def ending(offset: Floats, without: int) -> Floats:
+            kept, own = np.append(stretches != without, np.ones(len(metric), bool)), target.copy()
+            own[:size] -= design[:size] @ offset
+            return offset + least_squares(design[kept], own[kept])[0]
+
+        return np.array([ending(each, k) for k, each in enumerate(others)]) - ending(start, -1)
+
 
 @dataclass(frozen=True, eq=False)
-class Descent(Generic[Model]):
-    """The fit of models whose field, in z, is `weights_of(model) @ terms`.
+class Runs(Generic[Model]):
+    """The fit of models that are `linearized` as a field in z, and its change by each weight.
 
-    `step` proposes the next model at a given damping, or None if it has none.
+    `step` proposes the next model at a given damping, or None if it has none. `error` gives a
+    model's residual on the rates.
     """
 
     replay: Replay
-    terms: Floats
-    weights_of: Callable[[Model], Floats]
+    linearized: Callable[[Model], tuple[Field, Floats]]
     step: Callable[[RunFit[Model], float], Model | None]
+    error: Callable[[Model], float]
 
     @np.errstate(all="ignore")
-    def starting_at(
-        self, model: Model, admits: Callable[[Model], bool] = lambda _: True
-    ) -> RunFit[Model] | None:
-        """Return the fit to the longest runs that an admissible model can follow, if any."""
-        ladder, found, rung = list(ever_longer(self.replay)), None, 0
-        while rung < len(ladder):
-            while rung + 1 < len(ladder) and self._miss(model, ladder[rung + 1]) < NEAR:
-                rung += 1
+    def fitted(self, model: Model) -> RunFit[Model] | None:
+        """Return the fit to the longest runs that the model can be made to follow, if any."""
+        ladder, found = list(ever_longer(self.replay)), None
+        # Mending a drift costs the rates little. Past this, other equations mimic the runs.
+        allowed = max(CLEARLY * self.error(model), VISIBLE)
+        for rung, rows in enumerate(ladder):
+            if rung + 1 < len(ladder) and self._miss(model, ladder[rung + 1]) < LARGE_MISS:
+                continue
             # Long runs are few, and could be met at the cost of all other starts, unless inputs
             # keep driving them to new states.
-            lengths = [ladder[rung]] if self.replay.track.u.size else ladder[rung::-2]
-            fit = self._minimized(self._run(model, list(chain(*lengths))))
-            if self._miss(fit.model, ladder[rung]) > _LOST or not admits(fit.model):
+            lengths = [rows] if self.replay.track.u.size else ladder[rung::-2]
+            fit = self._run(model, list(chain(*lengths)))
+            fit = descended(
+                fit, self._stepped, lambda a: 2 * np.log(a.miss), _SETTLED, FEW_STEPS + 1
+            )
+            if not (self._miss(fit.model, rows) < USELESS and self.error(fit.model) <= allowed):
                 break
-            model, found, rung = fit.model, fit, rung + 1
+            model, found = fit.model, fit
         return found
 
     def _miss(self, model: Model, rows: list[Ints]) -> float:
-        return miss_of(np.tensordot(self.weights_of(model), self.terms, 1), self.replay, rows)
+        return miss_of(self.linearized(model)[0], self.replay, rows)
 
-    def _minimized(self, fit: RunFit[Model]) -> RunFit[Model]:
-        """Return the fit after some steps of Levenberg and Marquardt."""
-        damping = 0.0
-        for _ in range(_MOST_STEPS):
-            if (model := self.step(fit, damping)) is None:
-                break
-            trial = self._run(model, fit.rows)
-            gain = 1 - (trial.misses @ trial.misses) / (fit.misses @ fit.misses)
-            damping = damping / 4 if gain > 0 else max(4 * damping, 4.0)
-            if gain > 0:
-                fit = trial
-            if abs(gain) < _SETTLED:
-                break
-        return fit
+    def _stepped(self, fit: RunFit[Model], damping: float) -> RunFit[Model] | None:
+        model = self.step(fit, 4 * damping)
+        return None if model is None else self._run(model, fit.rows)
 
     def _run(self, model: Model, rows: list[Ints]) -> RunFit[Model]:
-        replay, track = self.replay, self.replay.track
-        terms, (n, size) = self.terms[:, : track.n], self.terms.shape[1:]
-        field = Field(
-            monomials(n, degree_of(n, size)),
-            np.tensordot(self.weights_of(model), terms, 1),
-            np.abs(terms).sum((0, 1)),
-        )
-        errors = Uncertainty.of_coefficients(terms, replay.spreads, replay.rate)
+        (field, changes), replay, track = self.linearized(model), self.replay, self.replay.track
+        errors = Uncertainty.of_coefficients(changes, replay.spreads, replay.rate)
         runner = Forecaster(field, errors, replay.signal, trial_method(track.n))
         runs = in_threads(
             lambda own, stop: runner.linearized_run(track.x[own[0]], track.t[own], stop), rows
@@ -117,13 +127,13 @@ class Descent(Generic[Model]):
         slopes = slopes / replay.spreads[:, None]
         # A run that has escaped counts as far off, and says nothing of where to go.
         failed = ~np.isfinite(misses + slopes.sum(axis=-1))
-        misses[failed], slopes[failed] = 1 / _LOST**4, 0
-        return RunFit(model, rows, misses.ravel(), slopes.reshape(-1, len(terms)))
+        misses[failed], slopes[failed] = 1 / LARGE_MISS, 0
+        return RunFit(model, rows, misses.ravel(), slopes.reshape(-1, len(changes)))
 
 
 def can_determine(track: Records, n_terms: int) -> bool:
     """Whether a record has enough readings for so many terms to be fitted to its runs."""
-    return 0 < n_terms < track.x.size / _READINGS_PER_TERM
+    return 0 < n_terms < min(track.x.size / _READINGS_PER_TERM, MOST_TERMS)
 
 
 def step_metric(changes: Floats) -> Floats:
@@ -134,21 +144,13 @@ def step_metric(changes: Floats) -> Floats:
     return triangulate(np.vstack([changes, _UNSEEN * np.diag(np.linalg.norm(changes, axis=0))]))
 
 
-def step_problem(
-    slopes: Floats, misses: Floats, metric: Floats, damping: float
-) -> tuple[Floats, Floats]:
-    """Return a step's design and target. Undamped, doubling the field costs the present miss."""
-    design = np.vstack([slopes, (1 + damping) * np.linalg.norm(misses) * metric])
-    return design, np.append(-misses, np.zeros(len(metric)))
-
-
-def miss_of(field: Floats, replay: Replay, rows: list[Ints]) -> float:
+def miss_of(field: Field, replay: Replay, rows: list[Ints]) -> float:
     """Return the RMS miss of a field's runs, each through some rows of the track."""
-    track, model = replay.track, Field.graded(field, replay.track.n)
+    track = replay.track
 
     def misses(own: Ints, stop: Ints) -> Floats:
         start = replay.signal, trial_method(track.n), track.x[own[0]], track.t[own[0]]
-        run = states_of(new_run(model, model.coefficients, *start, stop), track.t[own])
+        run = states_of(new_run(field, field.coefficients, *start, stop), track.t[own])
         return np.nan_to_num((run - track.x[own]) / replay.spreads, nan=np.inf, posinf=np.inf)
 
     return float(np.sqrt(np.mean(np.vstack(in_threads(misses, rows)) ** 2)))
@@ -169,5 +171,5 @@ def ever_longer(replay: Replay) -> Iterator[list[Ints]]:
         most = int(np.clip(_MOST_LAPS * replay.lap / min(length, longest), 1, _MOST_RUNS))
         starts = starts[np.unique(np.linspace(0, len(starts) - 1, most).round().astype(int))]
         stops = np.clip(np.searchsorted(t, t[starts] + length, "right"), starts + 2, ends[starts])
-        stride = np.sum(stops - starts) // _MOST_ROWS + 1
+        stride = 2 * np.sum(stops - starts) // ENOUGH_ROWS + 1
         yield [np.arange(*pair, stride) for pair in zip(starts, stops, strict=True)]

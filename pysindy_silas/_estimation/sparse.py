@@ -10,18 +10,16 @@ import numpy as np
 
 from .._data.reduction import ReducedData
 from .._polynomials.indices import Floats, Ints, position
-from .estimate import EXACT, Estimate
+from .defaults import EXACT, MOST_COLUMNS
+from .estimate import Estimate
+from .forms.search import PENALTIES
 from .subsets import Terms, beam, drop_one_by_one, greedy, independent
 
-# Multiples of the price of a term: the usual one, and others for the judge to hold against it.
-PENALTIES = {"sparse": 1.0, "sparser": 2.5, "sparsest": 6.0, "fuller": 0.4, "fullest": 0.15}
-
-_TERM_PRICE = 0.1  # a term must cut the residual by about this share
+TERM_PRICE = 0.1  # a term must cut the residual by about this share
 _DEGREE_PRICE = 0.2  # and so much more if it raises the equation's degree
 _MOST_GREEDY = 40
 _ROOM = 0.5  # of the greedy residual; if all columns leave more, no subset is much better
 _MOST_BEAMED, _BEAMED_TERMS = 60, 4  # columns on offer, and terms, for a wider search
-_MOST_ELIMINATED = 500  # elimination from all columns takes the cube of their number
 
 
 def sparse_regressions(whole: ReducedData, degree: int, n_samples: int) -> list[Estimate]:
@@ -50,7 +48,7 @@ def sparse_regressions(whole: ReducedData, degree: int, n_samples: int) -> list[
             rows = np.zeros((len(folds) + 1, n, len(monomials_in_z)))
             for j, terms in enumerate(map(list, supports)):
                 rows[:, j, places[terms]] = data.frame.axes[j, j] * fitted(j, terms) / sizes[terms]
-            estimates[supports] = Estimate.sparse(name, whole, rows[0], rows[1:])
+            estimates[supports] = Estimate.of_rows(name, whole, rows)
     return list(estimates.values())
 
 
@@ -63,7 +61,7 @@ def _select(columns: Floats, target: Floats, degrees: Ints, m: int) -> list[Term
     def scores(residual: float, terms: list[int]) -> Floats:
         # With few samples, a term must also beat what the best of many idle ones would achieve.
         chance = np.log(m * len(degrees)) / max(m - len(terms), 1)
-        complexity = np.maximum(penalties * _TERM_PRICE, chance) * len(terms)
+        complexity = np.maximum(penalties * TERM_PRICE, chance) * len(terms)
         complexity += penalties * _DEGREE_PRICE * degrees[terms].max(initial=0)
         return np.log(residual / size + EXACT) + complexity + 1e-3 * degrees[terms].sum()
 
@@ -76,7 +74,7 @@ def _select(columns: Floats, target: Floats, degrees: Ints, m: int) -> list[Term
         paths = [iter(path)]
         # The columns are triangular, so all of them together leave only the target's last rows.
         room = np.linalg.norm(target[offered.shape[1] :]) < _ROOM * (path[0][0] if path else size)
-        if offered.shape[1] <= (_MOST_ELIMINATED if room else _MOST_BEAMED):
+        if offered.shape[1] <= (MOST_COLUMNS if room else _MOST_BEAMED):
             paths.append(drop_one_by_one(offered, target, independent(offered)))
         if offered.shape[1] <= _MOST_BEAMED:
             paths.append(beam(offered, target, _BEAMED_TERMS))

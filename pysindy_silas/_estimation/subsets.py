@@ -7,12 +7,11 @@ import numpy as np
 from scipy import linalg
 
 from .._polynomials.indices import Floats, Ints
+from .defaults import DEPENDENT, MOST_COLUMNS, MOST_STEPS
 
 Terms = tuple[int, ...]
 
-_DEPENDENT = 1e-9  # the sine of the angle under which a column adds nothing to others
-_MOST_ELIMINATED = 400  # elimination from all columns takes the cube of their number
-_MOST_MOVES, _BEAM = 60, 60
+_BEAM = 60  # sets of terms of one size
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +31,8 @@ class SubsetSearch:
         starts = {start}
         for degree in np.unique(degrees[degrees > 0]):
             offered = np.flatnonzero(degrees <= degree)
-            pool = offered[independent(self.columns[:, offered[:_MOST_ELIMINATED]])]
-            if len(offered) > _MOST_ELIMINATED:
+            pool = offered[independent(self.columns[:, offered[:MOST_COLUMNS]])]
+            if len(offered) > MOST_COLUMNS:
                 pool = offered[greedy(self.columns[:, offered], self.target, most)]
             path = drop_one_by_one(self.columns, self.target, pool.tolist())
             scored = [
@@ -50,7 +49,7 @@ class SubsetSearch:
 
     def _descend(self, terms: Terms, most: int, seen: dict[Terms, float]) -> None:
         """Take the best single move while one helps, and note the neighbours of the last stop."""
-        for _ in range(_MOST_MOVES):
+        for _ in range(MOST_STEPS):
             here, moves = self._moves(list(terms), most)
             seen[terms] = here
             if not moves or moves[0][0] >= here - 1e-6:
@@ -61,7 +60,7 @@ class SubsetSearch:
     def _moves(self, terms: list[int], most: int) -> tuple[float, list[tuple[float, Terms]]]:
         """Return the value of the terms, and their best neighbours."""
         basis, triangle = np.linalg.qr(self.columns[:, terms])
-        if np.abs(np.diag(triangle)).min(initial=1) < _DEPENDENT / 10:
+        if np.abs(np.diag(triangle)).min(initial=1) < DEPENDENT / 10:
             return np.inf, []
         along, fitted = basis.T @ self.columns, basis.T @ self.target
         rest, residual = self.columns - basis @ along, self.target - basis @ fitted
@@ -71,7 +70,7 @@ class SubsetSearch:
         lost, regained = freed @ fitted, freed @ along
         lengths = np.einsum("ij,ij->j", rest, rest) + regained**2
         gains = (residual @ rest + lost[:, None] * regained) ** 2
-        gains /= np.where(lengths > _DEPENDENT**2, lengths, np.inf)
+        gains /= np.where(lengths > DEPENDENT**2, lengths, np.inf)
 
         # Row i drops term i, and column j adds column j. The last of each does nothing.
         squares = (residual @ residual + lost**2)[:, None] - np.pad(gains, ((0, 0), (0, 1)))
@@ -100,12 +99,12 @@ def greedy(columns: Floats, target: Floats, most: int) -> list[int]:
     for _ in range(min(most, columns.shape[1])):
         # The lengths are downdated, which costs half of their digits.
         gains = np.abs(residual @ columns) / np.sqrt(np.where(squares > 1e-14, squares, np.inf))
-        if gains.max() <= _DEPENDENT * size:
+        if gains.max() <= DEPENDENT * size:
             break
         k = int(np.argmax(gains >= (1 - 1e-9) * gains.max()))
         unit = _orthogonal_part(columns[:, k], basis)
         squares[k] = 0
-        if (norm := np.linalg.norm(unit)) > _DEPENDENT:
+        if (norm := np.linalg.norm(unit)) > DEPENDENT:
             chosen.append(k)
             basis = np.vstack([basis, unit / norm])
             squares -= (basis[-1] @ columns) ** 2
@@ -150,7 +149,7 @@ def independent(columns: Floats) -> list[int]:
     chosen: list[int] = []
     for k, column in enumerate(columns.T):
         column = _orthogonal_part(column, basis[: len(chosen)])
-        if (norm := np.linalg.norm(column)) > _DEPENDENT:
+        if (norm := np.linalg.norm(column)) > DEPENDENT:
             basis[len(chosen)] = column / norm
             chosen.append(k)
     return chosen
@@ -166,7 +165,7 @@ def drop_one_by_one(
     inverse = linalg.solve_triangular(triangle, np.eye(len(terms)))
     projection = orthogonal.T @ target
     residual = float(np.linalg.norm(target - orthogonal @ projection))
-    while terms:
+    for _ in range(len(terms)):
         yield residual, terms
         norms = np.sqrt(np.einsum("ij,ij->i", inverse, inverse))
         losses = np.abs(inverse @ projection) / norms

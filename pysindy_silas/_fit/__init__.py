@@ -1,1 +1,1 @@
-"""The order of the stages of a fit, and its report."""
+"""The fit: its problem, the proposers of estimates, their contest, and the report."""

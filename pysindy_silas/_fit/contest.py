@@ -1,180 +1,154 @@
 """The search for the judge's favourite, which proves only the models that could be it."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from .._bounding.candidate import Candidate
-from .._bounding.order import Bounder, keeps_accuracy
+from .._bounding.confinement import NEAR
 from .._bounding.routes import Attempt
 from .._errors import CertificationError
-from .._estimation.estimate import EXACT, VISIBLE, Estimate
-from .._estimation.shooting import MOST_ERROR_GROWTH
-from .._judging.judge import TIE, Judge, Stage, Verdict
-from .._judging.quality import UNSURE, symptom
-from .._judging.trials import LARGE_MISS
+from .._estimation.defaults import EXACT, TIE, VISIBLE
+from .._estimation.estimate import Estimate
+from .._judging.checks import is_sound
+from .._judging.judge import Judge, Verdict
 from .._polynomials.indices import Floats
+from .problem import Arena
 
-_ASTRAY = 2.0  # the charge on a long run from which the next way to bound is tried
 _DOMINANT = 5.0  # where bounding raises the error this much, another ridge would not show
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """The verdict on an estimate or, once that is bounded, on the bounded model."""
+    """The verdict on an estimate or, once an `attempt` has bounded it, on the bounded model."""
 
+    arena: Arena
     verdict: Verdict
-    estimate: Estimate
     attempt: Attempt | None = None
 
+    @property
+    def estimate(self) -> Estimate:
+        return self.verdict.estimate
 
+    @property
+    def source(self) -> Estimate:
+        return self.attempt.estimate if self.attempt else self.estimate
+
+    @cached_property
+    def is_sound(self) -> bool:
+        return is_sound(self.verdict)
+
+    @property
+    def plainness(self) -> tuple[float, ...]:
+        """The order among models that the data cannot tell apart.
+
+        The terms of a first fit were chosen by their likelihood, which is sharper than forecasts.
+        """
+        estimate, hidden = self.estimate, self.arena.n_hidden
+        is_first = estimate.is_readable and self.source.name == self.arena.first_fit.sparse.name
+        is_opaque = hidden > 0 and estimate.degree > 1 and not estimate.is_sparse
+        is_wide = self.attempt is None or self.attempt.candidate.set_radius > NEAR
+        size = not is_first, estimate.n_terms, not estimate.is_sparse, is_wide
+        return not self.is_sound, is_opaque, hidden, *size
+
+
+@dataclass(eq=False)
 class Contest:
-    """`measured` holds the judged candidates, and `degraded` a favourite that bounding harmed."""
+    """The `judge` sets the tests for every arena. `bounded` lists the estimates that were."""
 
-    def __init__(self, judge: Judge, bounder: Bounder) -> None:
-        self.judge, self.bounder = judge, bounder
-        self.bounded: list[Estimate] = []
-        self.degraded: Estimate | None = None
-        self.measured: dict[Attempt, Verdict] = {}
+    judge: Judge
+    pool: list[Entry] = field(default_factory=list)
+    bounded: list[Entry] = field(default_factory=list)
+    proved: dict[Attempt, Entry] = field(default_factory=dict)
 
-    def alone(self, estimate: Estimate) -> Entry | None:
-        """Return the verdict on an estimate that is bounded at no cost, and with its terms kept."""
-        attempt = self.bounder.keeping_terms(estimate)
-        if attempt is None or not keeps_accuracy(attempt):
-            return None
-        return self._finished(self._entered(attempt))
+    def enter(self, arena: Arena, estimates: Iterable[Estimate]) -> None:
+        self.pool += [Entry(arena, Verdict(arena.judge, each)) for each in estimates]
 
-    def winner(self, estimates: list[Estimate]) -> Entry:
-        """Return the plainest bounded model among those that tie with the best.
+    def enter_first(self, arena: Arena, estimate: Estimate) -> None:
+        """Enter a first fit. One that explains the data is bounded at once, if that is free."""
+        self.enter(arena, [estimate])
+        attempt = arena.bounder.keeping_terms(estimate) if estimate.explains else None
+        if attempt and attempt.keeps_accuracy:
+            self.bounded.append(own := self.pool.pop())
+            self.pool.append(self._of_attempt(own, attempt, is_alone=True))
 
-        The first estimate's terms were chosen by their likelihood, which is sharper than forecasts
-        are. So if they are few, they win any tie.
-        """
-        pool = [Entry(self.judge.forecast(self.judge.as_it_stands(e)), e) for e in estimates]
-        for entry, score in zip(pool, self._scores(pool), strict=True):
-            self.bounder.say(f"{entry.estimate.name}, degree {entry.estimate.degree}: {score:.3g}")
-        while pool:
-            scores = self._scores(pool)
-            leader = pool[np.argmin(scores)]
-            if leader.verdict.stage is Stage.FINAL or self._is_due(leader):
-                leader = _plainest(pool, scores, estimates[0])
-            if leader.attempt and leader.verdict.stage is Stage.FINAL:
-                return self._refined(leader)
-            pool.remove(leader)
-            if self._is_due(leader):
-                pool = self._after_bounding(leader.estimate, pool)
-            else:
-                leader = self._finished(leader)
-                pool += [leader, *self._fallback(leader)]
-        raise CertificationError(self.bounder.failure())
+    @property
+    def is_settled(self) -> bool:
+        """Whether some model does as well as the noise allows, so that it needs no rival."""
+        return any(a.is_sound for a in self.pool if a.attempt or a.arena.n_hidden)
 
-    def candidates(self) -> list[Candidate]:
-        """Return every attempt's candidate, with the judge's figures for those that it has seen."""
-        figures: dict[Attempt, dict[str, Any]] = {}
-        if self.judge.trials and self.measured:
-            verdicts = list(self.measured.values())
-            for attempt, each, score in zip(
-                self.measured, verdicts, self.judge.scores(verdicts), strict=True
-            ):
-                miss = float(score / each.charge)
-                figures[attempt] = {"forecast_error": miss, "attractor_distance": each.distance}
-        return [replace(each.candidate, **figures.get(each, {})) for each in self.bounder.attempts]
+    def scores(self) -> Floats:
+        return self.judge.scores([entry.verdict for entry in self.pool])
 
-    def _scores(self, pool: list[Entry]) -> Floats:
-        return self.judge.scores([entry.verdict for entry in pool])
+    def leader(self) -> Entry:
+        """Return the plainest model that ties with the best, as a sound one always does."""
+        best = int(np.argmin(scores := self.scores()))
+        # The choice of a sparse model's terms has seen every stretch, which flatters its score.
+        limit = TIE ** (1 + self.pool[best].estimate.is_sparse) * scores[best]
+        tied = [k for k, each in enumerate(self.pool) if scores[k] <= limit or each.is_sound]
+        return self.pool[min(tied or [0], key=lambda k: (*self.pool[k].plainness, scores[k]))]
 
-    def _fallback(self, entry: Entry) -> list[Entry]:
-        charge, distance = entry.verdict.charge, entry.verdict.distance
-        if entry.attempt is None or not (
-            charge > _ASTRAY or (charge > 1 and distance > LARGE_MISS)
-        ):
-            return []
-        attempt = self.bounder.falling_back(entry.attempt)
-        return [self._entered(attempt)] if attempt else []
+    def winner(self) -> Entry:
+        """Return the leader, once that is bounded and its long runs are known."""
+        # An estimate and each of its few bounded models takes a turn or two.
+        for _ in range(100 * len(self.pool)):
+            if not self.pool:
+                break
+            best = self.pool[np.argmin(scores := self.scores())]
+            if not self._is_unfinished(best):
+                best = self.leader()
+            self._say(best, float(scores[self.pool.index(best)]))
+            if self._is_unfinished(best):
+                self._follow_up(best, best.verdict.is_astray)
+            elif best.attempt is None:
+                self._bound(best)
+            elif not self._follow_up(best, best.verdict.is_astray, is_winning=True):
+                return best
+        raise CertificationError(self.bounded[0].arena.bounder.failure())
 
-    def _refined(self, winner: Entry) -> Entry:
-        """Return the winner's refinement, if that is better.
+    def _is_unfinished(self, entry: Entry) -> bool:
+        """Long runs are cheaper than proofs, but bounding may mend the first favourite's."""
+        is_first = all(each.estimate.degree <= 1 < entry.estimate.degree for each in self.bounded)
+        return not (entry.verdict.is_final or (is_first and entry.attempt is None))
 
-        It has seen the runs, so it wins a tie only by following the whole record more closely.
-        It may give up the rates only to gain as much in the score, or to mend a poor winner.
-        """
-        assert winner.attempt is not None
-        if (attempt := self.bounder.refined(winner.attempt)) is None:
-            return winner
-        refined = self._finished(self._entered(attempt))
-        own, other = self._scores([winner, refined])
-        is_costly = attempt.candidate.error > MOST_ERROR_GROWTH * winner.attempt.candidate.error
-        if is_costly and not symptom(self.judge, winner.verdict):
-            return refined if MOST_ERROR_GROWTH * other < own else winner
-        follows = refined.verdict.run_error < min(winner.verdict.run_error / TIE, LARGE_MISS)
-        return refined if other < (TIE if follows else 1 / TIE) * own else winner
+    def _follow_up(self, entry: Entry, is_astray: bool, is_winning: bool = False) -> bool:
+        """Enter the sequel of a bounded model, and return whether it has one."""
+        if entry.attempt is None or not (is_astray or is_winning):
+            return False
+        attempt = entry.arena.bounder.sequel(entry.attempt, is_astray)
+        self.pool += [self._of_attempt(entry, attempt, is_alone=True)] if attempt else []
+        return attempt is not None
 
-    def _is_due(self, entry: Entry) -> bool:
-        """Whether an estimate has come far enough to be bounded.
+    def _bound(self, entry: Entry) -> None:
+        self.pool.remove(entry)
+        self.bounded.append(entry)
+        attempts = entry.arena.bounder.bound(entry.estimate)
+        for attempt in attempts:
+            proved = self._of_attempt(entry, attempt)
+            is_spoilt = attempt.route.confines and proved.verdict.runs_worse_than(entry.verdict)
+            self.pool += [] if self._follow_up(proved, is_spoilt) else [proved]
+        # Until some proved model stays with the data, the search goes on for longer.
+        budget, done = entry.arena.bounder.budget, len(self.bounded)
+        verdicts = (each.verdict for each in self.proved.values())
+        is_spent = done >= 2 * budget or (done >= budget and not all(a.is_astray for a in verdicts))
+        self.pool = [
+            each
+            for each in self.pool
+            if each.attempt or not (is_spent or _would_repeat(attempts, each.estimate))
+        ]
 
-        Long runs are cheaper than proofs and so come first, except for the first favourite, whose
-        runs bounding may mend. A linear one has little to mend, so it does not use up that turn.
-        """
-        is_first = all(each.degree <= 1 < entry.estimate.degree for each in self.bounded)
-        return entry.attempt is None and (entry.verdict.stage is Stage.FINAL or is_first)
+    def _of_attempt(self, entry: Entry, attempt: Attempt, is_alone: bool = False) -> Entry:
+        assert attempt.bounded is not None
+        # A change that is lost in the estimate's own error is not worth new forecasts.
+        is_like = not is_alone and attempt.change <= VISIBLE * entry.estimate.error
+        verdict = Verdict(entry.arena.judge, attempt.bounded, entry.verdict if is_like else None)
+        return self.proved.setdefault(attempt, Entry(entry.arena, verdict, attempt))
 
-    def _after_bounding(self, estimate: Estimate, pool: list[Entry]) -> list[Entry]:
-        self.bounded.append(estimate)
-        attempts = self.bounder.bound(estimate)
-        if len(self.bounded) == 1 and not any(map(keeps_accuracy, attempts)):
-            self.degraded = estimate
-        pool = pool + [self._entered(attempt) for attempt in attempts]
-        # With nothing proved yet, the search goes on for longer, but not for ever.
-        budget = self.bounder.budget * (1 if any(entry.attempt for entry in pool) else 2)
-        if len(self.bounded) >= budget:
-            return [entry for entry in pool if entry.attempt]
-        return [e for e in pool if e.attempt or not _would_repeat(attempts, e.estimate)]
-
-    def _entered(self, attempt: Attempt) -> Entry:
-        assert attempt.field is not None
-        if attempt not in self.measured:
-            error = attempt.candidate.validation_error
-            self.measured[attempt] = self.judge.forecast(
-                self.judge.entrant(attempt.estimate, attempt.field, error)
-            )
-        return Entry(self.measured[attempt], attempt.estimate, attempt)
-
-    def _finished(self, entry: Entry) -> Entry:
-        verdict = self.judge.finished(entry.verdict)
+    def _say(self, entry: Entry, score: float) -> None:
         name = (entry.attempt.candidate if entry.attempt else entry.estimate).name
-        self.bounder.say(
-            f"{name}: its run misses by {verdict.run_error:.2g}, charge {verdict.charge:.2g}"
-        )
-        if entry.attempt:
-            self.measured[entry.attempt] = verdict
-        return replace(entry, verdict=verdict)
-
-
-def _plainest(pool: list[Entry], scores: Floats, first: Estimate) -> Entry:
-    """Return the winner among the models that tie with the best."""
-    # A fit to runs flatters a model the more terms it has, so two such tie more easily.
-    seen = np.array([entry.estimate.has_seen_runs for entry in pool])
-    ties = np.where(seen & seen[np.argmin(scores)], TIE**2, TIE)
-    tied = np.flatnonzero(scores <= ties * scores.min())
-    # Forecasts that all soon fail tie whatever the equations are, which the rates may still show.
-    residuals = np.array([entry.verdict.entrant.residual for entry in pool])
-    is_worse = residuals > TIE * residuals[tied].min() + VISIBLE
-    return pool[min(tied, key=lambda k: (*_plainness(pool[k], first, is_worse[k]), scores[k]))]
-
-
-def _plainness(entry: Entry, first: Estimate, is_worse: bool) -> tuple[float, ...]:
-    """Return the order among models that the data cannot tell apart: terms, then the set's size."""
-    estimate, attempt = entry.estimate, entry.attempt
-    kept = attempt is None or attempt.route.keeps_terms
-    terms = attempt.candidate.n_terms if attempt and not kept else estimate.n_terms
-    is_first = kept and estimate is first and first.is_readable
-    radius = attempt.candidate.set_radius if attempt else np.inf
-    if entry.verdict.run_uncertainty > UNSURE / 2:
-        return True, True, np.inf, estimate.degree  # such data cannot tell which terms to leave out
-    # Lossless models differ only in their ridge, and only one of them is bounded.
-    ridge = estimate.ridge if estimate.energy is not None else 0
-    return not is_first, is_worse, terms, not (kept and estimate.is_sparse), radius, ridge
+        size = f"{entry.estimate.model.n_states} states and {entry.estimate.n_terms} terms"
+        entry.arena.problem.progress.say(f"{name}, with {size}, leads with {score:.3g}")
 
 
 def _would_repeat(attempts: list[Attempt], other: Estimate) -> bool:
@@ -182,7 +156,7 @@ def _would_repeat(attempts: list[Attempt], other: Estimate) -> bool:
     if not attempts or _family(attempts[0].estimate) != _family(other):
         return False
     dominated = (
-        min(each.candidate.error for each in attempts) > _DOMINANT * other.validation_error + EXACT
+        min(a.candidate.error for a in attempts) > _DOMINANT * other.validation_error + EXACT
     )
     return dominated or other.energy is not None  # lossless ones differ only in their ridge
 

@@ -7,6 +7,7 @@ from .._data.reduction import reduce_data
 from .._data.samples import Library, Samples
 from .._errors import CertificationError
 from .._estimation.ridge import least_squares
+from .._functions.columns import Columns
 from .._lyapunov.alternation import alternate_to_proof
 from .._lyapunov.model_space import ModelSpace
 from .._lyapunov.settings import Settings, StartSettings
@@ -14,7 +15,8 @@ from .._lyapunov.start import start_from_data
 from .._lyapunov.steps import Step
 from .._polynomials.frame import Frame
 from .._proof.regions import radius_in
-from .report import FitReport, Outcome
+from .outcome import Outcome
+from .report import FitReport
 
 
 def fit_paper(
@@ -54,4 +56,6 @@ def fit_paper(
             f"The {run.failed.name} ended as {run.failed.status!r}, so the last good iterate was "
             "kept. Its certificate is exact, but the model or its set may be improvable."
         )
-    return Outcome(proof, report, log, [*history, coefficients], warnings)
+    columns = Columns(library.exponents)
+    history = [columns.arranged(rows[: library.n_states]) for rows in (*history, coefficients)]
+    return Outcome(proof, report, log, columns, history, warnings)

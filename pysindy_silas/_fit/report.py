@@ -6,12 +6,8 @@ from math import inf
 from typing import Any
 
 from .._bounding.candidate import Candidate
-from .._data.uncertainty import Uncertainty
-from .._functions.columns import Columns
-from .._judging.trials import LARGE_MISS
-from .._lyapunov.steps import Step
-from .._polynomials.indices import Floats, Mask
-from .._proof.statement import Proof
+from .._estimation.defaults import LARGE_MISS
+from .._polynomials.indices import Floats
 from .._tables.schema import ROWS, SECONDS
 from .._text import shown
 
@@ -54,7 +50,8 @@ class FitReport:
     noise_share : float or None
         The miss that the readings' own noise gives a perfect model.
     linear_run_error, linear_horizon : float or None
-        The same figures for a model with all the linear terms.
+        The same figures for ARX: a linear model of each measured state, from its earlier readings
+        and the inputs, with its order and the inputs' delay chosen on held-out data.
     forcing : ndarray of shape (n_states,) or None
         The strength of random forcing, if any was found: in a short time t, it moves each state by
         about ``forcing * sqrt(t)``. The equations and their proof leave it out.
@@ -158,28 +155,3 @@ def _run_in_words(error: float | None, unit: str = " standard deviations") -> st
 
 def _lead_in_words(lead: float | None) -> str:
     return "the whole record" if lead == inf else f"{lead:.3g} units of time"
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A strategy's result. `history` holds models' coefficients in the user's monomials.
-
-    `confining`, `standard_errors` and the `uncertainty`'s directions are laid out likewise.
-    `denoised` has a row for each reading. `unconfined` is the model before it was bounded.
-
-    An outcome with `columns` is laid out by those instead, and its proof has its own notes. Its
-    directions then go on to the report's shifted terms.
-    """
-
-    proof: Proof
-    report: FitReport
-    steps: list[Step]
-    history: list[Floats]
-    warnings: list[str]
-    confining: Mask | None = None
-    standard_errors: Floats | None = None
-    denoised: Floats | None = None
-    uncertainty: Uncertainty | None = None
-    unconfined: Floats | None = None
-    columns: Columns | None = None
-    constants: dict[str, float] = field(default_factory=dict)

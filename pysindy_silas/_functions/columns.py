@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._polynomials.bases import monomial_values
-from .._polynomials.indices import Floats, Ints, Mask
+from .._polynomials.indices import Floats, Ints, Mask, position
 from .expressions import Tree, evaluate, leaves, monomial, number, product, substituted, variable
 
 Factors: TypeAlias = tuple[Tree, ...]
@@ -77,10 +77,21 @@ class Columns:
         padded = np.pad(exponents, ((0, 0), (0, len(self.functions))))
         return replace(self, exponents=np.vstack([self.exponents, padded]))
 
-    def place_of(self, exponent: Sequence[int]) -> int | None:
-        """Return the first column that is a given monomial of the variables."""
-        wanted = np.pad(exponent, (0, self.exponents.shape[1] - len(exponent)))
-        return next(iter(np.flatnonzero(np.all(self.exponents == wanted, axis=1)).tolist()), None)
+    def holding(self, exponents: Ints) -> tuple["Columns", Ints]:
+        """Return the columns with any of some monomials that they lack, and the place of each."""
+        n, plain = self.n_variables, np.flatnonzero(self.is_monomial)[::-1]
+        places = {tuple(self.exponents[k, :n].tolist()): k for k in plain}  # the first one counts
+        wanted = list(map(tuple, exponents.reshape(-1, n).tolist()))
+        new = sorted(set(wanted) - set(places), key=lambda e: (-sum(e), e), reverse=True)
+        places |= {e: k for k, e in enumerate(new, len(self))}
+        columns = self.followed_by(np.array(new, np.int64).reshape(-1, n))
+        return columns, np.array([places[e] for e in wanted], np.int64)
+
+    def arranged(self, graded: Floats) -> Floats:
+        """Return by column the coefficients that the last axis gives in graded order."""
+        places = position(self.exponents[:, : self.n_variables])
+        present = self.is_monomial & (places < graded.shape[-1])
+        return np.where(present, graded[..., places * present], 0.0)
 
     def at(self, constants: Mapping[str, float]) -> "Columns":
         """Return the columns with numbers in place of their constants."""

@@ -1,4 +1,4 @@
-"""The family of models that a fit chooses from, when there are functions or something is known."""
+"""The family of models that a fit chooses from, given its library, functions and known terms."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,12 +13,23 @@ from .columns import Columns
 from .expressions import Tree, evaluate, leaves
 from .kinds import range_of
 from .lowering import lowered
+from .model import Model
 
 
 def generic_values(names: tuple[str, ...], signs: Floats) -> dict[str, float]:
     """Return values of the constants at which nothing cancels by chance."""
     sizes = np.random.default_rng(0).uniform(1.1, 1.9, len(names))
     return dict(zip(names, np.where(signs < 0, -sizes, sizes).tolist(), strict=True))
+
+
+def sign_rules(exponents: Ints, n_states: int, lower: Floats) -> tuple[Mask, Mask]:
+    """Return which terms of each equation must be nonnegative, and which of those must be absent.
+
+    A state stays nonnegative if every term of its equation that lacks it can only add to it.
+    """
+    lacking = exponents[:, :n_states].T == 0
+    signed = exponents[:, n_states:][:, lower < 0].any(axis=1)
+    return lacking, lacking & signed
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,22 +54,28 @@ class Form:
     lowest: Floats
     unitless: tuple[int, ...] = ()
 
-    @property
-    def is_knowing(self) -> bool:
-        """Whether something is known, so that not every coefficient is free."""
-        return bool(self.known) or len(self._alone) < self.n_states * len(self.columns)
+    @classmethod
+    def of_monomials(cls, exponents: Ints, n_states: int) -> "Form":
+        """Return the form of a polynomial library, in which nothing is known."""
+        size, offers = exponents.shape[1], sparse.eye_array(n_states * len(exponents), format="csr")
+        lowest = np.full(size, -np.inf)
+        return cls(("",) * size, n_states, Columns(exponents), offers, {}, (), np.zeros(0), lowest)
 
     @cached_property
-    def _alone(self) -> Ints:
-        """The coefficients that are an offer by themselves."""
-        starts = self.offers.indptr
-        return np.unique(self.offers.indices[starts[:-1][np.diff(starts) == 1]])
+    def fixed(self) -> Mask:
+        """Which coefficients are known or tied to others, with a row for each equation."""
+        starts, fixed = self.offers.indptr, np.ones(self.offers.shape[1], bool)
+        fixed[self.offers.indices[starts[:-1][np.diff(starts) == 1]]] = False
+        return fixed.reshape(self.n_states, -1)
 
-    def relaxed(self) -> "Form":
-        """Return the form with a further offer for each coefficient that is not free in this."""
-        size = self.offers.shape[1]
-        others = sparse.eye_array(size, format="csr")[np.setdiff1d(range(size), self._alone)]
-        return replace(self, offers=sparse.vstack([self.offers, others], format="csr"))
+    @property
+    def is_knowing(self) -> bool:
+        return bool(self.fixed.any())
+
+    def fixed_monomials(self, degree: int) -> Mask:
+        """Return `fixed` for all the monomials up to a degree, in graded order."""
+        free = Model(self.columns, ~self.fixed * 1.0, self.names).graded(degree)
+        return np.asarray(free[: self.n_states] == 0)
 
     @cached_property
     def degrees(self) -> Ints:
@@ -111,6 +128,10 @@ class Form:
             signs[j] = np.sign(faults(j, -1) - faults(j, 1))
         return replace(self, signs=signs)
 
+    def against_signs(self, terms: tuple[int, ...], amounts: Floats) -> Mask:
+        """Return which of some offers could turn a state negative, at these amounts."""
+        return np.asarray(self.forbidden_signs[(amounts < 0).astype(int), list(terms)])
+
     @cached_property
     def forbidden_signs(self) -> Mask:
         """Whether a positive, and a negative, weight of each offer could turn a state negative."""
@@ -121,14 +142,16 @@ class Form:
     def _outflows(self) -> Floats:
         """The same for each coefficient, as 1 or 0."""
         n, size = self.n_states, len(self.columns)
-        signs = np.zeros((2, n * size))
+        signs, plain = np.zeros((2, n, size)), self.columns.is_monomial
         if np.isfinite(self.lowest[0]):
-            trees = self.columns.at(generic_values(self.constants, self.signs)).trees()
-            for k, tree in enumerate(trees):
+            lacking, banned = sign_rules(self.columns.take(plain).exponents, n, self.lowest[n:])
+            signs[:, :, plain] = banned, lacking
+            trees = self.columns.take(~plain).at(generic_values(self.constants, self.signs)).trees()
+            for k, tree in zip(np.flatnonzero(~plain), trees, strict=True):
                 model = lowered([tree] * n, self.names)
                 ranges = [range_of(each, list(self.lowest >= 0)) for each in model.functions]
                 lower = [*map(Fraction, self.lowest[n:]), *(a[0] for a in ranges if a)]
                 for i in range(n):
                     left = model.on_face(i, model.terms[i], lower).coeffs()
-                    signs[:, i * size + k] = any(a < 0 for a in left), any(a > 0 for a in left)
-        return signs
+                    signs[:, i, k] = any(a < 0 for a in left), any(a > 0 for a in left)
+        return signs.reshape(2, -1)

@@ -19,7 +19,7 @@ from .lowering import require_bounded
 from .parsing import parse
 
 # Coefficients on offer, above degree 2 and up to it. A search's cost grows with their cube.
-_MOST_OFFERS, _MOST_QUADRATIC, _MOST_LINEAR = 600, 1200, 5000
+MOST_OFFERS, MOST_QUADRATIC, _MOST_LINEAR = 600, 1200, 5000
 _MOST_FUNCTIONS, _MOST_KNOWN = 300, 10_000  # the latter are terms
 _MOST_CONSTANTS, _MOST_TOGETHER = 200, 100  # in all, and in one expression
 _MOST_PARTS = 500  # of a function or a coefficient, which a fit evaluates at every step
@@ -184,10 +184,11 @@ def _affordable(library: Columns, functions: tuple[Tree, ...], n_equations: int)
             f"{n_equations} equations of {kept.sum()} terms are too many to search, with functions "
             "or known terms. Use fewer states or fewer functions."
         )
+    kept |= (degrees == 2) & (powers == 0)  # if those are many, a regression screens them
     # The products of two functions are the last that a model is likely to need.
     for power, d in sorted({*zip(powers, degrees, strict=True)}, key=lambda a: (sum(a), a[0])):
         wider = kept | (degrees == d) & (powers == power)
-        if wider.sum() * n_equations <= (_MOST_OFFERS if d > 2 else _MOST_QUADRATIC):
+        if wider.sum() * n_equations <= (MOST_OFFERS if d > 2 else MOST_QUADRATIC):
             kept = wider
     return columns.take(np.flatnonzero(kept)[np.argsort(degrees[kept], kind="stable")])
 

@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._polynomials.indices import Floats, Ints
+from .._polynomials.exact import Terms
+from .._polynomials.indices import Floats, Ints, count, degree_of, monomials, padded, position
 from .columns import Columns
 from .equations import Equations
 from .lowering import combined
@@ -20,6 +21,12 @@ class Model:
     columns: Columns
     coefficients: Floats
     names: Sequence[str]
+
+    @classmethod
+    def of_graded(cls, rows: Floats, n_variables: int) -> "Model":
+        """Return the model with these coefficients of all the monomials up to some degree."""
+        exponents = monomials(n_variables, degree_of(n_variables, rows.shape[1]))
+        return cls(Columns(exponents), rows, ("",) * n_variables)
 
     @property
     def n_states(self) -> int:
@@ -39,6 +46,29 @@ class Model:
         plain = self.columns.is_monomial
         return self.columns.take(plain).exponents, self.coefficients[:, plain]
 
+    def graded(self, degree: int) -> Floats:
+        """Return the monomials' coefficients up to a degree, with a row for every variable."""
+        (exponents, coefficients), n = self.polynomial_part(), len(self.names)
+        kept, rows = exponents.sum(axis=1) <= degree, np.zeros((n, count(n, degree)))
+        np.add.at(rows[: self.n_states].T, position(exponents[kept]), coefficients[:, kept].T)
+        return rows
+
+    def with_polynomials(self, field: Sequence[Terms]) -> "Model":
+        """Return another field in this model's columns, and in any more that it needs."""
+        used = [e for terms in field for e in terms]
+        columns, places = self.columns.holding(np.array(used, np.int64))
+        rows = np.zeros((len(field), len(columns)))
+        equations = np.repeat(range(len(field)), list(map(len, field)))
+        rows[equations, places] = [float(a) for terms in field for a in terms.values()]
+        return replace(self, columns=columns, coefficients=rows)
+
+    def moved_like(self, before: "Model", after: "Model") -> "Model":
+        """Return the model with the change that was made to another, and with the new columns."""
+        size, n = len(after.columns), len(self.names)
+        columns = self.columns.followed_by(after.columns.exponents[len(self.columns) :, :n])
+        change = after.coefficients - padded(before.coefficients, size)
+        return Model(columns, padded(self.coefficients, size) + change, self.names)
+
     def equations(self) -> Equations:
         """Return the exact equations whose coefficients are these very floats."""
         if self.has_functions:
@@ -54,9 +84,7 @@ class Model:
 
     def plus(self, states: Sequence[int], exponents: Ints, amounts: Floats) -> "Model":
         """Return the model with a monomial added to each of some equations, and its columns too."""
-        new = [row for row in exponents if self.columns.place_of(row) is None]
-        columns = self.columns.followed_by(np.array(new, np.int64).reshape(-1, len(self.names)))
-        coefficients = np.pad(self.coefficients, ((0, 0), (0, len(new))))
-        places = np.array([columns.place_of(row) for row in exponents], np.int64)
+        columns, places = self.columns.holding(exponents)
+        coefficients = padded(self.coefficients, len(columns))
         coefficients[np.array(states, np.int64), places] += amounts
         return replace(self, columns=columns, coefficients=coefficients)

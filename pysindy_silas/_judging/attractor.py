@@ -7,22 +7,16 @@ import numpy as np
 from scipy.stats import wasserstein_distance
 
 from .._data.records import Records
-from .._data.regime import Regime
+from .._estimation.defaults import CLEARLY, ENOUGH_ROWS, FEW_ROUNDS
+from .._estimation.estimators import FEWEST_TO_EXPLAIN
 from .._polynomials.directions import directions
 from .._polynomials.indices import Floats
 from .._simulation.field import Field
 from .._simulation.long_run import long_run
 
-FULL_CHARGE = 4.0  # the factor on a score, for a run that is clearly unlike the data
-
-_FEWEST_SAMPLES = 100
-_FEWEST_LAPS = 6  # path length over diameter, below which a run is a transient
+FULL_CHARGE = CLEARLY**2  # the factor on a score, for a run that is clearly unlike the data
+FEWEST_LAPS = 6  # path length over diameter, below which a run is a transient
 _MOST_LAPS = 500  # the statistics have settled by then, so longer runs are cut
-_POINTS = 4000
-_HALF_WAVES = range(1, 5)
-_NUDGE = 0.01
-_LATER_STRETCHES = 3
-_BOTH_BY_CHANCE = 2.0  # a run has a sampling error too
 _ALIKE = 0.01  # in standard deviations; no closer match is asked for
 
 
@@ -35,25 +29,35 @@ def laps(z: Floats) -> float:
     return float(length / diameter) if diameter > 0.5 else 0.0
 
 
+def recurs(track: Records) -> bool:
+    """Whether a track in z comes round again by itself, and so shows an attractor."""
+    z = track.x[_longest(track)]
+    return not track.u.size and len(z) >= 2 * FEWEST_TO_EXPLAIN and laps(z) >= FEWEST_LAPS
+
+
+def _longest(track: Records) -> slice:
+    return max(track.pieces, key=lambda piece: piece.stop - piece.start)
+
+
 @dataclass(frozen=True, eq=False)
 class Attractor:
-    """A recurrent trajectory in z, at even times. Its second half counts as settled."""
+    """A recurrent trajectory in z, at even times. Its second half counts as settled.
+
+    Among `many` states, some always stray. So their mean counts, and otherwise the worst one.
+    """
 
     states: Floats
     times: Floats
-    regime: Regime
+    many: bool
 
     @classmethod
-    def of(cls, track: Records, regime: Regime) -> "Attractor | None":
-        """Return the longest piece of a track in z, or None if that is a transient or is driven."""
-        rows = max(track.pieces, key=lambda piece: piece.stop - piece.start)
+    def of(cls, track: Records, many: bool) -> "Attractor":
+        rows = _longest(track)
         z, times = track.x[rows], track.t[rows] - track.t[rows.start]
-        if track.u.size or len(z) < _FEWEST_SAMPLES or laps(z) < _FEWEST_LAPS:
-            return None
-        even = np.linspace(0, times[-1] * min(1, _MOST_LAPS / laps(z)), _POINTS)
+        even = np.linspace(0, times[-1] * min(1, _MOST_LAPS / (laps(z) or 1)), 2 * ENOUGH_ROWS)
         piece = track.take(np.arange(rows.start, rows.stop))
-        states = piece.interpolate(z, piece.t[0] + even, np.zeros(_POINTS, dtype=np.int64))
-        return cls(states, even, regime)
+        states = piece.interpolate(z, piece.t[0] + even, np.zeros(len(even), dtype=np.int64))
+        return cls(states, even, many)
 
     @cached_property
     def tolerance(self) -> float:
@@ -62,9 +66,10 @@ class Attractor:
         Weights of 1 + cos have half the variance of a resampling. Blocks, as in a bootstrap, would
         cut the laps of a cycle unevenly, and so find much chance where there is little.
         """
-        settled, phase = self.states[_POINTS // 2 :], np.linspace(0, np.pi, _POINTS // 2)
-        moves = [self._from_settled(settled, 1 + np.cos(k * phase)) for k in _HALF_WAVES]
-        return max(_ALIKE, _BOTH_BY_CHANCE * float(np.sqrt(2 * np.mean(np.square(moves)))))
+        settled, phase = self.states[ENOUGH_ROWS:], np.linspace(0, np.pi, ENOUGH_ROWS)
+        moves = [self._from_settled(settled, 1 + np.cos(k * phase)) for k in (1, 2, 3, 4)]
+        # A run has a sampling error too.
+        return max(_ALIKE, 2 * float(np.sqrt(2 * np.mean(np.square(moves)))))
 
     def charge(self, distance: float) -> float:
         """Return the factor on a model's score: how many times farther than by chance it settles.
@@ -78,17 +83,17 @@ class Attractor:
 
         A model that follows the data only from exactly on them has no attractor there.
         """
-        beside = self.states[_POINTS // 2] + _NUDGE * directions(field.n, 2)[0]
-        starts = (self.states[0], _POINTS // 2), (beside, 0)
+        beside = self.states[ENOUGH_ROWS] + _ALIKE * directions(field.n, 2)[0]
+        starts = (self.states[0], ENOUGH_ROWS), (beside, 0)
         # Stretches of one chaotic run differ, so the data need only be like one of them.
-        n_later = _LATER_STRETCHES if chaotic and not self.regime.has_weak_modes else 0
+        n_later = FEW_ROUNDS * (chaotic and not self.many)
         return max(self._of_run(field, forcing, n_later, *start) for start in starts)
 
     def _of_run(
         self, field: Field, forcing: Floats | float, n_later: int, x: Floats, skipped: int
     ) -> float:
         """Return the distance over the data's own times, or of a later stretch that is nearer."""
-        half, nearest = _POINTS // 2, np.inf
+        half, nearest = ENOUGH_ROWS, np.inf
         for length in [skipped + half] + [half] * n_later:
             if (run := long_run(field, x, self.times[:length], forcing)) is None:
                 return np.inf
@@ -98,11 +103,8 @@ class Attractor:
         return nearest
 
     def _from_settled(self, run: Floats, weights: Floats | None = None) -> float:
-        """Return a state's Wasserstein distance, in standard deviations.
-
-        It is the worst state's or, among many, where some always stray, the typical one's.
-        """
-        spreads = np.maximum(self.states.std(axis=0), 0.01)  # a constant state has no scale
-        pairs = zip(run.T, self.states[_POINTS // 2 :].T, strict=True)
+        """Return the states' Wasserstein distance, in standard deviations."""
+        spreads = np.maximum(self.states.std(axis=0), _ALIKE)  # a constant state has no scale
+        pairs = zip(run.T, self.states[ENOUGH_ROWS:].T, strict=True)
         distances = [wasserstein_distance(a, b, weights) for a, b in pairs] / spreads
-        return float(np.median(distances) if self.regime.has_weak_modes else np.max(distances))
+        return float(np.mean(distances) if self.many else np.max(distances))

@@ -1,7 +1,7 @@
 """How sure a driven model's runs are under inputs that the record does not hold.
 
 Its user will drive it otherwise than the experiment did. So the recorded inputs are put in other
-orders, and the model is held against the same one fitted without each stretch of the record.
+orders, and the model is held against others that fit the record as well.
 """
 
 from collections.abc import Sequence
@@ -11,61 +11,93 @@ from itertools import product
 import numpy as np
 
 from .._data.inputs import rare_jumps
-from .._polynomials.indices import Floats, Ints
+from .._estimation.defaults import ENOUGH_ROWS, FEW_ROWS, VISIBLE
+from .._estimation.descent import least_squares
+from .._polynomials.bases import monomial_values
+from .._polynomials.indices import Floats, Ints, monomials
 from .._simulation.field import Field
 from .._simulation.integration import in_threads, new_run, states_of
-from .._simulation.kernels.evaluation import Signal
 from .._simulation.long_run import trial_method
 from .._simulation.replay import Replay
 from .._simulation.signals import sampled
 
-_ORDERS, _MOST_ROWS, _COMPARED = 4, 2000, 50
 _FAR = 3.0  # in standard deviations; a run that is farther off, or blows up, counts as this
 
 
 @dataclass(frozen=True, eq=False)
 class OtherInputs:
+    """Each of the `orders` has inputs for the first rows of the record."""
+
     replay: Replay
-    times: Floats
-    signals: list[Signal]
+    orders: list[Floats]
 
     @classmethod
     def of(cls, replay: Replay) -> "OtherInputs | None":
-        """Shift each input of the first trajectory by its own amount, forwards or reversed."""
-        readings, rng, signals = replay.readings, np.random.default_rng(0), []
-        t, u = (each[readings.pieces[0]] for each in (readings.t, readings.u))
+        """Shift each input of all the trajectories by its own amount, forwards or reversed."""
+        u, rng = replay.readings.u, np.random.default_rng(0)
         if not np.ptp(u, axis=0).any():
             return None
-        for k in range(_ORDERS):
-            columns = [np.roll(column[:: (-1) ** k], rng.integers(len(t))) for column in u.T]
-            other = np.column_stack(columns)[:_MOST_ROWS]
-            signals.append(sampled(t[:_MOST_ROWS], other, rare_jumps(other) | replay.track.held))
-        return cls(replay, np.linspace(t[0], t[:_MOST_ROWS][-1], _COMPARED), signals)
+        shifted = ([np.roll(a[:: (-1) ** k], rng.integers(len(u))) for a in u.T] for k in (0, 1))
+        return cls(replay, [np.column_stack(columns)[:ENOUGH_ROWS] for columns in shifted])
 
     def uncertainty(
         self, field: Field, held_out: Sequence[Field], starts: Sequence[Floats] = ()
     ) -> float:
-        """Return the jackknife's standard error of the runs, in the units of `gap`."""
-        return float(np.sqrt(len(held_out) - 1)) * self.gap(field, held_out, starts)
-
-    def gap(self, field: Field, rivals: Sequence[Field], starts: Sequence[Floats] = ()) -> float:
-        """Return the RMS difference of the measured states' runs, in standard deviations.
+        """Return the jackknife's standard error of the measured states' runs.
 
         Models with hidden states of their own come with their `starts`.
         """
-        n, models = self.replay.readings.n_measured, [field, *rivals]
-        starts = starts or [self.replay.track.x[0]] * len(models)
-        # A state that integrates an input may rightly go far beyond the data.
-        how = trial_method(field.n)._replace(reach=np.inf)
+        models = zip([field, *held_out], starts or [self._start] * (1 + len(held_out)), strict=True)
+        runs = self._runs([(*model, u) for model, u in product(models, self.orders)])
+        own, *others = np.split(runs, 1 + len(held_out))
+        return float(np.sqrt(len(held_out) - 1)) * _gap(own, np.array(others))
 
-        def run(task: tuple[int, Signal], stop: Ints) -> Floats:
-            k, signal = task
-            start = starts[k], self.times[0]
-            begun = new_run(models[k], models[k].coefficients, signal, how, *start, stop)
-            return states_of(begun, self.times)[:, :n]
+    def ambiguity(self, field: Field, degree: int) -> float:
+        """Return how far the runs move, if an input gives way to a term that mimics it on record.
 
-        runs = in_threads(run, list(product(range(len(models)), self.signals)))
-        own, *others = np.reshape(runs, (len(models), -1, n)) / self.replay.spreads[:n]
-        with np.errstate(over="ignore"):
-            gaps = np.fmin(np.square(np.subtract(others, own)), _FAR**2)
-        return float(np.sqrt(gaps.mean()))
+        Inputs that move together have such terms, and so does one that takes two values only.
+        """
+        u, probe = self.replay.readings.u, np.mean(self.orders, axis=0)
+        u, lowest, probes = u[:: len(u) // ENOUGH_ROWS + 1], u.min(axis=0), [probe]
+        for j, powers in product(np.flatnonzero(np.ptp(u, axis=0)), monomials(u.shape[1], degree)):
+            terms = np.array([0 * powers, powers])
+            weights, left = least_squares(monomial_values(u - lowest, terms), u[:, j])
+            is_itself = powers[j] == powers.sum() == 1
+            # Each mimic costs a run, and those of the lowest degrees come first.
+            if (
+                left.std() < VISIBLE * u[:, j].std()
+                and not is_itself
+                and len(probes) <= 4 * (j + 1)
+            ):
+                probes.append(probe.copy())
+                probes[-1][:, j] = monomial_values(probe - lowest, terms) @ weights
+        if len(probes) == 1:
+            return 0.0
+        own, *others = self._runs([(field, self._start, each) for each in probes])
+        return max(_gap(own, each) for each in others)
+
+    @property
+    def _start(self) -> Floats:
+        return np.asarray(self.replay.track.x[0])
+
+    def _runs(self, tasks: list[tuple[Field, Floats, Floats]]) -> Floats:
+        """Return the measured states of models from starts under inputs, over their spreads."""
+        readings, t = self.replay.readings, self.replay.readings.t[:ENOUGH_ROWS]
+        times = np.linspace(t[0], t[-1], FEW_ROWS // 4)
+
+        def run(task: tuple[Field, Floats, Floats], stop: Ints) -> Floats:
+            model, x, u = task
+            signal = sampled(t, u, rare_jumps(u) | self.replay.track.held)
+            # A state that integrates an input may rightly go far beyond the data.
+            how = trial_method(model.n)._replace(reach=np.inf)
+            states = states_of(
+                new_run(model, model.coefficients, signal, how, x, t[0], stop), times
+            )
+            return states[:, : readings.n_measured] / self.replay.spreads[: readings.n_measured]
+
+        return np.array(in_threads(run, tasks))
+
+
+@np.errstate(over="ignore")
+def _gap(own: Floats, others: Floats) -> float:
+    return float(np.sqrt(np.fmin(np.square(others - own), _FAR**2).mean()))

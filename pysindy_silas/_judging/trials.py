@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._data.regime import Regime
 from .._data.uncertainty import ReadingNoise, Uncertainty
+from .._estimation.defaults import ENOUGH_ROWS, LARGE_MISS, NEGLIGIBLE, USELESS
 from .._polynomials.directions import directions
 from .._polynomials.indices import Floats, Ints
 from .._simulation.field import Field
@@ -17,16 +17,11 @@ from .._simulation.integration import in_threads
 from .._simulation.long_run import trial_method
 from .._simulation.replay import Replay
 
-NEGLIGIBLE = 1e-3  # in standard deviations; a miss that nobody would trade a term for
-LARGE_MISS = 0.3  # in standard deviations, beyond the noise
-
-_ORIGINS, _FIRST_ROWS = 32, 8  # forecasts along the record, and from the starts of trajectories
+_ORIGINS = 24  # forecasts along the record; a quarter as many more start trajectories
 _PER_OCTAVE = 6  # readings that are compared, between one lead and twice that
 _FEWEST_LAPS = 16  # that every forecast may last; half of them may last twice as long, and so on
 _LONGEST_PAST = 200  # readings from which the present state is estimated
-_USELESS = 0.8  # of the signal's spread; a forecast that misses by more says nothing
 _NUDGE = 1e-6  # a model that follows the data only from exactly on them follows nothing
-_RUN_ROWS = 2000  # of a trajectory, at which its whole run is compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +42,18 @@ class Trials:
 
     replay: Replay
     noise: ReadingNoise
-    regime: Regime
     shared: Sequence[Origin] = ()
 
     @cached_property
     def floor(self) -> float:
         """The miss of a perfect model."""
         shares = (self.noise.typical / self.replay.spreads)[: self.replay.readings.n_measured]
-        return float(np.sqrt(self._pooled(shares**2)))
+        return float(np.sqrt(np.mean(shares**2)))
 
     @property
     def useless(self) -> float:
         """The miss from which a forecast says nothing, and at which all misses are capped."""
-        return float(np.sqrt(self.floor**2 + _USELESS**2 * max(1 - self.floor**2, NEGLIGIBLE)))
+        return float(np.sqrt(self.floor**2 + USELESS**2 * max(1 - self.floor**2, NEGLIGIBLE)))
 
     @cached_property
     def leads(self) -> Floats:
@@ -83,7 +77,7 @@ class Trials:
         if self.shared or not len(ready):
             return [origin for origin in self.shared if origin.row in ready]
         starts = readings.t[readings.first]
-        times = np.append(times, starts[:: len(starts) // _FIRST_ROWS + 1])
+        times = np.append(times, starts[:: 4 * len(starts) // _ORIGINS + 1])
         rows = ready[np.minimum(np.searchsorted(readings.t[ready], times), len(ready) - 1)]
         return [
             self._origin(row, k & -k or np.inf) for k, row in enumerate(np.unique(rows).tolist())
@@ -124,42 +118,71 @@ class Trials:
             )
             return self._followed(model, x, origin, stop)
 
-        runs = in_threads(forecast, range(len(self.origins)))
+        return self.misses_of(in_threads(forecast, range(len(self.origins))))
+
+    def misses_of(self, runs: Sequence[Floats]) -> Floats:
+        """Return the same for any forecasts of the origins' rows."""
+        readings = self.replay.readings
         result = np.full((len(runs), len(self.leads)), np.nan)
         for row, origin, run in zip(result, self.origins, runs, strict=True):
             firsts = np.flatnonzero(np.diff(origin.octaves, prepend=-1))
             row[origin.octaves[firsts]] = self._miss(run, readings.x[origin.rows], firsts)
         return np.minimum(result, self.useless)
 
-    def whole_runs(self, field: Field, nudge: float = 0.0) -> tuple[Floats, Floats]:
-        """Return runs from the first state of each trajectory, and the readings at their times."""
+    def excess(self, miss: Floats | float) -> Floats:
+        """Return the part of a miss that is not the readings' own noise."""
+        return np.sqrt(np.maximum(np.square(miss) - self.floor**2, 0))
+
+    def horizon(self, misses: Floats) -> float:
+        """Return the lead at which the typical miss gets large, or infinity if it never does."""
+        if self.floor > USELESS:
+            return 0.0
+        excess = self.excess(by_lead(misses))
+        # An octave's readings lie around three quarters of its last lead.
+        leads, excess = (np.append(0, a[~np.isnan(excess)]) for a in (0.75 * self.leads, excess))
+        if not (first := int(np.argmax(excess > LARGE_MISS))):
+            return np.inf
+        around = slice(first - 1, first + 1)
+        return float(np.interp(LARGE_MISS, excess[around], leads[around]))
+
+    def whole_runs(self, fields: Sequence[Field], nudge: float = 0.0) -> tuple[Floats, Floats]:
+        """Return runs from the first state of each trajectory, and the readings at their times.
+
+        Of several fields, each gives the part of its own run that lies in its stretch.
+        """
         track = self.replay.track
         firsts = np.flatnonzero(np.diff(self.replay.trajectory_at(track.t), prepend=-1))
         starts = track.x[firsts] + nudge * directions(track.n, 2)[0]
-        return self._runs(field, starts, np.searchsorted(self.replay.readings.t, track.t[firsts]))
+        return self._runs(fields, starts, np.searchsorted(self.replay.readings.t, track.t[firsts]))
 
     def miss_from_readings(self, field: Field) -> float:
         """Return the miss of runs from those first readings that are complete, or else NaN."""
         readings = self.replay.readings
         firsts = np.flatnonzero(readings.first & ~np.isnan(readings.x).any(axis=1))
         starts = np.maximum(readings.x[firsts], self._lowest)
-        return self.run_error(*self._runs(field, starts, firsts)) if len(firsts) else np.nan
+        return self.run_error(*self._runs([field], starts, firsts)) if len(firsts) else np.nan
 
-    def _runs(self, field: Field, starts: Floats, firsts: Ints) -> tuple[Floats, Floats]:
-        readings, rows, every = self.replay.readings, [], len(firsts) // _ORIGINS + 1
-        model = self._forecaster(field, np.zeros(readings.n))
-        for first in firsts[::every].tolist():
+    def _runs(self, fields: Sequence[Field], starts: Floats, firsts: Ints) -> tuple[Floats, Floats]:
+        readings, parts, every = self.replay.readings, [], len(firsts) // _ORIGINS + 1
+        models = [self._forecaster(field, np.zeros(readings.n)) for field in fields]
+        for x, first in zip(starts[::every], firsts[::every].tolist(), strict=True):
             last = readings.pieces[readings.piece_of[first]].stop
-            rows.append(np.arange(first, last, (last - first) // _RUN_ROWS + 1))
-        runs = in_threads(
-            lambda k, stop: model.run(starts[k * every], readings.t[rows[k]], stop),
-            range(len(rows)),
-        )
-        return np.vstack(runs), readings.x[np.concatenate(rows)]
+            rows = np.arange(first, last, (last - first) // ENOUGH_ROWS + 1)
+            stretches = self.replay.stretch_at(readings.t[rows], len(fields))
+            parts += [
+                (models[k], x, rows[stretches <= k], rows[stretches == k])
+                for k in np.unique(stretches)
+            ]
+
+        def run(part: tuple[Forecaster, Floats, Ints, Ints], stop: Ints) -> Floats:
+            model, x, rows, compared = part
+            return model.run(x, readings.t[rows], stop)[-len(compared) :]
+
+        return np.vstack(in_threads(run, parts)), readings.x[np.concatenate([a[-1] for a in parts])]
 
     def is_sensitive(self, field: Field, run: Floats) -> bool:
         """Whether a model's whole runs part from others whose starts the readings cannot tell."""
-        beside, _ = self.whole_runs(field, max(self.floor, NEGLIGIBLE) / 3)
+        beside, _ = self.whole_runs([field], max(self.floor, NEGLIGIBLE) / 3)
         return self.run_error(run, beside) > LARGE_MISS
 
     def run_error(self, run: Floats, readings: Floats) -> float:
@@ -212,10 +235,11 @@ class Trials:
         seen = ~np.isnan(readings)
         squares = np.where(np.isnan(run), np.inf, ((run - readings) / self.replay.spreads) ** 2)
         sums, counts = (np.add.reduceat(np.where(seen, a, 0), firsts) for a in (squares, 1))
-        if counts.all():
-            return np.sqrt(self._pooled(sums / counts))
         totals = counts.sum(axis=1)
         return np.sqrt(sums.sum(axis=1) / np.where(totals, totals, np.nan))
 
-    def _pooled(self, squares: Floats) -> Floats:
-        return np.median(squares, axis=-1) if self.regime.has_weak_modes else squares.mean(axis=-1)
+
+def by_lead(misses: Floats) -> Floats:
+    """Return the mean of the origins' misses in each octave, or NaN if it holds no reading."""
+    counts = np.sum(~np.isnan(misses), axis=0)
+    return np.asarray(np.nansum(misses, axis=0) / np.where(counts, counts, np.nan))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._data.reduction import ReducedData, triangulate
-from .._estimation.nonnegative import sign_rules
+from .._functions.form import sign_rules
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Mask, degree_of, monomials
 from .._polynomials.operators import gradient, product

@@ -1,6 +1,7 @@
 """The scaled coordinates z in which all numerical work is done."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -58,11 +59,20 @@ class Frame:
 
     def polynomials_to_z(self, degree: int) -> Floats:
         """Return the matrix that rewrites monomial coefficients in x as ones in z."""
-        return substitution(self.axes, self.centre, degree)
+        return self._substitution(self.axes, self.centre, degree)
 
     def polynomials_to_x(self, degree: int) -> Floats:
         """Return the matrix that rewrites monomial coefficients in z as ones in x."""
-        return substitution(self.inverse, -self.inverse @ self.centre, degree)
+        return self._substitution(self.inverse, -self.inverse @ self.centre, degree)
+
+    def _substitution(self, matrix: Floats, shift: Floats, degree: int) -> Floats:
+        if (key := (matrix is self.axes, degree)) not in self._substitutions:
+            self._substitutions[key] = substitution(matrix, shift, degree)
+        return self._substitutions[key]
+
+    @cached_property
+    def _substitutions(self) -> dict[tuple[bool, int], Floats]:
+        return {}
 
     def field_to_z(self, field: Floats) -> Floats:
         """Return dz/dt as polynomials in z, given dx/dt as polynomials in x."""

@@ -41,13 +41,6 @@ class Layout:
         own = cls.of(columns.take(plain).exponents)
         return cls(own.exponents, plain[own.columns], len(columns))
 
-    def arranged(self, graded: Floats) -> Floats:
-        """Return rows of coefficients, given for all monomials in graded order, by column."""
-        places, result = position(self.exponents), np.zeros((len(graded), self.n_columns))
-        present = places < graded.shape[1]
-        result[:, self.columns[present]] = graded[:, places[present]]
-        return result
-
 
 @dataclass(frozen=True, eq=False)
 class FitArrays:
@@ -129,7 +122,7 @@ def _variables(features: Floats, columns: Columns, size: int, caller: Caller) ->
     found, trees = [], columns.trees() if columns.functions else []
     for i in range(size):
         waves = [(kind, variable(i)) for kind in ("sin", "cos")]
-        if (place := columns.place_of(units[i])) is not None:
+        if (place := columns.holding(units[i])[1][0]) < len(columns):
             found.append(features[:, place])
         elif all(each in trees for each in waves):
             found.append(np.unwrap(np.arctan2(*(features[:, trees.index(a)] for a in waves))))

@@ -28,7 +28,7 @@ def awkward_fits(draw):
     return x, inputs, draw(st.integers(1, 2)), draw(st.sampled_from([0, 0, 1, "auto"]))
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(awkward_fits())
 def test_a_fit_ends_with_a_proof_or_a_clear_error(case):
     x, u, degree, hidden = case

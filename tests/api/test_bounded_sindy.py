@@ -38,7 +38,8 @@ def test_it_adds_its_own_confining_powers(rossler, rossler_x, capsys):
         rossler.simulate(rossler_x[0], t), simulate(rossler, rossler_x[0], t)
     )
     rossler.print(precision=2)
-    assert "^" not in capsys.readouterr().out
+    equations, confining = capsys.readouterr().out.split("Confining terms")
+    assert "^" not in equations and "x0^7" in confining
 
 
 def test_the_certificate_shows_the_equations_apart(rossler):

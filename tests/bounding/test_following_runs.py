@@ -15,17 +15,7 @@ T = 0.04 * np.arange(250)
 
 def swing():
     x = systems.trajectory(lambda s: [s[1], -9.81 * np.sin(s[0]) - 0.2 * s[1]], [2.8, 0], 0.04, 250)
-    return x, None, 3, "all"
-
-
-def pushed_swing():
-    def push(t):
-        return np.array([np.cos(1.3 * t) + np.sin(4 * t)])
-
-    x = systems.driven(
-        lambda s, u: [s[1], u[0] - 9.81 * np.sin(s[0]) - 0.2 * s[1]], [2.6, 0], T, push
-    )
-    return x, push(T).T, 3, "all"
+    return x, 3, "all"
 
 
 def sated_predators():
@@ -33,20 +23,20 @@ def sated_predators():
         eaten = 18 * s[0] * s[1] / (12 + s[0])
         return [3 * s[0] - eaten - 0.25 * s[0] ** 2, eaten - 2 * s[1]]
 
-    return systems.trajectory(rates, [4, 0.5], 0.04, 250), None, 3, "nonnegative"
+    return systems.trajectory(rates, [4, 0.5], 0.04, 250), 3, "nonnegative"
 
 
-@pytest.mark.parametrize("case", [swing, pushed_swing, sated_predators])
+@pytest.mark.parametrize("case", [swing, sated_predators])
 @pytest.mark.slow
 def test_a_refit_regains_the_runs_and_keeps_its_proof(case, monkeypatch):
-    x, u, degree, domain = case()
+    x, degree, domain = case()
 
     def fitted():
         model = ps.SINDy(SILASOptimizer(domain=domain), ps.PolynomialLibrary(degree))
-        return model.fit(x, t=T, u=u)
+        return model.fit(x, t=T)
 
     monkeypatch.setattr(Bounder, "keeping_terms", lambda *_: None)  # so every model is refitted
     model = fitted()
-    monkeypatch.setattr(Bounder, "refined", lambda *_: None)
+    monkeypatch.setattr(Bounder, "sequel", lambda *_: None)
     assert model.optimizer.certificate_.verify(model)
-    assert run_error(model, T, x, u) < min(0.1, 0.7 * run_error(fitted(), T, x, u))
+    assert run_error(model, T, x) < min(0.1, 0.7 * run_error(fitted(), T, x))

@@ -1,6 +1,5 @@
 """The estimator's parts, against dense algebra, differences and exhaustive search."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -10,16 +9,23 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from pysindy_silas._data.records import Records
+from pysindy_silas._estimation.forms.field import FormField
 from pysindy_silas._estimation.lossless.energy import as_matrices, leakage, likeliest_energy
 from pysindy_silas._estimation.subsets import SubsetSearch, beam
 from pysindy_silas._estimation.trajectory import joint_fit
-from pysindy_silas._estimation.trajectory.collocation import Defects, SparseField
+from pysindy_silas._estimation.trajectory.collocation import Defects
 from pysindy_silas._estimation.trajectory.joint_fit import Errors, JointFit
 from pysindy_silas._estimation.trajectory.mesh import Mesh
+from pysindy_silas._functions.form import Form
 from pysindy_silas._polynomials.indices import monomials
 from pysindy_silas._polynomials.quadratic import Quadratic
 
 seeds = st.integers(0, 2**16)
+
+
+def field_of(exponents, n, weights):
+    form, scales = Form.of_monomials(exponents, n), np.ones(exponents.shape[1])
+    return FormField(form, scales, np.zeros(0), tuple(range(len(weights))), weights)
 
 
 def random_fit(seed):
@@ -29,8 +35,7 @@ def random_fit(seed):
     nodes = Records.join(
         times, *([rng.normal(size=(len(t), k)) / 2 for t in times] for k in (2, 1))
     )
-    exponents = np.repeat(monomials(3, 2), 2, axis=0)
-    field = SparseField(2, np.tile([0, 1], 10), exponents, rng.normal(size=20))
+    field = field_of(monomials(3, 2), 2, rng.normal(size=20))
     ones = np.ones((10, 2))
     errors = Errors(
         rng.uniform(0.01, 0.1, (10, 2)), np.array([0.1, 0.01]), ones, np.zeros((8, 2)), np.zeros(2)
@@ -51,7 +56,7 @@ def test_the_triangle_is_the_generalized_least_squares_problem(seed):
     mesh, field = fit.mesh, fit.field
     by_states = slopes(lambda x: Defects(mesh, field, x).values, fit.states)
     by_weights = slopes(
-        lambda w: Defects(mesh, replace(field, weights=w), fit.states).values, field.weights
+        lambda w: Defects(mesh, field.with_weights(w), fit.states).values, field.weights
     )
     covariance = by_states * fit.errors.noise.ravel() @ by_states.T
     covariance += np.diag(np.outer(mesh.steps, fit.errors.process_noise).ravel())
@@ -65,7 +70,7 @@ def test_the_triangle_is_the_generalized_least_squares_problem(seed):
 
 
 def test_defects_of_a_true_solution_fall_with_the_fifth_power_of_the_step():
-    field, sizes = SparseField(1, np.array([0]), np.array([[2]]), np.array([-1.0])), []
+    field, sizes = field_of(np.array([[2]]), 1, np.array([-1.0])), []
     for step in (0.02, 0.01):
         t = np.array([1, 1 + step])
         nodes = Records.join([t], [1 / t[:, None]])

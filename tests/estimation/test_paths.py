@@ -11,8 +11,9 @@ from pysindy_silas._data.reduction import reduce_data
 from pysindy_silas._data.samples import Library, Samples
 from pysindy_silas._data.smoothing import smooth
 from pysindy_silas._estimation.estimate import Estimate
-from pysindy_silas._estimation.trajectory.estimates import ScaledFit, held_out_weights
+from pysindy_silas._estimation.trajectory.estimates import fit_trajectories, held_out_weights
 from pysindy_silas._estimation.trajectory.paths import fitted_to_paths
+from pysindy_silas._functions.form import Form
 from pysindy_silas._polynomials.indices import monomials
 from pysindy_silas._simulation.field import Field
 
@@ -37,17 +38,17 @@ def test_a_path_turns_a_model_that_repels_from_the_data_into_one_that_attracts(s
     x = trajectory(truth.value, [start, 0, 0], 0.1, 1000)
     samples = Samples(x, truth.value(x.T).T, np.ones(len(x)))
     data = reduce_data(samples, Library(monomials(3, 2)), samples.tight_frame(), 5)
-    repelling = Estimate.sparse("sparse", data, mean_field(-0.3), np.zeros((0, 3, 10)))
-    fitted = fitted_to_paths(repelling, track_of(x, 0.1))
-    np.testing.assert_allclose(fitted.in_x(), mean_field(1.0), atol=0.01)
+    repelling = Estimate.of_rows("sparse", data, mean_field(-0.3)[None])
+    fitted = fitted_to_paths(repelling, track_of(x, 0.1), samples)
+    np.testing.assert_allclose(fitted.coefficients, mean_field(1.0), atol=0.01)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_held_out_fits_do_not_take_the_step_that_the_whole_fit_left(seed):
     x = trajectory(lambda s: [s[1], -s[0] - 0.1 * s[1] - s[0] ** 3], [1.5, 0], 0.05, 400)
     records = track_of(noisy(x, 0.02, seed), 0.05)
-    fit = ScaledFit.of(records, smooth(records), Library(monomials(2, 3))).fit
+    fit = fit_trajectories(records, smooth(records), Form.of_monomials(monomials(2, 3), 2))
     early = replace(fit, field=fit.field.with_weights(1.05 * fit.field.weights))
-    own, other = (np.array(held_out_weights(a, 5)) - a.field.weights for a in (fit, early))
+    own, other = (np.array(held_out_weights(a)) - a.field.weights for a in (fit, early))
     untaken = np.linalg.norm(early.field.weights - fit.field.weights)
     assert np.linalg.norm((other - own).mean(axis=0)) < 0.05 * untaken

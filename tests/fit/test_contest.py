@@ -8,112 +8,100 @@ import pytest
 
 from pysindy_silas._fit import contest
 from pysindy_silas._fit.contest import Contest
-from pysindy_silas._judging.judge import Stage, Verdict
 
 
 @dataclass(eq=False)
 class Model:
-    """An estimate whose long runs go astray, until bounding mends them, if it can."""
+    """An estimate whose long runs cost it a `charge`, until bounding mends them, if it can."""
 
     name: str
     degree: int
     miss: float
-    is_mendable: bool
+    charge: float = 1.0
+    is_mendable: bool = False
     n_terms: int = 10
-    validation_error: float = 0.01
-    run_error: float = 1.0
-    error = 0.01
-    is_sparse = is_readable = has_seen_runs = False
+    is_sound: bool = False
+    error = validation_error = 0.01
+    is_sparse = is_readable = False
     data = energy = None
-    charge = 4.0
+    model = SimpleNamespace(n_states=2)
+
+
+@dataclass(eq=False)
+class SetVerdict:
+    judge: object
+    estimate: Model
+    like: object = None
+    is_final: bool = False
+
+    @property
+    def is_astray(self):
+        self.is_final = True
+        return self.estimate.charge > 2
+
+    def runs_worse_than(self, other):
+        return False
 
 
 @dataclass(eq=False)
 class Bounded:
     estimate: Model
-    field = ()
-    route = SimpleNamespace(keeps_terms=True)
-    candidate = SimpleNamespace(name="bounded", error=0.01, validation_error=0.01, set_radius=2.0)
+    change = 1.0
+    route = SimpleNamespace(confines=False)
+    candidate = SimpleNamespace(name="bounded", error=0.01, set_radius=2.0)
+
+    @property
+    def bounded(self):
+        return replace(self.estimate, charge=1.0) if self.estimate.is_mendable else self.estimate
 
 
-class SetJudge:
-    def as_it_stands(self, estimate):
-        return SimpleNamespace(
-            model=estimate,
-            miss=estimate.miss,
-            residual=estimate.validation_error,
-            charge=estimate.charge,
+def scores(verdicts):
+    return np.array([a.estimate.miss * a.estimate.charge**a.is_final for a in verdicts])
+
+
+@pytest.fixture(autouse=True)
+def set_answers(monkeypatch):
+    monkeypatch.setattr(contest, "Verdict", SetVerdict)
+    monkeypatch.setattr(contest, "is_sound", lambda verdict: verdict.estimate.is_sound)
+
+
+def winner(*arenas, sequels=()):
+    """Return the winner's name, given the estimates with no hidden state, with one, and so on."""
+    rivals, sequels = Contest(SimpleNamespace(scores=scores)), iter(map(Bounded, sequels))
+    for n_hidden, estimates in enumerate(arenas):
+        arena = SimpleNamespace(
+            judge=None,
+            n_hidden=n_hidden,
+            first_fit=SimpleNamespace(sparse=estimates[0]),
+            problem=SimpleNamespace(progress=SimpleNamespace(say=print)),
+            bounder=SimpleNamespace(
+                budget=9, bound=lambda a: [Bounded(a)], sequel=lambda *_: next(sequels, None)
+            ),
         )
-
-    def entrant(self, estimate, field, residual):
-        return SimpleNamespace(
-            model=estimate,
-            miss=estimate.miss,
-            residual=estimate.validation_error,
-            charge=1.0 if estimate.is_mendable else 4.0,
-        )
-
-    def forecast(self, entrant):
-        return Verdict(entrant, Stage.FORECAST)
-
-    def finished(self, verdict):
-        return replace(
-            verdict,
-            stage=Stage.FINAL,
-            charge=verdict.entrant.charge,
-            run_error=verdict.entrant.model.run_error,
-        )
-
-    def scores(self, verdicts):
-        return np.array([verdict.entrant.miss * verdict.charge for verdict in verdicts])
-
-
-def bounder_with(**answers):
-    usual = {"falling_back": lambda attempt: None, "refined": lambda attempt: None}
-    return SimpleNamespace(
-        budget=12, say=lambda line: None, bound=lambda each: [Bounded(each)], **usual | answers
-    )
+        rivals.enter(arena, estimates)
+    return rivals.winner().estimate.name
 
 
 @pytest.mark.parametrize(("mendable", "best"), [(True, "quadratic"), (False, "linear")])
 def test_a_linear_favourite_leaves_the_next_its_chance_to_be_mended(mendable, best):
     """On a limit cycle a linear model forecasts well, but only a nonlinear one can settle there."""
-    estimates = [Model("linear", 1, 0.1, False), Model("quadratic", 2, 0.2, mendable)]
-    assert Contest(SetJudge(), bounder_with()).winner(estimates).estimate.name == best
+    assert winner([Model("linear", 1, 0.1, 4), Model("quadratic", 2, 0.2, 4, mendable)]) == best
 
 
-@pytest.mark.parametrize(("residual", "best"), [(0.02, "short"), (0.5, "long")])
-def test_fewer_terms_win_a_tie_unless_they_clearly_miss_the_rates(residual, best):
-    long, short = Model("long", 2, 0.1, True), Model("short", 2, 0.105, True, 5, residual)
-    long.charge = short.charge = 1.0
-    assert Contest(SetJudge(), bounder_with()).winner([long, short]).estimate.name == best
+@pytest.mark.parametrize(("miss", "best"), [(0.11, "short"), (0.13, "long")])
+def test_fewer_terms_win_a_tie(miss, best):
+    assert winner([Model("long", 2, 0.1), Model("short", 2, miss, n_terms=5)]) == best
 
 
-@pytest.mark.parametrize(("seen", "best"), [(True, "short"), (False, "long")])
-def test_two_fits_to_runs_tie_more_easily(seen, best):
-    long, short = Model("long", 2, 0.1, True), Model("short", 2, 0.125, True, 5)
-    long.charge = short.charge = 1.0
-    long.has_seen_runs = short.has_seen_runs = seen
-    assert Contest(SetJudge(), bounder_with()).winner([long, short]).estimate.name == best
+@pytest.mark.parametrize(("miss", "best"), [(0.095, "measured"), (0.08, "hidden")])
+def test_fewer_states_win_a_tie(miss, best):
+    assert winner([Model("measured", 2, 0.1)], [Model("hidden", 2, miss, n_terms=5)]) == best
 
 
-@pytest.mark.parametrize(
-    ("miss", "run_error", "best"),
-    [(0.05, 1, "to runs"), (0.095, 0.8, "refit"), (0.105, 0.1, "to runs"), (0.2, 0.1, "refit")],
-)
-def test_a_refinement_must_be_clearly_better_or_follow_the_whole_record(miss, run_error, best):
-    refined = Model("to runs", 2, miss, True, run_error=run_error)
-    bounder = bounder_with(refined=lambda attempt: Bounded(refined))
-    assert Contest(SetJudge(), bounder).winner([Model("refit", 2, 0.1, True)]).estimate.name == best
+def test_a_model_that_leaves_only_noise_always_ties():
+    assert winner([Model("lucky", 2, 0.1)], [Model("sound", 2, 0.2, is_sound=True)]) == "sound"
 
 
-@pytest.mark.parametrize(
-    ("fault", "miss", "best"),
-    [(None, 0.06, "refit"), (None, 0.04, "to runs"), ("poor", 0.06, "to runs")],
-)
-def test_a_refinement_gives_up_the_rates_only_for_a_large_gain(fault, miss, best, monkeypatch):
-    monkeypatch.setattr(contest, "symptom", lambda *_: fault)
-    refined = Bounded(Model("to runs", 2, miss, True))
-    refined.candidate = SimpleNamespace(**vars(refined.candidate) | {"error": 0.05})
-    bounder = bounder_with(refined=lambda attempt: refined)
-    assert Contest(SetJudge(), bounder).winner([Model("refit", 2, 0.1, True)]).estimate.name == best
+@pytest.mark.parametrize(("miss", "best"), [(0.05, "to runs"), (0.2, "refit")])
+def test_a_sequel_competes_like_any_other_model(miss, best):
+    assert winner([Model("refit", 2, 0.1)], sequels=[Model("to runs", 2, miss)]) == best

@@ -151,8 +151,8 @@ def test_a_long_record_is_searched_on_its_first_rows_and_fitted_on_all():
     assert np.abs(model.report_.states[0] * [1, -1] - x).max() < 0.1
 
 
-def test_a_missing_state_is_named_with_its_remedy():
-    with pytest.warns(SILASWarning, match="missing state.*hidden="):
+def test_a_missing_state_gets_its_remedy():
+    with pytest.warns(SILASWarning, match="ARX.*clearly better.*hidden="):
         BoundedSINDy(2).fit(PREY, T)
 
 
@@ -189,5 +189,5 @@ def test_a_run_that_settles_elsewhere_has_no_excuse_in_the_fit(seed):
         return growth * x - y, x + growth * y
 
     t, x = run_of(onset, [0.02, 0], 72, 0.06)
-    with pytest.warns(SILASWarning, match="do not follow.*(too low a degree|is unknown)"):
+    with pytest.warns(SILASWarning, match="do not follow"):
         BoundedSINDy(1, hidden=1).fit(noisy(x[:, :1], 0.02, seed), t)

@@ -7,15 +7,13 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from examples.common.systems import trajectory
-from pysindy_silas._data.samples import Library
 from pysindy_silas._judging.attractor import FULL_CHARGE, Attractor
-from pysindy_silas._polynomials.indices import monomials
 from pysindy_silas._simulation.field import Field
 
 
 def attractor_on(states, end=1.0):
     times = np.linspace(0, end, len(states))
-    return Attractor(states, times, Library(monomials(states.shape[1], 2)).regime)
+    return Attractor(states, times, many=False)
 
 
 def attractor_of(field, start, end):

@@ -46,7 +46,7 @@ def test_a_slow_drift_of_size_warns(turns):
 def test_a_run_that_dies_away_without_the_kicks_warns(seed):
     """The equations are right, and the damping so light that forecasts hold for whole turns."""
     x = shaken(lambda s: np.array([s[1], -s[0] - 0.02 * s[1]]), [1, 0], [0, 0.2], 0.3, 3000, seed)
-    with pytest.warns(SILASWarning, match="do not follow the data.*cause is random forcing"):
+    with pytest.warns(SILASWarning, match="do not follow the data.*found random forcing"):
         BoundedSINDy(1).fit(x, 0.3)
 
 
@@ -63,6 +63,6 @@ def test_a_run_that_fails_from_the_first_reading_warns(seed, noise):
     x = trajectory(lambda s: [s[1], -np.sin(s[0]) - 0.02 * s[1]], [2.8, 0], 0.1, 1500)
     readings, t = np.vstack([[2.87, 0], noisy(x, noise, seed)[1:]]), 0.1 * np.arange(1500)
     with pytest.warns(SILASWarning, match="only from their denoised start"):
-        model = BoundedSINDy(3).fit(readings, t)
+        model = BoundedSINDy(known={"x0": "x1", "x1": "b*x0**3 - a*x0 - c*x1"}).fit(readings, t)
     assert run_error(model, t, readings) > 2
     assert run_error(model, t, np.vstack([model.report_.states[0][0], x[1:]])) < 0.5

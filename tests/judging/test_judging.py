@@ -77,13 +77,13 @@ def test_exact_equations_that_are_unstable_beside_the_data_lose():
 
 @pytest.mark.parametrize(("seed", "shape"), [(0, (400, 2)), (1, (400, 2)), (4, (200, 3))])
 def test_white_noise_warns(seed, shape):
-    with pytest.warns(SILASWarning, match="explains little.*cause is noise") as caught:
+    with pytest.warns(SILASWarning, match="explains little") as caught:
         fit(np.random.default_rng(seed).normal(size=shape), 0.1, 2)
     assert len(caught) == 1
 
 
 def test_a_missing_state_warns(lorenz_x):
-    with pytest.warns(SILASWarning, match="missing state"):
+    with pytest.warns(SILASWarning, match="do not follow the data"):
         fit(lorenz_x[:, :1], 0.005, 3)
 
 
@@ -108,11 +108,11 @@ def test_noise_is_not_taken_for_a_missing_state(lorenz_x):
     smoothed = ps.SINDy(ps.STLSQ(0.2), differentiation_method=ps.SmoothedFiniteDifference())
     with pytest.warns(SILASWarning, match="do not follow the data") as caught:
         make_bounded(smoothed.fit(x, t=0.01), x, t=0.01)
-    assert "cause is a missing state" not in str(caught[0].message)
+    assert "hidden=" not in str(caught[0].message)
 
 
 def test_too_low_a_degree_warns(lorenz_x):
-    with pytest.warns(SILASWarning, match="too low a degree: try degree=2"):
+    with pytest.warns(SILASWarning, match="try degree=2"):
         fit(lorenz_x, 0.005, 1)
 
 

@@ -1,1 +1,1 @@
-"""Fits within a form: with functions, constants to fit, and what the user knows."""
+"""The models of a form, and the search among them. Any library is a form."""

@@ -3,85 +3,82 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ..._functions.columns import Columns
 from ..._functions.expressions import Tree
-from ..._polynomials.indices import Floats
-from .fits import FormEstimate
+from ..._functions.form import Form
+from ..._functions.model import Model
+from ..._polynomials.indices import Floats, Ints, padded
+from ..defaults import MOST_COLUMNS, VISIBLE
+from .field import FormField
 from .rates import Rates
+from .search import FormSearch
 
-_STEP = 1e-3  # of a standard error, for a derivative
-_LEAST_SHIFT = 1e-7  # of a constant, below which rounding would spoil a difference
-_DEPENDENT = 1e-7  # the share of a derivative that others must leave, for it to say anything
+_SHIFTS = 1e-7, 1e-3  # of a constant, between which a difference is good for a derivative
 _DECISIVE = 10.0  # a gain in the score, which is twice a log-likelihood
-_VISIBLE = 0.05  # of an equation's rate
 
 
-def constants_of(estimate: FormEstimate) -> tuple[dict[str, float], dict[str, float]]:
-    """Return the constants and their standard errors.
+def constants_of(
+    field: FormField, root: Floats, search: FormSearch | None
+) -> dict[str, tuple[float, float]]:
+    """Return the constants that some term holds, each with its standard error.
 
-    Both are NaN for one that no term holds. The error is infinite if others can make up for it.
+    That is infinite if others can make up for the constant.
     """
-    field, size = estimate.field, len(estimate.field.terms)
-    values, errors = np.full((2, len(field.theta)), np.nan)
-    values[field.free] = np.array(list(field.constants.values()))[field.free]
-    errors[field.free] = np.linalg.norm(estimate.covariance_root[size:], axis=1)
-    if len(field.free) and estimate.search:
-        tangents = estimate.search.triangle(field.tangents)[:, :-1]
+    size, least = len(field.terms), _SHIFTS[0]
+    errors = np.linalg.norm(root[size:], axis=1) * np.abs(field.by_theta[field.free])
+    if len(field.free) and search:
+        tangents = search.triangle(field.tangents)[:, :-1]
         tangents = tangents / (np.linalg.norm(tangents, axis=0) + 1e-300)
-        for k, j in enumerate(field.free, size):
+        for k in range(size, tangents.shape[1]):
             others = np.delete(tangents, k, axis=1)
-            left = tangents[:, k] - others @ np.linalg.lstsq(others, tangents[:, k], _DEPENDENT)[0]
-            errors[j] = errors[j] if np.linalg.norm(left) > _DEPENDENT else np.inf
-    names = field.form.constants
-    return tuple(  # type: ignore[return-value]
-        dict(zip(names, each.tolist(), strict=True))
-        for each in (values, errors * np.abs(field.by_theta))
-    )
+            left = tangents[:, k] - others @ np.linalg.lstsq(others, tangents[:, k], least)[0]
+            errors[k - size] = errors[k - size] if np.linalg.norm(left) > least else np.inf
+    names = [field.form.constants[j] for j in field.free]
+    return {a: (float(field.constants[a]), b) for a, b in zip(names, errors.tolist(), strict=True)}
 
 
-def coefficient_directions(estimate: FormEstimate) -> Floats:
-    """Return changes of the coefficients, each of which has a standard normal error."""
-    field = estimate.field
-    moved = [
-        field.with_weights(field.weights + _STEP * each).coefficients - field.coefficients
-        for each in estimate.covariance_root.T
-    ]
-    return np.reshape(moved, (-1, *field.coefficients.shape)) / _STEP
+def directions_of(field: FormField, root: Floats) -> tuple[Floats, Floats, tuple[Tree, ...]]:
+    """Return the coefficients' change by each column of `root`, a change of the weights.
 
-
-def shifted_terms(estimate: FormEstimate) -> tuple[tuple[Tree, ...], Floats]:
-    """Return further terms, and their coefficients in each of those directions.
-
-    A constant inside a function changes it by the difference of two such functions.
+    A constant inside a function changes it by the difference of two such functions. So the
+    coefficients of some further terms follow, and those terms.
     """
-    field, root = estimate.field, estimate.covariance_root[len(estimate.field.terms) :]
     form, trees = field.form, []
     parts = [np.zeros((root.shape[1], field.n, 0))]
-    for j, row in zip(field.free, root, strict=True):
+    for j, row in zip(field.free, root[len(field.terms) :], strict=True):
         holding = form.columns.exponents[:, len(form.names) :] @ form.holders[:, j] > 0
         used = holding & field.coefficients.any(axis=0)
-        columns: Columns = form.columns.take(used)
         size = 1.0 if form.signs[j] else abs(field.theta[j]) or 1.0
-        shift = np.clip(np.linalg.norm(row), _LEAST_SHIFT * size, _STEP * size)
+        shift = size * np.clip(np.linalg.norm(row) / size, *_SHIFTS)
         moved = replace(field, theta=field.theta + shift * (np.arange(len(field.theta)) == j))
         for sign, each in ((1, moved), (-1, field)):
-            trees += columns.at(each.constants).trees()
+            trees += form.columns.take(used).at(each.constants).trees()
             parts.append(np.multiply.outer(sign * row / shift, field.coefficients[:, used]))
-    return tuple(trees), np.concatenate(parts, axis=2)
+    own = np.tensordot(root.T, field.coefficient_slopes(), 1)
+    return own, np.concatenate(parts, axis=2), tuple(trees)
 
 
-def contradicted(estimate: FormEstimate, rates: Rates) -> list[int]:
-    """Return the equations that the data change clearly and visibly, once every term is free."""
-    form = estimate.field.form
-    if not (form.is_knowing and estimate.search):
-        return []
-    search = replace(estimate.search, form=form.relaxed())
-    own, cost = search.refined(replace(estimate.field, form=search.form))
-    free = search.settled(own)[0]
-    if search.value(own, cost) - search.value(*search.solved(free)) < _DECISIVE:
-        return []
-    if max(free.terms, default=-1) < form.offers.shape[0]:
-        return []  # the knowledge allows that model too
-    changes = np.sqrt(np.mean((rates.misses(free) - rates.misses(own)) ** 2, axis=0))
-    return np.flatnonzero(changes > _VISIBLE * rates.sizes).tolist()
+def with_terms(model: Model, trees: tuple[Tree, ...]) -> Model:
+    """Return the model with a column for each of those further terms."""
+    if not trees:
+        return model
+    columns = Columns.of([*model.columns.trees(), *trees], len(model.names))
+    return Model(columns, padded(model.coefficients, len(columns)), model.names)
+
+
+def contradicted(field: FormField, search: FormSearch, form: Form, rates: Rates) -> Ints:
+    """Return the equations that the data change clearly and visibly, once the form's are free."""
+    places, offers = np.flatnonzero(form.fixed), field.form.offers
+    degrees = form.columns.exponents.sum(axis=1)[places % len(form.columns)]
+    places = places[np.argsort(degrees, kind="stable")[:MOST_COLUMNS]]
+    freed = sparse.vstack([offers, sparse.eye_array(offers.shape[1], format="csr")[places]], "csr")
+    search = replace(search, form=replace(field.form, offers=freed))
+    own = search.refined(replace(field, form=search.form))
+    free = search.settled(own.field)[0]
+    is_new = max(free.field.terms, default=-1) >= offers.shape[0]
+    if not is_new or search.value(*own) - search.value(*free) < _DECISIVE:
+        return places[:0]
+    changes = np.sqrt(np.mean((rates.misses(free.field) - rates.misses(own.field)) ** 2, axis=0))
+    return np.flatnonzero(changes > VISIBLE * rates.sizes)

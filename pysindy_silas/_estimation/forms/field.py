@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..._functions.columns import Columns
 from ..._functions.expressions import with_slope
 from ..._functions.form import Form
 from ..._functions.model import Model
@@ -15,8 +14,8 @@ from ..._functions.ties import on_grid
 from ..._polynomials.bases import monomial_values
 from ..._polynomials.indices import Floats, Ints
 from ..subsets import Terms
-from ..trajectory.changes import Changes
-from ..trajectory.collocation import SparseField
+from .changes import Changes
+from .selection import Selection, selection_of
 
 _FIXED = 1e8
 _MOST_LOG = 100.0  # of a constant that the data leave free to run away
@@ -35,9 +34,23 @@ class FormField:
     terms: Terms = ()
     amounts: Floats = field(default_factory=lambda: np.zeros(0))
 
+    @classmethod
+    def blank(cls, form: Form, scales: Floats) -> "FormField":
+        """Return the field of the known terms alone, with each constant of size one."""
+        return cls(form, scales, 1.0 - np.abs(form.signs))
+
     @property
     def n(self) -> int:
         return self.form.n_states
+
+    @cached_property
+    def _selection(self) -> Selection:
+        return selection_of(self.form, self.terms)
+
+    @property
+    def free(self) -> Ints:
+        """The constants on which the field depends."""
+        return self._selection.free
 
     @cached_property
     def constants(self) -> dict[str, float]:
@@ -52,17 +65,6 @@ class FormField:
         """Each constant's derivative by its own theta."""
         return np.where(self.form.signs, list(self.constants.values()), 1.0)
 
-    @cached_property
-    def _entries(self) -> tuple[Ints, Floats]:
-        """The places of the coefficients that the terms move, and by how much each term does."""
-        offers = self.form.offers
-        spans = [slice(offers.indptr[k], offers.indptr[k + 1]) for k in self.terms]
-        places = np.unique([p for span in spans for p in offers.indices[span]]).astype(np.int64)
-        rows = np.zeros((len(spans), len(places)))
-        for row, span in zip(rows, spans, strict=True):
-            row[np.searchsorted(places, offers.indices[span])] = offers.data[span]
-        return places, rows
-
     def _known(self, leaf: tuple[str, ...] = ()) -> Floats:
         """Return the known coefficients or, given a constant's leaf, their derivatives by it."""
         result = np.zeros(self.n * len(self.form.columns))
@@ -72,36 +74,40 @@ class FormField:
 
     @cached_property
     def coefficients(self) -> Floats:
-        result, (places, rows) = self._known(), self._entries
-        result.ravel()[places] += self.amounts @ rows
+        result = self._known()
+        result.ravel()[self._selection.places] += self.amounts @ self._selection.rows
         return result
+
+    def coefficient_slopes(self) -> Floats:
+        """Return the coefficients' derivatives by the weights, shape (weights, n, columns)."""
+        slopes = np.zeros((len(self.weights), self.coefficients.size))
+        slopes[: len(self.terms), self._selection.places] = self._selection.rows
+        for row, j in zip(slopes[len(self.terms) :], self.free, strict=True):
+            row[:] = self._known(("name", self.form.constants[j])).ravel() * self.by_theta[j]
+        return slopes.reshape(-1, *self.coefficients.shape)
 
     def model(self) -> Model:
         return Model(self.form.columns.at(self.constants), self.coefficients, self.form.names)
 
     def tidied(self) -> "FormField":
         """Return the field with amounts under which tied coefficients obey their ties exactly."""
+        if self.form.offers.nnz == self.form.offers.shape[0]:
+            return self
         return replace(self, amounts=on_grid(self.form.offers[list(self.terms)], self.amounts))
 
-    @cached_property
-    def _used(self) -> Ints:
-        places = np.append(self._entries[0], list(self.form.known)).astype(np.int64)
-        return np.unique(places % len(self.form.columns))
-
-    @cached_property
-    def _columns(self) -> Columns:
-        return self.form.columns.take(self._used)
-
-    @cached_property
-    def free(self) -> Ints:
-        """The constants on which the field depends."""
-        form = self.form
-        functions = form.columns.exponents[self._used, len(form.names) :].any(axis=0)
-        return np.flatnonzero(form.holders[functions].any(axis=0) | form.in_coefficients)
+    @property
+    def breaks_signs(self) -> bool:
+        """Whether some term could turn a state negative that must not be."""
+        return bool(self.form.against_signs(self.terms, self.amounts).any())
 
     @property
     def weights(self) -> Floats:
         return np.append(self.amounts, self.theta[self.free])
+
+    def with_weights(self, weights: Floats) -> "FormField":
+        theta, size = self.theta.copy(), len(self.terms)
+        theta[self.free] = weights[size:]
+        return FormField(self.form, self.scales, theta, self.terms, weights[:size])
 
     def unit_term(self, state: int) -> int | None:
         """Return which of the terms is the first to bring a state into an earlier equation."""
@@ -113,9 +119,10 @@ class FormField:
 
     @cached_property
     def damping(self) -> Floats:
-        """A function may lose its shape if its constant changes by more than its own size.
+        """A step of a weight costs the square of this times the step, in chi-squared.
 
-        The term that gives a hidden state its unit does not change at all.
+        A function may lose its shape if its constant changes by more than its own size. The term
+        that gives a hidden state its unit does not change at all.
         """
         form, fixed = self.form, np.zeros(len(self.terms))
         for k in (k for k in map(self.unit_term, form.unitless) if k is not None):
@@ -123,90 +130,85 @@ class FormField:
         sizes = np.where(form.signs, 1, np.abs(self.theta) + 1e-300)
         return np.append(fixed, (form.holders.any(axis=0) / sizes)[self.free])
 
-    def with_weights(self, weights: Floats) -> "FormField":
-        theta, size = self.theta.copy(), len(self.terms)
-        theta[self.free] = weights[size:]
-        return replace(self, theta=theta, amounts=weights[:size])
-
     @cached_property
-    def _outer(self) -> SparseField:
-        """The field as a polynomial of the unscaled variables and the functions."""
-        rows = self.coefficients[:, self._used] / self.scales[: self.n, None]
-        i, k = np.nonzero(rows)
-        return SparseField(self.n, i, self._columns.exponents[k], rows[i, k])
+    def _rows(self) -> Floats:
+        """The scaled rates' coefficients, of the columns in use."""
+        return self.coefficients[:, self._selection.used] / self.scales[: self.n, None]
 
     def _extended(self, points: Floats) -> Floats:
-        return self._columns.extended(points * self.scales, self.constants)
+        return self._selection.columns.extended(points * self.scales, self.constants)
+
+    def _outer_slopes(self, extended: Floats) -> Floats:
+        """Return the derivatives by the unscaled variables and the functions."""
+        lowered, factors = self._selection.derivatives
+        rows = (self._rows @ factors).reshape(len(lowered), -1)
+        return (monomial_values(extended, lowered) @ rows).reshape(len(extended), self.n, -1)
 
     def _through_functions(self, points: Floats, outer: Floats, leaf: tuple[object, ...]) -> Floats:
         """Return the chain rule's sum, given the field's derivatives by the extended points."""
         total, size = np.zeros((len(points), self.n)), len(self.scales)
-        for j, function in enumerate(self._columns.functions, size):
+        for j, function in enumerate(self._selection.columns.functions, size):
             slope = with_slope(function, points.T, self.constants, leaf)[1]
             if slope is not None:
                 total += outer[..., j] * np.reshape(slope, (-1, 1))
         return total
 
     def value(self, x: Floats, u: Floats) -> Floats:
-        points = self._extended(np.hstack([x, u]))
-        return self._outer.value(points, points[:, :0])
+        extended = self._extended(np.hstack([x, u]))
+        return monomial_values(extended, self._selection.columns.exponents) @ self._rows.T
 
     def jacobian(self, x: Floats, u: Floats) -> Floats:
-        points = self._extended(np.hstack([x, u]))
-        outer = self._outer.slopes(points, points.shape[1])
-        if not self._columns.functions:
+        outer = self._outer_slopes(points := self._extended(np.hstack([x, u])))
+        if not self._selection.columns.functions:
             return outer[..., : self.n] * self.scales[: self.n]
         inner = [self._through_functions(points, outer, ("variable", i)) for i in range(self.n)]
         return (outer[..., : self.n] + np.stack(inner, axis=-1)) * self.scales[: self.n]
 
-    def _by_constants(self, points: Floats, free: Sequence[int]) -> list[Floats]:
-        """Return the field's derivatives by some of theta, given the extended points."""
-        form, result = self.form, []
-        inside = form.holders[:, free].any()
-        outer = self._outer.slopes(points, points.shape[1]) if inside else points[:0]
-        values = monomial_values(points, self._columns.exponents) if form.known else points[:0]
+    def _wholes(self, points: Floats, free: Sequence[int], known: bool) -> list[Floats]:
+        """Return the field's derivatives by some of theta, and perhaps its known part."""
+        form, own, result = self.form, self._selection, []
+        points = self._extended(points)
+        outer = self._outer_slopes(points) if form.holders[:, free].any() else points[:0]
+        values = monomial_values(points, own.columns.exponents) if form.known else None
+
+        def known_part(leaf: tuple[str, ...] = ()) -> Floats:
+            if values is None:
+                return np.zeros((len(points), self.n))
+            return values @ self._known(leaf)[:, own.used].T / self.scales[: self.n]
+
         for j in free:
-            leaf, total = ("name", form.constants[j]), np.zeros((len(points), self.n))
+            total = known_part(leaf := ("name", form.constants[j]))
             if form.holders[:, j].any():
                 total += self._through_functions(points, outer, leaf)
-            if form.in_coefficients[j]:
-                total += values @ self._known(leaf)[:, self._used].T / self.scales[: self.n]
             result.append(total * self.by_theta[j])
-        return result
+        return [*result, known_part()] if known else result
+
+    @cached_property
+    def tangents(self) -> Changes:
+        """The field's derivatives by its weights."""
+        return self.changes(self.terms, self.free.tolist())
 
     @property
-    def tangents(self) -> Changes:
-        return self.changes(None, self.free.tolist())
+    def whole(self) -> Changes:
+        """The one change that adds all of the field."""
+        n, rows = self.n, np.arange(self.n)
+        return Changes(rows, rows, lambda p: self.value(p[:, :n], p[:, n:]), np.ones((1, n)))
 
-    def changes(
-        self, offers: sparse.csr_array | None, free: list[int], known: bool = False
-    ) -> Changes:
-        """Return the offers or else the field's own terms, its derivatives by some of theta, and
-        perhaps its known part."""
-        n, columns = self.n, self.form.columns
-        places, rows = self._entries if offers is None else (np.unique(offers.indices), offers)
-        equations, which = np.divmod(places, len(columns))
-        distinct, place = np.unique(which, return_inverse=True)
-        offered, wholes = columns.take(distinct), len(free) + known
+    def changes(self, terms: Terms, free: list[int], known: bool = False) -> Changes:
+        """Return some offers, the derivatives by some of theta, and perhaps the known part."""
+        n, wholes, offered = self.n, len(free) + known, selection_of(self.form, terms)
+        equations, places, columns = offered.entries
 
         def values(points: Floats) -> Floats:
-            parts = [offered.values(points * self.scales, self.constants)]
-            own = self._extended(points) if free or (known and self.form.known) else None
-            parts += self._by_constants(own, free) if own is not None else []
-            if known and own is not None and self.form.known:
-                fixed = self._known()[:, self._used].T / self.scales[:n]
-                parts.append(monomial_values(own, self._columns.exponents) @ fixed)
-            elif known:
-                parts.append(np.zeros((len(points), n)))
-            return np.hstack(parts)
+            own = columns.values(points * self.scales, self.constants)
+            return np.hstack([own, *self._wholes(points, free, known)]) if wholes else own
 
-        mixing = np.zeros((rows.shape[0] + wholes, len(places) + n * wholes))
-        own_rows = rows if offers is None else offers[:, places].toarray()
-        mixing[: rows.shape[0], : len(places)] = own_rows / self.scales[equations]
-        mixing[rows.shape[0] :, len(places) :] = np.repeat(np.eye(wholes), n, axis=1)
+        mixing = np.zeros((len(terms) + wholes, len(places) + n * wholes))
+        mixing[: len(terms), : len(places)] = offered.rows / self.scales[equations]
+        mixing[len(terms) :, len(places) :] = np.repeat(np.eye(wholes), n, axis=1)
         return Changes(
             np.append(equations, np.tile(np.arange(n), wholes)),
-            np.append(place, len(distinct) + np.arange(n * wholes)),
+            np.append(places, len(columns) + np.arange(n * wholes)),
             values,
-            mixing if offers is None else sparse.csr_array(mixing),
+            mixing if terms is self.terms else sparse.csr_array(mixing),
         )

@@ -7,12 +7,13 @@ import numpy as np
 from ..._data.noise import memory
 from ..._data.reduction import triangulate
 from ..._data.samples import Samples
+from ..._functions.form import Form
 from ..._polynomials.indices import Floats, Ints
-from ..estimate import EXACT
-from ..trajectory.changes import Adjustable, Changes
-from ..trajectory.term_choice import Score
-
-_CHUNK = 5000  # rows
+from ..defaults import ENOUGH_ROWS, EXACT
+from .changes import Changes
+from .field import FormField
+from .score import Score
+from .search import FormSearch
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,13 @@ class Rates:
     def of(cls, samples: Samples, n: int, scales: Floats) -> "Rates":
         rows = np.flatnonzero(samples.weights)
         roots = np.sqrt(samples.weights[rows] / samples.weights[rows].mean())
-        rates = cls(samples.x[rows] / scales, samples.y[rows, :n] / scales[:n], roots, np.ones(n))
-        return replace(rates, levels=rates.sizes)
+        return cls.along(samples.x[rows] / scales, samples.y[rows, :n] / scales[:n], roots)
+
+    @classmethod
+    def along(cls, points: Floats, rates: Floats, root_weights: Floats | float = 1.0) -> "Rates":
+        """Return the problem in which each equation counts by the size of its rate."""
+        own = cls(points, rates, root_weights * np.ones(len(rates)), np.ones(rates.shape[1]))
+        return replace(own, levels=own.sizes)
 
     @property
     def sizes(self) -> Floats:
@@ -49,14 +55,14 @@ class Rates:
         stride = (len(self.points) - 1) // most + 1
         return replace(self.take(slice(None, None, stride)), memory=max(self.memory / stride, 1))
 
-    def misses(self, field: Adjustable) -> Floats:
+    def misses(self, field: FormField) -> Floats:
         return field.value(self.points[:, : field.n], self.points[:, field.n :]) - self.rates
 
-    def error(self, field: Adjustable) -> float:
+    def error(self, field: FormField) -> float:
         """Return the residual, relative to the rates."""
         return float(np.linalg.norm(self._rms(self.misses(field))) / np.linalg.norm(self.sizes))
 
-    def levelled(self, field: Adjustable) -> "Rates":
+    def levelled(self, field: FormField) -> "Rates":
         """Return the problem in which each equation counts by how well a field fits it."""
         misses = self.misses(field)
         if not np.isfinite(misses).all():
@@ -64,16 +70,16 @@ class Rates:
         levels = np.hypot(self._rms(misses), EXACT * self.sizes)
         return replace(self, levels=levels, memory=float(np.mean(list(map(memory, misses.T)))))
 
-    @property
-    def score(self) -> Score:
+    def search(self, form: Form) -> FormSearch:
         floor = len(self.rates) * np.sum((EXACT * self.sizes / self.levels) ** 2)
-        return Score(len(self.levels), self.rates.size, self.memory, float(floor))
+        score = Score(len(self.levels), self.rates.size, self.memory, float(floor))
+        return FormSearch(form, self.triangle, score)
 
     def triangle(self, changes: Changes) -> Floats:
         """Return R such that |R (weights, -1)|^2 is the cost of any sum of changes."""
         size, blocks = len(changes.equations), []
-        for start in range(0, len(self.points), _CHUNK):
-            rows = slice(start, start + _CHUNK)
+        for start in range(0, len(self.points), ENOUGH_ROWS):
+            rows = slice(start, start + ENOUGH_ROWS)
             values = changes.values(self.points[rows])
             for i, level in enumerate(self.levels):
                 own = np.flatnonzero(changes.equations == i)

@@ -15,12 +15,12 @@ from ..._functions.expressions import Tree, evaluate, leaves, negative, number
 from ..._functions.form import Form
 from ..._polynomials.bases import monomial_values
 from ..._polynomials.indices import Floats, Ints, Mask
+from ..defaults import FEW_ROWS
 from .field import FormField
 from .rates import Rates
-from .search import FormSearch
 
-_ROWS, _HIGHEST_DEGREE = 250, 3
-_DRAWS, _MOST_DRAWS = 100, 400  # for each constant that shares a function with others, and in all
+_HIGHEST_DEGREE = 3
+_DRAWS = 100  # for each of up to four constants that share functions
 _SPREADS = 0.2, 20.0  # of a function's argument over the data
 _RESTARTS = 12  # of constants in known coefficients, whose units nothing tells
 _LIMITS = ("min", "max", "clip")
@@ -29,7 +29,7 @@ _LIMITS = ("min", "max", "clip")
 @np.errstate(all="ignore")
 def starts(form: Form, scales: Floats, rates: Rates) -> list[FormField]:
     """Return fields with all the terms up to each of a few degrees, and the best constants."""
-    rates, blank = rates.thinned(_ROWS), FormField(form, scales, 1.0 - np.abs(form.signs))
+    rates, blank = rates.thinned(FEW_ROWS), FormField.blank(form, scales)
     highest = int(np.clip(form.degrees.max(initial=1), 1, _HIGHEST_DEGREE))
     found = []
     offered = [form.degrees <= d for d in range(1 if form.holders.any() else highest, highest + 1)]
@@ -40,20 +40,22 @@ def starts(form: Form, scales: Floats, rates: Rates) -> list[FormField]:
         terms = np.flatnonzero(each & (form.function_powers <= 1))
         field = replace(blank, terms=tuple(terms.tolist()), amounts=np.zeros(len(terms)))
         field = _with_known_coefficients(replace(field, theta=_screened(field, rates)), rates)
-        own = rates.levelled(field)
-        found.append(FormSearch(form, own.triangle, own.score).refined(field)[0])
+        found.append(rates.levelled(field).search(form).refined(field).field)
     return found
 
 
 def _with_known_coefficients(field: FormField, rates: Rates) -> FormField:
-    form, rng = field.form, np.random.default_rng(0)
-    search, own = FormSearch(form, rates.triangle, rates.score), ~form.holders.any(axis=0)
-    tries = [search.refined(field)]
+    """The functions keep their constants meanwhile: beside a coefficient that is far too small, a
+    step would take those anywhere."""
+    form, rng, own = field.form, np.random.default_rng(0), ~field.form.holders.any(axis=0)
+    frozen = replace(field, form=replace(form, columns=form.columns.at(field.constants)))
+    tries = [(search := rates.search(frozen.form)).refined(frozen)]
     for _ in range(0 if _is_linear(field, np.asarray(own)) else _RESTARTS):
         logs = rng.normal(size=len(field.theta)) * np.abs(np.log(field.scales)).max(initial=2)
         theta = np.where(own, np.where(form.signs, logs, np.exp(logs)), field.theta)
-        tries.append(search.refined(replace(field, theta=theta)))
-    return min(tries, key=lambda each: each[1])[0]
+        tries.append(search.refined(replace(frozen, theta=theta)))
+    best = min(tries, key=lambda each: each.cost).field
+    return replace(field, theta=np.where(own, best.theta, field.theta))
 
 
 def _is_linear(field: FormField, constants: Mask) -> bool:
@@ -118,7 +120,7 @@ def _residuals(shared: Floats, own: Floats, target: Floats) -> Floats:
 
 def _drawn(field: FormField, group: Ints, points: Floats, rng: np.random.Generator) -> Floats:
     """Return many values of theta, in which a group's constants strike their balances."""
-    form, size = field.form, min(_DRAWS * len(group), _MOST_DRAWS)
+    form, size = field.form, _DRAWS * min(len(group), 4)
     draws, at = np.tile(field.theta, (size, 1)), points[rng.integers(len(points), size=size)]
     low, high = np.log(_SPREADS)
     chances = {j: (rng.uniform(low, high, size), rng.normal(size=(2, size))) for j in group}

@@ -8,14 +8,13 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..._polynomials.indices import Floats
+from ..defaults import EXACT, FEW_ROWS
 from ..forms.field import FormField
 from ..trajectory.joint_fit import JointFit
 
 _SMALL = 0.03  # a term's share of its equation, below which it may be only an error of the fit
-_VANISHED = 1e-4
 _FARTHEST = 8.0  # half-widths of one state that may be added to another
 _BEAM, _PATIENCE = 3, 2  # maps that are followed, and for how many moves that gain nothing
-_TRIED, _MOST_POINTS = 2, 300
 _WORTHWHILE = 0.25  # of a term
 
 
@@ -23,7 +22,7 @@ _WORTHWHILE = 0.25  # of a term
 class Recoordination:
     """A fit's field in other coordinates. A map takes the vector (z, 1) to the new one."""
 
-    fit: JointFit[FormField]
+    fit: JointFit
 
     @cached_property
     def _probes(self) -> tuple[Floats, Floats]:
@@ -49,7 +48,7 @@ class Recoordination:
 
     def shares(self, affine: Floats) -> Floats:
         """Return what turns each coefficient into its term's share of the equation."""
-        fit, rows = self.fit, slice(None, None, len(self.fit.states) // _MOST_POINTS + 1)
+        fit, rows = self.fit, slice(None, None, len(self.fit.states) // FEW_ROWS + 1)
         values = self._values(
             np.hstack([_mapped(affine, fit.states[rows]), fit.mesh.nodes.u[rows]])
         )
@@ -110,14 +109,14 @@ class Recoordination:
             tried = _roots(curves[:, present])
             tried = np.unique(tried[np.abs(tried) < _FARTHEST].round(6))
             lengths = self._length(polynomial.polyval(tried, curves).T)
-            yield from (affine + c * move for c in tried[np.argsort(lengths)[:_TRIED]])
+            yield from (affine + c * move for c in tried[np.argsort(lengths)[: _BEAM - 1]])
 
-    def applied(self, affine: Floats, pruned: bool = False) -> JointFit[FormField]:
+    def applied(self, affine: Floats, pruned: bool = False) -> JointFit:
         """Return the fit in new coordinates, less vanished terms, and small ones if `pruned`."""
         fit, field, n = self.fit, self.fit.field, self.fit.field.n
         coefficients, places = self.coefficients(affine), field.form.offers.indices
         shares = np.abs(coefficients * self.shares(affine)).ravel()[places]
-        kept = np.flatnonzero(shares > (_SMALL if pruned else _VANISHED))
+        kept = np.flatnonzero(shares > (_SMALL if pruned else EXACT))
         amounts = (coefficients * field.scales[:n, None]).ravel()[places[kept]]
         errors = replace(
             fit.errors,
@@ -135,7 +134,7 @@ class Recoordination:
         return affine / np.where(halves, halves, 1)[:, None]
 
 
-def in_standard_units(fit: JointFit[FormField]) -> JointFit[FormField]:
+def in_standard_units(fit: JointFit) -> JointFit:
     """Return the fit in which the term that gives each hidden state its unit has the weight 1.
 
     Where states cannot be negative, that weight is -1 if it has to be.

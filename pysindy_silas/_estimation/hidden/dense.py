@@ -8,49 +8,46 @@ import numpy as np
 from ..._polynomials.indices import Floats, Ints, count
 from ..._simulation.integration import in_threads
 from ..._simulation.replay import Replay
-from ..estimators import FOLDS
+from ..defaults import ENOUGH_ROWS, FEW_ROUNDS, FOLDS
 from .guesses import fading
-from .whole_runs import RunFit
+from .whole_runs import WholeRuns
 
 _LAGS, _LAG = 10, 0.3  # of the past and the future, and their spacing in the states' time scale
 SPREAD = 0.4  # of a hidden state, which then fills about the same box as a measured one
 _RIDGES = (30.0, 3.0, 0.3, 0.03)
-MOST_WEIGHTS = 150
-_STEPS = 40
-_RANDOM_STARTS = 5
-_MOST_ROWS = 2000  # at which a run is compared
+_MOST_WEIGHTS = 150
 
 
 @dataclass(frozen=True, eq=False)
 class Validated:
     """A fit, the same without each stretch of the record, and those fits' `miss` there."""
 
-    fit: RunFit
-    held_out: list[RunFit]
+    fit: WholeRuns
+    held_out: list[WholeRuns]
     miss: float
 
 
 @np.errstate(all="ignore")
 def dense_fits(replay: Replay, k: int, degree: int) -> list[Validated]:
     """Return the best linear model with k hidden states, and the dense ones that grow out of it."""
-    rows = np.arange(len(replay.readings.t))[:: (len(replay.readings.t) - 1) // _MOST_ROWS + 1]
+    rows = np.arange(len(replay.readings.t))[:: (len(replay.readings.t) - 1) // ENOUGH_ROWS + 1]
     replay = replace(replay, readings=replay.readings.take(rows))
     n, size = replay.track.n + k, replay.track.variables.shape[1] + k
     degree = max(
         d
         for d in (1, min(degree, 2), min(degree, 3))
-        if d == 1 or n * count(size, d) <= MOST_WEIGHTS
+        if d == 1 or n * count(size, d) <= _MOST_WEIGHTS
     )
 
-    def linear(hidden: Floats, stop: Ints) -> tuple[RunFit, float]:
-        fit, cost = _regressed(replay, hidden).minimized(_STEPS, stop)
+    def linear(hidden: Floats, stop: Ints) -> tuple[WholeRuns, float]:
+        fit, cost = _regressed(replay, hidden).minimized(stop)
         return _standardized(fit, stop), cost
 
-    def grown(fit: RunFit, stop: Ints) -> tuple[RunFit, float]:
-        return fit.at_degree(degree, _RIDGES[1]).minimized(_STEPS, stop)
+    def grown(fit: WholeRuns, stop: Ints) -> tuple[WholeRuns, float]:
+        return fit.at_degree(degree, _RIDGES[1]).minimized(stop)
 
-    def freed(fit: RunFit, stop: Ints) -> tuple[RunFit, float]:
-        return replace(fit, is_confined=False).stabilized().minimized(_STEPS, stop)
+    def freed(fit: WholeRuns, stop: Ints) -> tuple[WholeRuns, float]:
+        return replace(fit, is_confined=False).stabilized().minimized(stop)
 
     fits = _best_first(in_threads(linear, list(_guesses(replay, k))))
     found = [_validated(_in_folds(fit)) for fit in _best_first(in_threads(freed, fits))[:1]]
@@ -63,20 +60,20 @@ def dense_fits(replay: Replay, k: int, degree: int) -> list[Validated]:
     return found
 
 
-def _in_folds(fit: RunFit) -> list[RunFit]:
+def _in_folds(fit: WholeRuns) -> list[WholeRuns]:
     return [fit, *(fit.without(fold, FOLDS) for fold in range(FOLDS))]
 
 
-def _validated(fits: list[RunFit]) -> Validated:
-    def minimized(fit: RunFit, stop: Ints) -> tuple[RunFit, Floats]:
-        fit = fit.minimized(_STEPS, stop)[0]
+def _validated(fits: list[WholeRuns]) -> Validated:
+    def minimized(fit: WholeRuns, stop: Ints) -> tuple[WholeRuns, Floats]:
+        fit = fit.minimized(stop)[0]
         return fit, np.where(fit.kept, 0, fit.misses(fit.states(stop)))
 
     (whole, *others), misses = zip(*in_threads(minimized, fits), strict=True)
     return Validated(whole, others, whole.rms(np.sum(misses, axis=0)))
 
 
-def _best_first(fits: list[tuple[RunFit, float]]) -> list[RunFit]:
+def _best_first(fits: list[tuple[WholeRuns, float]]) -> list[WholeRuns]:
     return [fit for fit, cost in sorted(fits, key=lambda each: each[1]) if cost < np.inf]
 
 
@@ -94,7 +91,7 @@ def _guesses(replay: Replay, k: int) -> Iterator[Floats]:
     columns = np.column_stack([past, at(future, track.u), np.ones(len(past))])
     foretold = past @ np.linalg.lstsq(columns, at(future, track.x), 1e-4)[0][: past.shape[1]]
     yield np.linalg.svd(_new_part(track.x, foretold), full_matrices=False)[0][:, :k]
-    for _ in range(_RANDOM_STARTS):
+    for _ in range(FEW_ROUNDS):
         paths = track.variables - track.variables.mean(axis=0)
         for decay in replay.rate * np.exp(rng.normal(size=k)):
             source = paths / (paths.std(axis=0) + 1e-300) @ rng.normal(size=(paths.shape[1], 1))
@@ -117,7 +114,7 @@ def _whitening(measured: Floats, hidden: Floats) -> Floats:
     return affine
 
 
-def _regressed(replay: Replay, hidden: Floats) -> RunFit:
+def _regressed(replay: Replay, hidden: Floats) -> WholeRuns:
     """Return the linear model of some paths, by the trapezoid rule, and made stable."""
     track, affine = replay.track, _whitening(replay.track.x, hidden)
     states = np.hstack([track.x, hidden]) @ affine[:-1, :-1].T + affine[:-1, -1]
@@ -127,10 +124,10 @@ def _regressed(replay: Replay, hidden: Floats) -> RunFit:
     rows = np.linalg.lstsq((terms[left] + terms[left + 1]) / 2, rates, 1e-6)[0].T
     firsts = np.searchsorted(track.t, replay.readings.t[replay.readings.first])
     starts = states[np.minimum(firsts, len(states) - 1)]
-    return RunFit(replay, n, 1, 0.0, np.append(rows, starts)).stabilized()
+    return WholeRuns(replay, n, 1, 0.0, np.append(rows, starts)).stabilized()
 
 
-def _standardized(fit: RunFit, stop: Ints) -> RunFit:
+def _standardized(fit: WholeRuns, stop: Ints) -> WholeRuns:
     """Return a linear fit in whitened coordinates, in which a ridge treats all states alike."""
     states, n = fit.states(stop), fit.n
     if not np.isfinite(states).all():

@@ -17,14 +17,14 @@ from ..._data.records import Records
 from ..._data.smoothing import Smoothed
 from ..._polynomials.bases import monomial_values
 from ..._polynomials.indices import Floats, count, monomials
+from ..defaults import FEW_ROWS, NEGLIGIBLE
+from ..sparse import TERM_PRICE
 from ..subsets import drop_one_by_one, independent
 
-_MOST_WINDOWS, _MOST_COLUMNS, _MOST_PIECES = 300, 60, 20
+_MOST_COLUMNS, _MOST_PIECES = 60, 20
 _BEAM = 8  # sets that get a further guess
 _DECAYS = np.append(0, np.geomspace(0.01, 3, 6))  # in units of the states' rate
-_CLOSED = 1e-3  # the relative residual of an equation that lacks nothing
 _ONE_SIDED = 0.005  # the least of a divisor, over its largest
-_TERM_PRICE = 0.1  # the share of a residual that one more term must remove
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Paths:
     @classmethod
     def of(cls, records: Records, spline: Smoothed, degree: int) -> "Paths":
         half, size = max(round(spline.spacing / 2), 1), len(records.t)
-        centres = np.arange(0, size, size // _MOST_WINDOWS + 1)
+        centres = np.arange(0, size, size // FEW_ROWS + 1)
         offsets = np.arange(-half, half + 1)
         rows = np.clip(centres[:, None] + offsets, 0, size - 1)
         weights = np.cos(offsets * np.pi / (2 * half + 2)) ** 2
@@ -92,7 +92,7 @@ class Paths:
     def extended(self) -> Iterator["Paths"]:
         """Yield the paths with one more guess, in each of the ways."""
         factors = self.terms(self.degree - 1).T
-        for i in np.flatnonzero(self.residuals >= min(_CLOSED, self.residuals.max())).tolist():
+        for i in np.flatnonzero(self.residuals >= min(NEGLIGIBLE, self.residuals.max())).tolist():
             for k, factor in enumerate(factors[: 1 + self.track.n]):
                 if np.abs(factor).min() > _ONE_SIDED * np.abs(factor).max() and not np.ptp(
                     np.sign(factor)
@@ -111,7 +111,7 @@ class Paths:
     def _with(self, kind: str, guess: Floats) -> Iterator["Paths"]:
         known = self.terms(1)
         new = guess - known @ _weights(known, guess)
-        if np.linalg.norm(new) > 10 * _CLOSED * np.linalg.norm(guess - guess.mean()) > 0:
+        if np.linalg.norm(new) > 10 * NEGLIGIBLE * np.linalg.norm(guess - guess.mean()) > 0:
             yield self._appended(kind, guess)
 
     def _appended(self, kind: str, guess: Floats) -> "Paths":
@@ -175,7 +175,7 @@ def _weights(columns: Floats, targets: Floats) -> Floats:
 def _sparse_weights(columns: Floats, target: Floats) -> Floats:
     unit = columns / (np.linalg.norm(columns, axis=0) + 1e-300)
     path = drop_one_by_one(unit, target, independent(unit))
-    kept = min(path, key=lambda step: np.log(step[0] + 1e-300) + _TERM_PRICE * len(step[1]))[1]
+    kept = min(path, key=lambda step: np.log(step[0] + 1e-300) + TERM_PRICE * len(step[1]))[1]
     weights = np.zeros(columns.shape[1])
     weights[kept] = _weights(columns[:, kept], target)
     return weights

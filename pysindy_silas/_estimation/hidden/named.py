@@ -12,14 +12,13 @@ from scipy.optimize import minimize
 
 from ..._functions.form import Form
 from ..._polynomials.indices import Floats
+from ..defaults import FEW_ROWS, FEW_STEPS, NEGLIGIBLE
 from ..forms.field import FormField
 from ..forms.rates import Rates
-from ..forms.search import FormSearch
 from .guesses import Paths
 
-_ROWS, _DRAWS, _MOST_ORDERS, _MOST_TRIALS = 100, 40, 6, 50
+_TRIALS = 45  # for each named state: at random, and then by the simplex method
 _EXACT_ENOUGH = 0.02  # the relative residual below which a guess's own error decides
-_PULL = 1e-3  # towards a scale of one and no offset, where the equations leave those open
 
 
 @np.errstate(all="ignore")
@@ -44,26 +43,23 @@ def placed(
 
     def cost(place: Floats, order: Sequence[int], signs: Floats) -> float:
         own, units = moved(order, signs, place)
-        ones = np.ones(len(own.slopes))
-        rates = Rates(own.track.variables, own.slopes, ones, np.ones(own.track.n)).thinned(_ROWS)
-        rates = replace(rates, levels=rates.sizes, memory=1.0)
-        field = FormSearch(form, rates.triangle, rates.score).refined(replace(blank, scales=units))[
-            0
-        ]
+        rates = replace(Rates.along(own.track.variables, own.slopes).thinned(FEW_ROWS), memory=1.0)
+        field = rates.search(form).refined(replace(blank, scales=units)).field
         misses = np.mean((rates.misses(field) / rates.sizes) ** 2, axis=0)
-        total = np.sum(np.log(misses + _EXACT_ENOUGH**2)) + _PULL * place @ place
+        # Where the equations leave them open, the scale is drawn to one and the offset to zero.
+        total = np.sum(np.log(misses + _EXACT_ENOUGH**2)) + NEGLIGIBLE * place @ place
         return float(np.nan_to_num(total, nan=np.inf))
 
     # A guess may be a measured state's rate, or something as large as that state, or near one.
     sizes = np.log([*(scales[:n] * paths.slopes[:, :n].std(axis=0) * 2 + 1e-300), *scales[:n], 1])
-    orders, draws = list(islice(permutations(range(n, paths.track.n)), _MOST_ORDERS)), []
-    for _ in range(_DRAWS * k):
+    orders, draws = list(islice(permutations(range(n, paths.track.n)), FEW_STEPS + 1)), []
+    for _ in range(_TRIALS * k):
         logs = rng.choice(sizes, k) + rng.normal(size=k) * rng.choice([0.3, 2], k)
         offsets = rng.normal(size=k) * rng.choice([0, 2], k)
         signs = rng.choice([-1.0, 1.0], k)
         draws.append((np.append(logs, offsets), orders[rng.integers(len(orders))], signs))
     place, order, signs = min(draws, key=lambda draw: cost(*draw))
     simplex = place + np.vstack([0 * place, np.eye(2 * k) / 2])
-    options = {"maxfev": _MOST_TRIALS * k, "initial_simplex": simplex}
+    options = {"maxfev": _TRIALS * k, "initial_simplex": simplex}
     best = minimize(cost, place, (order, signs), "Nelder-Mead", options=options)
     return float(best.fun), *moved(order, signs, best.x)

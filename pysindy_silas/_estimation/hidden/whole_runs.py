@@ -4,7 +4,7 @@ Everything is in z. A confining term is in place from the first step, so that no
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -17,17 +17,18 @@ from ..._simulation.forecasting import Forecaster
 from ..._simulation.integration import method
 from ..._simulation.long_run import escape_radius
 from ..._simulation.replay import Replay
+from ..defaults import MOST_STEPS, NEGLIGIBLE
+from ..descent import descended
 
 CONFINING_POWER = 5
 _CONFINEMENT = 0.01  # of the states' rate, at the edge of their box
-_TOLERANCE, _MOST_STEPS = 1e-5, 200  # of a run, and between two readings
+_ACCURACY = 1e-5, 1e-5, 200  # the tolerances of a run, and its most steps between two readings
 _STIFFNESS_PRICE = 0.001  # of a linear weight that moves a state by its width within one reading
 _START_PRICE = 0.01  # of a start at the edge of the box, which a fast state would forget anyway
-_SETTLED = 0.002  # the share of the cost that a step must gain
 
 
 @dataclass(frozen=True, eq=False)
-class RunFit:
+class WholeRuns:
     """The `weights` are the coefficients, equation by equation, and then each run's start.
 
     The cost is the logarithm of the mean squared miss, plus `ridge` times the squares of the
@@ -62,10 +63,10 @@ class RunFit:
     def confinement(self) -> float:
         return _CONFINEMENT * self.replay.rate * self.is_confined
 
-    def with_parts(self, coefficients: Floats, starts: Floats) -> "RunFit":
+    def with_parts(self, coefficients: Floats, starts: Floats) -> "WholeRuns":
         return replace(self, weights=np.append(coefficients, starts))
 
-    def at_degree(self, degree: int, ridge: float) -> "RunFit":
+    def at_degree(self, degree: int, ridge: float) -> "WholeRuns":
         other = replace(self, degree=degree, ridge=ridge)
         added = len(other.exponents) - len(self.exponents)
         return other.with_parts(np.pad(self.coefficients, ((0, 0), (0, added))), self.starts)
@@ -82,7 +83,7 @@ class RunFit:
         directions = np.pad(directions, ((0, 0), (0, 0), (0, n)))
         # One linearization from each reading to the next is enough to steer by.
         errors = Uncertainty.of_coefficients(directions, np.ones(n), replay.rate / 3)
-        how = method(_TOLERANCE, _TOLERANCE, _MOST_STEPS, escape_radius(n))
+        how = method(*_ACCURACY, escape_radius(n))
         return Forecaster(self.field, errors, replay.signal, how)
 
     def states(self, stop: Ints) -> Floats:
@@ -128,7 +129,7 @@ class RunFit:
     def _is_bounded(self) -> bool:
         return self.is_confined or self.growth < 0
 
-    def stabilized(self) -> "RunFit":
+    def stabilized(self) -> "WholeRuns":
         """Return the fit with enough decay of each state to make its linear terms stable."""
         decay = max(self.growth + 1 / self.replay.readings.t[-1], 0) * (self.growth >= 0)
         rows = self.coefficients - decay * np.eye(self.n, len(self.exponents), 1)
@@ -142,28 +143,22 @@ class RunFit:
         curvature = slopes.T @ slopes / total + np.diag(self._prices)
         return curvature, misses @ slopes / total + self._prices * self.weights
 
-    def minimized(self, most_steps: int, stop: Ints) -> tuple["RunFit", float]:
-        """Return the fit after some steps of Levenberg and Marquardt, with its cost."""
-        fit, damping, misses = self, 1e-2, self.misses(self.states(stop))
-        cost, slow = fit._cost(misses), 0
+    def minimized(self, stop: Ints) -> tuple["WholeRuns", float]:
+        """Return the fit at the end of a descent, with its cost."""
         units = np.append(np.full(self.size, self.replay.rate**-2), np.ones(self.starts.size))
-        for _ in range(most_steps if cost < np.inf else 0):
-            curvature, gradient = fit._normal_equations(misses, stop)
-            for _ in range(12):
-                step = _solved(curvature + np.diag(damping * units), gradient)
-                trial = replace(fit, weights=fit.weights - step)
-                if (own := trial._cost(other := trial.misses(trial.states(stop)))) < cost:
-                    break
-                damping *= 5
-            else:
-                break
-            slow = slow + 1 if cost - own < _SETTLED else 0
-            fit, misses, cost, damping = trial, other, own, damping / 5
-            if slow == 2:
-                break
-        return fit, cost
+        misses = cache(lambda fit: fit.misses(fit.states(stop)))
+        cost = cache(lambda fit: fit._cost(misses(fit)))
+        linearized = lru_cache(1)(lambda fit: fit._normal_equations(misses(fit), stop))
 
-    def without(self, fold: int, n_folds: int) -> "RunFit":
+        def stepped(fit: WholeRuns, damping: float) -> WholeRuns:
+            curvature, gradient = linearized(fit)
+            step = _solved(curvature + np.diag(damping * units), gradient)
+            return replace(fit, weights=fit.weights - step)
+
+        best = descended(self, stepped, cost, NEGLIGIBLE, MOST_STEPS, damping=0.01)
+        return best, cost(best)
+
+    def without(self, fold: int, n_folds: int) -> "WholeRuns":
         """Return the fit in which one stretch of the record does not count."""
         readings = self.replay.readings
         rows = np.arange(len(readings.t))

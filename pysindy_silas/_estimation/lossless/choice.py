@@ -1,7 +1,7 @@
 """The energy and the ridge of a lossless model, chosen from the data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from ..._data.reduction import ReducedData
 from ..._data.samples import Samples
 from ..._polynomials.indices import Floats
 from ..._polynomials.quadratic import Quadratic
-from ..estimate import EXACT, Estimate
+from ..defaults import EXACT, FEW_ROUNDS
+from ..estimate import Estimate
 from .energy import balance_leakage, leakage, likeliest_energy
 from .regression import LEAST_RIDGE, EnergyBasis
 
 _RIDGES = (LEAST_RIDGE, *10.0 ** np.arange(-7, 0))
 _MODAL_RIDGES = 1e-9, 1e-7, 1e-5, 1e-3
 _ALIKE = 1.03  # held-out errors within this factor
-_ROUNDS = 3
 _ROWS_PER_TERM = 10  # enough for a first guess at the energy
 
 
@@ -54,8 +54,8 @@ def lossless_regressions(data: ReducedData, samples: Samples, points: Floats) ->
     best = _best_energy(data, samples, points)
     for ridge in map(float, _RIDGES[max(best.ridge - 1, 0) : best.ridge + 1]):
         fields = [best.basis.lossless(ridge, k) for k in (None, *range(len(data.folds)))]
-        estimate = _estimate(f"lossless {ridge:.0e}", data, fields)
-        yield replace(estimate, ridge=ridge, energy=best.basis.energy)
+        name, energy = f"lossless {ridge:.0e}", best.basis.energy
+        yield Estimate.of_fields(name, data, np.array(fields), ridge=ridge, energy=energy)
 
 
 def modal_regressions(whole: ReducedData, points: Floats) -> Iterator[Estimate]:
@@ -68,15 +68,7 @@ def modal_regressions(whole: ReducedData, points: Floats) -> Iterator[Estimate]:
     basis = EnergyBasis.of(data, data.frame.axes**2, points)
     for ridge in _MODAL_RIDGES:
         fields = [basis.unconstrained(ridge, k) for k in (None, *range(len(data.folds)))]
-        yield _estimate(f"modal {ridge:.0e}", whole, fields)
-
-
-def _estimate(name: str, data: ReducedData, fields: list[Floats]) -> Estimate:
-    """Return the estimate of a field, which the same without each fold follow."""
-    field, *held_out = fields
-    misses = [data.residual(*pair) for pair in zip(held_out, data.folds, strict=True)]
-    validation = float(data.pooled_error(np.array(misses)))
-    return Estimate(name, data, field, np.array(held_out), data.misfit(field), validation)
+        yield Estimate.of_fields(f"modal {ridge:.0e}", whole, np.array(fields))
 
 
 def _best_energy(data: ReducedData, samples: Samples, points: Floats) -> _Trial:
@@ -97,7 +89,7 @@ def _best_energy(data: ReducedData, samples: Samples, points: Floats) -> _Trial:
         axes = np.eye(n) if diagonal else _principal_axes(points)
         inverse = np.linalg.inv(axes)
         trial = found(balance_leakage(z @ inverse.T, rates @ inverse.T, diagonal), axes)
-        for _ in range(_ROUNDS if _ALIKE * trial.error < best.error else 0):
+        for _ in range(FEW_ROUNDS if _ALIKE * trial.error < best.error else 0):
             # With the states scaled about right, a regression shows the energy more sharply.
             best, axes = trial, trial.basis.axes
             if best.error < EXACT / 10:

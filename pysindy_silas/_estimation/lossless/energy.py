@@ -8,8 +8,8 @@ from scipy import linalg
 
 from ..._polynomials.bases import MonomialTable
 from ..._polynomials.indices import Floats
+from ..defaults import EXACT, MOST_STEPS
 
-_NEWTON_STEPS, _SETTLED = 30, 1e-4  # the step that ends them leaves about its square
 _EXACTLY = 1e-13  # a squared leak this small, relative to the typical one, is rounding error
 
 
@@ -66,7 +66,7 @@ def likeliest_energy(leaks: Floats, n: int) -> Floats:
     matrix[np.diag_indices(len(matrix))] += _EXACTLY
     rows, columns = np.diag_indices(n) if diagonal else np.triu_indices(n)
     twice, p = np.where(rows == columns, 1.0, 2.0), (rows == columns) * 1.0
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(MOST_STEPS):
         p *= np.sqrt(n / (p @ matrix @ p))  # the best scale is known
         inverse = np.linalg.inv(as_matrices(p, n))
         slope = matrix @ p - twice * inverse[rows, columns]
@@ -76,7 +76,7 @@ def likeliest_energy(leaks: Floats, n: int) -> Floats:
         step = -linalg.cho_solve(factor, slope)
         growth = linalg.eigvals(inverse @ as_matrices(step, n)).real
         p += step / max(1, -growth.min() / 0.7)
-        if np.abs(growth).max() < _SETTLED:
+        if np.abs(growth).max() < EXACT:  # the last step leaves about its square
             break
     energy = as_matrices(p, n)
     return energy * n / np.trace(energy)

@@ -14,9 +14,9 @@ from ..._data.reduction import ReducedData
 from ..._polynomials.indices import Floats, count, position
 from ..._polynomials.operators import substitution
 from ..._polynomials.quadratic import Quadratic, cubic_classes
+from ..defaults import MOST_STEPS
 
 LEAST_RIDGE = 1e-13  # ridges are shares of the Gram matrix's mean diagonal
-_STEPS = 30
 _RELAXATION = 1.6  # the usual over-relaxation of ADMM
 
 
@@ -100,7 +100,7 @@ class EnergyBasis:
         weights = penalty * (np.arange(len(gram)) >= self.first_quadratic)
         inverse = positive_inverse(gram + np.diag(weights))
         fit, dual = self.projected(free), np.zeros_like(free)
-        for _ in range(_STEPS):
+        for _ in range(MOST_STEPS):
             trial = (right + weights * (fit - dual)) @ inverse
             mixed = relaxed(trial, fit) + dual
             fit = self.projected(mixed)

@@ -13,12 +13,12 @@ from scipy import linalg
 
 from ..._polynomials.indices import Floats, Ints
 from ..._polynomials.quadratic import Quadratic, form_coefficients
+from ..defaults import EXACT
 from .regression import EnergyBasis, positive_inverse, relaxed
 
 _STEPS, _INNER_STEPS = 60, 15
 _INNER_PENALTY = 0.1  # beside the curvature of the mode's own regression
 _LEAST_PUSH = 0.02  # Q's least eigenvalue, as a share of the mode's rate; d grows as its inverse
-_FAINTEST = 1e-4  # of the data's size and rate; it gives a constant mode a scale
 _SILENCE = 1e6  # a ridge, beside features of size one, that removes a term
 
 
@@ -69,9 +69,10 @@ class Trap:
     def _equation(self, gram: Floats, weights: Floats) -> "_TrappingEquation":
         data, place = self.basis.data, self.damping_place
         rates = data.targets @ np.linalg.inv(self.basis.axes).T / data.root_weight
-        speed = max(np.linalg.norm(rates[:, self.mode]), _FAINTEST * (np.linalg.norm(rates) or 1))
+        # The floors give a constant mode a scale.
+        speed = max(np.linalg.norm(rates[:, self.mode]), EXACT * (np.linalg.norm(rates) or 1))
         # Damped at its own pace, the mode keeps its size although its forcing is partly wrong.
-        damping = speed / max(np.sqrt(gram[place, place]), _FAINTEST)
+        damping = speed / max(np.sqrt(gram[place, place]), EXACT)
         curvature = gram + np.diag(weights)
         return _TrappingEquation(self, curvature, float(damping), float(_LEAST_PUSH * speed))
 

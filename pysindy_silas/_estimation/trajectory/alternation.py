@@ -1,22 +1,20 @@
 """Sparse equations from readings, with no differences taken: see docs/method.md."""
 
 from dataclasses import dataclass, replace
-from typing import Generic, Protocol
 
 import numpy as np
 
 from ..._data.records import Records
 from ..._data.smoothing import Smoothed
-from ..estimate import FEW_TERMS
-from ..subsets import Terms
-from .joint_fit import Errors, JointFit, Model
+from ..defaults import FEW_ROUNDS, FEW_TERMS
+from ..forms.field import FormField
+from .joint_fit import Errors, JointFit
 from .mesh import Mesh
-from .term_choice import FINEST_MISS, STEPS
+from .term_choice import FINEST_MISS, improved
 from .variances import outlier_inflation, recorrelated, reweighted
 
 _MOST_ROUNDS = 14
 _STRICT, _GONE = 1e-3, 0.3  # of the process noise: allowed while weak terms are sought, and after
-_STRICT_ROUNDS = 4
 _LONG_RUN = 1000  # of the data's time scales
 _MOST_NODES, _MOST_FINER = 3000, 2  # refinement stops at the larger of a count and a factor
 _FINEST = 0.01  # of the readings' step; finer steps would let a model chase a glitch
@@ -25,32 +23,27 @@ _WHITE = 2.0  # the most readings that are worth one independent one, if their m
 _RESOLVED = 0.03  # the integration rule's error in a step, as a share of both kinds of noise
 
 
-class Choice(Protocol[Model]):
-    def improved(self, fit: JointFit[Model], terms: Terms) -> tuple[JointFit[Model], Terms]: ...
-
-
-def is_disturbed(fit: JointFit[Model], rate: float) -> bool:
+def is_disturbed(fit: JointFit, rate: float) -> bool:
     """Whether process noise moves some state visibly, within the data's time scale."""
     return bool(np.any(fit.errors.process_noise / rate > _VISIBLE_FORCING**2))
 
 
-def is_shaken(fit: JointFit[Model], rate: float) -> bool:
+def is_shaken(fit: JointFit, rate: float) -> bool:
     """Whether it does, and is white."""
     return is_disturbed(fit, rate) and fit.memory < _WHITE
 
 
 @dataclass(frozen=True, eq=False)
-class Alternation(Generic[Model]):
+class Alternation:
     """Choosing terms, and learning the noise and the model's error, in turn."""
 
-    choice: Choice[Model]
     rate: float
     most_nodes: int
 
     @classmethod
     def starting(
-        cls, records: Records, initial_spline: Smoothed, choice: Choice[Model], field: Model
-    ) -> tuple["Alternation[Model]", JointFit[Model]]:
+        cls, records: Records, initial_spline: Smoothed, field: FormField
+    ) -> tuple["Alternation", JointFit]:
         """Return it with the fit to begin from. The states' half-widths are to be near one."""
         mesh, states, noise = Mesh.pooling(records, initial_spline)
         n = records.n
@@ -67,42 +60,37 @@ class Alternation(Generic[Model]):
             noise, process_noise, inflation, np.zeros((len(mesh.left), n)), initial_spline.rounding
         )
         most_nodes = max(_MOST_NODES, _MOST_FINER * len(states))
-        return cls(choice, rate, most_nodes), JointFit(mesh, field, states, errors)
+        return cls(rate, most_nodes), JointFit(mesh, field, states, errors)
 
     @np.errstate(all="ignore")
-    def finished(self, fit: JointFit[Model], terms: Terms) -> tuple[JointFit[Model], Terms]:
+    def finished(self, fit: JointFit) -> JointFit:
         """Return a settled fit with any weak terms, and without the bias of random forcing."""
-        fit, terms = self.with_weak_terms(fit, terms) or (fit, terms)
+        fit = self.with_weak_terms(fit) or fit
         if fit.cost < np.inf and is_shaken(fit, self.rate):
-            fit, terms = self.settled(fit.with_determinant(), terms)
             # The damping is in proportion to the forcing, so that must settle more closely.
-            return self.relearned(self.relearned(fit)), terms
-        return fit, terms
+            return self.relearned(self.relearned(self.settled(fit.with_determinant())))
+        return fit
 
     @np.errstate(all="ignore")
-    def settled(
-        self, fit: JointFit[Model], terms: Terms, most_rounds: int = _MOST_ROUNDS
-    ) -> tuple[JointFit[Model], Terms]:
+    def settled(self, fit: JointFit, most_rounds: int = _MOST_ROUNDS) -> JointFit:
         for _ in range(most_rounds):
-            before, earlier = fit, terms
-            fit, terms = self.choice.improved(fit, terms)
-            fit = self.relearned(fit)
+            before, fit = fit, self.relearned(improved(fit))
+            terms, earlier = fit.field.terms, before.field.terms
             # A model that stays long is only an approximation, which dense ones will improve on.
             if min(len(terms), len(earlier)) > FEW_TERMS * fit.field.n:
                 break
             if terms == earlier and _alike(fit, before, self.rate):
                 break
-        return fit, terms
+        return fit
 
-    def with_weak_terms(
-        self, fit: JointFit[Model], terms: Terms
-    ) -> tuple[JointFit[Model], Terms] | None:
-        """Return a few more terms that do away with the process noise, if there are such.
+    def with_weak_terms(self, fit: JointFit) -> JointFit | None:
+        """Return a fit that does without the process noise, with a few more terms or with none.
 
         If x' = -x + 0.01 u^2 is fitted without u^2, that term passes for process noise. Once that
-        noise is allowed for, adding the term gains too little to pay its penalty.
+        noise is allowed for, adding the term gains too little to pay its penalty. The readings'
+        own noise can pass for it too, and then the same terms leave nearly white misses.
         """
-        process_noise, n = fit.errors.process_noise, fit.field.n
+        process_noise, n, terms = fit.errors.process_noise, fit.field.n, fit.field.terms
         if len(terms) > FEW_TERMS * n or np.all(
             process_noise < _STRICT * self.rate * fit.reading_variance
         ):
@@ -110,27 +98,24 @@ class Alternation(Generic[Model]):
         strict = replace(fit, errors=replace(fit.errors, process_noise=_STRICT * process_noise))
         if strict.cost == np.inf:
             return None
-        strict, others = self.choice.improved(strict.converged(STEPS), terms)
-        if others == terms or len(others) > len(terms) + n:
+        strict = improved(strict.converged())
+        is_idle = strict.field.terms == terms and strict.memory > 4 * _WHITE
+        if is_idle or len(strict.field.terms) > len(terms) + n:
             return None
-        strict, others = self.settled(self.relearned(strict), others, _STRICT_ROUNDS)
-        return (
-            (strict, others)
-            if strict.errors.process_noise.sum() < _GONE * process_noise.sum()
-            else None
-        )
+        strict = self.settled(self.relearned(strict), FEW_ROUNDS)
+        return strict if strict.errors.process_noise.sum() < _GONE * process_noise.sum() else None
 
-    def relearned(self, fit: JointFit[Model]) -> JointFit[Model]:
+    def relearned(self, fit: JointFit) -> JointFit:
         for _ in range(2):
             trial = _refined(reweighted(fit, self.rate), self.most_nodes)
             if fit.determinant and trial.cost < np.inf:
                 trial = recorrelated(trial).with_determinant()
-            trial = trial.converged(STEPS)
+            trial = trial.converged()
             fit = trial if trial.cost < np.inf else fit
         return fit
 
 
-def _alike(one: JointFit[Model], other: JointFit[Model], rate: float) -> bool:
+def _alike(one: JointFit, other: JointFit, rate: float) -> bool:
     """Whether the errors over a step, and over a long run, have settled."""
     sizes = [
         [
@@ -142,7 +127,7 @@ def _alike(one: JointFit[Model], other: JointFit[Model], rate: float) -> bool:
     return bool(np.allclose(sizes[0], sizes[1], rtol=0.3, atol=0))
 
 
-def _refined(fit: JointFit[Model], most_nodes: int) -> JointFit[Model]:
+def _refined(fit: JointFit, most_nodes: int) -> JointFit:
     """Halve the steps in which the integration rule's error shows, and allow for what is left."""
     truncation = fit.defects.truncation()
     excess = np.max(truncation / (_RESOLVED * (fit.level + FINEST_MISS / 10)), axis=1)

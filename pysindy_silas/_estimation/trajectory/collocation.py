@@ -6,67 +6,20 @@ Over a step h from x0 to x1, with the cubic's midpoint xm = (x0 + x1) / 2 + h (f
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..._polynomials.bases import monomial_values
-from ..._polynomials.indices import Floats, Ints
-from .changes import Adjustable, Changes
+from ..._polynomials.indices import Floats
+from ..forms.changes import Changes
+from ..forms.field import FormField
 from .mesh import Mesh
-
-
-@dataclass(frozen=True, eq=False)
-class SparseField:
-    """Term k adds weights[k] times the monomial exponents[k] to equation equations[k]."""
-
-    n: int
-    equations: Ints
-    exponents: Ints
-    weights: Floats
-
-    @cached_property
-    def _rows(self) -> Floats:
-        return (self.equations == np.arange(self.n)[:, None]) * self.weights
-
-    def value(self, x: Floats, u: Floats) -> Floats:
-        return monomial_values(np.hstack([x, u]), self.exponents) @ self._rows.T
-
-    def jacobian(self, x: Floats, u: Floats) -> Floats:
-        return self.slopes(np.hstack([x, u]), self.n)
-
-    def slopes(self, points: Floats, k: int) -> Floats:
-        """Return the derivatives by the first k variables, shape (points, n, k)."""
-        lowered, slopes = self._derivatives
-        rows = slopes[..., :k].reshape(len(lowered), self.n * k)
-        return (monomial_values(points, lowered) @ rows).reshape(-1, self.n, k)
-
-    @cached_property
-    def _derivatives(self) -> tuple[Ints, Floats]:
-        """The monomials of the derivatives by all variables, and their factors in those."""
-        (term, axis), size = np.nonzero(self.exponents), self.exponents.shape[1]
-        slopes = np.zeros((len(term), self.n, size))
-        factors = self.weights[term] * self.exponents[term, axis]
-        slopes[np.arange(len(term)), self.equations[term], axis] = factors
-        return self.exponents[term] - np.eye(size, dtype=np.int64)[axis], slopes
-
-    @cached_property
-    def tangents(self) -> Changes:
-        return Changes.of_monomials(self.equations, self.exponents)
-
-    @property
-    def damping(self) -> Floats:
-        return np.zeros(len(self.weights))
-
-    def with_weights(self, weights: Floats) -> "SparseField":
-        return replace(self, weights=weights)
 
 
 class Defects:
     """The defects, shape (steps, n), and their derivatives by each step's two states."""
 
-    def __init__(self, mesh: Mesh, field: Adjustable, x: Floats) -> None:
+    def __init__(self, mesh: Mesh, field: FormField, x: Floats) -> None:
         self._mesh, self._field, self._x = mesh, field, x
         left, h = mesh.left, mesh.steps[:, None]
         first, last = self._rates = self._at_ends(field.value)

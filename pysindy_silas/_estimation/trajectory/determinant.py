@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._polynomials.indices import Floats
-from .changes import Changes
+from ..forms.changes import Changes
 from .collocation import Defects
 from .mesh import Mesh
 from .whitening import Whitening

@@ -6,26 +6,24 @@ is linearized and the states are eliminated, that is plain least squares in the 
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, TypeVar
 
 import numpy as np
 
 from ..._data.noise import memory
 from ..._data.reduction import triangulate
 from ..._polynomials.indices import Floats
-from .changes import Adjustable, Changes, relative_uncertainty
+from ..defaults import FEW_STEPS
+from ..descent import descended, pseudo_inverse
+from ..forms.changes import Changes
+from ..forms.field import FormField
+from ..forms.search import SETTLED
 from .collocation import Defects
 from .determinant import LogDeterminant
 from .mesh import Mesh
 from .whitening import Whitening
 
 _HIDDEN_FREEDOM = 1e3  # how many noise levels a hidden state may move in one step
-_HALVINGS = 5
-_CONVERGED = 0.1  # the gain in chi-squared below which a fit stops
 _CHUNK_ENTRIES = 4_000_000
-
-Model = TypeVar("Model", bound=Adjustable)
-Other = TypeVar("Other", bound=Adjustable)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +51,11 @@ class Errors:
 
 
 @dataclass(frozen=True, eq=False)
-class JointFit(Generic[Model]):
+class JointFit:
     """The states are in half-widths of the data."""
 
     mesh: Mesh
-    field: Model
+    field: FormField
     states: Floats
     errors: Errors
     determinant: LogDeterminant | None = None
@@ -119,7 +117,7 @@ class JointFit(Generic[Model]):
         stretch = float(np.sum(np.linalg.slogdet(self.defects.by_end)[1]))
         return self.cost + self.whitening.log_determinant - 2 * stretch
 
-    def with_determinant(self) -> "JointFit[Model]":
+    def with_determinant(self) -> "JointFit":
         """Return the fit with the likelihood's determinant, linearized about its present state."""
         parts = self.mesh, self.defects, self.whitening, self.variances
         return replace(self, determinant=LogDeterminant.of(*parts))
@@ -155,9 +153,9 @@ class JointFit(Generic[Model]):
         """How the whitened defects change with each weight, shape (terms, steps, n)."""
         return self.whitening.whiten(self.defects.by_changes(self.field.tangents))
 
-    def _effect(self, field: Adjustable) -> Floats:
+    def _effect(self, field: FormField) -> Floats:
         """Return what a whole field adds to the whitened defects, to first order."""
-        return self.whitening.whiten(self.defects.by_changes(Changes.of_whole(field)))[0]
+        return self.whitening.whiten(self.defects.by_changes(field.whole))[0]
 
     @cached_property
     def _own_effect(self) -> Floats:
@@ -183,7 +181,8 @@ class JointFit(Generic[Model]):
     def relative_uncertainty(self) -> float:
         """The field's standard error along the trajectories, as a share of the field."""
         points = np.hstack([self.states, self.mesh.nodes.u])
-        return relative_uncertainty(self.field, self.covariance_root, points)
+        size = np.linalg.norm(self.field.value(self.states, self.mesh.nodes.u))
+        return self.field.tangents.size(self.covariance_root, points) / (size or np.inf)
 
     def weights_without(self, steps: slice) -> Floats:
         """Return the weights that the other steps alone would give, to first order."""
@@ -219,25 +218,25 @@ class JointFit(Generic[Model]):
             triangle = triangulate(np.vstack([triangle, block.T]) if start else block.T)
         if self.determinant and len(triangle) > width and np.isfinite(triangle).all():
             shift = self._shift(triangle[:-1, :-1], changes)
-            own = self.determinant.by_changes(Changes.of_whole(self.field))[0]
+            own = self.determinant.by_changes(self.field.whole)[0]
             rest = triangle[-1, -1] ** 2 + shift @ (2 * triangle[:-1, -1] - shift) - own
             triangle[:, -1] = np.append(triangle[:-1, -1] - shift, np.sqrt(max(rest, 0)))
         return triangle
 
-    def stepped(self, field: Other, whitened_change: Floats, share: float) -> "JointFit[Other]":
+    def stepped(self, field: FormField, whitened_change: Floats, share: float) -> "JointFit":
         """Return the fit with a new field, and with the states moved towards their best for it."""
         forces = self.whitening.forces(self.innovations + whitened_change)
         move = self._misses - self.variances * self.defects.pulled_back(forces)
         states = self.states + share * move
         return JointFit(self.mesh, field, states, self.errors, self.determinant)
 
-    def with_field(self, field: Other) -> "JointFit[Other]":
+    def with_field(self, field: FormField) -> "JointFit":
         """Return the fit with other terms, or with the same states if moving them is worse."""
         change = self._effect(field) - self._own_effect
         moved = self.stepped(field, change, 1)
         return moved if moved.cost < np.inf else replace(moved, states=self.states)
 
-    def smoothed(self) -> "JointFit[Model]":
+    def smoothed(self) -> "JointFit":
         """Return the fit with the states at their best, and the field as it is."""
         fit = self
         for _ in range(2 if self.cost < np.inf else 0):
@@ -245,30 +244,25 @@ class JointFit(Generic[Model]):
             fit = moved if moved.cost < np.inf else fit
         return fit
 
-    def converged(self, most_steps: int) -> "JointFit[Model]":
-        """Take Gauss-Newton steps, each halved until it lowers the cost."""
-        fit = self
-        for _ in range(most_steps if self.cost < np.inf else 0):
-            basis, triangle = fit._factored
-            if not np.isfinite(np.sum(triangle**2)):
-                break
-            inverse, target = fit._damped_inverse(triangle), fit.innovations.ravel() @ basis
-            if fit.determinant:
-                target += fit.determinant.by_changes(fit.field.tangents) @ inverse / 2
-            change = -inverse @ target
-            whitened = np.tensordot(change, fit.design, 1)
-            for share in 0.5 ** np.arange(_HALVINGS):
-                field = fit.field.with_weights(fit.field.weights + share * change)
-                if (trial := fit.stepped(field, whitened, share)).deviance <= fit.deviance:
-                    break
-            else:
-                break
-            fit, gain = trial, fit.deviance - trial.deviance
-            if gain < _CONVERGED * min(1, fit.cost / fit.n_readings):
-                break
-        return fit
+    def converged(self) -> "JointFit":
+        settled = SETTLED * min(1, self.cost / self.n_readings)
+        return descended(self, JointFit._damped, lambda fit: fit.deviance, settled, FEW_STEPS)
 
+    def _damped(self, damping: float) -> "JointFit | None":
+        if self._step is None:
+            return None
+        (change, whitened), share = self._step, 1 / (1 + damping)
+        field = self.field.with_weights(self.field.weights + share * change)
+        return self.stepped(field, whitened, share)
 
-def pseudo_inverse(matrix: Floats) -> Floats:
-    sizes = np.linalg.norm(matrix, axis=0) + 1e-300
-    return np.linalg.pinv(matrix / sizes, rcond=1e-11) / sizes[:, None]
+    @cached_property
+    def _step(self) -> tuple[Floats, Floats] | None:
+        """The Gauss-Newton step of the weights, and its effect on the whitened defects."""
+        basis, triangle = self._factored
+        if not np.isfinite(np.sum(triangle**2)):
+            return None
+        inverse, target = self._damped_inverse(triangle), self.innovations.ravel() @ basis
+        if self.determinant:
+            target += self.determinant.by_changes(self.field.tangents) @ inverse / 2
+        change = -inverse @ target
+        return change, np.tensordot(change, self.design, 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._data.noise import variance_law
 from ..._polynomials.indices import Floats
-from .joint_fit import JointFit, Model
+from .joint_fit import JointFit
 from .mesh import Mesh
 
 _LEAST_NOISE = 1e-7  # in half-widths
@@ -18,7 +18,7 @@ _LARGEST_FACTOR = 10.0  # the most that one update moves a variance against the 
 _SIGNIFICANT = 2.0  # standard errors
 
 
-def reweighted(fit: JointFit[Model], rate: float) -> JointFit[Model]:
+def reweighted(fit: JointFit, rate: float) -> JointFit:
     """Return the fit with both kinds of noise one step nearer to their likeliest values."""
     errors, seen, n = fit.errors, fit.mesh.seen, fit.field.n
     factors, misses, shown = _variance_step(fit)
@@ -38,7 +38,7 @@ def reweighted(fit: JointFit[Model], rate: float) -> JointFit[Model]:
     )
 
 
-def recorrelated(fit: JointFit[Model]) -> JointFit[Model]:
+def recorrelated(fit: JointFit) -> JointFit:
     """Return the fit with the forcing's correlation one step nearer to its likeliest."""
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, *fit.innovations.shape))
     forces = fit.whitening.forces(np.concatenate([fit.innovations[None], probes]))
@@ -51,12 +51,12 @@ def recorrelated(fit: JointFit[Model]) -> JointFit[Model]:
     return replace(fit, errors=replace(fit.errors, correlation=correlation))
 
 
-def _kicks(fit: JointFit[Model], forces: Floats) -> Floats:
+def _kicks(fit: JointFit, forces: Floats) -> Floats:
     """Return the process noise in each step that the defects' multipliers stand for."""
     return forces @ fit.errors.forcing * fit.mesh.steps[:, None]
 
 
-def _variance_step(fit: JointFit[Model]) -> tuple[Floats, Floats, Floats]:
+def _variance_step(fit: JointFit) -> tuple[Floats, Floats, Floats]:
     """Return factors on the variances, the residuals, and the share of noise that they show.
 
     Each variance takes a share of the cost. Fisher scoring matches that with the share that it

@@ -1,0 +1,100 @@
+"""The table of the ways that keep an estimate's terms. Each yields its routes, if it applies."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from .._estimation.estimate import Estimate
+from .._lyapunov.lifting import lift
+from .._polynomials import exact
+from . import many_states
+from .confinement import confine
+from .confining_terms import USUAL_DEGREE
+from .context import FitContext
+from .damping import DAMPINGS, damp
+from .plain_powers import dominated, searched, strengthened
+from .routes import Route
+from .unchanged import prove_unchanged
+
+_CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
+
+
+def is_structured(context: FitContext, estimate: Estimate) -> bool:
+    """Whether an estimate of many states is proved by its energy, with no general program."""
+    is_quadratic = estimate.is_polynomial and estimate.model.degree <= 2
+    return is_quadratic and context.limits.allows_structure(context.data.library)
+
+
+def keeping_routes(context: FitContext, estimate: Estimate) -> Iterator[Route]:
+    """Yield the routes that add nothing to an estimate, and then those that add small terms."""
+    if is_structured(context, estimate):
+        ways = [many_states.additions, *[_plain_power] * context.keeps_form]
+    elif not estimate.is_polynomial:
+        ways = [_with_bounded_functions, _plain_power]
+    else:
+        ways = [_as_it_stands, _shaped_power, _plain_power, _damping]
+    for way in ways:
+        yield from way(context, estimate)
+
+
+def _may_stand(estimate: Estimate) -> bool:
+    """Whether a model has a chance without confinement, which a dense one's errors rule out."""
+    return estimate.is_readable or estimate.state_degree <= 1 + estimate.is_sparse
+
+
+def _as_it_stands(context: FitContext, estimate: Estimate) -> Iterator[Route]:
+    d_f, d_v = estimate.state_degree, context.lyapunov_degree
+    quartic = d_f > 1 and not context.limits.domain.nonnegative
+    degrees = (d_v,) if "lyapunov_degree" in context.chosen else (2, 4)[: 1 + quartic]
+    for degree in degrees if _may_stand(estimate) else ():
+        if (d_f <= 2 and degree == d_v) or context.affords(d_f, degree):
+            yield Route(estimate.name, d_f, degree, partial(prove_unchanged, degree=degree))
+
+
+def _with_bounded_functions(context: FitContext, estimate: Estimate) -> Iterator[Route]:
+    route = partial(Route, estimate.name, estimate.model.degree, context.lyapunov_degree)
+    yield from map(route, [searched, dominated] if _may_stand(estimate) else [dominated])
+
+
+def _shaped_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
+    """It has lower powers too, which would move a known term."""
+    d_f, d_v, library = estimate.state_degree, context.lyapunov_degree, context.data.library
+    if context.keeps_form:
+        return
+    if context.limits.domain.nonnegative:
+        # On the orthant an even power holds a state back too, even of the model's degree.
+        degrees = [k for k in range(max(d_f, 2), max(d_f, 1) + 2) if library.has_powers(k)]
+    else:
+        is_quick = d_f <= 2 or context.affords(d_f + 1, d_v, _CONFINABLE)
+        degrees = [k for k in library.confining_degrees()[-1:] if k > d_f and is_quick]
+    for k in degrees:
+        name, sequel = f"{estimate.name} + confinement", next(_plain_power(context, estimate), None)
+        yield Route(name, k, d_v, partial(confine, degree=k), True, sequel=sequel)
+
+
+def _plain_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
+    degree, domain, states = estimate.state_degree, context.limits.domain, None
+    if estimate.model.has_functions:
+        lifted, states = (
+            lift(equations := estimate.model.equations(), domain)[0],
+            equations.confined,
+        )
+        degree = exact.state_degree(lifted, len(lifted))
+    name = f"{estimate.name} + plain powers"
+    powers = range(1, max(USUAL_DEGREE, degree + 2) + 1)
+    room = [k for k in powers if context.has_powers(k, states)]
+    if above := [k for k in room if k > degree and k % 2]:
+        yield Route(name, above[-1], 2, partial(dominated, power=above[-1]), True)
+    elif context.keeps_form or not estimate.is_polynomial:  # any other model is refitted instead
+        for k in [k for k in room if k % 2 or domain.nonnegative][-1:]:
+            run = partial(strengthened, power=k)
+            yield Route(name, max(k, degree), context.lyapunov_degree, run, True)
+
+
+def _damping(context: FitContext, estimate: Estimate) -> Iterator[Route]:
+    d_f, d_v = estimate.state_degree, context.lyapunov_degree
+    top = context.data.library.confining_degrees()[-1]
+    if context.limits.domain.nonnegative or not _may_stand(estimate) or d_f > top + 1:
+        return
+    for strength in DAMPINGS if top == 1 or context.affords(max(d_f, top), d_v) else ():
+        name, run = f"{estimate.name} + damping {strength:.0e}", partial(damp, strength=strength)
+        yield Route(name, max(d_f, top), d_v, run, True)

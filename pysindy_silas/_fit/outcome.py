@@ -1,0 +1,181 @@
+"""What a fit returns, and the one place that builds it from a bounded model."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._bounding.candidate import Candidate
+from .._bounding.routes import Attempt
+from .._data.uncertainty import Uncertainty
+from .._estimation.estimate import Estimate, jackknife
+from .._estimation.estimators import regression_degree
+from .._estimation.forms.errors import directions_of
+from .._estimation.ridge import ridge_regressions
+from .._functions.columns import Columns
+from .._functions.expressions import Tree
+from .._judging.checks import warnings_of
+from .._judging.judge import Verdict
+from .._judging.rates import contradiction, cost_of_boundedness, moved_knowledge
+from .._lyapunov.steps import Step
+from .._polynomials.indices import Floats, padded
+from .._proof.statement import Proof
+from .contest import Contest, Entry
+from .problem import Arena
+from .report import FitReport
+
+_NEARLY_ZERO = 0.02  # of a state's largest value
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A strategy's result. `history` holds coefficients of the `columns`, the model's own last.
+
+    So do the `directions` of its errors, which then go on to the report's shifted terms, and which
+    the `uncertainty` lacks. `denoised` has a row for each reading.
+    """
+
+    proof: Proof
+    report: FitReport
+    steps: list[Step]
+    columns: Columns
+    history: list[Floats]
+    warnings: list[str]
+    directions: Floats | None = None
+    uncertainty: Uncertainty | None = None
+    denoised: Floats | None = None
+    constants: dict[str, float] = field(default_factory=dict)
+
+
+def figures_of(verdict: Verdict) -> dict[str, Any]:
+    """Return the report's figures for a model, beside those of ARX."""
+    if (trials := verdict.judge.trials) is None:
+        return {}
+    return {
+        "run_error": verdict.run_error,
+        "horizon": trials.horizon(verdict.misses),
+        "noise_share": trials.floor,
+        "linear_run_error": verdict.judge.arx.run_error,
+        "linear_horizon": trials.horizon(verdict.judge.arx.misses),
+    }
+
+
+def outcome_of(contest: Contest, winner: Entry) -> Outcome:
+    arena, attempt, estimate = winner.arena, winner.attempt, winner.estimate
+    assert attempt is not None
+    first_fit, form, has_readings = arena.first_fit, arena.form, arena.problem.readings is not None
+    proof, candidates = arena.bounder.holding(attempt, arena.held), _candidates(contest)
+    # The first favourite shows what bounding has cost, even if another model has won.
+    favourite = next(each.estimate for each in contest.bounded if each.arena is arena)
+    is_harmed = not any(a.proof and a.keeps_accuracy for a in candidates if a.estimate is favourite)
+    free = min(
+        attempt.estimate, favourite if is_harmed else attempt.estimate, key=lambda a: a.error
+    )
+    constants = dict.fromkeys(form.constants if form else (), (np.nan, np.nan)) | dict(
+        estimate.constants
+    )
+    directions, shifted = _directions(arena, attempt, estimate)
+    noise = first_fit.reading_noise.typical.copy()
+    noise[len(noise) - arena.n_hidden :] = np.nan
+    report = FitReport(
+        tuple(candidates.values()),
+        candidates[attempt],
+        _reason(winner),
+        free.error,
+        noise=noise if has_readings else None,
+        forcing=np.sqrt(first_fit.process_noise) if first_fit.is_shaken else None,
+        held_inputs=first_fit.track is not None and first_fit.track.held,
+        confinement=proof.notes.size if proof.notes else 0.0,
+        constant_errors={name: error for name, (_, error) in constants.items()},
+        _shifted_terms=shifted,
+        **figures_of(winner.verdict),
+    )
+    return Outcome(
+        proof,
+        report,
+        [step for each in candidates for step in each.steps],
+        estimate.model.columns,
+        [estimate.model.coefficients],
+        _warnings(winner, free),
+        directions,
+        first_fit.uncertainty(estimate.runnable, directions[:0]) if has_readings else None,
+        first_fit.denoised,
+        {name: value for name, (value, _) in constants.items()},
+    )
+
+
+def _candidates(contest: Contest) -> dict[Attempt, Candidate]:
+    """Return every attempt's candidate, with the judge's figures for those that it has seen."""
+    arenas = dict.fromkeys(entry.arena for entry in contest.bounded)
+    found = {each: each.candidate for arena in arenas for each in arena.bounder.attempts}
+    verdicts = [entry.verdict for entry in contest.proved.values()]
+    misses = contest.judge.forecast_errors(verdicts).tolist() if contest.judge.trials else ()
+    for attempt, each, miss in zip(contest.proved, verdicts, misses, strict=False):
+        distance = each.distance if each.is_final else np.nan
+        found[attempt] = replace(found[attempt], forecast_error=miss, attractor_distance=distance)
+    return found
+
+
+def _reason(winner: Entry) -> str:
+    if winner.is_sound:
+        return "the sparse model explains the data, and keeps its terms"
+    if winner.arena.judge.trials is None:
+        return "no other model is clearly better on held-out samples"
+    attractor = " and the attractor of a long simulation" * bool(winner.arena.judge.attractor)
+    return f"no other model is clearly better, by its forecasts{attractor}"
+
+
+def _directions(
+    arena: Arena, attempt: Attempt, bounded: Estimate
+) -> tuple[Floats, tuple[Tree, ...]]:
+    """Return the directions of the bounded model's errors, and the shifted terms that they need."""
+    source, model = attempt.estimate, bounded.model
+    if attempt.route.keeps_terms and source.members and source.covariance_root is not None:
+        own, shifts, terms = directions_of(source.members[0], source.covariance_root)
+        return np.concatenate([padded(own, len(model.columns)), shifts], axis=2), terms
+    if len(bounded.held_out) < 2:
+        return np.zeros((0, *model.coefficients.shape)), ()
+    parts = [jackknife(np.array([each.coefficients for each in bounded.held_out]))]
+    if not attempt.route.keeps_terms and (source.is_sparse or source.degree < model.degree):
+        # A refit has freed terms that its estimate lacked. They are as unsure as in a dense fit.
+        dense = ridge_regressions(source.data, model.degree, arena.context.points, 0)[0]
+        rows = np.array([each.graded(model.degree)[: model.n_states] for each in dense.held_out])
+        parts.append(model.columns.arranged(jackknife(rows)))
+    return np.concatenate(parts), ()
+
+
+def _warnings(winner: Entry, free: Estimate) -> list[str]:
+    """Return the judge's warnings, with what was given as known and what bounding has cost."""
+    arena, form, first_fit = winner.arena, winner.arena.form, winner.arena.first_fit
+    degree = regression_degree(first_fit.data.library)
+    if arena.n_hidden or not arena.problem.library:
+        degree = int(max(1, winner.estimate.degree, *(form.degrees if form else ())))
+    faults = [cost_of_boundedness(first_fit, free, winner.estimate)]
+    faults += [moved_knowledge(winner.source, winner.estimate, form)] if form else []
+    faults += _more_room(arena, free) if any(faults) else []
+    faults += [contradiction(winner.verdict, form)] if form else []
+    found = warnings_of(winner.verdict, degree)
+    return list(filter(None, [" ".join(filter(None, [*found[:1], *faults])), *found[1:]]))
+
+
+def _more_room(arena: Arena, free: Estimate) -> list[str]:
+    """Return what would let a model be bounded at less cost."""
+    library, offered = arena.first_fit.data.library, arena.problem.library
+    states, remedies = arena.first_fit.samples.x[:, : library.n_states], []
+    is_positive = np.all(states.min(axis=0) >= -_NEARLY_ZERO * states.max(axis=0))
+    if is_positive and not arena.problem.limits.domain.nonnegative:
+        remedies.append(
+            "The data are nonnegative: if the states cannot be negative, as populations cannot, "
+            'pass domain="nonnegative", which asks for boundedness only there.'
+        )
+    if not arena.context.has_powers(power := (free.state_degree + 1) | 1):
+        remedies.append(
+            "The library has no room for a confining term: use BoundedSINDy, which adds its own, "
+            f"or PolynomialLibrary(degree={power})."
+        )
+    elif offered and library.degree < offered.degree:
+        remedies.append(
+            f"The degree was held to {library.degree}, by the problem's size or by the data's "
+            "distance from the origin: use fewer states, raise max_size, or subtract a mean."
+        )
+    return remedies

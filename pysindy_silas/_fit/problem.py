@@ -1,0 +1,154 @@
+"""What a fit is asked, and what it learns from the data before it solves any program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._bounding.context import FitContext, Limits
+from .._bounding.order import Bounder
+from .._data.precision import require_room, trusted_degree
+from .._data.readings import Readings
+from .._data.samples import Library, Samples
+from .._display.progress import Progress
+from .._errors import ProblemTooLargeError
+from .._estimation.defaults import ENOUGH_ROWS, EXACT
+from .._estimation.estimators import Estimator, FrameOf
+from .._estimation.first_fit import FirstFit
+from .._functions.columns import Columns
+from .._functions.form import Form
+from .._judging.attractor import FEWEST_LAPS, laps
+from .._judging.judge import Judge
+from .._lyapunov.size import MOST_STATES, problem_size, require_size
+from .._polynomials.directions import directions
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats, count
+from .._sos.solver import Solver
+
+_MOST_CONFINING_TERMS = 2000  # in the library that confining terms come from
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The `readings` are fitted or, with none, the `samples`.
+
+    Models of the measured states come from the monomials of the `library`, from the `form`, or from
+    both. Those with hidden states come from the `hidden` forms, or are dense up to `dense_degree`.
+    Bounding may add only the `offered` columns, unless that is None.
+    """
+
+    samples: Samples
+    readings: Readings | None
+    limits: Limits
+    library: Library | None = None
+    form: Form | None = None
+    offered: Columns | None = None
+    hidden: Sequence[Form] = ()
+    dense_degree: int = 0
+    frame_of: FrameOf = Frame.shortened
+    progress: Progress = field(default_factory=Progress)
+
+    def first_fit(self) -> FirstFit:
+        """Return the first fit of the measured states."""
+        size = self.samples.x.shape[1]
+        library = Estimator.linear(size, size - self.limits.domain.n_inputs).library
+        if self.library:
+            library = workable(self.library, self.samples, self.limits)
+        return Estimator(library, self.frame_of, self.form).first_fit(self.samples, self.readings)
+
+
+@dataclass(frozen=True, eq=False)
+class Arena:
+    """One account of the states, with the judge and the bounder of the models that share it.
+
+    All models of the measured states share one. Each fit of hidden states has its own.
+    """
+
+    problem: Problem
+    judge: Judge
+    form: Form | None = None
+
+    @property
+    def first_fit(self) -> FirstFit:
+        return self.judge.first_fit
+
+    @property
+    def n_hidden(self) -> int:
+        return self.first_fit.data.frame.n - self.problem.samples.x.shape[1]
+
+    @cached_property
+    def held(self) -> Floats:
+        """The points that a set must hold: the readings, or denoised states where they lack."""
+        first_fit, readings = self.first_fit, self.problem.readings
+        if readings is None:
+            return self.problem.samples.visited
+        assert first_fit.readings is not None and first_fit.denoised is not None
+        readings = readings.with_hidden(self.n_hidden) if self.n_hidden else readings
+        x = first_fit.readings.x[readings.rows]
+        return np.hstack([np.where(np.isnan(x), first_fit.denoised, x), readings.connected.u])
+
+    @cached_property
+    def context(self) -> FitContext:
+        problem, first_fit, attractor = self.problem, self.first_fit, self.judge.attractor
+        data, track, limits = first_fit.data, first_fit.track, problem.limits
+        z = data.frame.to_z(first_fit.samples.visited)
+        held = data.frame.to_z(self.held)[:, : data.library.n_states]
+        is_free = problem.library and not self.n_hidden and not (self.form and self.form.is_knowing)
+        return FitContext(
+            data=data,
+            points=z[:: len(z) // ENOUGH_ROWS + 1],
+            outline=held[np.unique([np.argmax(held @ a) for a in directions(held.shape[1], 64)])],
+            sequel=(attractor.states[-1], 2 * attractor.times) if attractor else None,
+            is_transient=first_fit.sparse.is_given
+            or (track is not None and all(2 * laps(z[k]) < FEWEST_LAPS for k in track.pieces)),
+            # Candidates are only compared, so their solves need few digits.
+            limits=replace(limits, solver=replace(limits.solver, tolerance=EXACT, verbose=False)),
+            offered=problem.offered,
+            replay=first_fit.replay,
+            keeps_form=not is_free,
+            form=self.form,
+        )
+
+    @cached_property
+    def bounder(self) -> Bounder:
+        return Bounder(self.context, self.first_fit.samples, self.problem.progress.say)
+
+
+def require_feasible(library: Library, limits: Limits) -> int:
+    """Raise ProblemTooLargeError unless the least degree worth fitting can be, and return that."""
+    n, degree = library.n, int(min(library.degree, library.equation_degree, 2))
+    if not limits.allows_structure(library):
+        require_size(n, degree, limits.lyapunov_degree, limits.solver, limits.max_size)
+    require_few_states(n, degree)
+    if count(n, degree) > limits.max_size:
+        raise ProblemTooLargeError(
+            f"{n} states at degree {degree} are too many for max_size={limits.max_size:,} terms an "
+            "equation. Raise it, or use fewer states, such as the leading POD modes."
+        )
+    return degree
+
+
+def require_few_states(n: int, degree: int) -> None:
+    """Raise ProblemTooLargeError, before any library is built, if no setting would help."""
+    if n > MOST_STATES[degree]:
+        raise ProblemTooLargeError(
+            f"{n} states at degree {degree} are too many: the limits are {MOST_STATES[2]} states "
+            f"for a quadratic model, and {MOST_STATES[1]} for a linear one. Is the array "
+            "transposed? It needs a row for each time. Otherwise use fewer states, such as the "
+            "leading POD modes."
+        )
+
+
+def workable(library: Library, samples: Samples, limits: Limits) -> Library:
+    """Return the library's terms up to the degree that size and precision allow."""
+    n, d_v = library.n, limits.lyapunov_degree
+    degree = require_feasible(library, limits)
+    require_room(samples, degree)
+    while (
+        degree + 1 <= min(library.degree, trusted_degree(samples))
+        and count(n, degree + 1) <= _MOST_CONFINING_TERMS
+        and problem_size(n, degree + 1, d_v, Solver()) <= limits.max_size
+    ):
+        degree += 1
+    return library.up_to(degree)

@@ -1,0 +1,164 @@
+"""The warnings for a model that is proved bounded and yet poor. They answer three questions.
+
+1. Does it forecast unseen readings as well as the noise allows, or as well as simple rivals do?
+2. Does a long run stay where the data are?
+3. Would other models that fit as well answer otherwise?
+
+No check claims a cause. One names a remedy if a fit that it has tried did better.
+"""
+
+import numpy as np
+
+from .._estimation.defaults import CLEARLY, LARGE_MISS, NEGLIGIBLE, USELESS, VISIBLE
+from .._estimation.estimators import is_rough
+from .._text import shown
+from .judge import Verdict
+from .rates import higher_degree, relative_error
+from .trials import by_lead
+
+_UNSURE = 0.25  # a standard error of runs under other inputs, at which they may well miss by 0.5
+_FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
+_SLOW_DRIFT = 5  # laps for which forecasts hold, if the period is right to 1%
+_LARGE_RESIDUAL = 0.5  # of the rates
+
+
+def warnings_of(verdict: Verdict, degree: int) -> list[str]:
+    """Return what is poor about a model whose equations were sought up to a degree, if anything."""
+    found = symptom(verdict)
+    error = relative_error(verdict.judge.first_fit, verdict.estimate)
+    remedies = [higher_degree(verdict, degree) if found or error > VISIBLE else None]
+    if not found and (remedies[0] or (error > CLEARLY * VISIBLE and _has_exact_rates(verdict))):
+        found = f"The equations miss the rates by {error:.0%}."
+    if verdict.judge.trials:
+        remedies.append(_behind_arx(verdict))
+        found = found or _fragile_start(verdict) or _ambiguous_inputs(verdict, degree)
+    if verdict.judge.first_fit.is_shaken and found:
+        remedies.append(
+            "The fit has found random forcing, which no run can follow: see report_.forcing, and "
+            "use forecast, whose bands allow for it."
+        )
+    return list(filter(None, [" ".join(filter(None, [found, *remedies])), _undetermined(verdict)]))
+
+
+def is_sound(verdict: Verdict) -> bool:
+    """Whether a model leaves only noise, in the rates and in forecasts of up to a lap."""
+    if not verdict.estimate.explains or symptom(verdict):
+        return False
+    if (trials := verdict.judge.trials) is None:
+        return True
+    misses = by_lead(verdict.misses)[_within_lap(verdict)]
+    return not np.any(misses > _FOLLOWING[0] * trials.floor + _FOLLOWING[1])
+
+
+def symptom(verdict: Verdict) -> str | None:
+    """Return what the model's own forecasts and runs show to be poor."""
+    little, residual = "The model explains little of the data:", verdict.estimate.validation_error
+    if (trials := verdict.judge.trials) is None:
+        return (
+            f"{little} its relative error is {residual:.2g}." * (residual > _LARGE_RESIDUAL) or None
+        )
+    if trials.floor > USELESS:
+        return f"{little} {min(trials.floor, 1) ** 2:.0%} of their variance is left unexplained."
+    if verdict.distance == np.inf:
+        return "The model's runs do not follow the data: a long run leaves their region."
+    if trials.excess(verdict.run_error) > LARGE_MISS:
+        fault = _lost_record(verdict)
+        return fault and f"The model's runs do not follow the data: {fault}."
+    return _uncertain(verdict.run_uncertainty, "fits to different parts of it disagree")
+
+
+def _lost_record(verdict: Verdict) -> str | None:
+    """Return how the run fails, unless it loses the record only as the best model's would."""
+    trials, attractor, estimate = verdict.trials, verdict.judge.attractor, verdict.estimate
+    reach, lap = trials.horizon(verdict.misses), trials.replay.lap
+    missed = f"its run misses the record by {verdict.run_error:.2g} standard deviations"
+    soon = f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
+    far = "a long run settles {:.2g} standard deviations from them".format
+    # Exact equations too can magnify the noise in their start.
+    if estimate.explains and reach >= lap and verdict.is_sensitive:
+        return None
+    if reach == np.inf:
+        return f"{missed}, although forecasts from later states hold"
+    if trials.replay.track.variables.shape[1] > 2 and verdict.is_sensitive:  # no chaos in a plane
+        # Hidden states were fitted to the model, so its rates are no excuse.
+        error = (
+            np.inf if trials.replay.visited else relative_error(verdict.judge.first_fit, estimate)
+        )
+        if reach < lap and not (error < _LARGE_RESIDUAL / 2 and (attractor or reach > lap / 2)):
+            return soon
+        chance = np.inf if estimate.explains or not attractor else attractor.tolerance
+        return far(verdict.distance) if verdict.distance > np.hypot(chance, LARGE_MISS) else None
+    if attractor is None or reach < _SLOW_DRIFT * lap:
+        return soon
+    # A drift of phase leaves nothing to chance, and the user's run gets no kicks.
+    distance = attractor.distance(estimate.runnable, forcing=0.0, chaotic=False)
+    return far(distance) if distance > LARGE_MISS else None
+
+
+def _within_lap(verdict: Verdict) -> np.ndarray:
+    return np.asarray(
+        verdict.trials.leads <= max(verdict.trials.replay.lap, verdict.trials.leads[0])
+    )
+
+
+def _behind_arx(verdict: Verdict) -> str | None:
+    """Return how much better ARX forecasts, at the leads up to a lap at which the model is off."""
+    trials, own = verdict.trials, by_lead(verdict.misses)
+    leads = _within_lap(verdict) & (trials.excess(own) > CLEARLY * VISIBLE)
+    if not leads.any():
+        return None
+    arx, own = verdict.judge.arx, own[leads].mean()
+    if not CLEARLY * (rival := by_lead(arx.misses)[leads].mean()) < own:
+        return None
+    memory = max(each.order + each.delay for each in arx.outputs)
+    return (
+        f"A linear model (ARX) that remembers {memory} steps forecasts clearly better: it misses "
+        f"by {rival:.2g} standard deviations, and this one by {own:.2g}. To give the model a "
+        'memory too, pass hidden="auto" to BoundedSINDy, or a larger hidden=, or add a measurement.'
+    )
+
+
+def _has_exact_rates(verdict: Verdict) -> bool:
+    """Whether a miss of the rates is the model's own, and its run tries only one orbit."""
+    judge, first_fit = verdict.judge, verdict.judge.first_fit
+    if not judge.trials or judge.trials.floor > NEGLIGIBLE or judge.other_inputs:
+        return False
+    return not (first_fit.is_shaken or is_rough(first_fit.samples, verdict.estimate))
+
+
+def _fragile_start(verdict: Verdict) -> str | None:
+    """Return how the user's run, from a reading, leaves the data that the fit's follows."""
+    if verdict.trials.excess(verdict.run_error) > LARGE_MISS:
+        return None
+    # A run that is merely out of step misses by the root of 2.
+    if not (miss := verdict.trials.miss_from_readings(verdict.estimate.runnable)) > 2:
+        return None
+    fault = f"misses by {miss:.2g} standard deviations" if miss < np.inf else "leaves their region"
+    return (
+        "The model follows the data only from their denoised start: from the first reading, its "
+        f"run {fault}. Start from report_.states, or use forecast."
+    )
+
+
+def _ambiguous_inputs(verdict: Verdict, degree: int) -> str | None:
+    if (other_inputs := verdict.judge.other_inputs) is None:
+        return None
+    # A function on offer can mimic a power.
+    degree = 3 if verdict.judge.first_fit.sparse.model.columns.functions else min(degree, 3)
+    gap = other_inputs.ambiguity(verdict.estimate.runnable, degree)
+    return _uncertain(gap, "it has inputs that move together, or that take too few values")
+
+
+def _uncertain(gap: float, evidence: str) -> str | None:
+    return (
+        "The model follows this record, but its runs under other inputs are uncertain by "
+        f"{gap:.2g} standard deviations: {evidence}."
+    ) * (gap > _UNSURE) or None
+
+
+def _undetermined(verdict: Verdict) -> str | None:
+    loose = [name for name, (_, error) in verdict.estimate.constants.items() if error == np.inf]
+    return (
+        f"The data do not determine the constant(s) {', '.join(map(shown, loose))}: other values "
+        "give the same model. Fix one of them, or write their combination as one constant."
+    ) * bool(loose) or None
