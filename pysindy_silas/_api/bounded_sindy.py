@@ -16,7 +16,6 @@ from .._display.printing import as_text
 from .._fit.outcome import Outcome
 from .._functions.columns import Columns
 from .._polynomials.indices import Floats, Mask
-from .._pysindy.arrays import Layout
 from .._pysindy.library import (
     MonomialLibrary,
 )
@@ -325,12 +324,11 @@ class BoundedSINDy(ps.SINDy):
         """Return a copy for printing, with the confinement taken from its coefficients."""
         bare, optimizer = copy(self), copy(self.optimizer)
         optimizer.coef_ = optimizer.coef_.copy()
-        layout, size = Layout.of_monomials(self.feature_library.columns), self.n_features_in_
-        columns = dict(zip(map(tuple, layout.exponents.tolist()), layout.columns, strict=True))
-        for row, terms in zip(
-            optimizer.coef_, self.certificate_._proof.split_field()[1], strict=True
-        ):
-            row[[columns[e[:size]] for e in terms]] -= list(map(float, terms.values()))
+        columns, size = self.feature_library.columns, self.n_features_in_
+        confining = self.certificate_._proof.split_field()[1]
+        for row, terms in zip(optimizer.coef_, confining, strict=True):
+            places = columns.holding(np.array([e[:size] for e in terms], np.int64))[1]
+            row[places] -= list(map(float, terms.values()))
         bare.optimizer_ = optimizer
         bare.optimizer = None
         return bare

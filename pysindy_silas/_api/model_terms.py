@@ -18,7 +18,6 @@ from .._functions.form import Form
 from .._functions.knowledge import Knowledge
 from .._functions.lowering import HIGHEST_POWER
 from .._polynomials.indices import count, monomials
-from .._pysindy.arrays import Layout
 from .._pysindy.library import has_linear_terms, is_weak, library_columns, require_linear_terms
 from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
@@ -92,7 +91,7 @@ class ModelTerms:
         """Return the form, if one is needed, and the monomials, if they would do by themselves."""
         columns = self._columns(schema)
         form = form_of(columns, schema, plan.limits.domain, self.settings, self._knowledge(schema))
-        library = Library(Layout.of_monomials(columns).exponents, n_inputs=len(schema.inputs))
+        library = Library(columns.monomials, n_inputs=len(schema.inputs))
         if form and not has_linear_terms(library.exponents, len(schema.states)):
             return form, None
         require_linear_terms(library.exponents, len(schema.states))

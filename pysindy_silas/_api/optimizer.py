@@ -14,7 +14,7 @@ from .._data.samples import Library
 from .._errors import SILASWarning
 from .._fit.problem import Problem, require_few_states
 from .._polynomials.indices import Floats
-from .._pysindy.arrays import Layout, read_arrays
+from .._pysindy.arrays import read_arrays
 from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
 from .._pysindy.library import has_linear_terms
 from .._tables.matrices import as_matrix
@@ -255,7 +255,7 @@ class SILASOptimizer(BaseOptimizer):
             readings = _screened(Readings.of_records(arrays.records, caller.times), schema)
             schema = replace(schema, step=readings.whole.step)
         plan = plan.covering(samples.x[:, n:] if caller.inputs is None else caller.inputs, schema)
-        library = Library(Layout.of_monomials(columns).exponents, n_inputs=size - n)
+        library = Library(columns.monomials, n_inputs=size - n)
         form = form_of(columns, schema, plan.limits.domain, params)
         polynomials = None if form and not has_linear_terms(library.exponents, size) else library
         outcome = plan.run(Problem(samples, readings, plan.limits, polynomials, form, columns))

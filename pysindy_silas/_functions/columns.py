@@ -54,6 +54,12 @@ class Columns:
     def is_monomial(self) -> Mask:
         return np.asarray(~self.exponents[:, self.n_variables :].any(axis=1))
 
+    @property
+    def monomials(self) -> Ints:
+        """The distinct exponents of the columns that hold no function, in graded order."""
+        exponents = self.take(self.is_monomial).exponents
+        return np.asarray(exponents[np.unique(position(exponents), return_index=True)[1]])
+
     def factors(self) -> list[Factors]:
         every = [*map(variable, range(self.n_variables)), *self.functions]
         return [

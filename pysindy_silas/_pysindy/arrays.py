@@ -9,7 +9,7 @@ from .._data.records import Records
 from .._data.samples import Samples
 from .._functions.columns import Columns
 from .._functions.expressions import as_words, variable
-from .._polynomials.indices import Floats, Ints, position
+from .._polynomials.indices import Floats, position
 from .._tables.matrices import as_matrix, usable_rows
 from .caller import ENSEMBLE_ADVICE, Caller, require_ode
 from .inferred_exponents import infer_exponents
@@ -18,28 +18,6 @@ from .recovery import differences_of, integer_type, recover_records
 from .weak_form import weak_samples
 
 _CHECKED_ENTRIES = 500_000  # of the features, which are recomputed from the states
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Where a model's coefficients go: the monomial exponents[k] has the column columns[k]."""
-
-    exponents: Ints
-    columns: Ints
-    n_columns: int
-
-    @classmethod
-    def of(cls, exponents: Ints) -> "Layout":
-        """Return the layout, in graded order, of columns that may repeat a monomial."""
-        _, columns = np.unique(position(exponents), return_index=True)
-        return cls(exponents[columns], columns, len(exponents))
-
-    @classmethod
-    def of_monomials(cls, columns: Columns) -> "Layout":
-        """Return the layout of those columns that hold no function."""
-        plain = np.flatnonzero(columns.is_monomial)
-        own = cls.of(columns.take(plain).exponents)
-        return cls(own.exponents, plain[own.columns], len(columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +57,7 @@ def _read_matrices(
     if columns is None:
         _refuse_next_states(features, y)
         columns = Columns(infer_exponents(features[spot], n + n_inputs, precision))
-    layout, weak = (
-        Layout.of_monomials(columns),
-        is_weak(source) or type(model).__name__ == "WeakSINDy",
-    )
-    places = position(layout.exponents)
+    weak = is_weak(source) or type(model).__name__ == "WeakSINDy"
     if weak and columns.functions:
         raise ValueError(
             "The weak form is read for monomials only. Fit BoundedSINDy with the same functions: "
@@ -97,7 +71,8 @@ def _read_matrices(
     states = _variables(features, columns, read, caller)
     rates = np.hstack([y, np.zeros((len(y), n_inputs))])
     if weak:
-        samples = weak_samples(features[:, layout.columns], rates, weights, usable, places, source)
+        averages, places = features[:, columns.holding(own := columns.monomials)[1]], position(own)
+        samples = weak_samples(averages, rates, weights, usable, places, source)
     else:
         x = np.hstack([states, given])
         _confirm(features[spot], x[spot], columns, precision)
