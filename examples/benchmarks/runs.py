@@ -1,10 +1,9 @@
-"""The speed and accuracy of compiled runs, the time to compile, and the speed of whole fits."""
+"""The speed and accuracy of compiled runs, and the time to compile."""
 
 import os
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,16 +22,6 @@ for _ in range(2):
     BoundedSINDy(1).fit(np.exp(-t), t).forecast(np.exp(-t), 5, t=t)
     seconds.append(time.perf_counter() - began)
 print(seconds[0] - seconds[1])
-"""
-TIMED_FIT = """
-import sys, time, warnings, numpy as np, pysindy as ps
-from pysindy_silas import SILASOptimizer
-warnings.simplefilter("ignore")
-data, (rows, modes, degree) = np.load(sys.argv[1]), map(int, sys.argv[2:])
-model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(degree))
-began = time.perf_counter()
-model.fit(data["x"][:rows, :modes].astype(float), t=float(data["dt"]))
-print(time.perf_counter() - began)
 """
 
 
@@ -79,29 +68,14 @@ def compiling() -> dict[str, float]:
         }
 
 
-def beside(earlier: Path, *case: Any) -> dict[str, float]:
-    before, now = printed(TIMED_FIT, *case, cwd=earlier), printed(TIMED_FIT, *case)
-    return {"seconds": now, "times faster than the earlier release": before / now}
-
-
 def main(arguments: list[str] | None = None) -> dict[str, dict[str, float]]:
-    parser = command_line(__doc__, "runs")
-    parser.add_argument(
-        "--earlier", type=Path, help="a checkout of the release to time fits against"
-    )
-    parser.add_argument("--reaction-diffusion", type=Path, help="an .npz file with x and dt")
-    parser.add_argument("--pod", type=Path, help="the same for a flow of 24 modes or more")
-    args = parser.parse_args(arguments)
+    args = command_line(__doc__, "runs").parse_args(arguments)
     cases: dict[str, Any] = {"Lorenz": (speed, 0.1 if args.small else 10)}
     if not args.small:
         cases |= {
             "miss over tolerance": (agreement, [1e-5, 1e-8, 1e-11]),
             "compiling": (compiling,),
         }
-    if args.earlier and args.reaction_diffusion:
-        cases["3 modes"] = beside, args.earlier, args.reaction_diffusion.resolve(), 25_000, 3, 5
-    if args.earlier and args.pod:
-        cases["24 modes"] = beside, args.earlier, args.pod.resolve(), 8400, 24, 2
     results = {name: remembered(args.out / f"{name}.json", *case) for name, case in cases.items()}
     publish(table_by_figure(results), args.out / "table.md")
     return results
