@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.readings import Readings
 from .._display.printing import as_text
+from .._estimation.estimators import plain_samples
 from .._fit.outcome import Outcome
 from .._functions.columns import Columns
 from .._polynomials.indices import Floats, Mask
@@ -32,8 +33,9 @@ from .optimizer import SILASOptimizer
 from .parameters import forget_fit
 from .results import grown, keep_outcome
 from .simulation import simulate
+from .wiring import Observed, wiring_of
 
-_TERMS = ("degree", "feature_library", "functions", "known", "hidden")
+_TERMS = ("degree", "feature_library", "functions", "known", "hidden", "delay", "outputs")
 _FITTED = ("certificate_", "absorbing_set_", "report_")
 
 
@@ -62,7 +64,16 @@ class BoundedSINDy(ps.SINDy):
         is hidden, and keeps its name and scale.
     hidden : int or "auto"
         The number of states that no column measures. They follow the measured ones, as h0, h1 and
-        so on. ``"auto"`` chooses from zero to three, by the forecasts.
+        so on. ``"auto"`` chooses by the forecasts: up to three in nonlinear equations, or a linear
+        model of up to 20 states.
+    delay : float, dict or "auto"
+        The inputs' dead time in the unit of t, or each one's by name. ``"auto"`` fits it, and may
+        stand for one input in a dict. `simulate` and `forecast` take inputs as they were logged,
+        and hold the first value for earlier times. `predict` takes them as they act.
+    outputs : dict or "auto", optional
+        Columns that are no states, as expressions in the states and inputs, such as
+        ``{"y": "r*a + s*b"}``, with constants as in `known`. With ``"auto"``, each measured column
+        may also respond to the inputs at once.
 
     Attributes
     ----------
@@ -72,7 +83,10 @@ class BoundedSINDy(ps.SINDy):
         With the noise, the standard errors and the denoised states. All three attributes are
         also on ``model.optimizer``.
     constants_ : dict
-        The value of each constant in `functions` and `known`, or NaN if no chosen term holds it.
+        The value of each constant in `functions`, `known` and `outputs`, or NaN if no chosen term
+        holds it.
+    delays_ : dict
+        Each input's dead time. ``report_.delay_errors`` has the standard errors of fitted ones.
 
     Examples
     --------
@@ -99,6 +113,8 @@ class BoundedSINDy(ps.SINDy):
         functions: Any = None,
         known: Any = None,
         hidden: int | str = 0,
+        delay: Any = 0,
+        outputs: Any = None,
     ) -> None:
         self.degree = degree
         self.optimizer = optimizer
@@ -106,12 +122,17 @@ class BoundedSINDy(ps.SINDy):
         self.functions = functions
         self.known = known
         self.hidden = hidden
+        self.delay = delay
+        self.outputs = outputs
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from an earlier release lacks what was added since.
-        fitted: dict[str, Any] = (
-            {"functions_": (), "constants_": {}} if "exponents_" in state else {}
-        )
+        fitted: dict[str, Any] = {}
+        if "exponents_" in state:
+            inputs = state["feature_names"][
+                state["n_features_in_"] - state["n_control_features_"] :
+            ]
+            fitted = {"functions_": (), "constants_": {}, "delays_": dict.fromkeys(inputs, 0.0)}
         super().__setstate__(vars(BoundedSINDy()) | fitted | state)
 
     # PySINDy reads the fitted parts from these two attributes, and scikit-learn the parameters.
@@ -242,6 +263,7 @@ class BoundedSINDy(ps.SINDy):
         self.feature_names = self.feature_names_ = list(names)  # PySINDy's name for it has changed
         for name in _FITTED:
             setattr(self, name, getattr(optimizer, name))
+        self.delays_ = dict(zip(schema.inputs, wiring_of(self).delays.tolist(), strict=True))
         return self
 
     def score(
@@ -261,6 +283,8 @@ class BoundedSINDy(ps.SINDy):
         check_is_fitted(self)
         data = read_later(schema_of(self), x, t, u, x_dot, timed=x_dot is None).screened()
         samples, readings = observations(data)
+        if readings and not (wiring := wiring_of(self)).is_plain:
+            samples = plain_samples(readings := wiring.applied(readings))
         n, kept = len(data.schema.states), samples.weights > 0
         if (weights := options.get("sample_weight")) is not None:
             weights = np.concatenate([np.ravel(each) for each in as_trajectories(weights)])
@@ -305,7 +329,7 @@ class BoundedSINDy(ps.SINDy):
     def print(self, lhs: Any = None, precision: int = 3, **kwargs: Any) -> None:
         """Print the equations, and apart from them any confining terms, rounded as in `equations`.
 
-        A last line gives the unit of time, if `fit` has chosen one.
+        Further lines give any outputs and dead times, and a unit of time that `fit` has chosen.
         """
         check_is_fitted(self)
         names, confining = self.feature_names, self.certificate_._proof.split_field()[1]
@@ -317,6 +341,8 @@ class BoundedSINDy(ps.SINDy):
         for left, f in zip(lhs, confining, strict=False):
             if f:
                 print(f"  {left} += {as_text(f, names, precision, decimals=True)}", **kwargs)
+        for line in Observed(self).lines(precision):
+            print(line, **kwargs)
         if unit := {SECONDS: "second", ROWS: "row"}.get(schema_of(self).time_unit or ""):
             print(f"Rates are per {unit}.", **kwargs)
 

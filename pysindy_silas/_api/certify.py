@@ -105,6 +105,8 @@ def certify(
     n, n_inputs = equations.n_states, equations.n_variables - equations.n_states
     names = names_for(equations.n_variables, given, n_inputs)
     bounds = ordered_bounds(input_bounds, Schema(names[:n], names[n:]))
+    if bounds is None and 0 < n_inputs == len(equations.free_inputs([False] * len(names))):
+        bounds = input_bounds_of(model_or_equations) or (-1, 1)  # which then cover any others
     covered = _domain(model_or_equations, bounds, n_inputs, is_nonnegative(domain))
     for tree in equations.trees() if equations.functions else ():
         require_bounded_parts(tree, names, list(lowest_values(covered, n) >= 0))

@@ -58,13 +58,21 @@ def input_bounds_of(model: Any) -> tuple[Floats, Floats] | None:
     return None if certificate is None else certificate.input_bounds
 
 
+def covered_inputs(model: Any) -> tuple[Floats, Floats] | None:
+    """Return the same, with no bounds on an input that only bounded functions hold."""
+    if (bounds := input_bounds_of(model)) is not None:
+        free = model.optimizer.certificate_._proof.free_inputs
+        bounds[0][free], bounds[1][free] = -np.inf, np.inf
+    return bounds
+
+
 def lowest_state(model: Any, inputs: Floats) -> float:
     """Return zero if it is proved that, with these inputs, no state turns negative, or -inf."""
     certificate = getattr(model.optimizer, "certificate_", None)
     if certificate is None or certificate.domain != "nonnegative":
         return -np.inf
     # The proof of the signs uses no input's upper bound.
-    covered = certificate.input_bounds is None or np.all(inputs >= certificate.input_bounds[0])
+    covered = (bounds := covered_inputs(model)) is None or np.all(inputs >= bounds[0])
     is_proved = covered and model_terms(model).equations() == certificate._proof.equations
     return 0.0 if is_proved else -np.inf
 

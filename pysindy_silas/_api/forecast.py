@@ -12,20 +12,20 @@ from .._data.records import Records
 from .._display.drawing import RUN_COLOUR, stacked_axes
 from .._errors import SimulationError
 from .._polynomials.indices import Floats, Ints
-from .._pysindy.models import schema_of
 from .._simulation.forecasting import Forecaster, Present
 from .._simulation.integration import in_threads, method
+from .._simulation.signals import delayed
 from .._simulation.visited import Visited
 from .._tables.future import labelled, later_inputs, later_times
-from .._tables.schema import Schema
 from .._tables.table import as_trajectories, shaped_like
 from .._tables.times import as_numbers, worded, zone_of
 from .._tables.timing import own_times
 from .._tables.trajectories import Trajectories, read_later
 from .._text import shown
-from .domains import input_bounds_of, lowest_state
+from .domains import covered_inputs, lowest_state
 from .signals import signal_of_samples, warn_if_outside
 from .uncertainty import least_readings, with_errors
+from .wiring import Observed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,8 @@ class Forecast:
     t : array of shape (n_times,)
         The later times, of the kind and in the time zone of the readings' own.
     states : ndarray or DataFrame of shape (n_times, n_states)
-        The model's run from the estimate of the present state.
+        The model's run from the estimate of the present state: the measured columns as their
+        sensors would read them, and then the hidden states.
     """
 
     _least: Floats | float = -np.inf  # that a reading can be
@@ -145,9 +146,10 @@ class _Spread:
     forecaster: Forecaster
     present: Present
     times: Floats
+    direct: Floats
 
     def members(self) -> Floats:
-        return self.forecaster.ensemble(self.present, self.times)
+        return self.forecaster.ensemble(self.present, self.times) + self.direct
 
 
 def forecast(
@@ -168,7 +170,7 @@ def forecast(
         Times by states may be ten million at most, or one million for a band.
     u_ahead : array or table of shape (n_times, n_inputs), optional
         The inputs at those times, or constants. Between samples, inputs are held or interpolated
-        as they were in the fit.
+        as they were in the fit. All inputs are as logged, and act after the model's dead times.
 
     Returns
     -------
@@ -197,7 +199,8 @@ def forecast(
     >>> coming.states.round(1).item(), (lower < 1 / (1 + 99 * np.exp(-7)) < upper).item()
     (0.9, True)
     """
-    (field, errors), schema = with_errors(model), schema_of(model)
+    observed = Observed(model)
+    (field, errors), schema = with_errors(model, observed.terms), observed.schema
     source = as_trajectories(x)[0]
     given = schema.measured if schema.lacks_hidden(source, is_record=True) else schema
     data = read_later(given, x, t, u).screened()
@@ -210,19 +213,26 @@ def forecast(
     clock = np.append(times, as_numbers(later, data.instants[0][0]))
     labels = labelled(later, own)
     inputs = np.vstack([data.inputs[0], later_inputs(schema, u_ahead, later, labels)])
-    warn_if_outside(inputs[len(times) - 1 :], input_bounds_of(model), schema.inputs)
+    wiring, n = observed.wiring, len(schema.states)
+    acting = inputs[
+        max(np.searchsorted(clock, times[-1] - wiring.delays.max(initial=0), "right") - 1, 0) :
+    ]
+    warn_if_outside(acting, covered_inputs(model), schema.inputs)
 
-    signal = signal_of_samples(model, clock, inputs)
+    signal = delayed(signal_of_samples(model, clock, inputs), wiring.delays, clock[:1])
+    before, after = np.split(wiring.response(inputs, n), [len(times)])
     lowest = 0.0 if model.optimizer.certificate_.domain == "nonnegative" else -np.inf
-    field = field.within(floor := lowest_state(model, inputs[len(times) - 1 :]))
-    visited = _visited(model.optimizer.report_, schema, errors.rate)
+    field = field.within(floor := lowest_state(model, acting))
+    visited = _visited(model.optimizer.report_, observed, errors.rate)
     methods = (method(a, a * errors.spreads.min(), _MOST_STEPS) for a in _TOLERANCES)
-    exact, rough = (Forecaster(field, errors, signal, how, lowest, visited) for how in methods)
+    exact, rough = (
+        Forecaster(field, errors, signal, how, lowest, visited, observed.lags) for how in methods
+    )
     onward = clock[len(times) - 1 :]
 
     def run(_: None, stop: Ints) -> tuple[Present, Floats]:
-        present = exact.present(times, readings, data.inputs[0], stop)
-        return present, exact.run(present.x, onward, stop)[1:]
+        present = exact.present(times, readings - before, data.inputs[0], stop)
+        return present, exact.run(present.x, onward, stop)[1:] + after
 
     ((present, states),) = in_threads(run, [None])
     if np.isnan(states).any():
@@ -233,16 +243,19 @@ def forecast(
     names = schema.states
     past = _Past(names, data.instants[0], readings, later)
     result = Forecast(
-        labels, shaped_like(source, states, names, labels), _Spread(rough, present, onward), past
+        labels,
+        shaped_like(source, states, names, labels),
+        _Spread(rough, present, onward, after),
+        past,
     )
     result._least = floor + least_readings(model, errors, readings)
     return result
 
 
-def _visited(report: Any, schema: Schema, rate: float) -> Visited | None:
-    if not schema.hidden:
+def _visited(report: Any, observed: Observed, rate: float) -> Visited | None:
+    if not (schema := observed.schema).hidden:
         return None
-    track = Records.join(report.times, report.states, report.inputs or ()).connected()[0]
+    track = Records.join(report.times, observed.states, report.inputs or ()).connected()[0]
     return Visited(track, len(schema.measured.states), rate)
 
 

@@ -1,7 +1,7 @@
 """From `hidden=` and the states that `known=` lists, to the models with hidden states to try."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import count, islice
 from typing import Any
@@ -40,10 +40,15 @@ def hidden_names(hidden: Any, known: Any, schema: Schema) -> list[tuple[str, ...
             f'hidden={hidden!r} is not valid: pass the number of unmeasured states, or "auto".'
         )
     _require_room(numbers[0], numbers[0] * (len(own) + numbers[0]), np.inf)
-    fresh = (name for k in count() if (name := f"h{k}") not in (*own, *named))
-    every = [*named, *islice(fresh, numbers[-1])]
-    names_for(len(own) + len(every), [*own, *every])
-    return [tuple(every[:k]) for k in numbers]
+    return [filled_up(named, k, own) for k in numbers]
+
+
+def filled_up(named: Sequence[str], k: int, own: Sequence[str]) -> tuple[str, ...]:
+    """Return k names for hidden states: those given, and then any that are still free."""
+    fresh = (name for j in count() if (name := f"h{j}") not in (*own, *named))
+    every = (*named, *islice(fresh, k - len(named)))
+    names_for(len(own) + k, [*own, *every])
+    return every
 
 
 def hidden_forms(
@@ -52,8 +57,10 @@ def hidden_forms(
     columns_of: Callable[[Schema], Columns],
     domain: Domain,
     n_readings: int,
+    is_optional: bool,
 ) -> list[Form]:
-    """Return the forms of those options that the readings have room for."""
+    """Return the forms of those options that the readings have room for: one at least, unless that
+    `is_optional`."""
     forms: list[Form] = []
     for schema in options:
         n, names, knowledge = (
@@ -63,7 +70,7 @@ def hidden_forms(
         )
         form = knowledge.form(columns_of(schema), names, n, lowest_values(domain, n))
         size = int(np.sum(form.degrees <= 2)) + len(form.constants)
-        if forms and size > min(_MOST_COEFFICIENTS, n_readings / _READINGS_EACH):
+        if (forms or is_optional) and size > min(_MOST_COEFFICIENTS, n_readings / _READINGS_EACH):
             break
         _require_room(schema.hidden, size, n_readings)
         trees = [*knowledge.functions, *knowledge.equations.values()]

@@ -1,5 +1,6 @@
 """A bounded model next to one that any optimizer has fitted."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .bounded_sindy import BoundedSINDy
 from .domains import require_bounded_terms, require_inflows, require_nonnegative
 from .fit_plan import plan_fit
 from .optimizer import SILASOptimizer
+from .wiring import Observed, wiring_of
 
 
 def make_bounded(
@@ -83,6 +85,12 @@ def make_bounded(
     (True, True)
     """
     terms, schema = model_terms(model), schema_of(model)
+    if Observed(model).lags is not None:
+        raise ValueError(
+            "make_bounded takes no model with outputs. Fit it again, with the input_bounds or the "
+            "domain that you need in its SILASOptimizer."
+        )
+    wiring = wiring_of(model)
     n, size = terms.n_states, len(terms.names)
     names_for(size, schema.states + schema.inputs, len(schema.inputs))
     data = read_later(schema, x, t, u, timed=t is not None).screened()
@@ -104,13 +112,13 @@ def make_bounded(
     with one_thread():
         outcome = bound_nearest(terms, points, plan.limits)
         if readings := _readings(data, Field.of_model(terms), points):
-            outcome = reviewed(outcome, readings, max(terms.degree, 1))
+            outcome = reviewed(outcome, wiring.applied(readings), max(terms.degree, 1))
     degree, is_plain = (
         int(terms.columns.exponents.sum(axis=1).max()),
         input_bounds is None and not plan.nonnegative,
     )
     bounded = BoundedSINDy(max(1, degree), optimizer=None if is_plain else optimizer)
-    return bounded._adopt(optimizer, outcome, terms.columns, schema, None)
+    return bounded._adopt(optimizer, replace(outcome, wiring=wiring), terms.columns, schema, None)
 
 
 def _readings(data: Trajectories, field: Field, points: Floats) -> Readings | None:

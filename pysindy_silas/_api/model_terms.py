@@ -1,6 +1,7 @@
 """What `BoundedSINDy`'s parameters say of the equations, and the strategy that follows from it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +20,15 @@ from .._functions.knowledge import Knowledge
 from .._functions.lowering import HIGHEST_POWER
 from .._polynomials.indices import count, monomials
 from .._pysindy.library import has_linear_terms, is_weak, library_columns, require_linear_terms
+from .._simulation.wiring import OpenWiring
 from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories
 from .fit_plan import FitPlan
 from .forms import MOST_LIBRARY_FUNCTIONS, form_of
-from .hidden import hidden_forms, hidden_names
+from .hidden import filled_up, hidden_forms, hidden_names
 from .parameters import ABSURD_DEGREE, whole
+from .wiring import is_auto, lag_of, output_names, read_wiring, stand_ins, without_outputs
 
 _MOST_COLUMNS = 10_000
 _MOST_LISTED = 200_000  # terms of a library, which PySINDy lists one by one
@@ -49,35 +52,95 @@ class ModelTerms:
     functions: Any
     known: Any
     hidden: Any
+    delay: Any
+    outputs: Any
     settings: dict[str, Any]
 
     def fit(self, plan: FitPlan, data: Trajectories) -> Fitted:
         schema, plan = data.schema, plan.covering(np.vstack(data.inputs), data.schema)
+        outputs = output_names(self.outputs, self.known, schema)
         options = [schema.with_hidden(a) for a in hidden_names(self.hidden, self.known, schema)]
         first, (samples, readings) = options[0], observations(data)
-        form, library = (None, None) if first.hidden else self._offered(first, plan)
-        problem = Problem(samples, readings, plan.limits, library, form)
+        wiring = self._wiring(plan, schema, readings)
+        form, library = (None, None) if first.hidden or outputs else self._offered(first, plan)
+        problem = Problem(samples, readings, plan.limits, library, form, open_wiring=wiring)
+        if outputs:
+            return self._with_outputs(plan, problem, first, outputs)
         if options[-1].hidden:
-            problem = self._with_hidden(problem, [each for each in options if each.hidden])
+            problem = self._with_hidden(
+                problem, [each for each in options if each.hidden], self._knowledge, self._columns
+            )
         outcome = plan.run(problem)
-        k = len(outcome.history[-1]) - len(schema.states)
-        readings = readings.with_hidden(k) if readings and k else readings
-        schema = options[k - first.hidden]
-        return Fitted(outcome, self._columns(schema), schema, readings)
+        k, named = len(outcome.history[-1]) - len(schema.states), first.states[len(schema.states) :]
+        schema = schema.with_hidden(filled_up(named, k, schema.states + schema.inputs))
+        # A linear model of many states would be lost among all the columns of a higher degree.
+        terms = replace(self, degree=1) if k > options[-1].hidden else self
+        return Fitted(outcome, terms._columns(schema), schema, readings)
 
-    def _with_hidden(self, problem: Problem, options: list[Schema]) -> Problem:
+    def _wiring(self, plan: FitPlan, schema: Schema, readings: Readings | None) -> OpenWiring:
+        longest = max(map(np.ptp, readings.times)) if readings else np.inf
+        wiring = read_wiring(self.delay, self.outputs, schema, longest)
+        if wiring.is_used and (readings is None or plan.strategy == "paper"):
+            raise ValueError(
+                'delay= and outputs= work on the readings themselves, with strategy="auto". Pass '
+                "no x_dot."
+            )
+        if wiring.fits_direct and plan.nonnegative:
+            raise ValueError(
+                'outputs="auto" does not go with domain="nonnegative": a reading less its direct '
+                "response may be negative. Write the output as an expression, or drop one of them."
+            )
+        return wiring
+
+    def _with_outputs(
+        self, plan: FitPlan, problem: Problem, schema: Schema, outputs: list[str]
+    ) -> Fitted:
+        """Fit the form in which each output has a stand-in. No other equation may hold that."""
+        if is_auto(self.hidden) or self.feature_library is not None:
+            raise ValueError(
+                'Expressions in outputs= go with neither hidden="auto" nor a feature_library. Name '
+                "the hidden states in known=, or pass their number, and use degree= and functions=."
+            )
+        lags = lag_of(schema) * np.isin(schema.states, outputs)
+        own, exponents = self._knowledge(schema), self._columns(schema).exponents
+        equations = stand_ins(self.outputs, schema, [*own.functions, *own.equations.values()])
+        own = replace(
+            own, equations={**own.equations, **equations}, closed=own.closed | {*equations}
+        )
+        columns = Columns(exponents[~exponents[:, list(equations)].any(axis=1)])
+        problem = self._with_hidden(problem, [schema], lambda _: own, lambda _: columns)
+        outcome = plan.run(replace(problem, lags=lags))
+        assert outcome.report._outputs is not None
+        report = replace(outcome.report, _outputs=(*outcome.report._outputs, astuple(schema)))
+        schema = without_outputs(schema, lags)
+        return Fitted(
+            replace(outcome, report=report), self._columns(schema), schema, problem.readings
+        )
+
+    def _with_hidden(
+        self,
+        problem: Problem,
+        options: list[Schema],
+        knowledge_of: Callable[[Schema], Knowledge],
+        columns_of: Callable[[Schema], Columns],
+    ) -> Problem:
         if problem.readings is None or self.settings["constraint_lhs"] is not None:
             raise ValueError(
-                "Hidden states are found from the readings alone, and change the library's layout. "
-                "Pass neither x_dot nor constraint_lhs: known= takes what is known."
+                "Hidden states and outputs are found from the readings alone, and change the "
+                "library's layout. Pass neither x_dot nor constraint_lhs: known= takes what is "
+                "known."
             )
         n_readings = int(np.sum(~np.isnan(problem.readings.connected.x)))
         domain = problem.limits.domain
-        forms = hidden_forms(options, self._knowledge, self._columns, domain, n_readings)
         # A dense model could keep neither a library, nor known terms, nor signs.
-        is_free = all(len(a.unitless) == b.hidden for a, b in zip(forms, options, strict=False))
-        is_free &= self.feature_library is None and not (self.known or domain.nonnegative)
-        return replace(problem, hidden=forms, dense_degree=self._degree * is_free)
+        is_free = self.feature_library is None and not (self.known or domain.nonnegative)
+        is_open = is_free and is_auto(self.hidden)
+        forms = hidden_forms(options, knowledge_of, columns_of, domain, n_readings, is_open)
+        is_free &= all(len(a.unitless) == b.hidden for a, b in zip(forms, options, strict=False))
+        has_floor = is_free and is_open
+        return replace(
+            problem, hidden=forms, dense_degree=self._degree * is_free, has_floor=has_floor
+        )
 
     @property
     def _degree(self) -> int:

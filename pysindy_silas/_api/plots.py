@@ -8,12 +8,18 @@ from numpy.typing import ArrayLike
 
 from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes, stacked_axes
 from .._fit.report import FitReport
-from .._pysindy.models import schema_of
+from .._polynomials.indices import Floats, Mask
+from .._simulation.field import Field
+from .._simulation.forecasting import with_outputs
+from .._simulation.integration import method, run_from
+from .._simulation.signals import delayed
 from .._tables.times import as_numbers, instants
 from .._text import distinct, shown
 from .certificate import Certificate
+from .domains import lowest_state
 from .sets import as_points
-from .simulation import simulate
+from .signals import signal_of_samples
+from .wiring import Observed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,16 +92,19 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
         )
     if not -len(report.states) <= trajectory < len(report.states):
         raise ValueError(f"trajectory={trajectory} is not one of the {len(report.states)} fitted.")
-    t, readings, states = (
-        part[trajectory] for part in (report.times, report.readings, report.states)
-    )
+    observed = Observed(model)
+    t, readings, states = (a[trajectory] for a in (report.times, report.readings, observed.states))
+    u = report.inputs[trajectory] if report.inputs else states[:, :0]
     # The run begins at the first state that is known, if any is.
-    known = np.maximum.accumulate(~np.isnan(states).any(axis=1))
-    run, u = states[known], report.inputs[trajectory][known] if report.inputs else None
+    known, direct = (
+        np.maximum.accumulate(~np.isnan(states).any(axis=1)),
+        observed.wiring.response(u, states.shape[1]),
+    )
+    run, states = states[known], states + direct
     if known.any():
-        run = simulate(model, run[0], t[known], u, rtol=1e-8)
+        run = _run(model, observed, run[0], t, u, known) + direct[known]
     axes = stacked_axes(min(states.shape[1], _MOST_PANELS)) if axes is None else list(axes)
-    names, schema = model.optimizer.certificate_.feature_names, schema_of(model)
+    names, schema = observed.schema.states, observed.schema
     for ax, name, *columns in zip(axes, names, readings.T, states.T, run.T, strict=False):
         ax.plot(t, columns[0], ".", color="0.65", markersize=3, label="readings")
         ax.plot(t, columns[1], color=DATA_COLOUR, linewidth=1.5, label="estimated states")
@@ -107,6 +116,14 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     axes[-1].set_xlabel("t")
     axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return axes
+
+
+def _run(model: Any, observed: Observed, x: Floats, t: Floats, u: Floats, rows: Mask) -> Floats:
+    """Return the run through some rows of a record, with its outputs. Earlier inputs still act."""
+    signal = delayed(signal_of_samples(model, t, u), observed.wiring.delays, t[:1])
+    field = Field.of_model(observed.terms).within(lowest_state(model, u))
+    run = run_from(field, x[None], t[rows], signal, method(1e-8, 1e-12, 10**6))[0]
+    return with_outputs(run, t[rows], field, signal, observed.lags)
 
 
 def plot_candidates(report: FitReport, ax: "Axes | None" = None) -> "Axes":

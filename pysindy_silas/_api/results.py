@@ -52,18 +52,27 @@ def keep_outcome(
     if outcome.directions is not None:
         directions = _by_column(outcome.directions, outcome.columns, columns)
         directions[..., : len(columns)] *= coefficients != 0
-        errors = np.linalg.norm(directions[..., : len(columns)], axis=0)
-        report = replace(report, standard_errors=errors)
+        report = replace(
+            report, standard_errors=np.linalg.norm(directions[..., : len(columns)], axis=0)
+        )
         if outcome.uncertainty:
             uncertainty = replace(outcome.uncertainty, directions=directions)
             report = replace(report, _uncertainty=uncertainty.as_arrays())
     if readings and outcome.denoised is not None:
-        given, states = (
-            readings.by_trajectory(readings.whole.x),
-            readings.restored(outcome.denoised),
-        )
-        inputs = readings.by_trajectory(readings.whole.u) if readings.whole.u.size else None
+        # The states are those of the wired readings, and the rest is as the user logged it.
+        logged, own = readings.whole, outcome.readings or readings
+        given = readings.by_trajectory(logged.with_hidden(own.hidden).x)
+        states = own.restored(outcome.denoised)
+        inputs = readings.by_trajectory(logged.u) if logged.u.size else None
         report = replace(report, times=readings.times, readings=given, states=states, inputs=inputs)
+    if wiring := outcome.wiring:
+        errors = zip(schema.inputs, wiring.delay_errors.tolist(), strict=True)
+        report = replace(
+            report,
+            delay_errors={name: error for name, error in errors if error},
+            direct_response=wiring.direct.copy() if wiring.direct.any() else None,
+            _wiring=astuple(wiring),
+        )
     report = replace(
         report, time_unit=schema.time_unit or schema.time_column, _schema=astuple(schema)
     )

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.inputs import rare_jumps
 from .._errors import SILASWarning, SimulationError
 from .._polynomials.indices import Floats
 from .._simulation.kernels.evaluation import Signal
-from .._simulation.signals import approximated, constant, mirrored, sampled
+from .._simulation.signals import approximated, constant, logged, mirrored, sampled
 from .domains import input_bounds_of
 
 _MOST_PIECES = 100_000  # between two times; a function that needs more is noise
@@ -25,7 +24,7 @@ def signal_of_samples(model: Any, times: Floats, values: Floats) -> Signal:
         unlimited = np.outer([-np.inf, np.inf], np.ones(values.shape[1]))
         return sampled(times, values, np.zeros(len(times), bool), unlimited)
     held = getattr(getattr(model.optimizer, "report_", None), "held_inputs", False)
-    return sampled(times, values, rare_jumps(values) | held, np.array(bounds))
+    return logged(times, values, held, np.array(bounds))
 
 
 def as_signal(

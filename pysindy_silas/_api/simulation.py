@@ -14,13 +14,14 @@ from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
 from .._simulation.field import Field
 from .._simulation.integration import method, run_from
-from .._simulation.signals import constant
+from .._simulation.signals import constant, delayed
 from .._tables.alignment import aligned
 from .._tables.schema import Schema
 from .._tables.table import is_labelled, is_pandas, labels_of_row
-from .domains import input_bounds_of, lowest_state
+from .domains import covered_inputs, lowest_state
 from .parameters import positive, whole
 from .signals import as_signal, one_value, warn_if_outside
+from .wiring import wiring_of
 
 
 class VectorField:
@@ -101,7 +102,8 @@ def vector_field(model: Any, u: Any = None) -> VectorField:
     model : pysindy.SINDy
         From any optimizer. Later changes to it do not reach the result.
     u : callable or array of shape (n_inputs,), optional
-        The inputs to use when a call gives none: a function of time, or constants.
+        The inputs to use when a call gives none: a function of time, or constants. Here and in a
+        call they are taken as they act, after any dead time.
 
     Examples
     --------
@@ -115,7 +117,7 @@ def vector_field(model: Any, u: Any = None) -> VectorField:
     array([1.])
     """
     field, schema = Field.of_model(model_terms(model)), schema_of(model)
-    return VectorField(field, len(schema.inputs), u, input_bounds_of(model), schema)
+    return VectorField(field, len(schema.inputs), u, covered_inputs(model), schema)
 
 
 def simulate(
@@ -142,7 +144,8 @@ def simulate(
         The inputs: a function of time, their values at the times t, or constants. Values are
         joined by a cubic spline. For a model from this package, they stay within the proof's
         bounds if they lie within them, and are held where the fit would hold them: before a jump,
-        or throughout if ``report_.held_inputs`` says so.
+        or throughout if ``report_.held_inputs`` says so. They act after the model's dead times,
+        and had their first values at all earlier times.
     rtol, atol : float
         Each step's tolerances. The defaults are PySINDy's. An `rtol` under 3e-14 counts as that.
     max_steps : int
@@ -194,7 +197,13 @@ def simulate(
         )
     if n_inputs:
         signal, inputs = as_signal(model, _by_name(schema, u, t), n_inputs, times, how.rtol)
-        warn_if_outside(inputs, input_bounds_of(model), schema.inputs)
+        warn_if_outside(inputs, covered_inputs(model), schema.inputs)
+        if (delays := wiring_of(model).delays).any() and times[-1] < times[0]:
+            raise ValueError(
+                "A model with dead times runs only forwards. Pass rising times, or integrate "
+                "vector_field(model), which takes the inputs as they act."
+            )
+        signal = delayed(signal, delays, times[:1])
     elif u is not None:
         warnings.warn("u is ignored: the model has no inputs.", SILASWarning, stacklevel=2)
     certificate = getattr(model.optimizer, "certificate_", None)

@@ -10,6 +10,7 @@ from .._data.uncertainty import ReadingNoise, Uncertainty
 from .._estimation.forms.errors import with_terms
 from .._estimation.process_noise import accumulated_error
 from .._fit.report import FitReport
+from .._functions.model import Model
 from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms
 from .._simulation.field import Field
@@ -18,9 +19,8 @@ _MOST_DIRECTIONS = 200
 _FARTHEST_NOISE = 4.0  # standard deviations
 
 
-def with_errors(model: Any) -> tuple[Field, Uncertainty]:
-    """Return a model's field and its errors, whose directions are laid out as the field's terms."""
-    terms = model_terms(model)
+def with_errors(model: Any, terms: Model) -> tuple[Field, Uncertainty]:
+    """Return the field of a model's terms, and its errors, whose directions are laid out alike."""
     report = getattr(model.optimizer, "report_", None)
     if report is None or report.noise is None or report.states is None:
         raise ValueError(

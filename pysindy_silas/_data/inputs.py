@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .._polynomials.indices import Floats, Mask
@@ -24,9 +25,28 @@ def with_jumps_resolved(records: Records, is_partial: bool = False) -> Records:
     """
     if not records.u.size or records.first.all():
         return records
-    if (jumps := rare_jumps(records.u, records.first)).any():
-        return replace(records, first=records.first | jumps)
-    return replace(records, held=_is_rough(records.u) if is_partial else _is_held(records))
+    jumps = rare_jumps(records.u, records.first)
+    if records.acting is not None:  # that was decided before the inputs were delayed
+        held = records.held
+    else:
+        held = has_rough_input(records) if is_partial else not jumps.any() and _is_held(records)
+    return replace(records, first=records.first | jumps, held=held)
+
+
+def has_rough_input(records: Records) -> bool:
+    """Whether some input's samples, away from its rare jumps, do not follow from those on both
+    sides, as a spline assumes."""
+    if len(records.t) < _FEWEST_BETWEEN * _LAGS:
+        return False
+    for u in records.u.T:
+        cuts = records.first | rare_jumps(u[:, None], records.first)
+        windows, cut = (sliding_window_view(a[:_MOST_STEPS], 2 * _LAGS + 1) for a in (u, cuts))
+        whole = windows[~cut[:, 1:].any(axis=1)]
+        if len(whole) > 4 * _LAGS:
+            miss = _misses(np.delete(whole, _LAGS, axis=1), whole[:, [_LAGS]])[0]
+            if miss * whole[:, _LAGS].std() > _ERRATIC / 2 * windows.std() > 0:
+                return True
+    return False
 
 
 def rare_jumps(u: Floats, first: Mask | None = None) -> Mask:
@@ -52,17 +72,8 @@ def _is_held(records: Records) -> bool:
     return bool(2 * len(left) * np.sum(np.log(smooth / held)) > _SIGNIFICANT)
 
 
-def _is_rough(u: Floats) -> bool:
-    """Whether some input's samples do not follow from those on both sides, as a spline assumes."""
-    if len(u) < _FEWEST_BETWEEN * _LAGS:
-        return False
-    windows = np.lib.stride_tricks.sliding_window_view(u[:_MOST_STEPS].T, 2 * _LAGS + 1, axis=1)
-    misses = (_misses(np.delete(each, _LAGS, axis=1), each[:, [_LAGS]]) for each in windows)
-    return any(miss[0] > _ERRATIC / 2 for miss in misses)
-
-
 def _is_erratic(values: Floats) -> bool:
-    windows = np.lib.stride_tricks.sliding_window_view(values, _LAGS + 1)
+    windows = sliding_window_view(values, _LAGS + 1)
     return bool(np.ptp(values) and _misses(windows[:, :-1], windows[:, -1:])[0] > _ERRATIC)
 
 

@@ -68,6 +68,6 @@ class Readings:
 
     def restored(self, values: Floats) -> list[Floats]:
         """Return rows of the connected pieces by trajectory, with NaN in the rows left out."""
-        full = np.full(self.whole.x.shape, np.nan)
+        full = np.full((len(self.whole.t), values.shape[1]), np.nan)
         full[self.rows] = values
         return self.by_trajectory(full)

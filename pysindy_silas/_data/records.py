@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -20,7 +21,8 @@ class Records:
     """Trajectories end to end: times (m,), states (m, n) and inputs (m, k).
 
     `first` marks the rows at which a piece begins. One clock runs on through all the pieces.
-    Inputs are `held` from each row to the next, or else follow a spline.
+    Inputs are `held` from each row to the next, or else follow a spline. Delayed ones are only
+    samples of the signal that is `acting`, which runs take.
     """
 
     t: Floats
@@ -28,6 +30,7 @@ class Records:
     u: Floats
     first: Mask
     held: bool = False
+    acting: Any = None
 
     @classmethod
     def join(
@@ -77,7 +80,7 @@ class Records:
 
     def take(self, rows: Ints) -> "Records":
         first = np.diff(self.piece_of[rows], prepend=-1) > 0
-        return Records(self.t[rows], self.x[rows], self.u[rows], first, self.held)
+        return replace(self, t=self.t[rows], x=self.x[rows], u=self.u[rows], first=first)
 
     def connected(self) -> tuple["Records", Ints]:
         """Return the rows that hold a reading, cut at long gaps, and which rows those are."""
@@ -104,3 +107,9 @@ class Records:
                 t[wanted], derivative
             )
         return result
+
+
+def spreads_of(table: Floats) -> Floats:
+    """Return each column's standard deviation or, if it is constant, its size or else one."""
+    spreads, sizes = np.nanstd(table, axis=0), np.abs(np.nanmean(table, axis=0))
+    return np.where(spreads > 1e-12 * sizes, spreads, np.where(sizes, sizes, 1))

@@ -48,7 +48,7 @@ class ReadingNoise:
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """`process_noise` is the variance that each state gains in unit time.
+    """`process_noise` is the variance that each state gains in unit time, or their covariance.
 
     The coefficients' error is the sum of the `directions`, each times a standard normal number.
     `spreads` are the states' standard deviations, and `rate` is the inverse of their time scale.
@@ -59,6 +59,12 @@ class Uncertainty:
     directions: Floats
     spreads: Floats
     rate: float
+
+    @property
+    def shaking(self) -> Floats:
+        """The covariance that the states gain in unit time."""
+        own = np.array(self.process_noise, float, order="C")
+        return np.diag(own) if own.ndim == 1 else own
 
     def variances(self, x: Floats) -> Floats:
         return np.fmax(self.noise.at(x), (_LEAST * self.spreads) ** 2)

@@ -99,9 +99,12 @@ def extent(
 def coverage(proof: Proof, names: Sequence[str], precision: int = 4) -> str:
     """Return what a proof is restricted to, as a phrase, or nothing if it covers everything."""
     limits = zip(names[proof.equations.n_states :], input_ranges(proof, precision), strict=True)
+    free = proof.free_inputs
     ranges = [
-        f"{in_words(a, precision)} <= {shown(u)} <= {in_words(b, precision)}"
-        for u, (a, b) in limits
+        f"any {shown(u)}"
+        if k in free
+        else f"{in_words(a, precision)} <= {shown(u)} <= {in_words(b, precision)}"
+        for k, (u, (a, b)) in enumerate(limits)
     ]
     parts = ["from nonnegative states"] * proof.domain.nonnegative
     return ", ".join(parts + [f"under any input with {' and '.join(ranges)}"] * bool(ranges))

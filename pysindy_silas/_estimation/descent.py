@@ -1,13 +1,18 @@
 """The damped Gauss-Newton descent of Levenberg and Marquardt, which every nonlinear fit takes."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import TypeVar
 
 import numpy as np
 
+from .._data.reduction import triangulate
 from .._polynomials.indices import Floats
 
 _MOST_TRIES = 6  # at one step, over which the damping grows a thousandfold
+_DIFFERENCE = 1e-5  # of a weight's unit
+_SETTLED = 0.3  # in twice the log-likelihood
 
 Point = TypeVar("Point")
 
@@ -37,6 +42,68 @@ def descended(
             break
         point, damping = trial, damping / 4
     return point
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The likelihood of some weights, whose derivatives are taken by differences.
+
+    `misses` gives a row for each kind of reading, of which there are `counts`. Each kind has its
+    own unknown variance. A weight changes by about its `units`, and stays within its `bounds`.
+    """
+
+    misses: Callable[[Floats], Floats]
+    counts: Floats
+    units: Callable[[Floats], Floats]
+    bounds: tuple[Floats | float, Floats | float] = (-np.inf, np.inf)
+
+    def deviance(self, misses: Floats) -> float:
+        """Return minus twice the log-likelihood, up to a constant."""
+        total = self.counts @ np.log(np.sum(misses**2, axis=1) + 1e-300)
+        return float(total) if np.isfinite(total) else np.inf
+
+    def typical(self, misses: Floats) -> float:
+        """Return the logarithm of the RMS miss, in the mean of the kinds."""
+        return float(np.mean(np.log(np.sum(misses**2, axis=1) / self.counts)) / 2)
+
+    def linearized(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the misses' derivatives by the weights, and the misses, in standard deviations."""
+        misses, steps = self.misses(weights), _DIFFERENCE * self.units(weights)
+        sizes = np.sqrt((np.sum(misses**2, axis=1) + 1e-300) / self.counts)[:, None]
+        changes = [(self.misses(weights + step) - misses) / sizes for step in np.diag(steps)]
+        slopes = np.reshape(changes, (len(steps), misses.size)).T / steps
+        return np.nan_to_num(slopes, posinf=0, neginf=0), (misses / sizes).ravel()
+
+    def covariance_root(self, weights: Floats) -> Floats:
+        """Return a matrix that, times its transpose, is the covariance of the weights.
+
+        One that the data leave open is taken to be within a hundred of its units.
+        """
+        slopes, prior = self.linearized(weights)[0], np.diag(0.01 / self.units(weights))
+        return pseudo_inverse(triangulate(np.vstack([slopes, prior])))
+
+    @np.errstate(all="ignore")
+    def maximized(self, weights: Floats, most_steps: int) -> Floats:
+        lower, upper = self.bounds
+
+        @lru_cache(1)
+        def normal_equations(point: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+            slopes, misses = self.linearized(own := np.array(point))
+            units, push = self.units(own), misses @ slopes
+            slopes *= units * ~(((own <= lower) & (push > 0)) | ((own >= upper) & (push < 0)))
+            return slopes.T @ slopes, misses @ slopes, units
+
+        def stepped(point: tuple[float, ...], damping: float) -> tuple[float, ...]:
+            curvature, gradient, units = normal_equations(point)
+            # A weight that the data leave open moves by no more than a few of its units.
+            gain = 1 + np.abs(gradient)
+            diagonal = damping * np.diag(curvature) + (0.1 + 10 * damping) * gain
+            step = units * np.linalg.solve(curvature + np.diag(diagonal), gradient)
+            return tuple(np.clip(point - step, lower, upper))
+
+        cost = cache(lambda point: self.deviance(self.misses(np.array(point))))
+        start = tuple(np.clip(weights, lower, upper))
+        return np.array(descended(start, stepped, cost, _SETTLED, most_steps * bool(start), 0.003))
 
 
 def least_squares(columns: Floats, targets: Floats) -> tuple[Floats, Floats]:

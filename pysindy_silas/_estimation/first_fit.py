@@ -8,13 +8,14 @@ import numpy as np
 
 from .._data.readings import Readings
 from .._data.records import Records
-from .._data.reduction import ReducedData
-from .._data.samples import Samples
+from .._data.reduction import ReducedData, reduce_data
+from .._data.samples import Library, Samples
 from .._data.uncertainty import ReadingNoise, Uncertainty
-from .._polynomials.indices import Floats
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats, monomials
 from .._simulation.field import Field
 from .._simulation.replay import Replay
-from .defaults import ENOUGH_ROWS
+from .defaults import ENOUGH_ROWS, FOLDS
 from .estimate import Estimate
 from .process_noise import accumulated_error
 
@@ -29,7 +30,8 @@ class FirstFit:
     `track` holds the same states as trajectories, unless they are scattered. `noise` is each
     state's, if readings were given, and `denoised` are the states at those readings' times.
     `process_noise` is the variance that a trajectory fit has found each state to gain in unit time.
-    The system `is_shaken` if that is white, and large enough to see.
+    The system `is_shaken` if that is white, and large enough to see. A linear model's own
+    `shaking` is the covariance in place of that variance. The `lags` are a `Forecaster`'s.
     """
 
     samples: Samples
@@ -42,6 +44,26 @@ class FirstFit:
     process_noise: Floats | float = 0.0
     is_shaken: bool = False
     readings: Records | None = None
+    shaking: Floats | None = None
+    lags: Floats | None = None
+
+    @classmethod
+    def of_paths(
+        cls,
+        readings: Readings,
+        states: Floats,
+        rates: Floats,
+        frame_of: Callable[[Frame], Frame],
+        estimate_of: Callable[[ReducedData, Samples], Estimate],
+    ) -> "FirstFit":
+        """Return the fit in which a filter has found the states and their rates at every row."""
+        track = replace(readings.connected, x=states[readings.rows])
+        y = np.hstack([rates[readings.rows], 0 * track.u])
+        samples, size = Samples(track.variables, y, np.ones(len(y))), y.shape[1]
+        library = Library(monomials(size, 2), n_inputs=size - track.n)
+        data = reduce_data(samples, library, frame_of(samples.tight_frame()), FOLDS)
+        estimate = estimate_of(data, samples)
+        return cls(samples, data, track, estimate, lambda: iter(()), denoised=track.x)
 
     @property
     def forcing(self) -> Floats:
@@ -59,7 +81,10 @@ class FirstFit:
             return None
         noise, readings = self.reading_noise.typical, self.readings or self.track
         replay = Replay.of(readings, self.track, noise, self.data.frame, self.data.rate)
-        return replay.with_timed_jumps(self.sparse.runnable) if self.sparse.explains else replay
+        # A filter has taken the jumps as they were logged.
+        is_timed = self.sparse.explains and self.shaking is None and self.lags is None
+        replay = replay.with_timed_jumps(self.sparse.runnable) if is_timed else replay
+        return replace(replay, lags=self.lags)
 
     def held_against(self, readings: Readings) -> "FirstFit":
         """Return the fit with the raw readings to judge by, less its plain outliers."""
@@ -77,6 +102,8 @@ class FirstFit:
         track, n = self.replay.track, self.replay.track.n
         track = track.take(np.arange(min(len(track.t), 2 * ENOUGH_ROWS)))
         halves, rows = np.diag(self.data.frame.axes)[:n], slice(len(track.t))
+        if self.shaking is not None:
+            return self.shaking / np.outer(halves, halves)
         misses = self.samples.y[rows, :n] / halves - field.value(track.variables.T).T
         misses[self.samples.weights[rows] == 0] = 0
         own = accumulated_error(track, misses, 1 / self.replay.rate)
@@ -90,4 +117,5 @@ class FirstFit:
             self.process_noise_of(field) * halves**2,
             self.replay.spreads * halves,
         )
+        process_noise = process_noise if self.shaking is None else self.shaking
         return Uncertainty(self.reading_noise, process_noise, directions, spreads, self.replay.rate)

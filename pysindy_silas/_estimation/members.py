@@ -36,6 +36,7 @@ def estimate_of(
     field, held_out = members[0].tidied(), [each.model() for each in members[1:]]
     blank = Estimate(name, data, field.model(), held_out)
     error = data.misfit(blank.field) if blank.is_polynomial else rates.error(field)
+    tangents = search.triangle(field.tangents)[:, :-1] if search and len(field.free) else None
     return replace(
         blank,
         error=error,
@@ -43,7 +44,7 @@ def estimate_of(
         members=members,
         covariance_root=root,
         search=search,
-        constants=constants_of(field, root, search),
+        constants=constants_of(field, root, tangents),
     )
 
 

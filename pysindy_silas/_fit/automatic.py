@@ -3,60 +3,97 @@
 from dataclasses import replace
 
 from .._errors import CertificationError
-from .._estimation.defaults import ENOUGH_ROWS
+from .._estimation.defaults import ENOUGH_ROWS, VISIBLE
 from .._estimation.estimators import plain_samples
 from .._estimation.hidden.fits import PartlyMeasured
 from .._judging.attractor import FEWEST_LAPS
 from .._judging.judge import Judge
-from .contest import Contest
+from .._simulation.wiring import OpenWiring
+from .contest import Contest, Entry
 from .hidden import HiddenProposer
+from .linear import LinearProposer, eliminate_outrun
 from .measured import propose_measured
 from .outcome import Outcome, outcome_of
+from .outputs import fit_with_outputs
 from .problem import Arena, Problem
+from .wiring import advice, best_wiring
 
 
 def fit_automatically(problem: Problem) -> Outcome:
     """Return the best bounded model."""
     problem.progress.begin("reading the data")
-    contest = _with_hidden(problem) if problem.hidden else _of_measured(problem)
+    if problem.readings:
+        none = OpenWiring.none(problem.readings.whole)
+        problem = replace(problem, logged=problem.readings, open_wiring=problem.open_wiring or none)
+    linear = LinearProposer(problem)
+    if problem.lags is not None:
+        return fit_with_outputs(linear)
+    if wiring := problem.open_wiring:
+        problem = problem.wired(best_wiring(linear).wiring if wiring.is_open else wiring.given)
+    may_hide = problem.hidden or problem.has_floor
+    contest = _with_hidden(problem, linear) if may_hide else _of_measured(problem)
     problem.progress.begin("bounding and judging")
     winner = contest.winner()
     problem.progress.begin("checking the proof")
-    return outcome_of(contest, winner)
+    outcome = outcome_of(contest, winner)
+    remedies = [advice(winner.verdict, linear)] if problem.readings else []
+    if problem.has_floor and (ceiling := _ceiling(winner, linear)):
+        report = replace(outcome.report, reason=f"{outcome.report.reason}. {ceiling[:-1]}")
+        verdict = winner.verdict
+        is_off = verdict.judge.trials and verdict.trials.excess(verdict.run_error) > VISIBLE
+        remedies += [ceiling] if outcome.warnings or (is_off and linear.has_made(winner)) else []
+        outcome = replace(outcome, report=report)
+    return outcome.advised(remedies)
 
 
-def _of_measured(problem: Problem, plain: Judge | None = None) -> Contest:
-    first_fit = problem.first_fit()
+def _ceiling(winner: Entry, linear: LinearProposer) -> str | None:
+    """Return that the search for hidden states has stopped short, if it has."""
+    states = winner.estimate.model.n_states
+    stopped = f"The search for hidden states stopped at its ceiling, with {states} states in all."
+    if linear.has_made(winner):
+        return stopped * linear.is_cut_short or None
+    more = f" To try more, pass hidden={winner.arena.n_hidden + 1}."
+    return (stopped + more) * any(states == a.n_states for a in linear.problem.hidden[-1:]) or None
+
+
+def _of_measured(problem: Problem, contest: Contest | None = None) -> Contest:
+    first_fit, plain = problem.first_fit(), contest.judge if contest else None
     if plain:  # all are to be judged on the same readings, whichever they take for outliers
         first_fit = replace(first_fit, readings=plain.first_fit.readings)
     problem.progress.begin("estimating")
     arena = Arena(problem, Judge.of(first_fit, plain), problem.form)
-    propose_measured(contest := Contest(plain or arena.judge), arena)
+    propose_measured(contest := contest or Contest(arena.judge), arena)
     return contest
 
 
-def _with_hidden(problem: Problem) -> Contest:
+def _with_hidden(problem: Problem, linear: LinearProposer) -> Contest:
     """The search sees the first laps of a long record, and its favourite is then fitted to all."""
     assert problem.readings is not None
     data = PartlyMeasured(problem.readings.with_hidden(0), problem.frame_of)
     assert data.plain.replay is not None
+    contest = Contest(Judge.of(data.plain))
+    if problem.has_floor:
+        linear.propose(contest)
     laps = 2 * FEWEST_LAPS * data.plain.replay.lap / problem.readings.whole.step
-    if (head := problem.readings.head(max(ENOUGH_ROWS, int(laps)))) is problem.readings:
-        return _searched(problem, data)
+    size = max(ENOUGH_ROWS, int(laps))
+    if len(problem.readings.whole.t) <= 2 * size or contest.is_settled:
+        return _searched(contest, problem, data)
+    head = problem.readings.head(size)
     part = replace(problem, samples=plain_samples(head), readings=head)
-    best = _searched(part, PartlyMeasured(head.with_hidden(0), problem.frame_of)).leader()
+    some = PartlyMeasured(head.with_hidden(0), problem.frame_of)
+    best = _searched(Contest(Judge.of(some.plain)), part, some).leader()
     if not best.arena.n_hidden:
-        return _of_measured(problem)
-    HiddenProposer(contest := Contest(Judge.of(data.plain)), problem, data).extend(best)
+        return _of_measured(problem, contest)
+    HiddenProposer(contest, problem, data).extend(best)
     return contest
 
 
-def _searched(problem: Problem, data: PartlyMeasured) -> Contest:
-    plain = Judge.of(data.plain)
-    contest = _of_measured(problem, plain) if problem.library or problem.form else Contest(plain)
+def _searched(contest: Contest, problem: Problem, data: PartlyMeasured) -> Contest:
+    if problem.library or problem.form:
+        _of_measured(problem, contest)
     problem.progress.begin("estimating")
-    if not contest.is_settled:
-        HiddenProposer(contest, problem, data).propose()
+    HiddenProposer(contest, problem, data).propose()
+    eliminate_outrun(contest)
     if not contest.pool:
         raise CertificationError(
             "No fit with hidden states converged. Try another number of them, or another degree."

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.uncertainty import Uncertainty
+from .._estimation.defaults import ENOUGH_ROWS
 from .._estimation.first_fit import FirstFit
 from .._estimation.hidden.dense import Validated, dense_fits
 from .._estimation.hidden.fits import PartlyMeasured
@@ -32,6 +33,8 @@ class HiddenProposer:
     def propose(self) -> None:
         """Enter models with ever more hidden states, until one leaves only noise."""
         contest, forms = self.contest, self.problem.hidden
+        if contest.is_settled:
+            return self._enter_shorter(contest.leader())
         has_dense = bool(self.problem.dense_degree and self._enter_dense())
         for form in forms:
             self.problem.progress.advance(1 / (len(forms) + 1))
@@ -50,6 +53,12 @@ class HiddenProposer:
         if contest.pool and not contest.is_settled and (arena := contest.leader().arena).n_hidden:
             contest.enter(arena, arena.first_fit.other_sparse())
 
+    def _enter_shorter(self, sound: Entry) -> None:
+        """Enter sparse equations with as many hidden states as a linear model that is sound."""
+        for form in self.problem.hidden if len(self.data.readings.rows) <= ENOUGH_ROWS else ():
+            if form.n_states == sound.estimate.model.n_states:
+                self._enter_sparse(form, 1)
+
     def enter(self, first_fit: FirstFit, form: Form | None) -> None:
         arena = Arena(self.problem, Judge.of(first_fit, self.contest.judge), form)
         self.contest.enter(arena, [first_fit.sparse])
@@ -63,21 +72,28 @@ class HiddenProposer:
                 break
 
     def _enter_dense(self) -> bool:
-        """Enter the model, and the linear one, whose held-out runs miss and disagree least."""
+        """Enter the model, and the linear one, whose held-out runs miss and disagree least.
+
+        Nonlinear terms also grow out of the last linear model in the contest, if that is small.
+        """
         replay, other_inputs = self.data.plain.replay, self.contest.judge.other_inputs
         if replay is None or other_inputs is None:
             return False
-        found = [
-            (_doubt(each, other_inputs), each, form)
+        track, degree = replay.track, self.problem.dense_degree
+        fits = [
+            a
             for form in self.problem.hidden
-            for each in dense_fits(
-                replay, form.n_states - replay.track.n, self.problem.dense_degree
-            )
+            for a in dense_fits(replay, form.n_states - track.n, degree)
         ]
-        found = sorted((each for each in found if each[0] < np.inf), key=lambda each: each[0])
-        linear = [each for each in found if each[1].fit.degree == 1]
-        for _, best, form in dict.fromkeys(found[:1] + linear[:1]):
-            self.enter(self.data.dense(best, form.names), None)
+        for arena in [each.arena for each in self.contest.pool if each.arena.n_hidden][-1:]:
+            own = arena.first_fit.track or track
+            paths = np.column_stack([np.interp(track.t, own.t, a) for a in own.x.T[track.n :]])
+            fits += dense_fits(replay, arena.n_hidden, degree, paths)
+        doubts = {each: _doubt(each, other_inputs) for each in fits}
+        found = sorted((each for each in fits if doubts[each] < np.inf), key=doubts.__getitem__)
+        linear = [each for each in found if each.fit.degree == 1]
+        for best in dict.fromkeys(found[:1] + linear[:1]):
+            self.enter(self.data.dense(best), None)
         return bool(found)
 
     def extend(self, best: Entry) -> None:

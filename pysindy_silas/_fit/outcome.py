@@ -7,6 +7,7 @@ import numpy as np
 
 from .._bounding.candidate import Candidate
 from .._bounding.routes import Attempt
+from .._data.readings import Readings
 from .._data.uncertainty import Uncertainty
 from .._estimation.estimate import Estimate, jackknife
 from .._estimation.estimators import regression_degree
@@ -20,6 +21,7 @@ from .._judging.rates import contradiction, cost_of_boundedness, moved_knowledge
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats, padded
 from .._proof.statement import Proof
+from .._simulation.wiring import Wiring
 from .contest import Contest, Entry
 from .problem import Arena
 from .report import FitReport
@@ -32,7 +34,7 @@ class Outcome:
     """A strategy's result. `history` holds coefficients of the `columns`, the model's own last.
 
     So do the `directions` of its errors, which then go on to the report's shifted terms, and which
-    the `uncertainty` lacks. `denoised` has a row for each reading.
+    the `uncertainty` lacks. `denoised` has a row for each of the wired `readings`.
     """
 
     proof: Proof
@@ -45,6 +47,13 @@ class Outcome:
     uncertainty: Uncertainty | None = None
     denoised: Floats | None = None
     constants: dict[str, float] = field(default_factory=dict)
+    readings: Readings | None = None
+    wiring: Wiring | None = None
+
+    def advised(self, remedies: list[str | None]) -> "Outcome":
+        """Return it with some sentences at the end of its first warning."""
+        first = " ".join(filter(None, [*self.warnings[:1], *remedies]))
+        return replace(self, warnings=list(filter(None, [first, *self.warnings[1:]])))
 
 
 def figures_of(verdict: Verdict) -> dict[str, Any]:
@@ -101,6 +110,8 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
         first_fit.uncertainty(estimate.runnable, directions[:0]) if has_readings else None,
         first_fit.denoised,
         {name: value for name, (value, _) in constants.items()},
+        arena.readings,
+        arena.problem.wiring,
     )
 
 

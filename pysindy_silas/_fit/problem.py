@@ -14,7 +14,7 @@ from .._data.samples import Library, Samples
 from .._display.progress import Progress
 from .._errors import ProblemTooLargeError
 from .._estimation.defaults import ENOUGH_ROWS, EXACT
-from .._estimation.estimators import Estimator, FrameOf
+from .._estimation.estimators import Estimator, FrameOf, plain_samples
 from .._estimation.first_fit import FirstFit
 from .._functions.columns import Columns
 from .._functions.form import Form
@@ -24,6 +24,7 @@ from .._lyapunov.size import MOST_STATES, problem_size, require_size
 from .._polynomials.directions import directions
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, count
+from .._simulation.wiring import OpenWiring, Wiring
 from .._sos.solver import Solver
 
 _MOST_CONFINING_TERMS = 2000  # in the library that confining terms come from
@@ -35,7 +36,9 @@ class Problem:
 
     Models of the measured states come from the monomials of the `library`, from the `form`, or from
     both. Those with hidden states come from the `hidden` forms, or are dense up to `dense_degree`.
-    Bounding may add only the `offered` columns, unless that is None.
+    If it `has_floor`, a linear model may have any number of them. Bounding may add only the
+    `offered` columns, unless that is None. The readings are the `logged` ones under the `wiring`.
+    With outputs there is one hidden form, whose stand-ins for those have `lags`.
     """
 
     samples: Samples
@@ -48,6 +51,17 @@ class Problem:
     dense_degree: int = 0
     frame_of: FrameOf = Frame.shortened
     progress: Progress = field(default_factory=Progress)
+    has_floor: bool = False
+    logged: Readings | None = None
+    wiring: Wiring | None = None
+    open_wiring: OpenWiring | None = None
+    lags: Floats | None = None
+
+    def wired(self, wiring: Wiring) -> "Problem":
+        assert self.logged is not None
+        readings = self.logged if wiring.is_plain else wiring.applied(self.logged)
+        samples = self.samples if readings is self.readings else plain_samples(readings)
+        return replace(self, samples=samples, readings=readings, wiring=wiring)
 
     def first_fit(self) -> FirstFit:
         """Return the first fit of the measured states."""
@@ -78,13 +92,17 @@ class Arena:
         return self.first_fit.data.frame.n - self.problem.samples.x.shape[1]
 
     @cached_property
+    def readings(self) -> Readings | None:
+        own = self.problem.readings
+        return own.with_hidden(self.n_hidden) if own and self.n_hidden else own
+
+    @cached_property
     def held(self) -> Floats:
         """The points that a set must hold: the readings, or denoised states where they lack."""
-        first_fit, readings = self.first_fit, self.problem.readings
+        first_fit, readings = self.first_fit, self.readings
         if readings is None:
             return self.problem.samples.visited
         assert first_fit.readings is not None and first_fit.denoised is not None
-        readings = readings.with_hidden(self.n_hidden) if self.n_hidden else readings
         x = first_fit.readings.x[readings.rows]
         return np.hstack([np.where(np.isnan(x), first_fit.denoised, x), readings.connected.u])
 

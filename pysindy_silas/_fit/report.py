@@ -32,10 +32,14 @@ class FitReport:
     constant_errors : dict
         The standard error of each constant in ``functions`` and ``known``. It is NaN for one that
         the model does not use, and infinite for one that the data do not determine.
+    delay_errors : dict
+        The standard error of each input's fitted delay. It is NaN if the data do not show that one.
+    direct_response : ndarray of shape (n_measured, n_inputs) or None
+        What each input adds at once to each reading, if ``outputs="auto"`` has found any.
     times, readings, states, inputs : lists with one array for each trajectory, or None
         The data, and the denoised states at the same times. A row with no reading is left out
         of the fit, and its state is NaN. Hidden states have their estimated paths among the
-        states, and NaN among the readings.
+        states, and NaN among the readings. Outputs are among the readings and the noise alone.
     confinement : float
         How much the confining terms, or `make_bounded`, changed the field on the data, in RMS and
         relative to the field.
@@ -82,13 +86,17 @@ class FitReport:
     linear_run_error: float | None = None
     linear_horizon: float | None = None
     constant_errors: dict[str, float] = field(default_factory=dict, compare=False)
+    delay_errors: dict[str, float] = field(default_factory=dict, compare=False)
+    direct_response: Floats | None = field(default=None, compare=False)
     # These hold plain values, so that a pickle outlives changes to private classes.
     _schema: tuple[Any, ...] | None = field(default=None, compare=False)
     _uncertainty: tuple[Any, ...] | None = field(default=None, compare=False)
     _shifted_terms: tuple[Any, ...] = field(default=(), compare=False)
+    _wiring: tuple[Any, ...] | None = field(default=None, compare=False)
+    _outputs: tuple[Any, ...] | None = field(default=None, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"constant_errors": {}} | state)
+        vars(self).update({"constant_errors": {}, "delay_errors": {}} | state)
 
     def __repr__(self) -> str:
         width = max(len(each.name) for each in self.candidates)
@@ -139,9 +147,9 @@ class FitReport:
             if sizes is not None:
                 listed = ", ".join(f"{a:.2g}" for a in sizes if a == a)
                 lines.append(f"{title} found in each state: {listed}.")
-        if errors := {a: b for a, b in self.constant_errors.items() if b == b}:
-            listed = ", ".join(f"{shown(name)} {error:.2g}" for name, error in errors.items())
-            lines.append(f"Standard errors of the constants: {listed}.")
+        for title, errors in (("constants", self.constant_errors), ("delays", self.delay_errors)):
+            if listed := ", ".join(f"{shown(a)} {b:.2g}" for a, b in errors.items() if b == b):
+                lines.append(f"Standard errors of the {title}: {listed}.")
         if self.time_unit:
             named = self.time_unit not in (SECONDS, ROWS)
             unit = f"the unit of {shown(self.time_unit)!r}" if named else self.time_unit

@@ -51,6 +51,20 @@ class Equations:
 
         return replace(self, angles=tuple(filter(is_angle, range(self.n_states))))
 
+    def free_inputs(self, nonnegative: Sequence[bool]) -> list[int]:
+        """Return the inputs that only functions hold, whose ranges do not rest on their signs."""
+        free: list[int] = []
+        signs = list(nonnegative)
+        for k in range(self.n_states, self.n_variables):
+            own = [each for each in self.functions if each.holds(k)]
+            unsigned = [*signs[:k], False, *signs[k + 1 :]]
+            is_safe = all(
+                a.kind != "abs" and range_of(a, unsigned) == range_of(a, signs) for a in own
+            )
+            if own and is_safe and not any(e[k] for f in self.terms for e in f):
+                free, signs = [*free, k - self.n_states], unsigned
+        return free
+
     def lifted(self) -> list[Exact] | None:
         """Return the confined states' field, as polynomials of those, the inputs and the functions.
 

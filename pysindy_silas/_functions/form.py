@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -60,6 +61,22 @@ class Form:
         size, offers = exponents.shape[1], sparse.eye_array(n_states * len(exponents), format="csr")
         lowest = np.full(size, -np.inf)
         return cls(("",) * size, n_states, Columns(exponents), offers, {}, (), np.zeros(0), lowest)
+
+    def of_states(self, kept: Mask) -> tuple["Form", Ints]:
+        """Return the form of some states, which hold none of the others, and the columns it has."""
+        shape, variables = (self.n_states, len(self.columns)), np.ones(len(self.names), bool)
+        variables[: self.n_states] = kept
+        used = np.isin(np.arange(np.prod(shape)), [*self.offers.indices, *self.known]).reshape(
+            shape
+        )
+        columns = np.flatnonzero(used[kept].any(axis=0))
+        places = np.ravel_multi_index(np.ix_(kept, columns), shape).ravel()
+        known = {k: self.known[a] for k, a in enumerate(places.tolist()) if a in self.known}
+        names = tuple(compress(self.names, variables))
+        own = self.columns.take(columns).of_variables(variables), self.offers[:, places], known
+        return Form(
+            names, int(kept.sum()), *own, self.constants, self.signs, self.lowest[variables]
+        ), columns
 
     @cached_property
     def fixed(self) -> Mask:

@@ -24,9 +24,11 @@ _LARGE_RESIDUAL = 0.5  # of the rates
 
 def warnings_of(verdict: Verdict, degree: int) -> list[str]:
     """Return what is poor about a model whose equations were sought up to a degree, if anything."""
-    found = symptom(verdict)
-    error = relative_error(verdict.judge.first_fit, verdict.estimate)
-    remedies = [higher_degree(verdict, degree) if found or error > VISIBLE else None]
+    found, first_fit = symptom(verdict), verdict.judge.first_fit
+    # The rates of a filter's states are the model's own, and so cannot tell against it.
+    error = relative_error(first_fit, verdict.estimate) if first_fit.shaking is None else 0.0
+    is_off = first_fit.shaking is None and (found or error > VISIBLE)
+    remedies = [higher_degree(verdict, degree) if is_off else None]
     if not found and (remedies[0] or (error > CLEARLY * VISIBLE and _has_exact_rates(verdict))):
         found = f"The equations miss the rates by {error:.0%}."
     if verdict.judge.trials:

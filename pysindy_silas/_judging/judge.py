@@ -8,7 +8,7 @@ fits' whole runs. Scattered samples admit only forecasts of no length: the resid
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,10 @@ class Judge:
         noise = first_fit.reading_noise.in_units(
             data.frame.centre[:n], np.diag(data.frame.axes)[:n]
         )
+        if like and like.trials:  # misses have one unit, whatever direct response was taken off
+            k, theirs = replay.readings.n_measured, like.trials.replay.spreads
+            ratios = np.diag(like.first_fit.data.frame.axes)[:k] / np.diag(data.frame.axes)[:k]
+            replay = replace(replay, spreads=np.append(theirs[:k] * ratios, replay.spreads[k:]))
         trials = Trials(replay, noise, like.trials.origins if like and like.trials else ())
         is_recurrent = like.attractor is not None if like else recurs(replay.track)
         attractor = Attractor.of(replay.track, many) if is_recurrent else None

@@ -10,7 +10,6 @@ from itertools import product
 
 import numpy as np
 
-from .._data.inputs import rare_jumps
 from .._estimation.defaults import ENOUGH_ROWS, FEW_ROWS, VISIBLE
 from .._estimation.descent import least_squares
 from .._polynomials.bases import monomial_values
@@ -19,7 +18,7 @@ from .._simulation.field import Field
 from .._simulation.integration import in_threads, new_run, states_of
 from .._simulation.long_run import trial_method
 from .._simulation.replay import Replay
-from .._simulation.signals import sampled
+from .._simulation.signals import logged
 
 _FAR = 3.0  # in standard deviations; a run that is farther off, or blows up, counts as this
 
@@ -87,7 +86,7 @@ class OtherInputs:
 
         def run(task: tuple[Field, Floats, Floats], stop: Ints) -> Floats:
             model, x, u = task
-            signal = sampled(t, u, rare_jumps(u) | self.replay.track.held)
+            signal = logged(t, u, self.replay.track.held)
             # A state that integrates an input may rightly go far beyond the data.
             how = trial_method(model.n)._replace(reach=np.inf)
             states = states_of(

@@ -195,7 +195,9 @@ class Trials:
         errors = Uncertainty(self.noise, process_noise, exact, replay.spreads, replay.rate)
         # Noise does not move a start out of the data's box, below which a population is negative.
         how = trial_method(model.n)
-        return Forecaster(model, errors, replay.signal, how, self._lowest, replay.visited)
+        return Forecaster(
+            model, errors, replay.signal, how, self._lowest, replay.visited, replay.lags
+        )
 
     @cached_property
     def _lowest(self) -> Floats:
@@ -206,6 +208,7 @@ class Trials:
         if self.replay.visited:
             return _LONGEST_PAST
         variances = self.noise.typical**2
+        process_noise = process_noise if process_noise.ndim == 1 else np.diag(process_noise)
         remembered = 4 * np.sqrt(variances / (process_noise * self.replay.readings.step + 1e-300))
         enough = variances / (NEGLIGIBLE * self.replay.spreads) ** 2
         return int(np.clip(np.minimum(remembered, enough).max(), 1, _LONGEST_PAST))

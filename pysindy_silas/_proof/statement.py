@@ -103,6 +103,15 @@ class Proof:
         return list(pairs)[: model.n_variables - model.n_states]
 
     @property
+    def free_inputs(self) -> list[int]:
+        """The model's inputs that may leave their bounds.
+
+        The lifted field lacks them, so what is proved for one of their values holds for all.
+        """
+        signs = [self.domain.nonnegative] * self.equations.n_states
+        return self.equations.free_inputs(signs + [a >= 0 for a, _ in self.input_bounds])
+
+    @property
     def state_lyapunov(self) -> Terms:
         """v, with the exponents of the confined states alone."""
         return {exponent[: len(self.field)]: a for exponent, a in self.lyapunov.items()}

@@ -1,5 +1,6 @@
 """From readings to the present state, and from there to a run and to its likely errors."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from .integration import in_threads, new_run, states_of
 from .kernels.evaluation import Signal
 from .kernels.kalman import Filter, filter_readings
 from .kernels.steps import Method, Run
+from .signals import values_at
 from .visited import Visited
 
 _TURN = 0.2  # of the time scale: the longest step of an error's linearization, or between kicks
@@ -34,7 +36,8 @@ class Present:
 class Forecaster:
     """A model with its errors and its inputs. No state starts below the `lowest` value.
 
-    One with hidden states starts its filter from those that it has `visited`.
+    One with hidden states starts its filter from those that it has `visited`. An output y = g(x, u)
+    has a stand-in among the states, with y' = (g - y) / lag. The `lags` of true states are zero.
     """
 
     field: Field
@@ -43,6 +46,7 @@ class Forecaster:
     how: Method
     lowest: Floats | float = -np.inf
     visited: Visited | None = None
+    lags: Floats | None = None
 
     @cached_property
     def _directions(self) -> Floats:
@@ -92,7 +96,22 @@ class Forecaster:
 
     def run(self, x: Floats, t: Floats, stop: Ints) -> Floats:
         """Return the states at the times, which are NaN from where the run fails."""
-        return states_of(self._run(x, t[0], stop), t)
+        states = states_of(self._run(x, t[0], stop), t)
+        return with_outputs(states, t, self.field, self.signal, self.lags)
+
+    def innovations(
+        self, x: Floats, covariance: Floats, t: Floats, readings: Floats, stop: Ints
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return each reading's miss and its variance, and the filter's path from a given start.
+
+        All are NaN from where the run fails, and the first two where there is no reading.
+        """
+        found, path = (np.full((*readings.shape, k), np.nan) for k in (2, 1))
+        state = self._filter(covariance.copy())._replace(innovations=found)
+        variances = np.ascontiguousarray(self.errors.variances(np.nan_to_num(readings)))
+        rows = np.array(t, float), np.array(readings, order="C"), variances
+        filter_readings(self._run(x, t[0], stop), state, *rows, path)
+        return found[..., 0], found[..., 1], path[..., 0]
 
     def linearized_run(
         self, x: Floats, t: Floats, stop: Ints, sensitivity: Floats | float = 0.0
@@ -117,18 +136,19 @@ class Forecaster:
         longest = max(_TURN / errors.rate, (t[-1] - t[0]) / _MOST_KICKS)
         rows = np.append(0, np.cumsum(np.ceil(np.diff(t) / longest).astype(int)))
         times = np.interp(np.arange(rows[-1] + 1), rows, t)
-        kick_sizes = np.sqrt(np.diff(times)[:, None, None] / 2 * errors.process_noise)
-        values, vectors = np.linalg.eigh(present.covariance / np.outer(*[errors.spreads] * 2))
-        root = errors.spreads[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+        kick_sizes = np.sqrt(np.diff(times)[:, None, None] / 2)
+        root, shaking = (_root(a, errors.spreads) for a in (present.covariance, errors.shaking))
         draws = norm.ppf(qmc.Sobol(2 * n + len(self._directions), rng=0).random(_MEMBERS))
 
         def member(k: int, stop: Ints) -> Floats:
             reading, own, shared = np.split(draws[k], [n, 2 * n])
             x = np.maximum(present.x + root @ own + present.sensitivity @ shared, self.lowest)
-            coefficients = self.field.coefficients + np.tensordot(shared, self._directions, 1)
+            field = copy(self.field)
+            field.coefficients = field.coefficients + np.tensordot(shared, self._directions, 1)
             kicks = kick_sizes * np.random.default_rng(k).normal(size=(len(kick_sizes), 2, n))
-            run = new_run(self.field, coefficients, self.signal, self.how, x, t[0], stop)
-            states = states_of(run, times, kicks)[rows[1:]]
+            run = new_run(field, field.coefficients, self.signal, self.how, x, t[0], stop)
+            states = states_of(run, times, kicks @ shaking.T)[rows[1:]]
+            states = with_outputs(states, t[1:], field, self.signal, self.lags)
             return states + reading * np.sqrt(errors.variances(states))
 
         return np.array(in_threads(member, range(_MEMBERS)))
@@ -139,9 +159,24 @@ class Forecaster:
     def _filter(self, covariance: Floats) -> Filter:
         n, size = len(covariance), len(self._directions)
         longest = float(_TURN / self.errors.rate)
-        model = np.array(self.errors.process_noise, float), self._directions, longest
+        lags = np.zeros(0) if self.lags is None else self.lags
+        model = self.errors.shaking, lags, np.zeros((0, 0, 0)), self._directions, longest
         room = np.zeros(n), np.zeros((n, n)), np.zeros((n, max(n, size)))
         return Filter(*model, covariance, np.zeros((n, size)), np.zeros(n, np.int64), *room)
+
+
+def with_outputs(
+    states: Floats, t: Floats, field: Field, signal: Signal, lags: Floats | None
+) -> Floats:
+    """Return a run in which each stand-in has the value of its output."""
+    if lags is None:
+        return states
+    return states + lags * field.value(np.hstack([states, values_at(signal, t)]).T).T
+
+
+def _root(covariance: Floats, spreads: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(covariance / np.outer(spreads, spreads))
+    return np.asarray(spreads[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
 
 
 def _first_guess(readings: Floats, begun: int) -> Floats:

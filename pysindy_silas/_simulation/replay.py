@@ -12,7 +12,7 @@ from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints
 from .field import Field
 from .kernels.evaluation import Signal
-from .signals import sampled
+from .signals import logged, rescaled, sampled, steps_of
 from .visited import Visited
 
 _LEAST_SPREAD = 0.01  # in half-widths; a constant state has no scale
@@ -23,7 +23,7 @@ class Replay:
     """The raw `readings`, one piece a trajectory, and the `track` of states that they suggest.
 
     Both are in z. `spreads` are the states' standard deviations, noise included, and `rate` is
-    their RMS speed.
+    their RMS speed. The `lags` are a `Forecaster`'s.
     """
 
     readings: Records
@@ -31,6 +31,7 @@ class Replay:
     signal: Signal
     spreads: Floats
     rate: float
+    lags: Floats | None = None
 
     @classmethod
     def of(
@@ -42,10 +43,12 @@ class Replay:
             x, u = np.hsplit((records.variables - frame.centre) / halves, [n])
             return replace(records, x=x, u=u)
 
-        readings, held = in_z(readings), track.held
-        steps = readings.first | held | rare_jumps(readings.u, readings.first)
+        readings = in_z(readings)
         spreads = np.hypot(track.x.std(axis=0), noise) / halves[:n]
-        signal = sampled(readings.t, readings.u, steps)
+        if readings.acting is None:
+            signal = logged(readings.t, readings.u, readings.first | track.held)
+        else:
+            signal = rescaled(readings.acting, frame.centre[n:], halves[n:])
         rate = min(rate, np.pi / readings.step)  # readings cannot show a faster motion
         return cls(readings, in_z(track), signal, np.maximum(spreads, _LEAST_SPREAD), rate)
 
@@ -59,7 +62,7 @@ class Replay:
         after = np.searchsorted(track.t, readings.t[rows])
         inside = (after > 0) & (after < len(track.t))
         rows, after = rows[inside], after[inside]
-        if not len(rows):
+        if not len(rows) or readings.acting is not None:
             return self
         middle = (track.x[after - 1] + track.x[after]) / 2
         old, new = (field.value(np.hstack([middle, readings.u[k]]).T).T for k in (rows - 1, rows))
@@ -69,7 +72,7 @@ class Replay:
         earliest, latest = readings.t[rows - 1], readings.t[rows]
         margin = 1e-6 * (latest - earliest)
         times = np.clip(track.t[after] - early, earliest + margin, latest - margin)
-        steps = readings.first | track.held | rare_jumps(readings.u, readings.first)
+        steps = steps_of(readings.u, readings.first | track.held)
         parts = (readings.t, times), (readings.u, readings.u[rows]), (steps, True)
         return replace(self, signal=sampled(*(np.insert(a, rows, b, axis=0) for a, b in parts)))
 

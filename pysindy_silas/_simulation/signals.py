@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from .._data.inputs import rare_jumps
 from .._polynomials.indices import Floats, Mask
 from .kernels.evaluation import Signal
 
@@ -13,11 +14,23 @@ _NODES = (1 - np.cos(np.linspace(0, np.pi, _ORDER))) / 2  # Chebyshev's, from 0 
 _TO_POWERS = np.linalg.inv(np.vander(_NODES))
 _TO_TAIL = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, _ORDER - 1))[-2:]
 _ROUNDINGS = 8  # of the time, by which a function's jump may miss the time that it was meant for
+_SAME_TIME = 1e-7  # of a step
 
 
 def constant(values: Floats | tuple[()] = ()) -> Signal:
     values = np.array(values, float)
     return _signal(np.array([-1e300]), values[None, None], values[None])
+
+
+def logged(t: Floats, u: Floats, held: Mask | bool, bounds: Floats | None = None) -> Signal:
+    """Return inputs that are `held` up to all rows or some, and each before its own jumps."""
+    return sampled(t, u, steps_of(u, held), bounds)
+
+
+def steps_of(u: Floats, held: Mask | bool) -> Mask:
+    """Return, for each input, the rows up to which it is held."""
+    steps = [rare_jumps(column[:, None], held & np.ones(len(u), bool)) | held for column in u.T]
+    return np.reshape(steps, (-1, len(u))).T
 
 
 def sampled(t: Floats, u: Floats, steps: Mask, bounds: Floats | None = None) -> Signal:
@@ -29,11 +42,51 @@ def sampled(t: Floats, u: Floats, steps: Mask, bounds: Floats | None = None) -> 
         return constant()
     pieces = np.zeros((len(t), 4, u.shape[1]))
     pieces[:, -1] = u
-    edges = np.unique([0, *np.flatnonzero(steps), len(t)])
-    for k in np.flatnonzero(np.diff(edges) > 1):
-        first, last = edges[k : k + 2]
-        pieces[first : last - 1] = CubicSpline(t[first:last], u[first:last]).c.transpose(1, 0, 2)
+    for j, own in enumerate(np.broadcast_to(steps.reshape(len(t), -1), u.shape).T):
+        edges = np.unique([0, *np.flatnonzero(own), len(t)])
+        for k in np.flatnonzero(np.diff(edges) > 1):
+            first, last = edges[k : k + 2]
+            if np.ptp(values := u[first:last, j]):
+                pieces[first : last - 1, :, j] = CubicSpline(t[first:last], values).c.T
     return _signal(t, pieces, u if bounds is None else np.vstack([u, bounds]))
+
+
+def delayed(signal: Signal, delays: Floats, starts: Floats) -> Signal:
+    """Return each input as it acts after its delay. From each start it first holds its value there.
+
+    The result has all of the signal's own breaks.
+    """
+    own = signal.breaks[:-1]
+    if len(own) < 2 or not delays.any():
+        return signal
+    # A whole number of steps must lead to a break, and not to rounding error beside one.
+    margin = _SAME_TIME * np.median(np.diff(own))
+    later = np.unique(np.add.outer(np.unique(delays), own))
+    later = later[np.diff(later, prepend=-np.inf) > margin]
+    is_new = np.searchsorted(own, later - margin) == np.searchsorted(own, later + margin)
+    breaks = np.sort(np.append(own, later[is_new]))
+    begun = starts[np.maximum(np.searchsorted(starts, breaks, "right") - 1, 0)]
+    pieces = np.zeros((len(breaks), *signal.pieces.shape[1:]))
+    for j, delay in enumerate(delays):
+        then = np.maximum(breaks - delay, begun)
+        k = np.searchsorted(own, then + 2 * margin, "right") - 1
+        pieces[..., [j]] = _moved(signal.pieces[k][..., [j]], then - own[k])
+        pieces[breaks - delay < begun - 2 * margin, :-1, j] = 0
+    return _signal(breaks, pieces, signal.bounds)
+
+
+def values_at(signal: Signal, t: Floats) -> Floats:
+    """Return the inputs at some times. At a jump, that is the later value."""
+    k = np.maximum(np.searchsorted(signal.breaks, t, "right") - 1, 0)
+    since = np.maximum(t - signal.breaks[k], 0)
+    return np.clip(_moved(signal.pieces[k], since)[:, -1], *signal.bounds)
+
+
+def rescaled(signal: Signal, centre: Floats, scales: Floats) -> Signal:
+    """Return the signal of (u - centre) / scales."""
+    pieces = signal.pieces.copy()
+    pieces[:, -1] -= centre
+    return Signal(signal.breaks, pieces / scales, (signal.bounds - centre) / scales)
 
 
 def approximated(
@@ -78,13 +131,19 @@ def approximated(
 
 def mirrored(signal: Signal) -> Signal:
     """Return the signal of minus the time, from the last break back to the first."""
-    breaks, pieces = signal.breaks[:-1], signal.pieces[:-1].copy()
-    lengths, order = np.diff(breaks)[:, None], pieces.shape[1]
-    for done in range(order - 1):  # Horner's scheme moves each polynomial to its piece's end
-        for k in range(1, order - done):
-            pieces[:, k] += lengths * pieces[:, k - 1]
-    pieces *= (-1.0) ** np.arange(order)[::-1, None]
+    breaks = signal.breaks[:-1]
+    pieces = _moved(signal.pieces[:-1], np.diff(breaks))
+    pieces *= (-1.0) ** np.arange(pieces.shape[1])[::-1, None]
     return _signal(-breaks[:0:-1], pieces[::-1], signal.bounds)
+
+
+def _moved(pieces: Floats, lengths: Floats) -> Floats:
+    """Return each polynomial about a point that is so much later, by Horner's scheme."""
+    pieces, order = pieces.copy(), pieces.shape[1]
+    for done in range(order - 1):
+        for k in range(1, order - done):
+            pieces[:, k] += lengths[:, None] * pieces[:, k - 1]
+    return pieces
 
 
 def _signal(breaks: Floats, pieces: Floats, span: Floats) -> Signal:

@@ -20,16 +20,16 @@ _DECISIVE = 10.0  # a gain in the score, which is twice a log-likelihood
 
 
 def constants_of(
-    field: FormField, root: Floats, search: FormSearch | None
+    field: FormField, root: Floats, tangents: Floats | None, least: float = _SHIFTS[0]
 ) -> dict[str, tuple[float, float]]:
     """Return the constants that some term holds, each with its standard error.
 
-    That is infinite if others can make up for the constant.
+    That is infinite if others can make up for the constant, to within the `least` share of its
+    column among the `tangents` of the misses.
     """
-    size, least = len(field.terms), _SHIFTS[0]
+    size = len(field.terms)
     errors = np.linalg.norm(root[size:], axis=1) * np.abs(field.by_theta[field.free])
-    if len(field.free) and search:
-        tangents = search.triangle(field.tangents)[:, :-1]
+    if tangents is not None:
         tangents = tangents / (np.linalg.norm(tangents, axis=0) + 1e-300)
         for k in range(size, tangents.shape[1]):
             others = np.delete(tangents, k, axis=1)

@@ -2,7 +2,8 @@
 
 A constant matters where its term balances the others in its function: K in s / (K + s) where it is
 as large as s. So values are drawn that strike that balance at random samples. They are screened by
-a regression beside polynomials of a few degrees, and each degree's best is a start.
+a regression beside polynomials of a few degrees, and each degree's best is a start. A frequency in
+the sine of an input is also drawn from the spectrum, since a record may hold any number of cycles.
 """
 
 from dataclasses import replace
@@ -11,13 +12,14 @@ from functools import partial
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..._functions.expressions import Tree, evaluate, leaves, negative, number
+from ..._functions.expressions import Tree, evaluate, leaves, negative, number, subtrees
 from ..._functions.form import Form
 from ..._polynomials.bases import monomial_values
 from ..._polynomials.indices import Floats, Ints, Mask
 from ..defaults import FEW_ROWS
 from .field import FormField
 from .rates import Rates
+from .spectrum import frequencies
 
 _HIGHEST_DEGREE = 3
 _DRAWS = 100  # for each of up to four constants that share functions
@@ -29,7 +31,7 @@ _LIMITS = ("min", "max", "clip")
 @np.errstate(all="ignore")
 def starts(form: Form, scales: Floats, rates: Rates) -> list[FormField]:
     """Return fields with all the terms up to each of a few degrees, and the best constants."""
-    rates, blank = rates.thinned(FEW_ROWS), FormField.blank(form, scales)
+    every, rates, blank = rates, rates.thinned(FEW_ROWS), FormField.blank(form, scales)
     highest = int(np.clip(form.degrees.max(initial=1), 1, _HIGHEST_DEGREE))
     found = []
     offered = [form.degrees <= d for d in range(1 if form.holders.any() else highest, highest + 1)]
@@ -39,7 +41,9 @@ def starts(form: Form, scales: Floats, rates: Rates) -> list[FormField]:
     for each in offered:
         terms = np.flatnonzero(each & (form.function_powers <= 1))
         field = replace(blank, terms=tuple(terms.tolist()), amounts=np.zeros(len(terms)))
-        field = _with_known_coefficients(replace(field, theta=_screened(field, rates)), rates)
+        field = _with_known_coefficients(
+            replace(field, theta=_screened(field, rates, every)), rates
+        )
         found.append(rates.levelled(field).search(form).refined(field).field)
     return found
 
@@ -65,7 +69,7 @@ def _is_linear(field: FormField, constants: Mask) -> bool:
     return bool(np.allclose(a + c, 2 * b))
 
 
-def _screened(field: FormField, rates: Rates) -> Floats:
+def _screened(field: FormField, rates: Rates, every: Rates) -> Floats:
     """Return theta with the best draw for each group of constants that share functions."""
     form, theta, rng = field.form, field.theta.copy(), np.random.default_rng(0)
     used = np.zeros(form.offers.shape[1], bool)
@@ -77,7 +81,7 @@ def _screened(field: FormField, rates: Rates) -> Floats:
     held = form.columns.exponents[:, len(form.names) :] @ form.holders > 0
     placed = np.zeros(len(theta), bool)
     for group in groups * min(len(groups), 2):
-        draws = np.vstack([_drawn(replace(field, theta=theta), group, points, rng), theta])
+        draws = np.vstack([_drawn(replace(field, theta=theta), group, points, every, rng), theta])
         placed[group] = True
         own, absent = held[:, group].any(axis=1), held[:, ~placed].any(axis=1)
         values = _values(form, draws, points, np.flatnonzero(used.any(axis=0) & own))
@@ -118,7 +122,9 @@ def _residuals(shared: Floats, own: Floats, target: Floats) -> Floats:
     return np.sum((target - (own @ weights)[..., 0]) ** 2, axis=1)
 
 
-def _drawn(field: FormField, group: Ints, points: Floats, rng: np.random.Generator) -> Floats:
+def _drawn(
+    field: FormField, group: Ints, points: Floats, every: Rates, rng: np.random.Generator
+) -> Floats:
     """Return many values of theta, in which a group's constants strike their balances."""
     form, size = field.form, _DRAWS * min(len(group), 4)
     draws, at = np.tile(field.theta, (size, 1)), points[rng.integers(len(points), size=size)]
@@ -127,7 +133,9 @@ def _drawn(field: FormField, group: Ints, points: Floats, rng: np.random.Generat
     # One constant's balance depends on the others, so each is struck again.
     for j in np.tile(group, min(len(group), 3)):
         name, (spread, (jitter, sign)) = form.constants[j], chances[j]
-        own, others, is_argument = _site(form.columns.functions[form.holders[:, j].argmax()], name)
+        own, others, is_argument = _site(
+            tree := form.columns.functions[form.holders[:, j].argmax()], name
+        )
         term = partial(_term_values, _constants(form, draws), name)
         unit = form.signs[j] or 1.0
         one, two, rest = (
@@ -136,6 +144,14 @@ def _drawn(field: FormField, group: Ints, points: Floats, rng: np.random.Generat
         is_shift = not leaves(own, "variable") and not form.signs[j]
         if is_argument and leaves(own, "variable"):
             ratio = np.exp(spread) / term(own, unit, points[None]).std(axis=1)
+            if _is_frequency(tree, name, field.n):
+                first = {key: a[:1] for key, a in _constants(form, draws).items()}
+                along = _term_values(first, name, own, unit, (every.points * field.scales)[None])[0]
+                found = frequencies(along, every.rates, every.points[:, : field.n], jitter)
+                ratio = np.where(
+                    np.arange(size) % 4, found * along.std() * ratio / np.exp(spread), ratio
+                )
+                sign = np.ones(size)
         else:
             ratio = np.abs(rest / one) * np.exp(0 if is_shift else 1.5 * jitter)
         logs = np.log(ratio) / np.log2(np.abs(two / one))
@@ -144,6 +160,12 @@ def _drawn(field: FormField, group: Ints, points: Floats, rng: np.random.Generat
         )
         draws[:, j] = np.where(np.isfinite(values), values, draws[:, j])
     return draws
+
+
+def _is_frequency(function: Tree, name: str, n_states: int) -> bool:
+    """Whether a constant is inside a sine or a cosine of the inputs alone."""
+    waves = (a for a in subtrees(function) if a[0] in ("sin", "cos") and name in leaves(a, "name"))
+    return any(min(leaves(each, "variable"), default=0) >= n_states for each in waves)
 
 
 def _term_values(

@@ -28,8 +28,11 @@ class Validated:
 
 
 @np.errstate(all="ignore")
-def dense_fits(replay: Replay, k: int, degree: int) -> list[Validated]:
-    """Return the best linear model with k hidden states, and the dense ones that grow out of it."""
+def dense_fits(replay: Replay, k: int, degree: int, paths: Floats | None = None) -> list[Validated]:
+    """Return the best linear model with k hidden states, and the dense ones that grow out of it.
+
+    Given the `paths` of a linear model's hidden states, only dense ones grow, out of that.
+    """
     rows = np.arange(len(replay.readings.t))[:: (len(replay.readings.t) - 1) // ENOUGH_ROWS + 1]
     replay = replace(replay, readings=replay.readings.take(rows))
     n, size = replay.track.n + k, replay.track.variables.shape[1] + k
@@ -49,8 +52,11 @@ def dense_fits(replay: Replay, k: int, degree: int) -> list[Validated]:
     def freed(fit: WholeRuns, stop: Ints) -> tuple[WholeRuns, float]:
         return replace(fit, is_confined=False).stabilized().minimized(stop)
 
-    fits = _best_first(in_threads(linear, list(_guesses(replay, k))))
-    found = [_validated(_in_folds(fit)) for fit in _best_first(in_threads(freed, fits))[:1]]
+    guesses = list(_guesses(replay, k)) if paths is None else [paths] * (degree > 1)
+    fits = _best_first(in_threads(linear, guesses))
+    found = [
+        _validated(_in_folds(a)) for a in _best_first(in_threads(freed, fits * (paths is None)))[:1]
+    ]
     for best in _best_first(in_threads(grown, fits))[:1] if degree > 1 else ():
         path = [_validated(_in_folds(best))]
         for ridge, start in zip(_RIDGES, (0, 0, 2, 3), strict=True):

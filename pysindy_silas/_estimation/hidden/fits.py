@@ -77,9 +77,9 @@ class PartlyMeasured:
             fits = parallel(fitted(form, *each) for each in starts[first : first + size])
             yield from (self._first_fit(fit) for fit in fits if fit)
 
-    def dense(self, found: Validated, names: tuple[str, ...]) -> FirstFit:
+    def dense(self, found: Validated) -> FirstFit:
         """Return a fit to whole runs, which was made in the frame of the `plain` one."""
-        fit, n, size = found.fit, self.readings.whole.n, len(names)
+        fit, n, size = found.fit, self.readings.whole.n, found.fit.exponents.shape[1]
         frame = self.plain.data.frame
         ((states, root),) = in_threads(
             lambda _, stop: (fit.states(stop), fit.covariance_root(stop)), [None]
@@ -103,7 +103,7 @@ class PartlyMeasured:
             known = {k: number(values[k]) for k in np.flatnonzero(values).tolist()}
         free = np.flatnonzero(padded(np.ones_like(fit.coefficients), len(columns)))
         offers = sparse.eye_array(fit.n * len(columns), format="csr")[free]
-        form = Form(names, fit.n, columns, offers, known, (), np.zeros(0), np.full(size, -np.inf))
+        form = replace(Form.of_monomials(columns.exponents, fit.n), offers=offers, known=known)
         scales, terms = self._with_hidden(np.abs(units)), tuple(range(len(free)))
         members = [
             FormField(form, scales, np.zeros(0), terms, in_x(each.coefficients).ravel())

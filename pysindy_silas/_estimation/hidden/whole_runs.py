@@ -139,7 +139,7 @@ class WholeRuns:
         """Return half the cost's curvature and gradient."""
         misses = (misses * self.kept).ravel()
         slopes = (self.slopes(stop) * np.asarray(self.kept)[..., None]).reshape(len(misses), -1)
-        total = misses @ misses + 1e-300
+        total = misses @ misses + 1e-30
         curvature = slopes.T @ slopes / total + np.diag(self._prices)
         return curvature, misses @ slopes / total + self._prices * self.weights
 
@@ -177,7 +177,7 @@ class WholeRuns:
         """Return a matrix that, times its transpose, is the covariance of the coefficients."""
         misses = self.misses(self.states(stop))
         independent = misses.size / np.mean(list(map(memory, misses.T)))
-        slopes = self.slopes(stop).reshape(misses.size, -1) / (np.linalg.norm(misses) + 1e-300)
+        slopes = self.slopes(stop).reshape(misses.size, -1) / (np.linalg.norm(misses) + 1e-15)
         # Changes that no reading shows, such as those of the hidden coordinates, are left out.
         spread = _solved(slopes.T @ slopes + np.diag(self._prices), triangulate(slopes).T)
         return spread[: self.size] / np.sqrt(independent)

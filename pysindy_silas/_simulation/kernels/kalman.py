@@ -8,8 +8,8 @@ from math import ceil, isnan, log2
 from typing import NamedTuple
 
 from ..._polynomials.indices import Floats, Ints
-from .compiling import inlined, inner, kernel
-from .evaluation import jacobian, set_inputs
+from .compiling import called, inlined, inner, kernel
+from .evaluation import jacobian, rate, set_inputs
 from .stepping import PIECE, advance
 from .steps import Run
 
@@ -20,9 +20,15 @@ _SERIES_TERMS, _SERIES_REACH = 3, 0.25  # of the exponential, and the norm up to
 
 
 class Filter(NamedTuple):
-    """`process_noise` is a variance in unit time. The last four fields are room to work in."""
+    """`process_noise` is a covariance in unit time. The last four fields are room to work in.
+
+    The `lags` are a `Forecaster`'s. If `innovations` has rows, each reading's miss is set there,
+    with its variance.
+    """
 
     process_noise: Floats
+    lags: Floats
+    innovations: Floats
     directions: Floats
     longest_step: float
     covariance: Floats
@@ -44,14 +50,39 @@ def filter_readings(
     for row in range(len(times)):
         if row and not _predict(run, state, times[row - 1], times[row]):
             return row
+        if len(state.lags):
+            _set_outputs(run, state, times[row])
         for j in range(len(run.x)):
             if not isnan(readings[row, j]):
+                if len(state.innovations):
+                    state.innovations[row, j, 0] = readings[row, j] - run.x[j]
+                    state.innovations[row, j, 1] = state.covariance[j, j] + variances[row, j]
                 _correct(run.x, state, j, readings[row, j], variances[row, j])
         for j in range(len(run.x) if len(history) else 0):
             history[row, j, 0] = run.x[j]
             for k in range(history.shape[2] - 1):
                 history[row, j, 1 + k] = state.sensitivity[j, k]
     return len(times)
+
+
+@called
+def _set_outputs(run: Run, state: Filter, time: float) -> None:
+    """Give each output the value that its stand-in is heading for, and that value's error."""
+    n, piece = len(run.x), int(run.control[PIECE])
+    while run.signal.breaks[piece + 1] <= time:
+        piece += 1
+    for i in range(n):
+        run.values[1 + i] = run.x[i]
+    set_inputs(run.signal, piece, max(time - run.signal.breaks[piece], 0), n, run.values)
+    rate(run.table, run.coefficients, run.values, run.rates, 0)
+    jacobian(run.table, run.coefficients, run.values, run.jacobian)
+    for i in range(n):
+        run.x[i] += state.lags[i] * run.rates[0, i]
+        for j in range(n):
+            state.transition[i, j] = (i == j) + state.lags[i] * run.jacobian[i, j]
+    _propagate(state)
+    for i in range(n):
+        _misjudge(state, run.values, i, state.lags[i])
 
 
 @inlined
@@ -74,24 +105,35 @@ def _predict(run: Run, state: Filter, start: float, end: float) -> bool:
         jacobian(run.table, run.coefficients, run.values, run.jacobian)
         _exponential(run.jacobian, h, state.transition, state.product)
         _disturb(state, run.values, h / 2)
-        _transform(state.transition, state.sensitivity, state.product)
-        for _ in range(2):
-            _transform(state.transition, state.covariance, state.product)
-            _transpose(state.covariance)
+        _propagate(state)
         _disturb(state, run.values, h / 2)
     return True
+
+
+@inner
+def _propagate(state: Filter) -> None:
+    _transform(state.transition, state.sensitivity, state.product)
+    for _ in range(2):
+        _transform(state.transition, state.covariance, state.product)
+        _transpose(state.covariance)
 
 
 @inner
 def _disturb(state: Filter, values: Floats, h: float) -> None:
     """Add what the process noise and the coefficients' errors do in the time h."""
     for i in range(len(state.covariance)):
-        state.covariance[i, i] += h * state.process_noise[i]
-        for k in range(len(state.directions)):
-            total = 0.0
-            for term in range(state.directions.shape[2]):
-                total += state.directions[k, i, term] * values[term]
-            state.sensitivity[i, k] += h * total
+        for j in range(len(state.covariance)):
+            state.covariance[i, j] += h * state.process_noise[i, j]
+        _misjudge(state, values, i, h)
+
+
+@inlined
+def _misjudge(state: Filter, values: Floats, i: int, h: float) -> None:
+    for k in range(len(state.directions)):
+        total = 0.0
+        for term in range(state.directions.shape[2]):
+            total += state.directions[k, i, term] * values[term]
+        state.sensitivity[i, k] += h * total
 
 
 @inlined

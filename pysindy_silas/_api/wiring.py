@@ -1,0 +1,179 @@
+"""From `delay=` and `outputs=` to what a fit takes, and back from a fitted model's report."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import timedelta
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._display.printing import as_text
+from .._functions.columns import Columns
+from .._functions.expressions import Tree, leaves, negative, number, variable
+from .._functions.knowledge import equations_by_name, suggestion
+from .._functions.model import Model
+from .._functions.parsing import parse
+from .._polynomials.indices import Floats
+from .._pysindy.models import model_terms, schema_of
+from .._simulation.wiring import OpenWiring, Wiring
+from .._tables.schema import SECONDS, Schema
+from .._text import shown
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def read_wiring(delay: Any, outputs: Any, schema: Schema, longest: float) -> OpenWiring:
+    """Return what is given and what is to be fitted, for records that last up to `longest`."""
+    given = dict.fromkeys(schema.inputs, delay)
+    if isinstance(delay, Mapping):
+        given = dict.fromkeys(schema.inputs, 0) | {str(name): a for name, a in delay.items()}
+        for name in (name for name in given if name not in schema.inputs):
+            raise ValueError(
+                f"delay has a dead time for {name!r}, which is no input."
+                f"{suggestion([name], schema.inputs)} The inputs are {list(schema.inputs)}."
+            )
+    elif not schema.inputs and not is_auto(delay) and _dead_time(delay, schema, np.inf):
+        raise ValueError(f"delay={delay!r} is given, but there are no inputs. Fit with u=.")
+    delays = [0.0 if is_auto(a) else _dead_time(a, schema, longest) for a in given.values()]
+    is_open = np.array(list(map(is_auto, given.values())), bool)
+    wiring = Wiring.of(np.array(delays), len(schema.states))
+    return OpenWiring(wiring, is_open, is_auto(outputs) and bool(schema.inputs))
+
+
+def _dead_time(given: Any, schema: Schema, longest: float) -> float:
+    value = given
+    if isinstance(given, timedelta | np.timedelta64) and schema.time_unit == SECONDS:
+        value = (
+            given.total_seconds()
+            if isinstance(given, timedelta)
+            else given / np.timedelta64(1, "s")
+        )
+    if isinstance(value, bool | np.timedelta64) or not (
+        isinstance(value, Real) and float(value) >= 0
+    ):
+        raise ValueError(
+            f"delay={given!r} is not valid: pass a dead time of zero or more in the unit of t, a "
+            'dict of those by input, or "auto". An input cannot act before it is logged.'
+        )
+    if value and float(value) >= longest:
+        raise ValueError(
+            f"delay={given!r} is no shorter than the record, which lasts {longest:.6g}, so the "
+            "input would never act. Pass it in the unit of t, or pass a longer record."
+        )
+    return float(value)
+
+
+def output_names(outputs: Any, known: Any, schema: Schema) -> list[str]:
+    """Return the columns that are no states."""
+    if outputs is None or is_auto(outputs):
+        return []
+    if not isinstance(outputs, Mapping):
+        raise ValueError(
+            f'outputs={outputs!r} is not valid: pass "auto", or expressions by column, as '
+            "{'y': 'r*a + s*b'}."
+        )
+    for name in map(str, outputs):
+        if name not in schema.states:
+            raise ValueError(
+                f"outputs has an expression for {name!r}, which is no measured column."
+                f"{suggestion([name], schema.states)} Those are {list(schema.states)}."
+            )
+        if name in equations_by_name(known):
+            raise ValueError(
+                f"{name!r} is in both outputs and known. An output is no state: drop one."
+            )
+    return list(map(str, outputs))
+
+
+def stand_ins(outputs: Any, schema: Schema, others: list[Tree]) -> dict[int, Tree]:
+    """Return the equation of each output's stand-in, which follows it within about a step."""
+    names, equations = schema.states + schema.inputs, {}
+    trees = {names.index(str(name)): parse(source, names)[0] for name, source in outputs.items()}
+    states = [name for k, name in enumerate(schema.states) if k not in trees]
+    for k in (
+        k for tree in [*trees.values(), *others] for k in leaves(tree, "variable") if k in trees
+    ):
+        raise ValueError(
+            f"An expression holds {names[k]!r}, which is an output and no state. Write its "
+            "own expression in its place."
+        )
+    for k, tree in trees.items():
+        if not leaves(tree, "variable") or not states:
+            hint = suggestion(leaves(tree, "name"), states)
+            raise ValueError(
+                f"The output {names[k]!r} names no state.{hint} The states are {states}, and the "
+                f"inputs {list(schema.inputs)}. To add a state that has no column, give its "
+                "equation in known=."
+            )
+        equations[k] = ("*", number(1 / lag_of(schema)), ("+", tree, negative(variable(k))))
+    return equations
+
+
+def lag_of(schema: Schema) -> float:
+    """Return a power of two near the time step, by which floats divide exactly."""
+    return float(2 ** np.ceil(np.log2(schema.step or 1)))
+
+
+def without_outputs(schema: Schema, lags: Floats) -> Schema:
+    kept = [*(lags == 0), *[True] * len(schema.inputs)]
+    states, columns = (
+        tuple(a for a, b in zip(each, kept, strict=False) if b)
+        for each in (schema.states, schema.columns)
+    )
+    return replace(schema, states=states, columns=columns)
+
+
+def wiring_of(model: Any) -> Wiring:
+    """Return a fitted model's wiring. One from another optimizer has none to speak of."""
+    saved = getattr(getattr(model.optimizer, "report_", None), "_wiring", None)
+    return Wiring(*saved) if saved else Wiring.of(np.zeros(len(schema_of(model).inputs)), 0)
+
+
+class Observed:
+    """A fitted model as its readings show it: with a stand-in for each output, among its states."""
+
+    def __init__(self, model: Any) -> None:
+        report = getattr(model.optimizer, "report_", None)
+        self.terms, self.schema, self.wiring = (
+            model_terms(model),
+            schema_of(model),
+            wiring_of(model),
+        )
+        self.lags: Floats | None = None
+        self.states: list[Floats] = getattr(report, "states", None) or []
+        if saved := getattr(report, "_outputs", None):
+            exponents, functions, rows, self.lags, self.states, schema = saved
+            self.schema = Schema(*schema)
+            names = self.schema.states + self.schema.inputs
+            # As in any model's terms, the last column is the intercept's.
+            columns = Columns(exponents, functions).followed_by(np.zeros((1, len(names)), np.int64))
+            self.terms = Model(columns, np.pad(rows, ((0, 0), (0, 1))), names)
+
+    def lines(self, precision: int) -> list[str]:
+        """Return the outputs, the direct response and the dead times, in words."""
+        schema, wiring, lines = self.schema, self.wiring, []
+        names, n = self.terms.names, len(schema.states)
+        if self.lags is not None:
+            units = np.eye(n, len(names), dtype=np.int64)
+            scaled = replace(self.terms, coefficients=self.lags[:, None] * self.terms.coefficients)
+            own = scaled.plus(range(n), units, np.ones(n)).equations()
+            for k in np.flatnonzero(self.lags):
+                side = as_text(own.terms[k], names, precision, None, own.functions, decimals=True)
+                lines.append(f"Output {shown(names[k])} = {side}")
+        for k in np.flatnonzero(wiring.direct.any(axis=1)):
+            row = np.concatenate([np.eye(n)[k], wiring.direct[k]])
+            terms = Model(Columns(np.eye(len(names), dtype=np.int64)), row[None], names).equations()
+            side = as_text(terms.terms[0], names, precision, decimals=True)
+            lines.append(f"The sensor of {shown(names[k])} reads {side}, with no delay.")
+        for name, delay, error in zip(
+            schema.inputs, wiring.delays, wiring.delay_errors, strict=True
+        ):
+            if delay:
+                doubt = f", with a standard error of {error:.2g}" * bool(error)
+                lines.append(
+                    f"{shown(name)} acts after a delay of {delay:.{precision + 2}g}{doubt}."
+                )
+        return lines

@@ -1,0 +1,1 @@
+"""Linear models of any order as sums of modes, fitted by their prediction errors."""

@@ -1,0 +1,222 @@
+"""A sum of modes, each driven by one delayed input or by noise: a Box-Jenkins model.
+
+Given the poles, the readings are linear in all other weights, which least squares then give.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.reduction import fold_edges
+from ..._polynomials.indices import Floats, Mask
+from ..._simulation.wiring import Wiring
+from ..defaults import DEPENDENT, FOLDS, NEGLIGIBLE
+from ..descent import Likelihood, pseudo_inverse
+from .record import ModalRecord
+
+_SLOWEST, _FASTEST = 0.01, 4.0  # rates of decay, over the record's length and over its step
+_LOUDEST = 1e3  # noise in a mode, over that of a reading
+# Priors on a mode's start, and on its part in a reading, in that one's standard deviations. Without
+# them, modes that are nearly alike would grow huge and cancel.
+_START_RIDGE, _LARGEST_PART = 1e-4, 1.5
+_PRICE = 1.3  # of a weight, over Schwarz's, since the search has had many to choose from
+
+
+class Mode(NamedTuple):
+    """It is driven by the input `source`, or else is noise of some `size` in that column."""
+
+    pole: complex
+    source: int
+    size: complex = 0j
+
+    @property
+    def n_states(self) -> int:
+        return 1 + bool(self.pole.imag)
+
+
+class Path(NamedTuple):
+    """How an input gets in: after a `delay`, with a `bend`, and perhaps also `direct`."""
+
+    delay: float = 0.0
+    fits_delay: bool = False
+    bend: tuple[float, ...] = ()
+    direct: bool = False
+
+
+class Solved(NamedTuple):
+    """One column's `weights`, those of the modes' `starts` by trajectory, and what they leave.
+
+    The `table` is whitened, and has lost what the starts explain.
+    """
+
+    weights: Floats
+    starts: Floats
+    misses: Floats
+    table: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ModalFit:
+    """Only the `kept` rows count."""
+
+    record: ModalRecord
+    paths: tuple[Path, ...]
+    driven: tuple[Mode, ...] = ()
+    noise: tuple[Mode, ...] = ()
+    kept: Mask | bool = True
+
+    @property
+    def n_states(self) -> int:
+        return sum(mode.n_states for mode in (*self.driven, *self.noise))
+
+    @property
+    def degree(self) -> int:
+        return 1 + max((len(path.bend) for path in self.paths), default=0)
+
+    @cached_property
+    def _columns(self) -> tuple[Floats, Floats]:
+        """As rows: the responses with the direct inputs and the offset, and the starts' fading."""
+        record, paths = self.record, self.paths
+        own = [record.columns(a, j, paths[j].delay, paths[j].bend) for a, j, _ in self.driven]
+        responses, fading = np.concatenate([np.zeros((2, 0, len(record.t))), *own], axis=1)
+        direct = record.u.T[[j for j, path in enumerate(paths) if path.direct]]
+        return np.vstack([responses, direct, np.ones(len(record.t))]), fading
+
+    @cached_property
+    def read(self) -> Mask:
+        return np.asarray(self.record.read.T & self.kept)
+
+    def noise_in(self, i: int) -> list[tuple[complex, complex]]:
+        return [(mode.pole, mode.size) for mode in self.noise if mode.source == i]
+
+    @cached_property
+    def solved(self) -> list[Solved]:
+        return list(map(self._solved, range(self.record.records.n)))
+
+    def _solved(self, i: int) -> Solved:
+        (own, fading), record, read = self._columns, self.record, self.read[i]
+        table = np.vstack([fading, own, np.where(read, record.y[:, i], 0)]).T
+        table, deviation, _ = record.whitened(table, read, self.noise_in(i))
+        fading, table = np.hsplit(deviation * table, [len(fading)])
+        shares = []
+        for rows in record.records.pieces:
+            part = fading[rows].T
+            shares.append(_solved(part @ part.T, part @ table[rows], _START_RIDGE))
+            table[rows] -= part.T @ shares[-1]
+        gram, ridges = table.T @ table, DEPENDENT * np.ones(len(own))
+        weights = _solved(gram[:-1, :-1], gram[:-1, -1], ridges)
+        variance = max(gram[-1, -1] - weights @ gram[:-1, -1], 0) / len(table)
+        ridges += (variance + NEGLIGIBLE**2) * own.var(axis=1) / _LARGEST_PART**2
+        weights = _solved(gram[:-1, :-1], gram[:-1, -1], ridges)
+        signed = np.append(-weights, 1)
+        # Misses below the last entry are not worth another mode.
+        parts = table @ signed, np.sqrt(ridges) * weights, [NEGLIGIBLE / 3 * np.sqrt(len(table))]
+        return Solved(weights, np.array(shares) @ signed, np.concatenate(parts), table)
+
+    def rest(self, i: int) -> Floats:
+        """Return what the run leaves of a column's readings, which is NaN where there are none."""
+        (own, fading), solved = self._columns, self.solved[i]
+        begun = np.sum(solved.starts[self.record.records.piece_of].T * fading, axis=0)
+        return np.asarray(self.record.y[:, i] - solved.weights @ own - begun)
+
+    @cached_property
+    def misses(self) -> Floats:
+        return np.array([each.misses for each in self.solved])
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """Each weight that is not solved for, with its bounds and its unit."""
+        record = self.record
+        rows: list[tuple[float, ...]] = []
+        slowest, fastest = np.log([_SLOWEST / record.longest, _FASTEST / record.shortest])
+        for pole, _, size in (*self.driven, *self.noise):
+            rows.append((np.log(-pole.real), slowest, fastest, 1))
+            if pole.imag:
+                turning = slowest, np.log(np.pi / record.shortest), min(-pole.real / pole.imag, 1)
+                rows.append((np.log(pole.imag), *turning))
+            parts = (size.real, size.imag)[: bool(size) + bool(size and pole.imag)]
+            rows += [(a, -_LOUDEST, _LOUDEST, max(abs(size), 0.1)) for a in parts]
+        rows += [(a, -np.inf, np.inf, 0.3 + abs(a)) for path in self.paths for a in path.bend]
+        rows += [(a.delay, 0, record.longest, 1) for a in self.paths if a.fits_delay]
+        return np.reshape(rows, (-1, 4)).T
+
+    def _with_weights(self, weights: Floats) -> "ModalFit":
+        values = iter(weights.tolist())
+
+        def mode(old: Mode) -> Mode:
+            pole = complex(-np.exp(next(values)), old.pole.imag and np.exp(next(values)))
+            size = old.size and (complex(next(values), old.pole.imag and next(values)) or 1e-9)
+            return Mode(pole, old.source, size)
+
+        driven, noise = (tuple(map(mode, each)) for each in (self.driven, self.noise))
+        paths = [a._replace(bend=tuple(next(values) for _ in a.bend)) for a in self.paths]
+        paths = [a._replace(delay=next(values)) if a.fits_delay else a for a in paths]
+        return ModalFit(self.record, tuple(paths), driven, noise, self.kept)
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(
+            lambda weights: self._with_weights(weights).misses,
+            np.maximum(self.read.sum(axis=1), 1.0),
+            lambda weights: self._with_weights(weights)._weights[3],
+            (self._weights[1], self._weights[2]),
+        )
+
+    def refined(self, most_steps: int) -> "ModalFit":
+        return self._with_weights(self._likelihood.maximized(self._weights[0], most_steps))
+
+    @cached_property
+    def score(self) -> float:
+        """Minus twice the log-likelihood, with a price on each weight. A start costs less."""
+        size, starts = self.read.sum(), sum(each.starts.size for each in self.solved)
+        weights = self._weights.shape[1] + sum(len(each.weights) for each in self.solved)
+        # Where weights are nearly as many as readings, the misses flatter a model.
+        room = max(1 - (weights + starts) / size, DEPENDENT)
+        price = (_PRICE * np.log(size) * weights + 2 * starts) / room
+        return float(self._likelihood.deviance(self.misses) + price)
+
+    def without(self, fold: int) -> "ModalFit":
+        """Return the fit in which one stretch of the record does not count."""
+        rows = np.arange(len(self.record.t))
+        start, stop = fold_edges(len(rows), FOLDS)[fold : fold + 2]
+        return replace(self, kept=(rows < start) | (rows >= stop))
+
+    @property
+    def run_error(self) -> float:
+        """The RMS by which the driven modes alone miss the readings, in standard deviations."""
+        rests = list(map(self.rest, range(self.record.records.n)))
+        return float(np.sqrt(np.nanmean(np.square(rests))))
+
+    @property
+    def typical_miss(self) -> float:
+        """The logarithm of its predictions' miss, in the mean of the columns."""
+        return self._likelihood.typical(self.misses)
+
+    def wiring(self) -> Wiring:
+        """Return the delays and the direct response in the user's units, with standard errors."""
+        record, n = self.record, self.record.records.n
+        direct = np.array([path.direct for path in self.paths], bool)
+        own = slice(-1 - direct.sum(), -1)
+
+        def values(weights: Floats) -> Floats:
+            fit, gains = self._with_weights(weights), np.zeros((n, len(direct)))
+            gains[:, direct] = [each.weights[own] for each in fit.solved]
+            return np.vstack([[path.delay for path in fit.paths], gains])
+
+        weights, found = self._weights[0], values(self._weights[0])
+        changes = NEGLIGIBLE * self._likelihood.covariance_root(weights).T
+        variances = sum((values(weights + a) - found) ** 2 for a in changes) / NEGLIGIBLE**2
+        variances += np.zeros(found.shape)
+        for row, each, read in zip(variances[1:], self.solved, self.read, strict=True):
+            spread = np.sum(pseudo_inverse(each.table[:, :-1])[own] ** 2, axis=1)
+            row[direct] += spread * np.sum(each.misses**2) / read.sum()
+        units = np.outer(np.append(1, record.spreads[:n]), 1 / record.spreads[n:])
+        units[0] = record.step
+        found, errors = found * units, np.sqrt(variances) * units
+        return Wiring(found[0], found[1:], errors[0], errors[1:])
+
+
+def _solved(gram: Floats, targets: Floats, ridges: Floats | float) -> Floats:
+    return np.asarray(np.linalg.solve(gram + np.diag(ridges + 1e-13 * np.diag(gram)), targets))

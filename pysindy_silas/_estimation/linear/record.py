@@ -1,0 +1,134 @@
+"""A record as linear modes see it: time counts in steps, and each column in standard deviations."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..._data.inputs import has_rough_input
+from ..._data.records import Records, spreads_of
+from ..._polynomials.indices import Floats, Mask
+from ..._simulation.kernels.evaluation import Signal
+from ..._simulation.kernels.modes import Complexes, Disturbance, Drive, respond, whiten
+from ..._simulation.signals import delayed, sampled, steps_of
+
+HIGHEST_BEND = 3
+_CACHED_VALUES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class ModalRecord:
+    """The `records` have the inputs as logged. `centre` and `spreads` are of all their columns."""
+
+    records: Records
+    step: float
+    centre: Floats
+    spreads: Floats
+
+    @classmethod
+    def of(cls, records: Records) -> "ModalRecord":
+        table = records.variables
+        return cls(records, records.step, np.nanmean(table, axis=0), spreads_of(table))
+
+    @cached_property
+    def t(self) -> Floats:
+        return self.records.t / self.step
+
+    @cached_property
+    def y(self) -> Floats:
+        return ((self.records.variables - self.centre) / self.spreads)[:, : self.records.n]
+
+    @cached_property
+    def u(self) -> Floats:
+        return ((self.records.variables - self.centre) / self.spreads)[:, self.records.n :]
+
+    @cached_property
+    def read(self) -> Mask:
+        return ~np.isnan(self.y)
+
+    @cached_property
+    def ages(self) -> Floats:
+        """The time since each row's trajectory began."""
+        return np.asarray(self.t - self.t[self.records.first][self.records.piece_of])
+
+    @cached_property
+    def steps(self) -> Floats:
+        return np.diff(self.t, prepend=0) * ~self.records.first
+
+    @cached_property
+    def longest(self) -> float:
+        return float(self.ages.max())
+
+    @cached_property
+    def shortest(self) -> float:
+        """The step that sets the fastest mode which the readings can show."""
+        return float(np.quantile(self.steps[self.steps > 0], 0.1))
+
+    @cached_property
+    def _powers(self) -> list[Signal]:
+        steps = steps_of(self.u, self.records.first | has_rough_input(self.records))
+        powers = self.u[..., None] ** np.arange(1, HIGHEST_BEND + 1)
+        return [sampled(self.t, powers[:, j], steps[:, j]) for j in range(self.u.shape[1])]
+
+    @cached_property
+    def _drive(self) -> Callable[[int, float], Drive]:
+        @lru_cache(max(_CACHED_VALUES // (30 * len(self.t)), 2 * self.u.shape[1]))
+        def drive(j: int, delay: float) -> Drive:
+            starts = self.t[self.records.first]
+            breaks, pieces, _ = delayed(self._powers[j], np.full(HIGHEST_BEND, delay), starts)
+            lengths, kinds = np.unique(np.diff(breaks[:-1]).round(9), return_inverse=True)
+            rows = np.searchsorted(breaks, self.t)
+            return Drive(pieces, lengths, kinds, np.isin(breaks, starts), rows)
+
+        return drive
+
+    def responses(
+        self, poles: Sequence[complex], j: int, delay: float, bend: tuple[float, ...]
+    ) -> Complexes:
+        """Return each pole's response to input j plus `bend` times its higher powers."""
+        drive = self._drive(j, delay)
+        drive = drive._replace(pieces=drive.pieces[..., : 1 + len(bend)] @ np.append(1, bend))
+        result = np.empty((len(poles), len(self.t)), complex)
+        respond(np.array(poles, complex), drive, np.empty((len(drive.lengths), 5), complex), result)
+        return result
+
+    def gain(self, pole: complex) -> float:
+        """Return the factor that gives a mode's response about the size of its input."""
+        return max(-pole.real, 1 / self.longest)
+
+    @cached_property
+    def columns(self) -> Callable[[complex, int, float, tuple[float, ...]], Floats]:
+        """A mode's response, and its fading from the start of each trajectory, as real rows."""
+
+        @lru_cache(_CACHED_VALUES // (4 * len(self.t)) + 1)
+        def columns(pole: complex, j: int, delay: float, bend: tuple[float, ...]) -> Floats:
+            response = self.gain(pole) * self.responses([pole], j, delay, bend)[0]
+            rows = np.array([response, np.exp(pole * self.ages)])
+            # With a complex weight c, a mode z adds the real part of c z to a reading.
+            return np.stack([rows.real, -rows.imag][: 1 + bool(pole.imag)], axis=1)
+
+        return columns
+
+    def whitened(
+        self, table: Floats, read: Mask, modes: Sequence[tuple[complex, complex]]
+    ) -> tuple[Floats, float, Complexes]:
+        """Return a table's innovations under noise in modes, each a pole with a size.
+
+        Then come the geometric mean of their deviations, and the modes' paths if the table has
+        only one column.
+        """
+        if not modes:
+            return table * read[:, None], 1.0, np.zeros((0, len(table)), complex)
+        poles, sizes = np.array(modes, complex).T
+        is_pair = poles.imag > 0
+        kicks = sizes * np.sqrt(-2 * poles.real) / (1 + is_pair)
+        poles, kicks = (np.append(a, a[is_pair].conj()) for a in (poles, kicks))
+        settled = -np.outer(kicks, kicks.conj()) / np.add.outer(poles, poles.conj())
+        n, table = len(poles), np.array(table, order="C")
+        room = (np.zeros(shape, complex) for shape in ((n, n), (n, table.shape[1]), n, n))
+        path = np.zeros((len(table) * (table.shape[1] == 1), n), complex)
+        noise = Disturbance(poles, settled, *room)
+        logs = whiten(noise, self.steps, np.ascontiguousarray(read), table, path)
+        paths = (path[:, : len(modes)] * (1 + is_pair)).T
+        return table, float(np.exp(logs / 2 / max(read.sum(), 1))), paths

@@ -1,0 +1,261 @@
+"""The objective of prediction errors: how well a model's filter foretells each next reading.
+
+It takes any form, with outputs and with a wiring to fit. A filter that leans on the readings has
+few local minima, and as the model gets better the likelihood lets it lean less.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..._data.records import Records, spreads_of
+from ..._data.reduction import fold_edges
+from ..._data.uncertainty import ReadingNoise, Uncertainty
+from ..._polynomials.indices import Floats, Ints, Mask
+from ..._simulation.field import Field
+from ..._simulation.forecasting import Forecaster
+from ..._simulation.integration import method
+from ..._simulation.kernels.evaluation import Signal
+from ..._simulation.wiring import Wiring
+from ..defaults import EXACT, FEW_ROWS, FEW_STEPS, FOLDS, NEGLIGIBLE
+from ..descent import Likelihood
+from ..forms.field import FormField
+from ..forms.rates import Rates
+
+_ACCURACY, _MOST_STEPS = 1e-8, 300  # of a run that is differenced, and between two readings
+_SIGNIFICANT = 3.0  # standard errors
+_LEANING = np.log([EXACT, 3.0])
+# All deviations are this many times too large, which keeps the gains and rules out outliers.
+_TOLERANT = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """A `field` in the user's units, on `records` whose inputs are as logged, as is the `signal`.
+
+    `fitted` marks the delays, and in its further rows the direct responses, that are weights.
+    `starts` are the likely first states of the trajectories. `spreads` and `noise` are standard
+    deviations of each state and of its readings, and `leaning` is about the filter's gain.
+    """
+
+    records: Records
+    signal: Signal
+    field: FormField
+    wiring: Wiring
+    fitted: Mask
+    starts: Floats
+    spreads: Floats
+    noise: Floats
+    stop: Ints
+    lags: Floats | None = None
+    leaning: float = 0.3
+
+    @property
+    def process_noise(self) -> Floats:
+        """The variance that each state gains in unit time."""
+        share = np.mean((self.noise / self.spreads)[: self.records.n_measured])
+        own = (self.leaning * share * self.spreads) ** 2 / self.records.step
+        return np.asarray(own if self.lags is None else own * (self.lags == 0))
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        field = Field.of_model(self.field.model()).within(self.field.form.lowest[: self.field.n])
+        noise, none = (
+            ReadingNoise.uniform(_TOLERANT * self.noise),
+            np.zeros((0, *field.terms[1].shape)),
+        )
+        rate = 0.1 / self.records.step  # for one linearization in a step, unless that is long
+        errors = Uncertainty(noise, _TOLERANT**2 * self.process_noise, none, self.spreads, rate)
+        how = method(_ACCURACY, _ACCURACY * self.spreads.min(), _MOST_STEPS)
+        signal = self.wiring.acting(self.records, self.signal)
+        return Forecaster(field, errors, signal, how, lags=self.lags)
+
+    @cached_property
+    def _readings(self) -> Floats:
+        return self.records.x - self.wiring.response(self.records.u, self.records.n)
+
+    def _filtered(self, rows: slice, start: Floats, doubt: float) -> tuple[Floats, Floats, Floats]:
+        covariance = np.diag(_TOLERANT * doubt * self.spreads) ** 2
+        t, readings = self.records.t[rows], self._readings[rows]
+        return self.forecaster.innovations(start, covariance, t, readings, self.stop)
+
+    def _standardized(self, found: tuple[Floats, ...], rows: slice) -> Floats:
+        """Return misses whose squares, by column, give the likelihood. It favours a sure filter."""
+        n = self.records.n_measured
+        read, misses, variances = (a.T[:n] for a in (~np.isnan(self.records.x[rows]), *found[:2]))
+        logs = np.where(read, np.log(variances), 0) / 2
+        typical = logs.sum(axis=1, keepdims=True) / np.maximum(read.sum(axis=1, keepdims=True), 1)
+        misses = np.where(read, misses * np.exp(typical - logs), 0) / self.spreads[:n, None]
+        return np.column_stack([misses, np.full(n, EXACT * np.sqrt(read.shape[1]))])
+
+    @cached_property
+    def _passes(self) -> tuple[Floats, ...]:
+        own = zip(self.records.pieces, self.starts, strict=True)
+        return tuple(map(np.vstack, zip(*(self._filtered(*a, 1.0) for a in own), strict=True)))
+
+    @cached_property
+    def misses(self) -> Floats:
+        if self.field.breaks_signs or not np.isfinite([*self.weights, *self.spreads]).all():
+            return np.full((self.records.n_measured, len(self.records.t) + 1), np.nan)
+        return self._standardized(self._passes, slice(None))
+
+    @cached_property
+    def deviance(self) -> float:
+        return self.likelihood.deviance(self.misses)
+
+    @property
+    def weights(self) -> Floats:
+        wiring = np.vstack([self.wiring.delays, self.wiring.direct])[self.fitted]
+        return np.concatenate([self.field.weights, wiring, [np.log(self.leaning)]])
+
+    def with_weights(self, weights: Floats) -> "Predictions":
+        size, values = len(self.field.weights), np.vstack([self.wiring.delays, self.wiring.direct])
+        values[self.fitted] = weights[size:-1]
+        wiring = replace(self.wiring, delays=values[0], direct=values[1:])
+        field = self.field.with_weights(weights[:size])
+        return replace(self, field=field, wiring=wiring, leaning=float(np.exp(weights[-1])))
+
+    @cached_property
+    def _least_units(self) -> Floats:
+        """The size at which each weight of the field moves a state by its spread in 100 steps."""
+        records, field = self.records, self.field
+        points = np.hstack([np.nan_to_num(self._passes[2]), records.u]) / field.scales
+        rates = Rates.along(points, 0 * points[:, : field.n]).thinned(FEW_ROWS)
+        rates = replace(rates, levels=self.spreads / field.scales[: field.n])
+        sizes = np.linalg.norm(rates.triangle(field.tangents)[:, :-1], axis=0)
+        sizes = np.where(sizes > 0, sizes, np.inf) / np.sqrt(len(rates.points))
+        # A constant inside a function has no such size, and goes by its own.
+        is_inside = np.pad(field.form.holders.sum(axis=0)[field.free], (len(field.terms), 0))
+        return np.asarray((is_inside == 0) / (100 * records.step * sizes) + 1e-300)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        records, field, size = self.records, self.field, len(self.field.weights)
+        is_log = np.abs(np.pad(field.form.signs[field.free], (len(field.terms), 0)))
+        # The wiring's units and bounds, laid out as `fitted` is.
+        own = np.outer(
+            np.append(1, self.spreads[: len(self.fitted) - 1]), 1 / spreads_of(records.u)
+        )
+        wiring = np.array([own, own * -np.inf, own * np.inf])
+        wiring[:, 0] = np.array([[records.step], [0], [np.max(records.ends - records.t)]])
+        own, lower, upper = np.column_stack([wiring[:, self.fitted], [1, *_LEANING]])
+
+        def units(weights: Floats) -> Floats:
+            sizes = np.maximum(np.abs(weights[:size]), self._least_units)
+            return np.append(np.where(is_log, 1, sizes), own)
+
+        bounds = np.append(np.full(size, -np.inf), lower), np.append(np.full(size, np.inf), upper)
+        counts = np.sum(~np.isnan(records.x), axis=0)[: records.n_measured]
+        return Likelihood(lambda a: self.with_weights(a).misses, counts, units, bounds)
+
+    @np.errstate(all="ignore")
+    def refined(self, most_steps: int) -> "Predictions":
+        """Return the fit after a descent, with the spreads and the noise that it then shows."""
+        fit = self.with_weights(self.likelihood.maximized(self.weights, most_steps))
+        if fit.deviance == np.inf:
+            return fit
+        misses, variances, path = fit._passes
+        n, hidden = self.records.n_measured, path[len(path) // 20 :]
+        own = np.maximum(hidden.std(axis=0), NEGLIGIBLE * np.abs(hidden).max(axis=0))
+        spreads = np.append(self.spreads[:n], np.where(own > 0, own, self.spreads)[n:])
+        sizes = _TOLERANT * np.sqrt(np.nanmean((misses**2 / variances)[:, :n], axis=0))
+        noise = np.maximum(self.noise * np.pad(sizes, (0, len(own) - n)), EXACT**2 * spreads)
+        return replace(fit, spreads=spreads, noise=noise)
+
+    @np.errstate(all="ignore")
+    def with_likeliest_starts(self) -> "Predictions":
+        """Return the fit with the starts that the first readings of each trajectory show."""
+
+        def likeliest(piece: slice, start: Floats) -> Floats:
+            rows = slice(piece.start, min(piece.stop, piece.start + FEW_ROWS))
+            counts = np.sum(~np.isnan(self.records.x[rows]), axis=0)[: self.records.n_measured]
+            # The filter's first corrections give the guess, from which a descent needs few steps.
+            guess = self._filtered(rows, start, 1.0)[2][0]
+            likelihood = Likelihood(
+                lambda x: self._standardized(self._filtered(rows, x, 0.0), rows),
+                np.maximum(counts, 1),
+                lambda _: self.spreads,
+                (self.field.form.lowest[: len(start)], np.inf),
+            )
+            return likelihood.maximized(guess, 2 * FEW_STEPS)
+
+        return replace(
+            self, starts=np.array(list(map(likeliest, self.records.pieces, self.starts)))
+        )
+
+    def states(self) -> Floats:
+        """Return the filter's path, which takes the starts for exact."""
+        own = zip(self.records.pieces, self.starts, strict=True)
+        paths = np.vstack([self._filtered(*each, 0.0)[2] for each in own])
+        return np.where(np.isnan(paths), self._passes[2], paths)
+
+    @cached_property
+    def covariance_root(self) -> Floats:
+        return self.likelihood.covariance_root(self.weights)
+
+    @cached_property
+    def _linearized(self) -> tuple[Floats, Floats]:
+        return self.likelihood.linearized(self.weights)
+
+    @property
+    def tangents(self) -> Floats:
+        """The misses' derivatives by the field's weights."""
+        return self._linearized[0][:, : len(self.field.weights)]
+
+    @property
+    def run_error(self) -> float:
+        """The RMS by which its runs from the starts miss, in standard deviations."""
+        own = zip(self.starts, self.records.pieces, strict=True)
+        runs = np.vstack(
+            [self.forecaster.run(x, self.records.t[rows], self.stop) for x, rows in own]
+        )
+        misses = (np.where(np.isnan(runs), np.inf, runs) - self._readings) / self.spreads
+        return float(np.sqrt(np.nanmean(misses**2)))
+
+    def _wiring_with_errors(self) -> Wiring:
+        errors, own = np.zeros(self.fitted.shape), slice(len(self.field.weights), -1)
+        errors[self.fitted] = np.linalg.norm(self.covariance_root, axis=1)[own]
+        return replace(self.wiring, delay_errors=errors[0], direct_errors=errors[1:])
+
+    @np.errstate(all="ignore")
+    def with_significant_wiring(self) -> "Predictions":
+        """Return the fit with the wiring's standard errors, and zero where that may be chance."""
+        if self.deviance == np.inf:
+            return self
+        found = self._wiring_with_errors()
+        values = np.vstack([found.delays, found.direct])
+        errors = np.vstack([found.delay_errors, found.direct_errors])
+        is_chance = self.fitted & (np.abs(values) < _SIGNIFICANT * errors)
+        if not is_chance.any():
+            return replace(self, wiring=found)
+        wiring = replace(
+            found, delays=found.delays * ~is_chance[0], direct=found.direct * ~is_chance[1:]
+        )
+        fit = replace(self, wiring=wiring, fitted=self.fitted & ~is_chance).refined(FEW_STEPS)
+        wiring = fit._wiring_with_errors()
+        errors = np.where(is_chance[0], found.delay_errors, wiring.delay_errors)
+        return replace(fit, wiring=replace(wiring, delay_errors=errors))
+
+    @cached_property
+    def determined(self) -> Floats:
+        """The part of the field's `covariance_root` along which it is known to within its own size.
+
+        Along the rest, weights make up for each other on a curve, which a step would leave.
+        """
+        size = len(self.field.weights)
+        units = self.likelihood.units(self.weights)[:size, None]
+        vectors, errors, _ = np.linalg.svd(self.covariance_root[:size] / units, full_matrices=False)
+        return np.asarray(units * (vectors * errors)[:, errors < 1])
+
+    def held_out(self) -> list[FormField]:
+        """Return the field without each stretch of the record, to first order. The wiring stays."""
+        slopes, misses, fields = self.tangents @ self.determined, self._linearized[1], []
+        rows = np.arange(len(misses)) % self.misses.shape[1]
+        for start, stop in pairwise(fold_edges(len(self.records.t), FOLDS)):
+            kept = (rows < start) | (rows >= stop)
+            gram = slopes[kept].T @ slopes[kept] + NEGLIGIBLE * np.eye(slopes.shape[1])
+            step = self.determined @ np.linalg.solve(gram, misses[kept] @ slopes[kept])
+            fields.append(self.field.with_weights(self.field.weights - step))
+        return fields

@@ -1,0 +1,124 @@
+"""A form's constants and terms by prediction errors alone, so that no state need be measured."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._data.records import Records, spreads_of
+from ..._functions.form import Form
+from ..._polynomials.indices import Floats, Ints, Mask
+from ..._simulation.kernels.evaluation import Signal
+from ..._simulation.wiring import Wiring, logged_signal
+from ..defaults import ENOUGH_ROWS, FEW_ROUNDS, FEW_ROWS, FEW_STEPS, FEW_TERMS, MOST_STEPS
+from ..descent import least_squares
+from ..forms.field import FormField
+from .objective import Predictions
+
+_DRAWS, _DESCENTS = 200, 20
+
+
+@dataclass(frozen=True, eq=False)
+class PredictionSearch:
+    """The `records` have a column for each state of the form, and `rate` is the readings' speed."""
+
+    records: Records
+    form: Form
+    lags: Floats
+    wiring: Wiring
+    fitted: Mask
+    rate: float
+    stop: Ints
+
+    @cached_property
+    def _signal(self) -> Signal:
+        return logged_signal(self.records)
+
+    @np.errstate(all="ignore")
+    def best(self) -> Predictions | None:
+        """Return the best fit from many random starts. Ever fewer of them see ever more rows."""
+        rng = np.random.default_rng(0)
+        fits = [self._drawn(rng) for _ in range(_DRAWS)]
+        for count, rows in ((_DESCENTS, 2 * FEW_ROWS), (FEW_STEPS, ENOUGH_ROWS), (2, ENOUGH_ROWS)):
+            fits = sorted((a for a in fits if a.deviance < np.inf), key=lambda a: a.deviance)
+            fits = [self.on(a, rows).refined(FEW_STEPS).refined(FEW_STEPS) for a in fits[:count]]
+        if not (fits := [each for each in fits if each.deviance < np.inf]):
+            return None
+        fit = min(fits, key=lambda each: each.deviance).with_likeliest_starts()
+        fit = _with_best_terms(replace(fit, fitted=self.fitted).refined(MOST_STEPS))
+        fit = fit.refined(MOST_STEPS).with_significant_wiring()
+        return self.on(fit, len(self.records.t)).with_likeliest_starts()
+
+    def on(self, fit: Predictions, size: int) -> Predictions:
+        """Return a fit of the first rows. A further trajectory is guessed to start as the first."""
+        records = self.records.take(np.arange(min(size, len(self.records.t))))
+        starts = np.resize(fit.starts, (len(records.pieces), records.n))
+        firsts = records.x[records.first]
+        return replace(fit, records=records, starts=np.where(np.isnan(firsts), starts, firsts))
+
+    def _drawn(self, rng: np.random.Generator) -> Predictions:
+        """Return linear terms that decay, and constants that are products of the data's units."""
+        form, records, n = self.form, self.records, self.records.n_measured
+        spreads = spreads_of(np.hstack([records.x[:, :n], records.u]))
+        size, is_plain = len(form.constants), rng.random() < 0.5
+        units = rng.choice(spreads, (2, size)) ** rng.choice([-1, 0, 1], (2, size))
+        values = self.rate ** rng.choice([-1, 0, 0, 1, 1, 1, 2], size) * np.exp(
+            rng.normal(size=size)
+        )
+        values *= 1 if is_plain else units.prod(axis=0) * rng.choice([-1, 1, 1], size)
+        theta = np.where(form.signs, np.log(np.abs(values)), values)
+        own = np.append(spreads[:n], np.full(records.n - n, 1 if is_plain else rng.choice(spreads)))
+        terms = np.flatnonzero((form.degrees <= 1) & (form.function_powers == 0))
+        equations, columns = np.divmod(form.offers.indices[terms], len(form.columns))
+        sizes = form.columns.take(columns).values(np.append(own, spreads[n:]))
+        amounts = rng.normal(size=len(terms)) * (equations >= n) * own[equations] / sizes
+        amounts = self.rate * np.where(form.is_own_decay[terms], -1, amounts)
+        amounts *= np.where(form.against_signs(tuple(terms), amounts), 0, 1)
+        field = FormField(form, np.ones(len(form.names)), theta, tuple(terms.tolist()), amounts)
+        start = np.maximum(
+            own * rng.normal(size=len(own)) * rng.integers(2), form.lowest[: len(own)]
+        )
+        parts = self.wiring, self.fitted & False, start[None], own, own / 10, self.stop, self.lags
+        fit = self.on(Predictions(records, self._signal, field, *parts), 2 * FEW_ROWS)
+        # The model's own run shows how large its hidden states are.
+        run = fit.forecaster.run(fit.starts[0], fit.records.t[fit.records.pieces[0]], self.stop)
+        found = np.append(own[:n], np.where(run.std(axis=0) > 0, run.std(axis=0), own)[n:])
+        return replace(fit, spreads=found, noise=found / 10)
+
+
+def _with_best_terms(fit: Predictions) -> Predictions:
+    """Return the fit in which no term is worth adding, dropping or swapping, at Schwarz's price."""
+    price = 2 * np.log(fit.likelihood.counts.sum())
+
+    def score(fit: Predictions) -> float:
+        return fit.deviance + price * len(fit.field.terms)
+
+    for _ in range(2 * FEW_TERMS * fit.field.n if fit.field.form.offers.shape[0] else 0):
+        own, tried = fit.field.terms, []
+        spread = np.linalg.norm(fit.covariance_root, axis=1)[: len(own)]
+        for k in np.argsort(np.abs(fit.field.amounts) / spread)[:FEW_ROUNDS]:
+            tried.append((*own[:k], *own[k + 1 :]))
+        fits = (_with_terms(fit, terms).refined(FEW_STEPS) for terms in tried)
+        better = next((each for each in fits if score(each) < score(fit)), None)
+        better = better or _with_terms(fit, _with_likeliest_offer(fit)).refined(2 * FEW_STEPS)
+        if not score(better) < score(fit) or better.field.terms == own:
+            break
+        fit = better
+    return fit
+
+
+def _with_terms(fit: Predictions, terms: tuple[int, ...]) -> Predictions:
+    amounts = dict(zip(fit.field.terms, fit.field.amounts, strict=True))
+    own = np.array([amounts.get(k, 0.0) for k in terms])
+    return replace(fit, field=replace(fit.field, terms=terms, amounts=own))
+
+
+def _with_likeliest_offer(fit: Predictions) -> tuple[int, ...]:
+    """Return the terms with one more: that which would gain most, to first order."""
+    own, every = fit.field.terms, tuple(range(fit.field.form.offers.shape[0]))
+    full = _with_terms(fit, every)
+    slopes, misses = full.likelihood.linearized(full.weights)
+    used = np.r_[np.array(own, int), len(every) : slopes.shape[1]]
+    new = least_squares(slopes[:, used], slopes[:, : len(every)])[1]
+    sizes = np.linalg.norm(new, axis=0) + 1e-4 * np.linalg.norm(slopes[:, : len(every)], axis=0)
+    return tuple(sorted({*own, int(np.argmax(np.abs(misses @ new) / (sizes + 1e-300)))}))

@@ -1,0 +1,140 @@
+"""The proposer of a linear model of any order: the floor under the models with hidden states."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._data.records import Records
+from .._data.reduction import ReducedData
+from .._data.samples import Samples
+from .._data.uncertainty import ReadingNoise
+from .._estimation.defaults import ENOUGH_ROWS, FEW_ROUNDS, FOLDS, MOST_STEPS, NEGLIGIBLE, VISIBLE
+from .._estimation.estimate import Estimate
+from .._estimation.estimators import FEWEST_TO_EXPLAIN
+from .._estimation.first_fit import FirstFit
+from .._estimation.hidden.fits import PartlyMeasured
+from .._estimation.linear.modal import ModalFit
+from .._estimation.linear.realization import Realization
+from .._estimation.linear.record import ModalRecord
+from .._estimation.linear.search import MOST_STATES, ModalSearch
+from .._judging.judge import Judge
+from .._simulation.field import Field
+from .._simulation.wiring import OpenWiring, Wiring
+from .contest import Contest, Entry
+from .problem import Arena, Problem
+
+LINEAR = "linear modes"
+_SEARCHED_ROWS = 2 * ENOUGH_ROWS
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProposer:
+    """The `problem` is as it was logged. One that is `like` another has the same readings."""
+
+    problem: Problem
+    like: "LinearProposer | None" = None
+
+    @property
+    def open_wiring(self) -> OpenWiring:
+        assert self.problem.open_wiring is not None
+        return self.problem.open_wiring
+
+    @cached_property
+    def plain(self) -> FirstFit:
+        assert self.problem.logged is not None
+        logged = self.problem.logged.with_hidden(0)
+        return self.like.plain if self.like else PartlyMeasured(logged, self.problem.frame_of).plain
+
+    @property
+    def records(self) -> Records:
+        """The logged readings, without plain outliers."""
+        assert self.plain.readings is not None
+        return self.plain.readings
+
+    @cached_property
+    def head(self) -> Records:
+        return self.records.take(np.arange(min(len(self.records.t), _SEARCHED_ROWS)))
+
+    @cached_property
+    def fit(self) -> ModalFit:
+        """The best model of the first rows, with the wiring that was left open."""
+        degree = self.problem.dense_degree or 2
+        return ModalSearch(ModalRecord.of(self.head), self.open_wiring, degree).best()
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        """A delay that was left at zero has a standard error too, if its input drives a mode."""
+        wiring, fit = self.open_wiring, self.fit
+        is_used = np.isin(np.arange(len(fit.paths)), [mode.source for mode in fit.driven])
+        own = zip(fit.paths, (wiring.fits_delay & is_used).tolist(), strict=True)
+        found = replace(fit, paths=tuple(a._replace(fits_delay=b) for a, b in own)).wiring()
+        errors = np.where(wiring.fits_delay & ~is_used, np.nan, found.delay_errors)
+        return wiring.filled(replace(found, delay_errors=errors))
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether the search had no room for one more resonance."""
+        return self.fit.n_states + 2 > MOST_STATES
+
+    @staticmethod
+    def has_made(entry: Entry) -> bool:
+        return entry.source.name.startswith(LINEAR)
+
+    def propose(self, contest: Contest) -> None:
+        """Enter the model. The judge takes its wiring as given, and so do its held-out fits."""
+        problem, found = self.problem.wired(self.wiring), self.fit
+        if not found.n_states:
+            return
+        x = self.records.x - self.wiring.response(self.records.u, self.records.n)
+        paths = tuple(path._replace(fits_delay=False, direct=False) for path in found.paths)
+        centre = np.append(np.nanmean(x, axis=0), found.record.centre[self.records.n :])
+        record = replace(found.record, records=replace(self.records, x=x), centre=centre)
+        fit = replace(found, record=record, paths=paths)
+        assert problem.readings is not None and contest.judge.first_fit.readings is not None
+        # All are to be judged on the same readings, whichever they take for outliers.
+        whole, unread = problem.readings.whole, np.isnan(contest.judge.first_fit.readings.x)
+        readings, fits = replace(whole, x=np.where(unread, np.nan, whole.x)), {LINEAR: fit}
+        if fit.noise and fit.driven:  # it may be the model's own error, and then misleads
+            runs = replace(fit, noise=()).refined(MOST_STEPS * (len(x) <= _SEARCHED_ROWS))
+            fits[f"{LINEAR}, fitted to runs"] = runs
+        for name, each in fits.items():
+            first_fit = _first_fit(name, each, problem)
+            own = readings.with_hidden(first_fit.sparse.model.n_states - whole.n)
+            arena = Arena(problem, Judge.of(replace(first_fit, readings=own), contest.judge))
+            contest.enter(arena, [first_fit.sparse])
+
+
+def eliminate_outrun(contest: Contest) -> None:
+    """Drop the models whose runs miss significantly more than a sound linear model's does.
+
+    Their own estimate of the noise has made up for that, and a plainer model would win the tie.
+    """
+    for own in [a for a in contest.pool if a.estimate.name == LINEAR and a.is_sound]:
+        size = np.sum(~np.isnan(own.verdict.trials.replay.readings.x))
+        limit = np.hypot(own.verdict.run_error, NEGLIGIBLE) * size ** (FEW_ROUNDS / 2 / size)
+        contest.pool = [each for each in contest.pool if each.verdict.run_error <= limit]
+
+
+def _first_fit(name: str, fit: ModalFit, problem: Problem) -> FirstFit:
+    assert problem.readings is not None
+    steps = 2 * (len(fit.record.t) <= _SEARCHED_ROWS)
+    own, n = Realization(fit), problem.readings.whole.n
+    model, *held_out = map(own.model, [fit, *(fit.without(k).refined(steps) for k in range(FOLDS))])
+    readings = problem.readings.with_hidden(model.n_states - n)
+    rates = Field.of_model(model).value(np.hstack([own.states, readings.whole.u]).T).T
+    # If the search has found no memory in the misses, they are only the readings' noise.
+    explains = (
+        name == LINEAR and not fit.noise and fit.read.sum() >= FEWEST_TO_EXPLAIN * model.n_states
+    )
+
+    def estimate_of(data: ReducedData, _: Samples) -> Estimate:
+        return Estimate(name, data, model, held_out, is_sparse=False, explains=bool(explains))
+
+    return replace(
+        FirstFit.of_paths(readings, own.states, rates, problem.frame_of, estimate_of),
+        noise=ReadingNoise.uniform(np.pad(own.noise, (0, model.n_states - n))),
+        process_noise=np.diag(own.shaking),
+        is_shaken=bool(fit.noise) and fit.run_error > VISIBLE,
+        shaking=own.shaking,
+    )

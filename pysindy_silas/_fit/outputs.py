@@ -1,0 +1,146 @@
+"""A model with outputs, which is judged with a stand-in for each and proved without them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.reduction import ReducedData
+from .._data.samples import Samples
+from .._data.uncertainty import ReadingNoise
+from .._errors import CertificationError
+from .._estimation.defaults import CLEARLY, NEGLIGIBLE, VISIBLE
+from .._estimation.estimate import Estimate
+from .._estimation.estimators import FEWEST_TO_EXPLAIN
+from .._estimation.first_fit import FirstFit
+from .._estimation.forms.errors import constants_of, directions_of
+from .._estimation.prediction.objective import Predictions
+from .._estimation.prediction.search import PredictionSearch
+from .._functions.model import Model
+from .._judging.checks import warnings_of
+from .._judging.judge import Judge, Verdict
+from .._polynomials.indices import Ints, Mask, padded
+from .._simulation.field import Field
+from .._simulation.integration import in_threads
+from .contest import Contest
+from .linear import LinearProposer
+from .outcome import Outcome, figures_of, outcome_of
+from .problem import Arena, Problem
+from .wiring import advice
+
+_NAME = "fitted to its predictions"
+
+
+def fit_with_outputs(linear: LinearProposer) -> Outcome:
+    problem, (form,) = linear.problem, linear.problem.hidden
+    assert problem.lags is not None and linear.plain.replay is not None
+    wiring, lags = linear.open_wiring, problem.lags
+    records = linear.records.with_hidden(form.n_states - linear.records.n)
+    start, rate = linear.wiring if wiring.is_open else wiring.given, linear.plain.replay.rate
+
+    def searched(_: None, stop: Ints) -> tuple[Problem, FirstFit, FirstFit]:
+        search = PredictionSearch(records, form, lags, start, wiring.fitted, rate, stop)
+        if (fit := search.best()) is None:
+            raise CertificationError(
+                "No fit with these outputs converged. Check the signs and the units of the known "
+                "equations, or let a constant stand for a number."
+            )
+        wired = problem.wired(fit.wiring)
+        return wired, *_first_fits(wired, fit)
+
+    problem.progress.begin("estimating")
+    ((problem, whole, bare),) = in_threads(searched, [None])
+    problem.progress.begin("bounding and judging")
+    states = Problem(bare.samples, None, problem.limits, progress=problem.progress)
+    arena = Arena(states, Judge(bare), form.of_states(lags == 0)[0])
+    contest = Contest(arena.judge)
+    contest.enter(arena, [bare.sparse])
+    winner = contest.winner()
+    problem.progress.begin("checking the proof")
+    model = _confined(whole.sparse.model, lags == 0, bare.sparse.model, winner.estimate.model)
+    verdict = Verdict(Judge.of(whole), whole.sparse.changed(model, 0.0))
+    return _judged(outcome_of(contest, winner), problem, verdict).advised([advice(verdict, linear)])
+
+
+def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]:
+    """Return the fit with the stand-ins, and without."""
+    assert problem.readings is not None and problem.lags is not None
+    field, kept, n = fit.field, problem.lags == 0, problem.readings.whole.n
+    readings, paths = problem.readings.with_hidden(field.n - n), fit.states()
+    rates = Field.of_model(field.model()).value(np.hstack([paths, readings.whole.u]).T).T
+    # A stand-in is at its output already, so its speed is that of the output itself.
+    speeds = readings.whole.interpolate(paths, readings.whole.t, readings.whole.piece_of, 1, 1)
+    members, root = [field, *fit.held_out()], fit.covariance_root[: len(field.weights)]
+    constants = constants_of(field, root, fit.tangents, NEGLIGIBLE / 10)
+    is_exact = fit.leaning < VISIBLE / CLEARLY and len(paths) >= FEWEST_TO_EXPLAIN
+
+    def whole(data: ReducedData, _: Samples) -> Estimate:
+        model, *held_out = (each.model() for each in members)
+        own = Estimate(_NAME, data, model, held_out, explains=is_exact, constants=constants)
+        return replace(own, members=members, covariance_root=fit.determined)
+
+    def bare(data: ReducedData, _: Samples) -> Estimate:
+        form, columns = field.form.of_states(kept)
+        rows = field.coefficients[kept][:, columns]
+        model = Model(form.columns.at(field.constants), rows, form.names)
+        return Estimate(_NAME, data, model, is_given=True, constants=constants)
+
+    first_fit = replace(
+        FirstFit.of_paths(readings, paths, np.where(kept, rates, speeds), problem.frame_of, whole),
+        noise=ReadingNoise.uniform(np.pad(fit.noise[:n], (0, field.n - n))),
+        process_noise=fit.process_noise,
+        readings=replace(readings.whole, x=fit.records.x),
+        shaking=np.diag(fit.process_noise),
+        lags=problem.lags,
+    )
+    parts = paths[:, kept], rates[:, kept], problem.frame_of, bare
+    return first_fit, FirstFit.of_paths(readings, *parts)
+
+
+def _confined(model: Model, kept: Mask, free: Model, bounded: Model) -> Model:
+    """Return a model with stand-ins, with what bounding has added to that of the `kept` states."""
+    change = bounded.coefficients - padded(free.coefficients, len(bounded.columns))
+    (rows, places), states, size = np.nonzero(change), np.flatnonzero(kept), len(model.names)
+    variables = np.eye(size, dtype=np.int64)[np.r_[states, len(kept) : size]]
+    exponents = bounded.columns.exponents[places, : len(variables)] @ variables
+    return model.plus(states[rows].tolist(), exponents, change[rows, places])
+
+
+def _judged(outcome: Outcome, problem: Problem, verdict: Verdict) -> Outcome:
+    """Return the outcome with the verdict on its model, which has its stand-ins again."""
+    first_fit, model, lags = verdict.judge.first_fit, verdict.estimate.model, problem.lags
+    field, root, states = (
+        first_fit.sparse.members[0],
+        first_fit.sparse.covariance_root,
+        first_fit.denoised,
+    )
+    assert lags is not None and problem.readings and root is not None and states is not None
+    own, shifts, terms = directions_of(field, root)
+    directions = np.concatenate([padded(own, len(model.columns)), shifts], axis=2)
+    n, kept, noise = problem.readings.whole.n, lags == 0, first_fit.reading_noise.typical
+    readings, columns = problem.readings.with_hidden(field.n - n), model.columns
+    report = replace(
+        outcome.report,
+        reason="it is the likeliest model of these outputs",
+        noise=np.append(noise[:n], np.full(field.n - n, np.nan)),
+        held_inputs=readings.connected.held,
+        _shifted_terms=terms,
+        _uncertainty=first_fit.uncertainty(verdict.estimate.runnable, directions).as_arrays(),
+        _outputs=(
+            columns.exponents,
+            columns.functions,
+            model.coefficients,
+            lags,
+            readings.restored(states),
+        ),
+        **figures_of(verdict),
+    )
+    warnings = dict.fromkeys([*warnings_of(verdict, max(model.degree, 1)), *outcome.warnings])
+    return replace(
+        outcome,
+        report=report,
+        warnings=list(warnings),
+        directions=padded(own[:, kept][..., field.form.of_states(kept)[1]], len(outcome.columns)),
+        denoised=states[:, kept],
+        readings=readings,
+        wiring=problem.wiring,
+    )

@@ -1,0 +1,146 @@
+"""The dead times and the direct response that a fit works with, and the advice to fit them.
+
+A linear model finds them. A nonlinear regression may veto a delay, and a model of the measured
+states then refines both.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.readings import Readings
+from .._data.records import Records, spreads_of
+from .._estimation.defaults import (
+    CLEARLY,
+    ENOUGH_ROWS,
+    FEW_ROUNDS,
+    FEW_STEPS,
+    MOST_COLUMNS,
+    VISIBLE,
+)
+from .._estimation.descent import least_squares
+from .._estimation.estimators import plain_samples
+from .._estimation.first_fit import FirstFit
+from .._estimation.members import members_of
+from .._estimation.prediction.objective import Predictions
+from .._judging.checks import is_sound
+from .._judging.judge import Verdict
+from .._polynomials.bases import monomial_values
+from .._polynomials.indices import Ints, count, monomials
+from .._simulation.integration import in_threads
+from .._simulation.wiring import OpenWiring, Wiring, logged_signal
+from .linear import LinearProposer
+
+_MOST_WEIGHTS = 60  # each costs a pass of the filter
+
+
+class Tried(NamedTuple):
+    """A wiring, and by how much the run of a fit with it misses. That may have `hidden` states."""
+
+    wiring: Wiring
+    miss: float
+    hidden: bool
+
+
+def best_wiring(linear: LinearProposer) -> Tried:
+    problem, fit = linear.problem, linear.fit
+    found = Tried(_vetoed(linear), fit.run_error, fit.n_states > linear.head.n)
+    if not (problem.library or problem.form) or (problem.has_floor and not fit.noise):
+        return found
+    assert problem.logged is not None
+    head = problem.logged.head(ENOUGH_ROWS)
+    part, refined = replace(problem, logged=head, readings=head, samples=plain_samples(head)), found
+    for _ in range(FEW_ROUNDS):
+        first_fit, before = part.wired(refined.wiring).first_fit(), refined.wiring
+        ((wiring, miss, misses),) = in_threads(
+            lambda a, stop: _refined(linear, *a, stop), [(first_fit, before)]
+        )
+        # Where states may be hidden, a model without them must first do as well as the linear one.
+        if not misses < (fit.typical_miss if problem.hidden or problem.has_floor else np.inf):
+            break
+        refined = Tried(wiring, miss, False)
+        is_near = np.allclose(wiring.delays, before.delays, rtol=0, atol=linear.head.step / 4)
+        if is_near and np.array_equal(wiring.direct != 0, before.direct != 0):
+            break
+    return refined
+
+
+def _vetoed(linear: LinearProposer) -> Wiring:
+    """Return the linear model's wiring, less each delay without which a regression does better.
+
+    An input that acts only through products with others has no linear response to time.
+    """
+    wiring, own = linear.wiring, Readings.of_records(linear.head, None)
+    for j in np.flatnonzero(linear.open_wiring.fits_delay & (wiring.delays > linear.head.step)):
+        is_other = np.arange(len(wiring.delays)) != j
+        errors = np.where(is_other, wiring.delay_errors, np.nan)
+        without = replace(wiring, delays=wiring.delays * is_other, delay_errors=errors)
+        wiring = min(wiring, without, key=lambda each: _regression_miss(each.applied(own).whole))
+    return wiring
+
+
+def _regression_miss(records: Records) -> float:
+    """Return what a polynomial of the last few readings and inputs leaves of the next reading."""
+    t, table = records.t, records.variables.T
+    table = np.column_stack([np.interp(t, t[a == a], a[a == a]) for a in table])
+    past = np.hstack([np.roll(table, k + 1, axis=0) for k in range(FEW_ROUNDS)])[FEW_ROUNDS:]
+    degree = 1 + (count(past.shape[1], 2) < min(MOST_COLUMNS, len(past) / 3))
+    columns = monomial_values(past - past.mean(axis=0), monomials(past.shape[1], degree))
+    left = least_squares(columns, table[FEW_ROUNDS:, : records.n])[1]
+    return float(np.sum(np.log(np.sum(left**2, axis=0) + 1e-300)))
+
+
+def _refined(
+    linear: LinearProposer, first_fit: FirstFit, wiring: Wiring, stop: Ints
+) -> tuple[Wiring, float, float]:
+    """Return the wiring that suits a first fit, and the misses of its run and its predictions."""
+    records = linear.head.take(np.arange(min(len(linear.head.t), ENOUGH_ROWS)))
+    field, track = members_of(first_fit.sparse)[0], first_fit.track
+    if len(field.weights) > _MOST_WEIGHTS or track is None:
+        return wiring, np.inf, np.inf
+    firsts = np.minimum(np.searchsorted(track.t, records.t[records.first]), len(track.t) - 1)
+    spreads = spreads_of(records.x)
+    noise = np.maximum(first_fit.reading_noise.typical, VISIBLE**2 * spreads)
+    fitted = linear.open_wiring.fitted & (np.ptp(records.u, axis=0) > 0)
+    model = field, wiring, fitted, track.x[firsts], spreads, noise
+    fit = Predictions(records, logged_signal(records), *model, stop).refined(FEW_STEPS)
+    if (fit := fit.refined(2 * FEW_STEPS).with_significant_wiring()).deviance == np.inf:
+        return wiring, np.inf, np.inf
+    return fit.wiring, fit.run_error, fit.likelihood.typical(fit.misses)
+
+
+def advice(verdict: Verdict, linear: LinearProposer) -> str | None:
+    """Return which arguments to pass, if a fit with more of its wiring open does clearly better."""
+    own, problem, judge = linear.open_wiring, linear.problem, verdict.judge
+    is_unset = ~own.fits_delay & (own.given.delays == 0)
+    may_be_direct = problem.lags is None and not problem.limits.domain.nonnegative
+    opened = OpenWiring(own.given, own.fits_delay | is_unset, may_be_direct)
+    if not (judge.other_inputs and judge.trials and np.any(opened.fitted > own.fitted)):
+        return None
+    if is_sound(verdict) or verdict.trials.excess(verdict.run_error) < VISIBLE:
+        return None
+    linear = LinearProposer(replace(problem, open_wiring=opened), linear)
+
+    def news(wiring: Wiring) -> dict[str, str]:
+        found, longest = {}, wiring.delays[is_unset].max(initial=0)
+        if longest >= linear.head.step:
+            found['delay="auto"'] = f"a dead time of {longest:.3g}"
+        if wiring.direct.any() and not own.fits_direct:
+            found['outputs="auto"'] = "a direct response to the inputs"
+        return found
+
+    if not news(linear.wiring):
+        return None
+    alone = Tried(linear.wiring, linear.fit.run_error, linear.fit.n_states > linear.head.n)
+    # The user's own kind of model comes first, since it needs the fewest new arguments.
+    for wiring, miss, hidden in (best_wiring(linear), alone):
+        if (found := news(wiring)) and CLEARLY * miss < verdict.run_error:
+            if hidden and not problem.has_floor and problem.lags is None:
+                found['hidden="auto"'] = "hidden states"
+            return (
+                f"A fit with {' and '.join(found.values())} misses the record by {miss:.2g} "
+                f"standard deviations, and this one by {verdict.run_error:.2g}: pass "
+                f"{' and '.join(found)} to BoundedSINDy."
+            )
+    return None
