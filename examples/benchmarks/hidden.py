@@ -112,11 +112,11 @@ def misses(forecast: Forecaster, case: Case) -> list[float]:
     ]
 
 
-def measure(method: str, make: Callable[[], Case]) -> dict[str, Any]:
+def measure(method: Callable[[Case], Forecaster], make: Callable[[], Case]) -> dict[str, Any]:
     case = make()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        forecast, seconds = timed(METHODS[method], case)
+        forecast, seconds = timed(method, case)
         warned = any(each.category is SILASWarning for each in caught)
         return {"misses": misses(forecast, case), "seconds": seconds, "warned": warned}
 
@@ -144,7 +144,7 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, float]]:
     rows = []
     for (name, makers), method in product(cases.items(), args.methods):
         fits = [
-            remembered(args.out / f"{name}, {method}, {k}.json", measure, method, make)
+            remembered(args.out / f"{name}, {method}, {k}.json", measure, METHODS[method], make)
             for k, make in enumerate(makers)
         ]
         every = np.array([each["misses"] for each in fits])

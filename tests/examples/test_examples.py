@@ -19,6 +19,7 @@ from examples.benchmarks import (
     noise,
     noisy_dysts,
     odebench,
+    plants,
     runs,
     solver,
 )
@@ -56,6 +57,10 @@ def small(study, folder, *arguments):
         ("tutorials/plot_12_functions.py", r"(?s)a is an angle.*K = 0\.[67].*\nvalid: "),
         ("tutorials/plot_13_known_terms.py", r"(?s)contradict.*beta = 0\.[34]"),
         ("tutorials/plot_14_one_sensor.py", r"(?s)h0 = -(1\.0|0\.9)\d w.*\nvalid: .*by 0\.0"),
+        (
+            "tutorials/plot_15_dead_time.py",
+            r'(?s)delay="auto".*delay of 3[67]\..*\nvalid: .*0\.0[12]\d* power',
+        ),
     ],
     ids=lambda value: value[:16],
 )
@@ -175,3 +180,7 @@ def test_benchmarks_of_functions_and_hidden_states(tmp_path):
     assert small(functions, tmp_path / "functions")["pendulum, miss of a new run"][0] < 0.05
     (misses,) = small(hidden, tmp_path / "hidden", "--methods", "SILAS", "linear").values()
     assert misses["SILAS"] < 0.02 < misses["linear"]
+
+
+def test_benchmark_of_random_plants(tmp_path):
+    assert small(plants, tmp_path, "--methods", "SILAS")["SILAS"] < 1.1
