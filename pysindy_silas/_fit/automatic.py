@@ -28,7 +28,7 @@ def fit_automatically(problem: Problem) -> Outcome:
     linear = LinearProposer(problem)
     if problem.lags is not None:
         return fit_with_outputs(linear)
-    if wiring := problem.open_wiring:
+    if problem.readings and (wiring := problem.open_wiring):
         problem = problem.wired(best_wiring(linear).wiring if wiring.is_open else wiring.given)
     may_hide = problem.hidden or problem.has_floor
     contest = _with_hidden(problem, linear) if may_hide else _of_measured(problem)

@@ -17,7 +17,7 @@ from .._estimation.hidden.fits import PartlyMeasured
 from .._estimation.linear.modal import ModalFit
 from .._estimation.linear.realization import Realization
 from .._estimation.linear.record import ModalRecord
-from .._estimation.linear.search import MOST_STATES, ModalSearch
+from .._estimation.linear.search import ModalSearch
 from .._judging.judge import Judge
 from .._simulation.field import Field
 from .._simulation.wiring import OpenWiring, Wiring
@@ -25,6 +25,7 @@ from .contest import Contest, Entry
 from .problem import Arena, Problem
 
 LINEAR = "linear modes"
+MOST_STATES = 20
 _SEARCHED_ROWS = 2 * ENOUGH_ROWS
 
 
@@ -60,7 +61,10 @@ class LinearProposer:
     def fit(self) -> ModalFit:
         """The best model of the first rows, with the wiring that was left open."""
         degree = self.problem.dense_degree or 2
-        return ModalSearch(ModalRecord.of(self.head), self.open_wiring, degree).best()
+        # A few modes are enough for advice, which is all that a second proposer gives.
+        is_small = self.like is not None and not self.problem.has_floor
+        most = self.head.n + FEW_ROUNDS if is_small else MOST_STATES
+        return ModalSearch(ModalRecord.of(self.head), self.open_wiring, degree, most).best()
 
     @cached_property
     def wiring(self) -> Wiring:

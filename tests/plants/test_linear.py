@@ -9,7 +9,6 @@ from scipy import signal, stats
 from examples.common.plants import response, steps
 from pysindy_silas import BoundedSINDy, SILASWarning
 from pysindy_silas._data.records import Records
-from pysindy_silas._estimation.linear import search
 from pysindy_silas._estimation.linear.record import ModalRecord
 from tests.truth import assert_certified, noisy
 
@@ -69,7 +68,6 @@ def test_six_states_from_one_sensor():
 
 
 def test_the_search_says_when_it_stops_at_its_ceiling(monkeypatch):
-    monkeypatch.setattr(search, "MOST_STATES", 4)
     monkeypatch.setattr("pysindy_silas._fit.linear.MOST_STATES", 4)
     monkeypatch.setattr("pysindy_silas._fit.hidden.HiddenProposer.propose", lambda _: None)
     with pytest.warns(SILASWarning, match="stopped at its ceiling, with 4 states"):

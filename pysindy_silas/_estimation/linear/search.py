@@ -13,7 +13,6 @@ from ..defaults import DEPENDENT, FEW_ROUNDS, FEW_STEPS, MOST_STEPS
 from .modal import ModalFit, Mode, Path
 from .record import HIGHEST_BEND, ModalRecord
 
-MOST_STATES = 20
 _DAMPINGS = 0.05, 0.2, 0.6  # of the resonances on offer: the rate of decay over that of turning
 _EVERY_DELAY, _DELAY_RATIO = 32, 1.08  # steps up to which all are tried, and their spacing after
 _LONGEST_DELAY = 0.3  # of the record
@@ -26,15 +25,16 @@ class ModalSearch:
     record: ModalRecord
     wiring: OpenWiring
     degree: int
+    most_states: int
 
     @np.errstate(all="ignore")
     def best(self) -> ModalFit:
         """Return the fit that no change improves. The most promising one is refined first."""
         paths = (Path(delay / self.record.step) for delay in self.wiring.given.delays)
         fit = ModalFit(self.record, tuple(paths))
-        for _ in range(2 * MOST_STATES):
+        for _ in range(2 * self.most_states):
             changes = [*self._smaller(fit), *self._larger(fit)]
-            changes = sorted((a for a in changes if a.n_states <= MOST_STATES), key=_score)
+            changes = sorted((a for a in changes if a.n_states <= self.most_states), key=_score)
             refined = (each.refined(FEW_STEPS) for each in changes)
             if (better := next((a for a in refined if a.score < fit.score - 1), None)) is None:
                 break
