@@ -1,40 +1,110 @@
-"""The command line: ``python -m pysindy_silas verify FILE``."""
+"""The command line: ``python -m pysindy_silas fit FILE`` and ``verify FILE``."""
 
 import argparse
 import contextlib
 import sys
+import warnings
 from typing import TextIO
 
-from . import Certificate, CertificateFormatError, ProblemTooLargeError
+from . import Certificate, CertificationError
 from ._proof.cost import DEFAULT_MAX_COST
+from ._proof.storage import is_model_file
 from ._text import distinct
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     parser = argparse.ArgumentParser(prog="python -m pysindy_silas")
-    verify = parser.add_subparsers(required=True, dest="command").add_parser(
+    commands = parser.add_subparsers(required=True, dest="command")
+    verify = commands.add_parser(
         "verify",
-        help="check a saved certificate in exact arithmetic",
+        help="check a saved certificate or model in exact arithmetic",
         epilog="Exit status: 0 for a valid proof, 1 for an invalid one, 2 for a file that cannot "
         "be read or would cost too much to check.",
     )
-    verify.add_argument("file", help="a file that Certificate.save has written")
+    verify.add_argument("file", help="a file that some save has written")
     verify.add_argument(
         "--max-cost",
         type=float,
         default=DEFAULT_MAX_COST,
         help="refuse a check of more operations than this (default: %(default).0e)",
     )
+    _add_fit(
+        commands.add_parser(
+            "fit",
+            help="fit a proved model to a logger's file",
+            epilog="Exit status: 0 for a proved model, even with warnings, 1 if none was found, "
+            "2 for a file or an option that cannot be used.",
+        )
+    )
     options = parser.parse_args(arguments)
-    if not options.max_cost > 0:
+    if options.command == "verify" and not options.max_cost > 0:
         parser.error("--max-cost must be positive")
     try:
+        return _fit(options) if options.command == "fit" else _verify(options)
+    except (ValueError, OSError, ImportError, MemoryError, CertificationError) as error:
+        _say(f"error: {str(error) or 'out of memory'}", sys.stderr)
+        return 1 if isinstance(error, CertificationError) else 2
+
+
+def _add_fit(fit: argparse.ArgumentParser) -> None:
+    def hidden(text: str) -> int | str:
+        return text if text == "auto" else int(text)
+
+    def several(*flags: str, metavar: str, help: str) -> None:
+        fit.add_argument(*flags, action="extend", nargs="+", default=[], metavar=metavar, help=help)
+
+    fit.add_argument(
+        "files", nargs="+", metavar="FILE", help="CSV, TSV or xlsx; one for each record"
+    )
+    clock = fit.add_mutually_exclusive_group()
+    clock.add_argument(
+        "-t",
+        "--time",
+        metavar="NAME",
+        help="the column of times (default: one that has dates, or a name such as time)",
+    )
+    clock.add_argument("--step", type=float, help="the time step, if no column has the times")
+    several("-u", "--inputs", metavar="NAME", help="the columns that are inputs")
+    several("--states", metavar="NAME", help="the columns to model (default: all others)")
+    fit.add_argument("--degree", type=int, default=3, help="of the equations (default: 3)")
+    fit.add_argument(
+        "--hidden", type=hidden, default=0, help="unmeasured states: a number, or auto"
+    )
+    several("--delay", metavar="VALUE", help="dead times: a number, auto, or NAME=VALUE for each")
+    several("--outputs", metavar="NAME=EXPRESSION", help="columns that are no states, or auto")
+    several("--functions", metavar="EXPRESSION", help="such as 'sin(a)'")
+    several("--known", metavar="NAME=EXPRESSION", help="equations, such as 'v=-k*p + ...'")
+    fit.add_argument(
+        "--domain", choices=("all", "nonnegative"), default="all", help="of the states"
+    )
+    fit.add_argument("--save", metavar="MODEL.json", help="write the model")
+    fit.add_argument("--plot", metavar="PICTURE.png", help="draw the readings and the model's run")
+
+
+def _fit(options: argparse.Namespace) -> int:
+    from ._api.command import fit_file, write_results  # checking a file needs no PySINDy
+
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            model, text = fit_file(options)
+        _say(text, sys.stdout)
+    finally:
+        for each in caught:
+            _say(f"warning: {each.message}", sys.stderr)
+    write_results(model, options)
+    return 0
+
+
+def _verify(options: argparse.Namespace) -> int:
+    if is_model_file(options.file):
+        from . import load
+
+        certificate = load(options.file).certificate_
+    else:
         certificate = Certificate.load(options.file)
-        verification = certificate.verify(max_cost=options.max_cost)
-    except (CertificateFormatError, ProblemTooLargeError, OSError, MemoryError) as error:
-        _say(f"error: {error or 'out of memory'}", sys.stderr)
-        return 2
+    verification = certificate.verify(max_cost=options.max_cost)
     names = distinct(certificate.feature_names)
     shown = f"{certificate._text(4, names, whole=True)}\n" if verification else ""
     _say(f"{shown}{verification}", sys.stdout)

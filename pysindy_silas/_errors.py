@@ -6,7 +6,7 @@ class CertificationError(RuntimeError):
 
 
 class CertificateFormatError(ValueError):
-    """A file is not a certificate that this release can read."""
+    """A file is no certificate or model that this release can read."""
 
 
 class ProblemTooLargeError(ValueError):

@@ -2,7 +2,7 @@
 From a logger's file to a proved model
 ======================================
 
-A table can go into ``fit`` as it was saved. Name the columns that hold the time and the inputs, and
+A file can go into ``fit`` as it was saved. Name the columns that hold the time and the inputs, and
 all the others are states.
 """
 
@@ -12,15 +12,16 @@ all the others are states.
 # A heater warms a plate, which warms a sample. This stands in for your logger. It has left one cell
 # blank, and written -999 while a sensor was unplugged.
 
-import io
+import tempfile
 import textwrap
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lsim
 
-from pysindy_silas import BoundedSINDy, plot_fit
+from pysindy_silas import BoundedSINDy, plot_fit, read_table
 
 rng, seconds = np.random.default_rng(0), 2.0 * np.arange(900)
 power = np.repeat(rng.uniform(0, 40, 18).round(), 50)
@@ -29,30 +30,38 @@ degrees = 20 + lsim(heating, power, seconds, interp=False)[1] + 0.05 * rng.norma
 degrees[300, 0], degrees[400:420, 1] = np.nan, -999
 stamps = pd.Timestamp("2025-03-01 09:00") + pd.to_timedelta(seconds, "s")
 columns = {"Time": stamps, "heater": power, "plate": degrees[:, 0], "sample": degrees[:, 1]}
-text = pd.DataFrame(columns).to_csv(index=False, float_format="%.2f")
-print(text[:150])
+text = pd.DataFrame(columns).to_csv(index=False, sep=";", decimal=",", float_format="%.2f")
+folder = Path(tempfile.mkdtemp())
+(folder / "log.csv").write_text(f"Rig 2, morning run\n{text}")
+print((folder / "log.csv").read_text()[:170])
 
 # %%
 # The fit
 # -------
 # Dates count in seconds. The error code is found, named and left out.
 
-table = pd.read_csv(io.StringIO(text))
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
-    BoundedSINDy(degree=2).fit(table, t="Time", u="heater")
+    BoundedSINDy(degree=2).fit(folder / "log.csv", t="Time", u="heater")
 print(textwrap.fill(str(caught[0].message), 90))
 
 # %%
-# It is better to say so when loading. That is also the place for a file's other habits, such as
-# ``sep=";"``, ``decimal=","`` or ``skiprows=1``.
+# To change the table first, read it yourself. Here the last third is kept back.
 
-table = pd.read_csv(io.StringIO(text), na_values=[-999])
-model = BoundedSINDy(degree=2).fit(table, t="Time", u="heater")
+table = read_table(folder / "log.csv").replace(-999, np.nan)
+model = BoundedSINDy(degree=2).fit(table.iloc[:600], t="Time", u="heater")
 model.print(precision=4)
 print(model.report_)
 print(model.certificate_.verify(model))
 axes = plot_fit(model)
+
+# %%
+# A record that it has not seen
+# -----------------------------
+
+check = model.validate(table.iloc[600:])
+print(check)
+axes = check.plot()
 
 # %%
 # Using it

@@ -3,15 +3,19 @@
 import sys
 from collections.abc import Sequence
 from copy import copy
+from io import StringIO
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pysindy as ps
 from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
+from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.readings import Readings
+from .._display.notebook import as_html
 from .._display.printing import as_text
 from .._estimation.estimators import plain_samples
 from .._fit.outcome import Outcome
@@ -26,13 +30,18 @@ from .._tables.schema import ROWS, SECONDS, Schema
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import Trajectories, read_first, read_later
 from .._text import shown
+from .analysis import Equilibrium, equilibria, linearize
+from .export import export
 from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
+from .model_file import save
 from .model_terms import ModelTerms, observations
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit
+from .reading import opened
 from .results import grown, keep_outcome
 from .simulation import simulate
+from .validation import Validation, validate
 from .wiring import Observed, wiring_of
 
 _TERMS = ("degree", "feature_library", "functions", "known", "hidden", "delay", "outputs")
@@ -197,7 +206,7 @@ class BoundedSINDy(ps.SINDy):
 
         Parameters
         ----------
-        x : array or table of shape (n_samples, n_states), or a list of them
+        x : array or table of shape (n_samples, n_states), a file's path, or a list of them
             The readings, with NaN for a missing cell. The columns of a table from pandas, polars
             or xarray name the states, and every later argument is matched by those names.
         t : str, float, array of shape (n_samples,), or a list of them, optional
@@ -229,7 +238,7 @@ class BoundedSINDy(ps.SINDy):
         forget_fit(self)
         optimizer = self._blank_optimizer()
         plan = plan_fit(settings := optimizer.get_params(deep=False))
-        data = read_first(x, t, u, x_dot, feature_names).screened(is_for_fit=True)
+        data = read_first(opened(x), t, u, x_dot, feature_names).screened(is_for_fit=True)
         terms = ModelTerms(**{name: vars(self)[name] for name in _TERMS}, settings=settings)
         return self._adopt(optimizer, *terms.fit(plan, data))
 
@@ -254,8 +263,17 @@ class BoundedSINDy(ps.SINDy):
         """Become the model of an outcome, with columns for the terms that it has added."""
         columns = grown(columns, outcome)
         keep_outcome(optimizer, outcome, columns, schema, readings)
+        return self._become(optimizer, columns, schema, outcome.constants)
+
+    def _become(
+        self,
+        optimizer: SILASOptimizer,
+        columns: Columns,
+        schema: Schema,
+        constants: dict[str, float],
+    ) -> "BoundedSINDy":
         names = schema.states + schema.inputs
-        self.optimizer_, self.constants_ = copy(optimizer), outcome.constants
+        self.optimizer_, self.constants_ = copy(optimizer), constants
         self.exponents_, self.functions_ = columns.exponents, columns.functions
         self._settings_ = _settings(optimizer)
         self.n_output_features_, self.n_features_in_ = len(columns), len(names)
@@ -281,7 +299,7 @@ class BoundedSINDy(ps.SINDy):
         through the readings, which smooths them if they are noisy.
         """
         check_is_fitted(self)
-        data = read_later(schema_of(self), x, t, u, x_dot, timed=x_dot is None).screened()
+        data = read_later(schema_of(self), opened(x), t, u, x_dot, timed=x_dot is None).screened()
         samples, readings = observations(data)
         if readings and not (wiring := wiring_of(self)).is_plain:
             samples = plain_samples(readings := wiring.applied(readings))
@@ -364,6 +382,38 @@ class BoundedSINDy(ps.SINDy):
     ) -> Forecast:
         """Forecast from the readings so far, with `pysindy_silas.forecast`."""
         return forecast(self, x, ahead, t=t, u=u, u_ahead=u_ahead)
+
+    def validate(self, x: Any, *, t: Any = None, u: Any = None) -> Validation:
+        """Hold the model against a new record, with `pysindy_silas.validate`."""
+        return validate(self, x, t=t, u=u)
+
+    def equilibria(self, u: Any = None) -> list[Equilibrium]:
+        """Return the states at which it rests, with `pysindy_silas.equilibria`."""
+        return equilibria(self, u)
+
+    def linearize(self, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return ``(A, B, C, D)`` at a point, with `pysindy_silas.linearize`."""
+        return linearize(self, x, u)
+
+    def export(self, language: str) -> str:
+        """Return the model as source text, with `pysindy_silas.export`."""
+        return export(self, language)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model as JSON, with `pysindy_silas.save`."""
+        save(self, path)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+    def _repr_html_(self) -> str:
+        if "certificate_" not in vars(self):
+            return str(estimator_html_repr(self))
+        self.print(file=(text := StringIO()))
+        verdict = self.certificate_.verify(self, max_cost=np.inf)
+        extent = repr(self.certificate_).rpartition("\nAbsorbing set\n")[2:] if verdict else ()
+        claims = [f"{verdict.reason[0].upper()}{verdict.reason[1:]}.", *extent]
+        return as_html(text.getvalue().splitlines(), self.report_._summary(), claims)
 
     def simulate(
         self,

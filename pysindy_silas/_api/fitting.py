@@ -3,30 +3,44 @@
 from .._bounding.candidate import Candidate
 from .._fit.report import FitReport
 from .._lyapunov.steps import Step
+from .analysis import Equilibrium, equilibria, linearize
 from .bounded_sindy import BoundedSINDy
 from .certify import certify
+from .export import export
 from .forecast import Forecast, forecast
 from .initializer import LyapunovInitializer
 from .make_bounded import make_bounded
+from .model_file import load, save
 from .optimizer import SILASOptimizer
 from .plots import plot_candidates, plot_fit, plot_lyapunov
+from .reading import read_table
 from .simulation import VectorField, simulate, vector_field
+from .validation import Validation, validate
 
 __all__ = [
     "BoundedSINDy",
     "Candidate",
+    "Equilibrium",
     "FitReport",
     "Forecast",
     "LyapunovInitializer",
     "SILASOptimizer",
     "Step",
+    "Validation",
     "VectorField",
     "certify",
+    "equilibria",
+    "export",
     "forecast",
+    "linearize",
+    "load",
     "make_bounded",
     "plot_candidates",
     "plot_fit",
     "plot_lyapunov",
+    "read_table",
+    "save",
     "simulate",
+    "validate",
     "vector_field",
 ]

@@ -1,7 +1,7 @@
 """Forecasts from readings, with error bars."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,21 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._data.records import Records
-from .._display.drawing import RUN_COLOUR, stacked_axes
+from .._display.drawing import RUN_COLOUR, finish_panels, stacked_axes
 from .._errors import SimulationError
 from .._polynomials.indices import Floats, Ints
-from .._simulation.forecasting import Forecaster, Present
+from .._simulation.forecasting import Forecaster, Present, limits_of
 from .._simulation.integration import in_threads, method
-from .._simulation.signals import delayed
-from .._simulation.visited import Visited
 from .._tables.future import labelled, later_inputs, later_times
 from .._tables.table import as_trajectories, shaped_like
 from .._tables.times import as_numbers, worded, zone_of
 from .._tables.timing import own_times
-from .._tables.trajectories import Trajectories, read_later
+from .._tables.trajectories import Trajectories
 from .._text import shown
-from .domains import covered_inputs, lowest_state
-from .signals import signal_of_samples, warn_if_outside
+from .domains import lowest_state
+from .filtering import forecaster_of, read_record
+from .reading import opened
 from .uncertainty import least_readings, with_errors
 from .wiring import Observed
 
@@ -31,7 +30,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TOLERANCES = 1e-10, 1e-7  # of the forecast itself, and of the runs that only show its spread
-_MOST_STEPS = 100_000
 _MOST_IN_BAND = 10**6  # times by states, for which the 512 runs take 4 GB
 _MOST_PANELS = 8
 _SHOWN_PAST = 2.0  # times the forecast's length
@@ -91,13 +89,7 @@ class Forecast:
         """
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise ValueError(f"level={level!r} is not valid: pass a share such as 0.9, for 90%.")
-        members, tail = self._members, (1 - level) / 2
-        # A run with other coefficients has no proof. If it blows up, it may have gone either way.
-        lower, upper = (
-            np.quantile(np.where(np.isnan(members), lost, members), share, 0, method="nearest")
-            for share, lost in ((tail, -np.inf), (1 - tail, np.inf))
-        )
-        lower, upper = np.maximum([lower, upper], self._least)
+        lower, upper = np.maximum(limits_of(self._members, (1 - level) / 2), self._least)
         names = self._past.names
         return tuple(shaped_like(self.states, each, names, self.t) for each in (lower, upper))
 
@@ -123,9 +115,7 @@ class Forecast:
             ax.set_ylabel(shown(name), parse_math=False)
             if zone := zone_of(self.t):
                 ax.xaxis_date(zone)
-        axes[-1].set_xlabel("t")
-        axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-        return axes
+        return finish_panels(axes, "t")
 
     def __repr__(self) -> str:
         names, _, _, later = self._past
@@ -199,13 +189,11 @@ def forecast(
     >>> coming.states.round(1).item(), (lower < 1 / (1 + 99 * np.exp(-7)) < upper).item()
     (0.9, True)
     """
-    observed = Observed(model)
+    observed, x = Observed(model), opened(x)
     (field, errors), schema = with_errors(model, observed.terms), observed.schema
-    source = as_trajectories(x)[0]
-    given = schema.measured if schema.lacks_hidden(source, is_record=True) else schema
-    data = read_later(given, x, t, u).screened()
+    source, data = as_trajectories(x)[0], read_record(schema, x, t, u)
     _require_one_record(data, len(schema.measured.states))
-    unread = (0, 0), (0, len(schema.states) - len(given.states))
+    unread = (0, 0), (0, len(schema.states) - len(data.schema.states))
     times, readings = data.times[0], np.pad(data.states[0], unread, constant_values=np.nan)
     assert data.instants is not None
     own = own_times(source, t, schema)
@@ -213,21 +201,13 @@ def forecast(
     clock = np.append(times, as_numbers(later, data.instants[0][0]))
     labels = labelled(later, own)
     inputs = np.vstack([data.inputs[0], later_inputs(schema, u_ahead, later, labels)])
-    wiring, n = observed.wiring, len(schema.states)
-    acting = inputs[
-        max(np.searchsorted(clock, times[-1] - wiring.delays.max(initial=0), "right") - 1, 0) :
-    ]
-    warn_if_outside(acting, covered_inputs(model), schema.inputs)
-
-    signal = delayed(signal_of_samples(model, clock, inputs), wiring.delays, clock[:1])
-    before, after = np.split(wiring.response(inputs, n), [len(times)])
-    lowest = 0.0 if model.optimizer.certificate_.domain == "nonnegative" else -np.inf
-    field = field.within(floor := lowest_state(model, acting))
-    visited = _visited(model.optimizer.report_, observed, errors.rate)
-    methods = (method(a, a * errors.spreads.min(), _MOST_STEPS) for a in _TOLERANCES)
-    exact, rough = (
-        Forecaster(field, errors, signal, how, lowest, visited, observed.lags) for how in methods
-    )
+    before, after = np.split(observed.wiring.response(inputs, len(schema.states)), [len(times)])
+    earliest = times[-1] - observed.wiring.delays.max(initial=0)
+    acting = inputs[max(np.searchsorted(clock, earliest, "right") - 1, 0) :]
+    logged = Records(clock, inputs[:, :0], inputs, np.arange(len(clock)) == 0)
+    exact = forecaster_of(model, observed, (field, errors), logged, acting, _TOLERANCES[0])
+    loose = _TOLERANCES[1], _TOLERANCES[1] * errors.spreads.min(), exact.how.max_steps
+    rough = replace(exact, how=method(*loose))
     onward = clock[len(times) - 1 :]
 
     def run(_: None, stop: Ints) -> tuple[Present, Floats]:
@@ -248,15 +228,8 @@ def forecast(
         _Spread(rough, present, onward, after),
         past,
     )
-    result._least = floor + least_readings(model, errors, readings)
+    result._least = lowest_state(model, acting) + least_readings(model, errors, readings)
     return result
-
-
-def _visited(report: Any, observed: Observed, rate: float) -> Visited | None:
-    if not (schema := observed.schema).hidden:
-        return None
-    track = Records.join(report.times, observed.states, report.inputs or ()).connected()[0]
-    return Visited(track, len(schema.measured.states), rate)
 
 
 def _require_one_record(data: Trajectories, n_measured: int) -> None:

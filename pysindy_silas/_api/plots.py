@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.drawing import DATA_COLOUR, RUN_COLOUR, SET_COLOUR, new_axes, stacked_axes
+from .._display.drawing import (
+    DATA_COLOUR,
+    RUN_COLOUR,
+    SET_COLOUR,
+    draw_inputs,
+    finish_panels,
+    new_axes,
+    stacked_axes,
+)
 from .._fit.report import FitReport
 from .._polynomials.indices import Floats, Mask
 from .._simulation.field import Field
@@ -69,7 +77,7 @@ def plot_lyapunov(
 
 
 def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
-    """Draw the readings, the denoised and hidden states, and the model's run from the first.
+    """Draw the readings, the estimated states, the model's run from the first, and the inputs.
 
     Parameters
     ----------
@@ -78,11 +86,13 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     trajectory : int
         Which of the training trajectories to draw.
     axes : sequence of matplotlib.axes.Axes, optional
-        One for each state. By default a new figure shows up to the first eight states.
+        One for each state, and then any for inputs. By default a new figure shows up to the first
+        eight states, and four inputs below them.
 
     Returns
     -------
     list of matplotlib.axes.Axes
+        Those that were given, or else the states'.
     """
     report = getattr(getattr(model, "optimizer", None), "report_", None)
     if report is None or report.states is None:
@@ -103,8 +113,9 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     run, states = states[known], states + direct
     if known.any():
         run = _run(model, observed, run[0], t, u, known) + direct[known]
-    axes = stacked_axes(min(states.shape[1], _MOST_PANELS)) if axes is None else list(axes)
-    names, schema = observed.schema.states, observed.schema
+    names, schema, n = observed.schema.states, observed.schema, min(states.shape[1], _MOST_PANELS)
+    panels = stacked_axes(n + min(u.shape[1], _MOST_PANELS // 2)) if axes is None else list(axes)
+    axes, n = (panels[:n], n) if axes is None else (panels, len(names))
     for ax, name, *columns in zip(axes, names, readings.T, states.T, run.T, strict=False):
         ax.plot(t, columns[0], ".", color="0.65", markersize=3, label="readings")
         ax.plot(t, columns[1], color=DATA_COLOUR, linewidth=1.5, label="estimated states")
@@ -113,9 +124,9 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
         )
         is_hidden = name in schema.states[len(schema.measured.states) :]
         ax.set_ylabel(shown(name) + " (hidden)" * is_hidden, parse_math=False)
-    axes[-1].set_xlabel("t")
-    axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    return axes
+    draw_inputs(panels[n:], schema.inputs, t, u)
+    finish_panels(panels, schema.time_label)
+    return list(axes)
 
 
 def _run(model: Any, observed: Observed, x: Floats, t: Floats, u: Floats, rows: Mask) -> Floats:

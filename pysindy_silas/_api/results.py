@@ -9,10 +9,13 @@ import numpy as np
 from .._data.readings import Readings
 from .._errors import CertificationError, SILASWarning
 from .._fit.outcome import Outcome
+from .._fit.report import FitReport
 from .._functions.columns import Columns
 from .._functions.model import Model
+from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
 from .._proof.statement import Proof
+from .._simulation.wiring import Wiring
 from .._tables.schema import Schema
 from .certificate import Certificate
 
@@ -47,7 +50,7 @@ def keep_outcome(
         [_by_column(a, outcome.columns, columns) for a in outcome.history],
         outcome.report,
     )
-    coefficients = history[-1].copy()
+    coefficients = history[-1]
     _require_same_model(Model(columns, coefficients, names), outcome.proof)
     if outcome.directions is not None:
         directions = _by_column(outcome.directions, outcome.columns, columns)
@@ -65,7 +68,17 @@ def keep_outcome(
         states = own.restored(outcome.denoised)
         inputs = readings.by_trajectory(logged.u) if logged.u.size else None
         report = replace(report, times=readings.times, readings=given, states=states, inputs=inputs)
-    if wiring := outcome.wiring:
+    certificate = Certificate(outcome.proof, names, True)
+    for message in outcome.warnings:
+        warnings.warn(message, SILASWarning, stacklevel=3)
+    keep_fit(
+        optimizer, history, certificate, described(report, schema, outcome.wiring), outcome.steps
+    )
+
+
+def described(report: FitReport, schema: Schema, wiring: Wiring | None) -> FitReport:
+    """Return a report with the names, the unit of time and the wiring."""
+    if wiring:
         errors = zip(schema.inputs, wiring.delay_errors.tolist(), strict=True)
         report = replace(
             report,
@@ -73,18 +86,23 @@ def keep_outcome(
             direct_response=wiring.direct.copy() if wiring.direct.any() else None,
             _wiring=astuple(wiring),
         )
-    report = replace(
+    return replace(
         report, time_unit=schema.time_unit or schema.time_column, _schema=astuple(schema)
     )
-    certificate = Certificate(outcome.proof, names, True)
-    for message in outcome.warnings:
-        warnings.warn(message, SILASWarning, stacklevel=3)
 
-    optimizer.coef_, optimizer.history_ = coefficients, history
-    optimizer.ind_, optimizer.intercept_ = coefficients != 0, 0.0
+
+def keep_fit(
+    optimizer: Any,
+    history: list[Floats],
+    certificate: Certificate,
+    report: FitReport,
+    steps: list[Step],
+) -> None:
+    optimizer.coef_, optimizer.history_ = history[-1].copy(), history
+    optimizer.ind_, optimizer.intercept_ = history[-1] != 0, 0.0
     optimizer.certificate_, optimizer.absorbing_set_ = certificate, certificate.absorbing_set
-    optimizer.report_, optimizer.steps_ = report, outcome.steps
-    optimizer.n_features_in_, optimizer.n_iter_ = len(columns), len(history)
+    optimizer.report_, optimizer.steps_ = report, steps
+    optimizer.n_features_in_, optimizer.n_iter_ = history[-1].shape[1], len(history)
 
 
 def _require_same_model(model: Model, proof: Proof) -> None:

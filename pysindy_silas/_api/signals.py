@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import SILASWarning, SimulationError
-from .._polynomials.indices import Floats
+from .._polynomials.indices import Floats, Mask
 from .._simulation.kernels.evaluation import Signal
 from .._simulation.signals import approximated, constant, logged, mirrored, sampled
 from .domains import input_bounds_of
@@ -15,16 +15,18 @@ from .domains import input_bounds_of
 _MOST_PIECES = 100_000  # between two times; a function that needs more is noise
 
 
-def signal_of_samples(model: Any, times: Floats, values: Floats) -> Signal:
+def signal_of_samples(
+    model: Any, times: Floats, values: Floats, first: Mask | bool = False
+) -> Signal:
     """Return inputs between their samples, as a fit of this package takes them.
 
-    A model from another optimizer gets one cubic spline, as in PySINDy.
+    A model from another optimizer gets one cubic spline from each `first` row, as in PySINDy.
     """
     if (bounds := input_bounds_of(model)) is None:
         unlimited = np.outer([-np.inf, np.inf], np.ones(values.shape[1]))
-        return sampled(times, values, np.zeros(len(times), bool), unlimited)
+        return sampled(times, values, np.zeros(len(times), bool) | first, unlimited)
     held = getattr(getattr(model.optimizer, "report_", None), "held_inputs", False)
-    return logged(times, values, held, np.array(bounds))
+    return logged(times, values, first | held, np.array(bounds))
 
 
 def as_signal(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -152,22 +153,51 @@ class Observed:
             columns = Columns(exponents, functions).followed_by(np.zeros((1, len(names)), np.int64))
             self.terms = Model(columns, np.pad(rows, ((0, 0), (0, 1))), names)
 
+    def of_states(self, model: Model) -> Model:
+        """Return equations in the same columns, as equations of the true states and the inputs."""
+        if self.lags is None:
+            return model
+        kept = np.append(self.lags == 0, np.ones(len(self.schema.inputs), bool))
+        used = np.flatnonzero(model.coefficients.any(axis=0))
+        columns = model.columns.take(used)
+        held = {k for tree in columns.trees() for k in leaves(tree, "variable")}
+        if not kept[list(held)].all():
+            raise ValueError("an equation holds an output, which is no state")
+        return Model(
+            columns.of_variables(kept),
+            model.coefficients[:, used],
+            tuple(compress(model.names, kept)),
+        )
+
+    def readings(self) -> Model | None:
+        """Return the measured columns as functions of the variables, unless all are states."""
+        if self.lags is None and not self.wiring.direct.any():
+            return None
+        n, size = len(self.schema.measured.states), len(self.terms.names)
+        lags = np.zeros(n) if self.lags is None else self.lags[:n]
+        linear = np.eye(n, size)
+        linear[:, len(self.schema.states) :] = self.wiring.response(
+            np.eye(len(self.schema.inputs)), n
+        ).T
+        rows, places = np.nonzero(linear)
+        own = replace(self.terms, coefficients=lags[:, None] * self.terms.coefficients[:n])
+        return self.of_states(
+            own.plus(rows.tolist(), np.eye(size, dtype=np.int64)[places], linear[rows, places])
+        )
+
     def lines(self, precision: int) -> list[str]:
         """Return the outputs, the direct response and the dead times, in words."""
         schema, wiring, lines = self.schema, self.wiring, []
-        names, n = self.terms.names, len(schema.states)
-        if self.lags is not None:
-            units = np.eye(n, len(names), dtype=np.int64)
-            scaled = replace(self.terms, coefficients=self.lags[:, None] * self.terms.coefficients)
-            own = scaled.plus(range(n), units, np.ones(n)).equations()
-            for k in np.flatnonzero(self.lags):
-                side = as_text(own.terms[k], names, precision, None, own.functions, decimals=True)
-                lines.append(f"Output {shown(names[k])} = {side}")
-        for k in np.flatnonzero(wiring.direct.any(axis=1)):
-            row = np.concatenate([np.eye(n)[k], wiring.direct[k]])
-            terms = Model(Columns(np.eye(len(names), dtype=np.int64)), row[None], names).equations()
-            side = as_text(terms.terms[0], names, precision, decimals=True)
-            lines.append(f"The sensor of {shown(names[k])} reads {side}, with no delay.")
+        if readings := self.readings():
+            own = readings.equations()
+            for k, (name, terms) in enumerate(
+                zip(map(shown, schema.states), own.terms, strict=False)
+            ):
+                side = as_text(terms, readings.names, precision, None, own.functions, decimals=True)
+                if self.lags is not None and self.lags[k]:
+                    lines.append(f"Output {name} = {side}")
+                elif wiring.direct[k].any():
+                    lines.append(f"The sensor of {name} reads {side}, with no delay.")
         for name, delay, error in zip(
             schema.inputs, wiring.delays, wiring.delay_errors, strict=True
         ):

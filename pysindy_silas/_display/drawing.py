@@ -1,4 +1,4 @@
-"""Pictures of a sublevel set in one, two and three dimensions."""
+"""Panels over time, and pictures of a sublevel set in one, two and three dimensions."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -28,6 +28,18 @@ def stacked_axes(number: int) -> list[Any]:
 
     figure = pyplot.figure(figsize=(7, 1 + 1.4 * number), layout="constrained")
     return list(figure.subplots(number, sharex=True, squeeze=False)[:, 0])
+
+
+def draw_inputs(axes: Sequence[Any], names: Sequence[str], t: Floats, inputs: Floats) -> None:
+    for ax, name, values in zip(axes, names, inputs.T, strict=False):
+        ax.plot(t, values, color="0.25", linewidth=1, drawstyle="steps-post")
+        ax.set_ylabel(visible(name), parse_math=False)
+
+
+def finish_panels(axes: list[Any], time: str) -> list[Any]:
+    axes[-1].set_xlabel(visible(time), parse_math=False)
+    axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return axes
 
 
 def draw_set(

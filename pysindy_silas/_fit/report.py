@@ -133,14 +133,7 @@ class FitReport:
     def _summary(self) -> list[str]:
         lines = ["The model was not run, because no trajectories were found in its data."]
         if self.run_error is not None:
-            lines = [
-                f"The model's run {_run_in_words(self.run_error)}. Noise alone is "
-                f"{self.noise_share:.2g}, and a linear model's run "
-                f"{_run_in_words(self.linear_run_error, unit='')}.",
-                f"Its forecasts stay within {LARGE_MISS} standard deviations for "
-                f"{_lead_in_words(self.horizon)}, and a linear model's for "
-                f"{_lead_in_words(self.linear_horizon)}.",
-            ]
+            lines = figures_in_words(self)
         elif self._schema is None:
             lines = []  # the releases before this record existed kept no such figures
         for title, sizes in (("Noise", self.noise), ("Random forcing", self.forcing)):
@@ -155,6 +148,19 @@ class FitReport:
             unit = f"the unit of {shown(self.time_unit)!r}" if named else self.time_unit
             lines.append(f"Time is counted in {unit}.")
         return lines
+
+
+def figures_in_words(own: Any) -> list[str]:
+    """Return what a report, or a validation, says of runs and forecasts."""
+    has_rival = own.linear_run_error == own.linear_run_error
+    rival = f", and a linear model's run {_run_in_words(own.linear_run_error, unit='')}"
+    lead = f", and a linear model's for {_lead_in_words(own.linear_horizon)}"
+    return [
+        f"The model's run {_run_in_words(own.run_error)}. Noise alone is {own.noise_share:.2g}"
+        f"{rival * has_rival}.",
+        f"Its forecasts stay within {LARGE_MISS} standard deviations for "
+        f"{_lead_in_words(own.horizon)}{lead * has_rival}.",
+    ]
 
 
 def _run_in_words(error: float | None, unit: str = " standard deviations") -> str:

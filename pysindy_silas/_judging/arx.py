@@ -4,7 +4,7 @@ Each measured state has its own, on an even grid. Its order and the inputs' dela
 best foretell the next reading, on stretches that were held out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -30,11 +30,17 @@ class _Output:
 
 @dataclass(frozen=True, eq=False)
 class Arx:
+    """One that is `like` another takes over its step and its weights."""
+
     trials: Trials
+    like: "Arx | None" = None
 
     @cached_property
     def grid(self) -> Floats:
         readings = self.trials.replay.readings
+        if self.like:
+            step = np.diff(self.like.grid[:2])[0]
+            return readings.t[0] + step * np.arange(min(np.ptp(readings.t) / step, 10**6) + 2)
         size = min(round(np.ptp(readings.t) / readings.step), 5 * ENOUGH_ROWS)
         return np.linspace(readings.t[0], readings.t[-1], size + 1)
 
@@ -61,6 +67,12 @@ class Arx:
     @cached_property
     def outputs(self) -> list[_Output]:
         readings = self.trials.replay.readings
+        if self.like:
+            pairs = zip(self.like.outputs, readings.x.T, strict=False)
+            return [
+                replace(a, y=self._on_grid(y), weights=a.weights[[0] * (1 + FOLDS)])
+                for a, y in pairs
+            ]
         return [self._fitted(self._on_grid(y)) for y in readings.x.T[: readings.n_measured]]
 
     def _fitted(self, y: Floats) -> _Output:

@@ -14,20 +14,26 @@ from .document import from_document, to_document
 from .statement import Proof
 
 MAX_BYTES = 64 * 2**20
+MODEL_FORMAT = "pysindy-silas-model"
 
 
 def write(path: Path, proof: Proof, names: tuple[str, ...]) -> None:
-    """Write the file whole or not at all, and only if it could be read back.
-
-    A file that is replaced keeps its permissions.
-    """
-    document = to_document(proof, names)
-    lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
-    content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+    """Write the file, but only if it could be read back."""
+    content = as_content(to_document(proof, names))
     try:
         _parse(content)
     except CertificateFormatError as error:
         raise CertificateFormatError(f"The certificate cannot be saved: {error}.") from None
+    replace_whole(path, content)
+
+
+def as_content(document: dict[str, Any]) -> bytes:
+    lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def replace_whole(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all. One that is replaced keeps its permissions."""
     target = path.resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
@@ -59,14 +65,25 @@ def read(path: Path) -> tuple[Proof, tuple[str, ...]]:
         ) from None
 
 
-def _parse(content: bytes) -> tuple[Proof, tuple[str, ...]]:
-    if len(content) > MAX_BYTES:
-        raise CertificateFormatError(f"it is over the limit of {MAX_BYTES // 2**20} MiB")
+def is_model_file(path: str) -> bool:
+    """Whether a file begins as that of a whole model does."""
+    if not os.path.isfile(path):  # a pipe can be read only once
+        return False
+    with open(path, "rb") as file:
+        return f'"{MODEL_FORMAT}"'.encode() in file.read(100)
+
+
+def as_document(content: bytes, most_bytes: int) -> Any:
+    if len(content) > most_bytes:
+        raise CertificateFormatError(f"it is over the limit of {most_bytes // 2**20} MiB")
     try:
-        document = json.loads(content, object_pairs_hook=_without_repeats)  # detects the encoding
+        return json.loads(content, object_pairs_hook=_without_repeats)  # detects the encoding
     except (ValueError, RecursionError) as error:
         raise CertificateFormatError(f"it is truncated or not valid JSON ({error})") from None
-    proof, names = from_document(document)
+
+
+def _parse(content: bytes) -> tuple[Proof, tuple[str, ...]]:
+    proof, names = from_document(as_document(content, MAX_BYTES))
     if not all(map(is_text, names)):
         raise CertificateFormatError("names must be printable strings")
     return proof, names

@@ -64,12 +64,7 @@ class Forecaster:
         variances, paths, failures = np.ascontiguousarray(self.errors.variances(readings)), [], 0
         while True:  # each pass gets through one row at least
             rest = t[begun:], readings[begun:], variances[begun:]
-            covariance = np.diag(self.errors.spreads**2)
-            if self.visited:
-                n = self.visited.measured
-                starts, covariance[n:, n:] = self.visited.guesses(*rest[:2], inputs[begun:])
-            else:
-                starts = _first_guess(readings, begun)[None]
+            starts, covariance = self.first_guesses(t, readings, inputs, begun)
             passes = [self._pass(x, covariance, rest, stop) for x in starts]
             _, done, present, path = min(passes, key=lambda each: (-each[1], each[0]))
             # If the model's run fails, the filter starts afresh from the next reading. Where it
@@ -80,6 +75,17 @@ class Forecaster:
             paths += [path, path[-1:].repeat(skipped, axis=0)]
             if begun == len(t) or stop[0]:
                 return present, np.vstack(paths)
+
+    def first_guesses(
+        self, t: Floats, readings: Floats, inputs: Floats, row: int = 0
+    ) -> tuple[Floats, Floats]:
+        """Return a few likely states at a row, and a covariance that is wide enough for each."""
+        covariance = np.diag(self.errors.spreads**2)
+        if not self.visited:
+            return _first_guess(readings, row)[None], covariance
+        n = self.visited.measured
+        starts, covariance[n:, n:] = self.visited.guesses(t[row:], readings[row:], inputs[row:])
+        return starts, covariance
 
     def _pass(
         self, x: Floats, covariance: Floats, data: tuple[Floats, Floats, Floats], stop: Ints
@@ -163,6 +169,17 @@ class Forecaster:
         model = self.errors.shaking, lags, np.zeros((0, 0, 0)), self._directions, longest
         room = np.zeros(n), np.zeros((n, n)), np.zeros((n, max(n, size)))
         return Filter(*model, covariance, np.zeros((n, size)), np.zeros(n, np.int64), *room)
+
+
+def limits_of(members: Floats, tail: float) -> Floats:
+    """Return the lower and upper limits beyond each of which a share of an ensemble lies."""
+    # A run with other coefficients has no proof. If it blows up, it may have gone either way.
+    return np.array(
+        [
+            np.quantile(np.where(np.isnan(members), lost, members), share, 0, method="nearest")
+            for share, lost in ((tail, -np.inf), (1 - tail, np.inf))
+        ]
+    )
 
 
 def with_outputs(

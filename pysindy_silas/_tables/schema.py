@@ -46,6 +46,10 @@ class Schema:
         columns = self.columns[:kept] + self.columns[n:]
         return replace(self, states=self.states[:kept], columns=columns, hidden=0)
 
+    @property
+    def time_label(self) -> str:
+        return {SECONDS: "time (s)", ROWS: "row"}.get(self.time_unit or "", self.time_column or "t")
+
     def lacks_hidden(self, x: Any, is_record: bool = False) -> bool:
         """Whether a state, or a table of them, has only what was measured.
 

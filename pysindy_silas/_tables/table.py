@@ -13,7 +13,7 @@ from .alignment import is_row_count
 from .matrices import as_matrix
 from .times import has_unit, instants
 
-_TIME_NAMES = ("t", "time", "times", "date", "datetime", "timestamp")
+TIME_NAMES = ("t", "time", "times", "date", "datetime", "timestamp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,22 @@ class Table:
         return cls(matrix.T, len(matrix))
 
     def has(self, names: Sequence[str]) -> bool:
-        return self.names is not None and set(names) <= set(self.names)
+        return self.names is not None and set(map(self._own, names)) <= set(self.names)
+
+    def _own(self, name: str) -> str:
+        """Return the one column's name that differs only in spaces and case, if none has this one.
+
+        A single letter keeps its case, since T is seldom t.
+        """
+
+        def plain(text: str) -> str:
+            text = "".join(text.split())
+            return text.casefold() if len(text) > 1 else text
+
+        if name in (names := self.names or ()):
+            return name
+        alike = [each for each in names if plain(each) == plain(name)]
+        return alike[0] if len(alike) == 1 else name
 
     def labels(self, name: str) -> Any:
         """Return the column of this name or, failing that, the coordinate."""
@@ -66,16 +81,19 @@ class Table:
         return self.coordinates[name] if is_coordinate else self.select([name]).columns[0]
 
     def select(self, names: Sequence[str]) -> "Table":
-        own = self.names or ()
-        for name in names:
+        own, found = self.names or (), list(map(self._own, names))
+        if len(set(found)) < len(set(names)):  # two names would mean one column
+            found = list(names)
+        for name in found:
             if own.count(name) > 1:
                 raise ValueError(f"The name {name!r} is used twice. Give each column its own.")
             if name not in own:
                 columns = f"the columns are {list(own)}" if own else "the columns have no names"
                 raise ValueError(f"There is no column {name!r}: {columns}. Name one that is there.")
-        return replace(self, columns=[self.columns[own.index(a)] for a in names], names=(*names,))
+        return replace(self, columns=[self.columns[own.index(a)] for a in found], names=(*names,))
 
     def without(self, names: Sequence[str]) -> "Table":
+        names = list(map(self._own, names))
         if not set(names) & set(self.names or ()):
             return self
         return self.select([name for name in self.names or () if name not in names])
@@ -193,7 +211,7 @@ def _from_xarray(source: Any, what: str) -> Table:
     table = Table.of(frame[list(source.data_vars)] if hasattr(source, "data_vars") else frame, what)
     found = {str(name): a.to_index() for name, a in source.coords.items() if a.dims == rows}
     # An index that only counts the rows gives way to a coordinate that is plainly the time.
-    times = [a for name, a in found.items() if name.lower() in _TIME_NAMES or a.dtype.kind in "mM"]
+    times = [a for name, a in found.items() if name.lower() in TIME_NAMES or a.dtype.kind in "mM"]
     index = times[0] if times and is_row_count(table.index) else table.index
     return replace(table, index=index, coordinates=found)
 
@@ -221,7 +239,7 @@ def _as_floats(column: Any, name: Any, what: str) -> Floats:
                 ) from None
             times = f" If these are the times, pass t={name!r}." * (what == "states" and not row)
             raise ValueError(
-                f"{head}, row {row} is {value!r}. Drop the column, or load it with the decimal= "
-                f"and na_values= that its file needs.{times}"
+                f"{head}, row {row} is {value!r}. Drop the column, or load the file with "
+                f"read_table, or with the decimal= and na_values= that it needs.{times}"
             ) from None
     return result

@@ -12,8 +12,9 @@ from .times import as_numbers, instants, worded
 
 def time_name(table: Table, t: Any, schema: Schema) -> Any:
     """Return t or, if that is left out, the name of the fit's times, if the table has those."""
-    is_there = schema.time_column in (*(table.names or ()), *table.coordinates)
-    return schema.time_column if t is None and is_there else t
+    name = schema.time_column
+    is_there = name is not None and (table.has([name]) or name in table.coordinates)
+    return name if t is None and is_there else t
 
 
 def own_times(x: Any, t: Any, schema: Schema) -> Any:

@@ -1,0 +1,75 @@
+"""What ``python -m pysindy_silas fit`` does with its options."""
+
+import argparse
+import io
+from pathlib import Path
+from typing import Any
+
+from .._tables.table import TIME_NAMES, Table
+from .bounded_sindy import BoundedSINDy
+from .optimizer import SILASOptimizer
+from .plots import plot_fit
+from .reading import read_table
+
+
+def fit_file(options: argparse.Namespace) -> tuple[BoundedSINDy, str]:
+    """Return the model of some files, and its equations, first figures and claim as text."""
+    for path in filter(None, (options.save, options.plot)):
+        if Path(path).resolve() in [Path(each).resolve() for each in options.files]:
+            raise ValueError(
+                f"{path} is a file of readings, and would be overwritten. Name another."
+            )
+        if not Path(path).resolve().parent.is_dir():
+            raise ValueError(f"The folder of {path} does not exist. Make it, or name another.")
+    tables = list(map(read_table, options.files))
+    times = [
+        a for a, kind in tables[0].dtypes.items() if kind.kind in "mM" or a.lower() in TIME_NAMES
+    ]
+    t = options.step or options.time or next(iter(times), None)
+    if options.states:
+        names = [*([t] if isinstance(t, str) else []), *options.states, *options.inputs]
+        tables = [
+            dict(zip(names, Table.of(a, "states").select(names).columns, strict=True))
+            for a in tables
+        ]
+    model = BoundedSINDy(
+        options.degree,
+        optimizer=SILASOptimizer(domain=options.domain),
+        functions=options.functions,
+        known=_by_name(options.known, "--known"),
+        hidden=options.hidden,
+        delay=_delays(options.delay),
+        outputs="auto" if options.outputs == ["auto"] else _by_name(options.outputs, "--outputs"),
+    ).fit(tables, t, u=options.inputs or None)
+    model.print(file=(text := io.StringIO()))
+    summary = repr(model.report_).split("\n\n")[0]
+    return model, f"{text.getvalue()}\n{summary}\n{model.certificate_.verify(model)}"
+
+
+def write_results(model: BoundedSINDy, options: argparse.Namespace) -> None:
+    if options.save:
+        model.save(options.save)
+    if options.plot:
+        from matplotlib import pyplot
+
+        pyplot.switch_backend("agg")  # there may be no screen
+        plot_fit(model)
+        pyplot.savefig(options.plot, dpi=150)
+
+
+def _by_name(items: list[str], flag: str) -> dict[str, str] | None:
+    for item in (item for item in items if "=" not in item):
+        raise ValueError(f"{flag} {item} is not valid: pass NAME=VALUE.")
+    return {name.strip(): value for name, _, value in (a.partition("=") for a in items)} or None
+
+
+def _delays(items: list[str]) -> Any:
+    def value(text: str) -> Any:
+        try:
+            return float(text)
+        except ValueError:
+            return text.strip()  # "auto", or something that the fit will refuse
+
+    if len(items) == 1 and "=" not in items[0]:
+        return value(items[0])
+    return {name: value(a) for name, a in (_by_name(items, "--delay") or {}).items()} or 0

@@ -1,0 +1,288 @@
+"""A whole fitted model as one JSON file. See docs/model-format.md."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, astuple, fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._bounding.candidate import Candidate
+from .._errors import CertificateFormatError
+from .._fit.report import FitReport
+from .._functions.columns import Columns
+from .._functions.model import Model
+from .._proof import storage
+from .._proof.document import from_document, to_document
+from .._pysindy.models import model_terms, schema_of
+from .._simulation.wiring import Wiring
+from .._tables.names import names_for
+from .._tables.schema import Schema
+from .certificate import Certificate
+from .json_parts import Part, written
+from .optimizer import SILASOptimizer
+from .results import described, keep_fit
+from .wiring import Observed, wiring_of
+
+if TYPE_CHECKING:
+    from .bounded_sindy import BoundedSINDy
+
+FORMAT, VERSION, MAX_BYTES = storage.MODEL_FORMAT, 1, 256 * 2**20
+_FIGURES = "run_error", "horizon", "noise_share", "linear_run_error", "linear_horizon"
+_PARAMETERS = "degree", "functions", "known", "hidden", "delay", "outputs"
+_ERRORS = "levels", "variances", "process_noise", "directions", "spreads", "rate"
+
+
+def save(model: Any, path: str | PathLike[str]) -> None:
+    """Write a proved model, with its proof, its report and its training record, as JSON.
+
+    An existing file is replaced whole, or not at all.
+
+    Parameters
+    ----------
+    model : BoundedSINDy, or pysindy.SINDy with a SILASOptimizer
+    path : str or path
+
+    Raises
+    ------
+    ValueError
+        If the model has no certificate, or is not the one that was proved.
+    """
+    terms = model_terms(model)
+    if not getattr(model.optimizer, "certificate_", None):
+        raise ValueError("The model has no proof. Call make_bounded, and save what that returns.")
+    content = storage.as_content(written(_document(model, terms)))
+    try:
+        _parsed(content)
+    except CertificateFormatError as error:
+        raise CertificateFormatError(f"The model cannot be saved: {error}.") from None
+    storage.replace_whole(Path(path), content)
+
+
+def load(path: str | PathLike[str]) -> "BoundedSINDy":
+    """Return the model that `save` has written. This runs no code, and checks the proof.
+
+    Raises
+    ------
+    CertificateFormatError
+        If the file is damaged, too large or from a newer release, or its proof does not hold for
+        its equations.
+    """
+    with open(path, "rb") as file:
+        content = file.read(MAX_BYTES + 1)
+    try:
+        return _parsed(content)
+    except CertificateFormatError as error:
+        raise CertificateFormatError(f"{path} cannot be read as a model: {error}.") from None
+
+
+def _document(model: Any, terms: Model) -> dict[str, Any]:
+    report, certificate = model.optimizer.report_, model.optimizer.certificate_
+    observed, parameters = Observed(model), model.get_params(deep=False)
+
+    def equations(own: Model) -> dict[str, Any]:
+        columns = own.columns.exponents[:-1], own.columns.functions
+        # Only an edit gives a model an intercept, and then it is not the proved one.
+        rows = own.coefficients[:, :-1] + (own.coefficients[:, -1:] != 0)
+        return {"exponents": columns[0], "functions": columns[1], "coefficients": rows}
+
+    outputs = {
+        "schema": asdict(observed.schema),
+        **equations(observed.terms),
+        "lags": observed.lags,
+    }
+    plain = ("reason", "unconstrained_error", "confinement", "held_inputs", "constant_errors")
+    arrays = ("noise", "standard_errors", "forcing", "times", "readings", "states", "inputs")
+    errors = dict(zip(_ERRORS, report._uncertainty or (), strict=False))
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "schema": asdict(schema_of(model)),
+        **equations(terms),
+        "constants": getattr(model, "constants_", {}),
+        "wiring": asdict(wiring_of(model)),
+        "outputs": None if observed.lags is None else outputs | {"states": observed.states},
+        "parameters": _as_settings({a: b for a, b in parameters.items() if a in _PARAMETERS}),
+        "settings": _as_settings(model.optimizer.get_params(deep=False)),
+        "report": {name: getattr(report, name) for name in (*plain, *_FIGURES, *arrays)},
+        "candidates": list(map(asdict, report.candidates)),
+        "chosen": asdict(report.chosen),
+        "errors": errors | {"shifted_terms": report._shifted_terms} if errors else None,
+        "certificate": to_document(certificate._proof, certificate.feature_names),
+    }
+
+
+def _as_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those that are data. SymPy's expressions become text, and durations seconds."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): item for key, item in value.items()}
+        if hasattr(value, "free_symbols") or value is Ellipsis:
+            return str(value).replace("Ellipsis", "...")
+        if isinstance(value, np.timedelta64):
+            return value / np.timedelta64(1, "s")
+        return value.total_seconds() if hasattr(value, "total_seconds") else value.tolist()
+
+    result = {}
+    for name, value in parameters.items():
+        try:
+            value = plain(value) if isinstance(value, Mapping) else value
+            result[name] = json.loads(json.dumps(value, default=plain, allow_nan=False))
+        except (AttributeError, TypeError, ValueError):  # a library, or another object
+            continue
+    return result
+
+
+def _parsed(content: bytes) -> "BoundedSINDy":
+    from .bounded_sindy import BoundedSINDy  # it has `save` as a method
+
+    whole = Part(storage.as_document(content, MAX_BYTES), "")
+    if not isinstance(whole.value, dict) or whole.value.get("format") != FORMAT:
+        raise CertificateFormatError(f'it lacks "format": "{FORMAT}". save writes one')
+    if (version := whole["version"].of(int)) != VERSION:
+        advice = "upgrade pysindy-silas" if version > VERSION else "no release has written that"
+        raise CertificateFormatError(f"it has version {version:.6g}, and not {VERSION}: {advice}")
+    certificate = Certificate(*from_document(whole["certificate"].value))
+    try:
+        schema = _schema(whole["schema"])
+        terms = _equations(whole, schema)
+        optimizer = SILASOptimizer(**whole["settings"].among(SILASOptimizer().get_params()))
+        keep_fit(optimizer, [terms.coefficients], certificate, _report(whole, schema, terms), [])
+        model = BoundedSINDy(optimizer=optimizer, **whole["parameters"].among(_PARAMETERS))
+        model._become(optimizer, terms.columns, schema, whole["constants"].numbers())
+        # The model's order of the variables is that of the certificate, and so are their names.
+        is_same = (terms.names, terms.equations()) == (
+            certificate.feature_names,
+            certificate._proof.equations,
+        )
+        if not is_same or _without_stand_ins(Observed(model)).equations() != terms.equations():
+            raise ValueError("its equations are not those that its certificate is about")
+        if not (verification := certificate.verify()):
+            raise ValueError(f"its proof does not hold: {verification.reason}")
+    except (ValueError, ArithmeticError) as error:
+        raise CertificateFormatError(str(error).rstrip(".")) from None
+    return model
+
+
+def _without_stand_ins(observed: Observed) -> Model:
+    if observed.lags is None:
+        return observed.terms
+    rows = observed.terms.coefficients[observed.lags == 0]
+    return observed.of_states(replace(observed.terms, coefficients=rows))
+
+
+def _schema(part: Part) -> Schema:
+    states, inputs, columns = (
+        tuple(a.of(str) for a in part[key]) for key in ("states", "inputs", "columns")
+    )
+    names_for(len(states + inputs), states + inputs)
+    hidden, step = part["hidden"].of(int), part["step"].number(optional=True)
+    if not 0 <= hidden <= len(states) > 0 or len(columns) not in (0, len(states + inputs)):
+        raise ValueError(f"{part.where} does not have a column for each state and input")
+    if step is not None and not 0 < step < np.inf:
+        raise ValueError(f"{part.where} has a step that is not positive")
+    time = (part[key].of(str, optional=True) for key in ("time_column", "time_unit"))
+    return Schema(
+        states,
+        inputs,
+        columns,
+        next(time),
+        next(time),
+        step,
+        part["is_step_given"].of(bool),
+        hidden,
+    )
+
+
+def _equations(part: Part, schema: Schema) -> Model:
+    names = schema.states + schema.inputs
+    functions = tuple(each.tree(len(names)) for each in part["functions"])
+    exponents = part["exponents"].exponents(len(names) + len(functions))
+    rows = part["coefficients"].array(len(schema.states), len(exponents))
+    return Model(Columns(exponents, functions), rows, names)
+
+
+def _report(whole: Part, schema: Schema, terms: Model) -> FitReport:
+    part, n, k = whole["report"], len(schema.states), len(schema.inputs)
+    seen, sensed, outputs = schema, terms, None
+    times = part["times"].tables()
+    sizes = list(map(len, times or ()))
+    if any(len(each) == 0 or np.any(np.diff(each) <= 0) for each in times or ()):
+        raise ValueError("report.times do not rise")
+    if (own := whole["outputs"]).value is not None:
+        sensed = _equations(own, seen := _schema(own["schema"]))
+        lags, states = (
+            own["lags"].array(len(seen.states), least=0),
+            own["states"].tables(sizes, len(seen.states)),
+        )
+        if np.sum(lags == 0) != n or seen.inputs != schema.inputs or not states:
+            raise ValueError("outputs do not have the model's own states and inputs")
+        outputs = *astuple(sensed.columns), sensed.coefficients, lags, states, astuple(seen)
+    width, wiring = len(seen.states), whole["wiring"]
+    direct = wiring["direct"].array(None, k)
+    if len(direct) > width - seen.hidden:
+        raise ValueError("wiring.direct has more rows than there are measured columns")
+    delay_errors = wiring["delay_errors"].array(k, finite=False)
+    report = FitReport(
+        tuple(map(_candidate, whole["candidates"].items(least=1))),
+        _candidate(whole["chosen"]),
+        part["reason"].text(),
+        part["unconstrained_error"].number(),
+        noise=part["noise"].optional_array(width),
+        standard_errors=part["standard_errors"].optional_array(*terms.coefficients.shape),
+        times=times,
+        readings=part["readings"].tables(sizes, width),
+        states=part["states"].tables(sizes, n),
+        inputs=part["inputs"].tables(sizes, k, finite=True) if k else None,
+        confinement=part["confinement"].number(),
+        forcing=part["forcing"].optional_array(width),
+        held_inputs=part["held_inputs"].of(bool),
+        constant_errors=part["constant_errors"].numbers(),
+        **{name: part[name].number(optional=part["run_error"].value is None) for name in _FIGURES},
+        _outputs=outputs,
+    )
+    own_wiring = Wiring(
+        wiring["delays"].array(k, least=0),
+        direct,
+        delay_errors,
+        wiring["direct_errors"].array(*direct.shape, finite=False),
+    )
+    report = described(report, schema, own_wiring)
+    chosen = next((a for a in report.candidates if repr(a) == repr(report.chosen)), report.chosen)
+    return replace(report, chosen=chosen, **_errors(whole["errors"], sensed))
+
+
+def _errors(part: Part, terms: Model) -> dict[str, Any]:
+    if part.value is None:
+        return {}
+    n, shifted = terms.n_states, tuple(a.tree(len(terms.names)) for a in part["shifted_terms"])
+    levels, shaking = part["levels"].array(None, n), part["process_noise"]
+    is_matrix = len(shaking["shape"].of(list)) > 1
+    arrays = (
+        levels,
+        part["variances"].array(len(levels), n, least=0),
+        shaking.array(n, n) if is_matrix else shaking.array(n, least=0),
+        part["directions"].array(None, n, len(terms.columns) + len(shifted)),
+        part["spreads"].array(n, least=1e-300),
+        part["rate"].number(),
+    )
+    if not (len(levels) and 0 < arrays[-1] < np.inf):
+        raise ValueError("errors need a level of the noise, and a positive rate")
+    return {"_uncertainty": arrays, "_shifted_terms": shifted}
+
+
+def _candidate(part: Part) -> Candidate:
+    def value(name: str, kind: Any) -> Any:
+        own = part[name]
+        return (
+            own.number()
+            if kind is float
+            else own.of(int)
+            if kind is int
+            else own.text(optional=name == "failure")
+        )
+
+    return Candidate(**{each.name: value(each.name, each.type) for each in fields(Candidate)})

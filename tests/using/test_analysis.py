@@ -1,0 +1,72 @@
+"""Equilibria and linearizations, against closed forms and python-control."""
+
+import control
+import numpy as np
+import pytest
+
+from pysindy_silas import BoundedSINDy, equilibria, linearize
+
+
+@pytest.mark.parametrize("kind", ["optimizer", "unproved", "bounded later"])
+def test_lorenz_has_three_unstable_equilibria(kinds, kind):
+    found, a = equilibria(kinds(kind)[0]), np.sqrt(72)
+    np.testing.assert_allclose(
+        [e.x for e in found], [[-a, -a, 27], [0, 0, 0], [a, a, 27]], atol=0.1
+    )
+    np.testing.assert_allclose(found[1].eigenvalues, [11.83, -8 / 3, -22.83], rtol=0.02)
+    assert not any(each.stable for each in found)
+
+
+def test_those_that_only_confinement_makes_are_left_out():
+    x = np.linspace(0.5, 3, 60)[:, None]
+    model = BoundedSINDy(2).fit(x, x_dot=(x - 1) * (x - 2))
+    assert model.predict(np.array([[1e3]])) < 0  # so there is a third, far out
+    found = [(each.x.item(), each.stable) for each in model.equilibria()]
+    assert found == [(pytest.approx(1, abs=1e-3), True), (pytest.approx(2, abs=1e-3), False)]
+
+
+def test_a_plants_linearization_has_its_poles_and_gains(kinds):
+    model = kinds("plant")[0]
+    (rest,) = model.equilibria({"u0": 0.4})
+    system = control.ss(*model.linearize(rest, [0.4]))
+    assert rest.stable and rest.x[0] == pytest.approx(0.4, abs=0.01)
+    assert (control.dcgain(system), system.D.item()) == pytest.approx((1.5, 0.5), rel=0.02)
+    assert control.poles(system).real.max() == pytest.approx(-0.5, rel=0.1)
+
+
+def test_an_outputs_row_is_its_gradient(kinds):
+    model = kinds("outputs")[0]
+    p, g = model.constants_.values()
+    found = [each.item() for each in linearize(model, {"a": 0.3}, 0.0)]
+    assert found == pytest.approx([-p, p, g * np.cos(0.3 * g), 0])
+
+
+def test_a_model_with_no_input_suits_python_control_too(kinds):
+    system = control.ss(*kinds("confined")[0].linearize([0, 0]))
+    np.testing.assert_allclose(system.A, [[0, 1], [-1, 1]], atol=0.02)
+
+
+def test_what_is_missing_is_named(kinds):
+    model = kinds("plant")[0]
+    with pytest.raises(ValueError, match="Pass their values as u"):
+        model.equilibria()
+    with pytest.raises(ValueError, match="needs all of its states"):
+        model.linearize([0.0], [0.0])
+    with pytest.raises(ValueError, match="a finite number for each"):
+        kinds("confined")[0].linearize([0, np.nan])
+
+
+def test_a_notebook_shows_equations_figures_and_claim_with_names_escaped():
+    t = np.linspace(0, 3, 60)
+    model = BoundedSINDy(1).fit(np.exp(-t), t, feature_names=["<script>$a"])
+    html = model._repr_mimebundle_()["text/html"]
+    assert "<script>" not in html
+    for words in (
+        "(&lt;script&gt;$a)&#x27; = -1",
+        "run misses the record",
+        "solutions are bounded",
+    ):
+        assert words in html
+    model.optimizer.coef_[0, 1] *= -1
+    assert "not the certified one" in model._repr_html_()
+    assert "BoundedSINDy" in BoundedSINDy()._repr_html_()

@@ -1,0 +1,148 @@
+"""A saved model is the same model, and no edited file passes for a proved one."""
+
+import io
+import json
+import pickle
+import subprocess
+import sys
+import warnings
+from functools import reduce
+from operator import getitem
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.base import clone
+
+import pysindy_silas as silas
+from pysindy_silas import CertificateFormatError, SimulationError, load, save
+from pysindy_silas.__main__ import main
+
+USE = """
+def use(model, data):
+    n, inputs = len(model.coefficients()), {"u": data["u"]} if "u" in data else {}
+    t = np.linspace(0, 1, len(data["x"]))
+    found = [silas.simulate(model, np.full(n, 0.3), t, **inputs)]
+    if model.optimizer.report_.noise is not None:
+        ahead = {"u_ahead": [0.1]} if inputs else {}
+        coming = silas.forecast(model, data["x"], 5, t=data["t"], **inputs, **ahead)
+        found += [coming.states, *coming.interval()]
+    return found
+"""
+exec(USE, scope := {"np": np, "silas": silas})
+use = scope["use"]
+
+
+def printed(model):
+    model.print(file=(text := io.StringIO()))
+    return text.getvalue()
+
+
+def test_a_loaded_model_is_the_same(each_kind, tmp_path):
+    model, data = each_kind
+    save(model, tmp_path / "model.json")
+    loaded = load(tmp_path / "model.json")
+    np.testing.assert_equal(use(loaded, data), use(model, data))
+    assert loaded.certificate_ == model.optimizer.certificate_
+    assert loaded.certificate_.verify(loaded)
+    assert repr(loaded.report_) == repr(model.optimizer.report_)
+    if isinstance(model, silas.BoundedSINDy):
+        assert printed(loaded) == printed(model)
+        assert (loaded.constants_, loaded.delays_) == (model.constants_, model.delays_)
+        assert (clone(loaded).known, clone(loaded).delay) == (model.known, model.delay)
+    loaded.save(tmp_path / "again.json")
+    np.testing.assert_equal(use(pickle.loads(pickle.dumps(loaded)), data), use(model, data))
+
+
+def test_a_fresh_process_gets_the_same_runs_and_bands(kinds, tmp_path):
+    names = ["confined", "functions", "nonnegative", "plant", "outputs"]
+    for name in names:
+        save(kinds(name)[0], tmp_path / name)
+    script = f"""import pickle, sys, numpy as np, pysindy_silas as silas{USE}
+found = [use(silas.load(name), data) for name, data in pickle.load(sys.stdin.buffer)]
+pickle.dump(found, sys.stdout.buffer)"""
+    records = pickle.dumps([(tmp_path / name, kinds(name)[1]) for name in names])
+    found = pickle.loads(subprocess.check_output([sys.executable, "-c", script], input=records))
+    np.testing.assert_equal(found, [use(*kinds(name)) for name in names])
+
+
+@pytest.fixture(scope="module")
+def documents(kinds, tmp_path_factory):
+    path, found = tmp_path_factory.mktemp("models") / "model.json", {}
+    for kind in ("functions", "plant", "outputs"):
+        save(kinds(kind)[0], path)
+        found[kind] = path.read_text()
+    return found
+
+
+def nudge(values):
+    k = next(k for k, a in reversed(list(enumerate(values))) if a)
+    values[k] = float(np.nextafter(values[k], 0))
+
+
+@pytest.mark.parametrize(
+    ("kind", "edit", "message"),
+    [
+        ("plant", lambda a: nudge(a["coefficients"]["values"]), "not those that its certificate"),
+        ("outputs", lambda a: nudge(a["outputs"]["coefficients"]["values"]), "not those that"),
+        ("plant", lambda a: a["schema"]["states"].reverse(), "not those that its certificate"),
+        ("plant", lambda a: a["certificate"].update(b="0"), "proof does not hold"),
+        ("plant", lambda a: a.update(version=2), "upgrade pysindy-silas"),
+        ("plant", lambda a: a["wiring"]["delays"].update(values=[-1]), "wiring.delays"),
+        ("functions", lambda a: a.update(functions=[["eval", ["number", "1"]]]), "an expression"),
+        ("functions", lambda a: a.pop("format"), "save writes one"),
+    ],
+)
+def test_an_edited_file_is_refused(documents, kind, edit, message, tmp_path):
+    edit(document := json.loads(documents[kind]))
+    (path := tmp_path / "edited.json").write_text(json.dumps(document))
+    with pytest.raises(CertificateFormatError, match=message):
+        load(path)
+    assert main(["verify", str(path)]) == 2
+
+
+def places(value, above=()):
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(min(len(value), 3)):
+            yield (*above, key)
+            yield from places(value[key], (*above, key))
+
+
+@settings(max_examples=150)
+@given(st.data())
+def test_any_damage_is_refused_or_leaves_a_proved_model(documents, kinds, tmp_path_factory, data):
+    document = json.loads(documents[kind := data.draw(st.sampled_from(sorted(documents)))])
+    part = data.draw(st.sampled_from(list(document)))
+    *above, key = data.draw(st.sampled_from([(part,), *places(document[part], (part,))]))
+    junk = [None, True, -1, 0, 2, 10**400, 1e308, "nan", "inf", "x", [], [[]], [1, 2], {}]
+    reduce(getitem, above, document)[key] = data.draw(st.sampled_from(junk))
+    (path := tmp_path_factory.mktemp("damaged") / "model.json").write_text(json.dumps(document))
+    try:
+        model = load(path)
+    except CertificateFormatError:
+        return
+    assert model.certificate_.verify(model)
+    assert "' = " in printed(model) and repr(model.report_)
+    record = kinds(kind)[1]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            coming = model.forecast(record["x"][:30], 2, t=0.2, u=record["u"][:30], u_ahead=[0])
+            assert len(coming.states) == 2
+        except (ValueError, SimulationError):
+            pass
+
+
+def test_only_the_proved_model_is_saved_and_a_refusal_loses_nothing(kinds, tmp_path, capsys):
+    model, path = pickle.loads(pickle.dumps(kinds("confined")[0])), tmp_path / "model.json"
+    model.save(path)
+    before = path.read_bytes()
+    model.optimizer.coef_[0, 0] += 1
+    with pytest.raises(ValueError, match="cannot be saved"):
+        model.save(path)
+    with pytest.raises(ValueError, match="make_bounded"):
+        save(kinds("unproved")[0], path)
+    assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
+    assert main(["verify", str(path)]) == 0
+    assert "valid: all solutions" in capsys.readouterr().out
