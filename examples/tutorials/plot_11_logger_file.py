@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lsim
 
-from pysindy_silas import BoundedSINDy, plot_fit, read_table
+from pysindy_silas import BoundedSINDy, load, plot_fit, read_table
 
 rng, seconds = np.random.default_rng(0), 2.0 * np.arange(900)
 power = np.repeat(rng.uniform(0, 40, 18).round(), 50)
@@ -71,3 +71,13 @@ axes = check.plot()
 
 coming = model.forecast(table, ahead=150, u_ahead={"heater": 10})
 print(coming.states.tail(2).round(2))
+
+# %%
+# Keeping it
+# ----------
+# The file holds the proof, which ``load`` checks. The C function has every digit.
+
+model.save(folder / "heater.json")
+model = load(folder / "heater.json")
+print(model.equilibria({"heater": 10})[0].x.round(1))
+print(model.export("c"))
