@@ -5,6 +5,7 @@ from importlib.metadata import version as _version
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._api.certificate import Certificate, Verification
+from ._api.ranges import Ranges
 from ._api.sets import AbsorbingSet, CandidateSet
 from ._errors import (
     CertificateFormatError,
@@ -36,6 +37,7 @@ if _TYPE_CHECKING:
         plot_candidates,
         plot_fit,
         plot_lyapunov,
+        prove_ranges,
         read_table,
         save,
         simulate,
@@ -58,6 +60,7 @@ __all__ = [
     "Forecast",
     "LyapunovInitializer",
     "ProblemTooLargeError",
+    "Ranges",
     "SILASOptimizer",
     "SILASWarning",
     "SimulationError",
@@ -75,6 +78,7 @@ __all__ = [
     "plot_candidates",
     "plot_fit",
     "plot_lyapunov",
+    "prove_ranges",
     "read_table",
     "save",
     "simulate",

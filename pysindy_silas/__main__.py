@@ -6,10 +6,9 @@ import sys
 import warnings
 from typing import TextIO
 
-from . import Certificate, CertificationError
+from . import Certificate, CertificationError, Ranges
 from ._proof.cost import DEFAULT_MAX_COST
-from ._proof.storage import is_model_file
-from ._text import distinct
+from ._proof.storage import kind_of
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -18,7 +17,7 @@ def main(arguments: list[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, dest="command")
     verify = commands.add_parser(
         "verify",
-        help="check a saved certificate or model in exact arithmetic",
+        help="check saved ranges, a certificate or a model in exact arithmetic",
         epilog="Exit status: 0 for a valid proof, 1 for an invalid one, 2 for a file that cannot "
         "be read or would cost too much to check.",
     )
@@ -78,6 +77,7 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "--domain", choices=("all", "nonnegative"), default="all", help="of the states"
     )
+    fit.add_argument("--limits", type=float, help="impose limits, so many times the data's width")
     fit.add_argument("--save", metavar="MODEL.json", help="write the model")
     fit.add_argument("--plot", metavar="PICTURE.png", help="draw the readings and the model's run")
 
@@ -98,15 +98,15 @@ def _fit(options: argparse.Namespace) -> int:
 
 
 def _verify(options: argparse.Namespace) -> int:
-    if is_model_file(options.file):
+    own: Certificate | Ranges
+    if (kind := kind_of(options.file)) == "model":
         from . import load
 
-        certificate = load(options.file).certificate_
+        own = load(options.file).certificate_
     else:
-        certificate = Certificate.load(options.file)
-    verification = certificate.verify(max_cost=options.max_cost)
-    names = distinct(certificate.feature_names)
-    shown = f"{certificate._text(4, names, whole=True)}\n" if verification else ""
+        own = (Ranges if kind == "ranges" else Certificate).load(options.file)
+    verification = own.verify(max_cost=options.max_cost)
+    shown = f"{own._in_full()}\n" if verification else ""
     _say(f"{shown}{verification}", sys.stdout)
     return 0 if verification else 1
 

@@ -41,7 +41,7 @@ def equilibria(model: Any, u: Any = None) -> list[Equilibrium]:
     """Return the equilibria that Newton's method finds from 300 starts around the data.
 
     Those beyond five times the data's extent are left out, and so are those that only the confining
-    terms make. A model that holds no data is searched at all scales.
+    terms or the limits make. A model that holds no data is searched at all scales.
 
     Parameters
     ----------
@@ -69,6 +69,8 @@ def equilibria(model: Any, u: Any = None) -> list[Equilibrium]:
         proof = certificate._proof
         if certificate.domain == "nonnegative":
             roots = np.maximum(roots[np.all(roots > -1e-9 * halves, axis=1)], 0)
+        if walls := proof.equations.walls:
+            roots = roots[np.all(np.abs(walls.cut(roots) - roots) <= 1e-9 * halves, axis=1)]
         own, confining = proof.split_field()
         if any(confining):
             free = replace(proof.equations, terms=tuple(own))
@@ -92,7 +94,7 @@ def _starts(model: Any, n: int) -> tuple[Floats, Floats | None, Floats]:
     rng, proof = np.random.default_rng(0), None
     states = getattr(getattr(model.optimizer, "report_", None), "states", None)
     if certificate := getattr(model.optimizer, "certificate_", None):
-        proof = None if certificate.angles else certificate._proof
+        proof = None if certificate.angles or model_terms(model).walls else certificate._proof
     if not states:
         halves = np.abs(np.array(proof.axes, float))[:n, :n].max(axis=1) if proof else np.ones(n)
         sizes = 10 ** rng.uniform(-3, 3, (_STARTS, 1))

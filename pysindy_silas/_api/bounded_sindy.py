@@ -15,11 +15,13 @@ from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.readings import Readings
+from .._display.claims import limits_in_words
 from .._display.notebook import as_html
 from .._display.printing import as_text
 from .._estimation.estimators import plain_samples
 from .._fit.outcome import Outcome
 from .._functions.columns import Columns
+from .._functions.walls import Walls
 from .._polynomials.indices import Floats, Mask
 from .._pysindy.library import (
     MonomialLibrary,
@@ -38,13 +40,15 @@ from .model_file import save
 from .model_terms import ModelTerms, observations
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit
+from .prove_ranges import prove_ranges
+from .ranges import Ranges
 from .reading import opened
 from .results import grown, keep_outcome
 from .simulation import simulate
 from .validation import Validation, validate
 from .wiring import Observed, wiring_of
 
-_TERMS = ("degree", "feature_library", "functions", "known", "hidden", "delay", "outputs")
+_TERMS = ("degree", "feature_library", "functions", "known", "hidden", "delay", "outputs", "limits")
 _FITTED = ("certificate_", "absorbing_set_", "report_")
 
 
@@ -65,8 +69,9 @@ class BoundedSINDy(ps.SINDy):
         The terms that the equations may use, in place of all monomials up to `degree`. It is only
         read. After `fit`, the attribute of this name also has the confining powers.
     functions : list of str or SymPy expressions, optional
-        Bounded functions of the states and inputs, such as ``["sin(a - b)", "s / (K + s)"]``. Each
-        is one more variable of degree 1 that terms may use. Any other name is a constant to fit.
+        Functions of the states and inputs, such as ``["sin(a - b)", "s / (K + s)"]``. Each is one
+        more variable of degree 1 that terms may use. Any other name is a constant to fit. One with
+        no bound, such as ``"sqrt(h)"``, gives the model limits of three times the data's width.
     known : dict, optional
         Equations by state, such as ``{"p": "v", "v": "-k*sin(p) + ..."}``. A closing ``...`` lets
         the fit add terms. The same name is the same constant everywhere. A state that has no column
@@ -83,6 +88,10 @@ class BoundedSINDy(ps.SINDy):
         Columns that are no states, as expressions in the states and inputs, such as
         ``{"y": "r*a + s*b"}``, with constants as in `known`. With ``"auto"``, each measured column
         may also respond to the inputs at once.
+    limits : float or dict, optional
+        ``(lower, upper)`` by state, or how many times as far apart as the data they are, about
+        their middle. Within them the model is exactly its equations, with no confining term, and
+        beyond them it is turned back. A state that a dict leaves out gets three times.
 
     Attributes
     ----------
@@ -96,6 +105,8 @@ class BoundedSINDy(ps.SINDy):
         holds it.
     delays_ : dict
         Each input's dead time. ``report_.delay_errors`` has the standard errors of fitted ones.
+    limits_ : dict or None
+        Each state's ``(lower, upper)``, if the model has limits.
 
     Examples
     --------
@@ -124,6 +135,7 @@ class BoundedSINDy(ps.SINDy):
         hidden: int | str = 0,
         delay: Any = 0,
         outputs: Any = None,
+        limits: Any = None,
     ) -> None:
         self.degree = degree
         self.optimizer = optimizer
@@ -133,6 +145,7 @@ class BoundedSINDy(ps.SINDy):
         self.hidden = hidden
         self.delay = delay
         self.outputs = outputs
+        self.limits = limits
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from an earlier release lacks what was added since.
@@ -141,7 +154,12 @@ class BoundedSINDy(ps.SINDy):
             inputs = state["feature_names"][
                 state["n_features_in_"] - state["n_control_features_"] :
             ]
-            fitted = {"functions_": (), "constants_": {}, "delays_": dict.fromkeys(inputs, 0.0)}
+            fitted = {
+                "functions_": (),
+                "constants_": {},
+                "limits_": None,
+                "delays_": dict.fromkeys(inputs, 0.0),
+            }
         super().__setstate__(vars(BoundedSINDy()) | fitted | state)
 
     # PySINDy reads the fitted parts from these two attributes, and scikit-learn the parameters.
@@ -281,6 +299,9 @@ class BoundedSINDy(ps.SINDy):
         self.feature_names = self.feature_names_ = list(names)  # PySINDy's name for it has changed
         for name in _FITTED:
             setattr(self, name, getattr(optimizer, name))
+        walls = self.certificate_._proof.equations.walls
+        self._walls_ = walls and tuple(walls)
+        self.limits_ = walls and dict(zip(schema.states, zip(*walls[:2], strict=True), strict=True))
         self.delays_ = dict(zip(schema.inputs, wiring_of(self).delays.tolist(), strict=True))
         return self
 
@@ -323,13 +344,25 @@ class BoundedSINDy(ps.SINDy):
         if schema.hidden:
             schema.require_hidden(as_trajectories(x)[0])
         if not (_has_labels(x) or _has_labels(u)):
-            return super().predict(x, u)
+            return self._predicted(x, u)
         if (row := labels_of_row(x)) is not None:
             x = {name: [value] for name, value in row.items()}
         data = read_later(schema, x, u=u if schema.inputs else None, timed=False)
         several = as_trajectories(x)[0] is not x
         x, inputs = (each if several else each[0] for each in (data.states, data.inputs))
-        return super().predict(x, inputs if schema.inputs else u)
+        return self._predicted(x, inputs if schema.inputs else u)
+
+    def _predicted(self, x: Any, u: Any) -> Any:
+        if self.limits_ is None:
+            return super().predict(x, u)
+        if isinstance(x, list | tuple):
+            inputs = [None] * len(x) if u is None else u
+            return [self._predicted(*each) for each in zip(x, inputs, strict=True)]
+        walls, x = Walls(*self._walls_), np.asarray(x, float)
+        x = x[:, None] if x.ndim == 1 == len(walls.lower) else np.atleast_2d(x)
+        if x.shape[-1] != len(walls.lower):
+            raise ValueError(f"Got {x.shape[-1]} columns for a model of {len(walls.lower)} states.")
+        return super().predict(walls.cut(x), u) - walls.rate * (x - walls.cut(x))
 
     def equations(self, precision: int = 3) -> list[str]:
         """Return each equation's right-hand side, with all of its terms, the confining ones too.
@@ -347,7 +380,7 @@ class BoundedSINDy(ps.SINDy):
     def print(self, lhs: Any = None, precision: int = 3, **kwargs: Any) -> None:
         """Print the equations, and apart from them any confining terms, rounded as in `equations`.
 
-        Further lines give any outputs and dead times, and a unit of time that `fit` has chosen.
+        Further lines give any limits, outputs and delays, and a unit of time that `fit` has chosen.
         """
         check_is_fitted(self)
         names, confining = self.feature_names, self.certificate_._proof.split_field()[1]
@@ -359,7 +392,8 @@ class BoundedSINDy(ps.SINDy):
         for left, f in zip(lhs, confining, strict=False):
             if f:
                 print(f"  {left} += {as_text(f, names, precision, decimals=True)}", **kwargs)
-        for line in Observed(self).lines(precision):
+        limits = limits_in_words(Walls(*self._walls_), names, precision + 1) if self.limits_ else []
+        for line in [*limits, *Observed(self).lines(precision)]:
             print(line, **kwargs)
         if unit := {SECONDS: "second", ROWS: "row"}.get(schema_of(self).time_unit or ""):
             print(f"Rates are per {unit}.", **kwargs)
@@ -394,6 +428,10 @@ class BoundedSINDy(ps.SINDy):
     def linearize(self, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, Floats, Floats]:
         """Return ``(A, B, C, D)`` at a point, with `pysindy_silas.linearize`."""
         return linearize(self, x, u)
+
+    def prove_ranges(self, quantities: Any = None, **options: Any) -> Ranges:
+        """Prove how far its states can go, with `pysindy_silas.prove_ranges`."""
+        return prove_ranges(self, quantities, **options)
 
     def export(self, language: str) -> str:
         """Return the model as source text, with `pysindy_silas.export`."""

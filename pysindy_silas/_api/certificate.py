@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.claims import as_number, claim, confined_names, coverage, input_ranges
-from .._display.printing import as_sympy, number
+from .._display.printing import as_limited, as_sympy, number
 from .._display.summaries import as_program, as_summary, as_typeset, most_terms
 from .._polynomials.indices import Floats
 from .._proof import storage
@@ -22,7 +22,7 @@ from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, is_modest, require_affordable
 from .._proof.document import from_document, readable_document
 from .._proof.regions import lyapunov_of
-from .._proof.statement import Proof
+from .._proof.walls import AnyProof, WallsProof
 from .._sos.threads import one_thread
 from .._tables.names import names_for
 from .._text import distinct
@@ -56,7 +56,8 @@ class Certificate:
 
     It holds f, a coercive polynomial v, and sums of squares which show that
     ``b - c v - alpha f . grad(v) >= 0`` everywhere or, if it says so, for
-    inputs within bounds and for nonnegative states. It is immutable. Get one from
+    inputs within bounds and for nonnegative states. For a model with limits, v is the largest
+    excess over those, and intervals take the squares' place. It is immutable. Get one from
     ``optimizer.certificate_``, from `certify` or from `Certificate.load`.
 
     Attributes
@@ -76,7 +77,7 @@ class Certificate:
     False
     """
 
-    _proof: Proof
+    _proof: AnyProof
     feature_names: tuple[str, ...]
     # A file may say anything, so only a fit's own word on which terms confine is shown.
     _is_from_fit: bool = field(default=False, compare=False)
@@ -135,6 +136,8 @@ class Certificate:
 
     def lyapunov_terms(self) -> dict[tuple[int, ...], Fraction]:
         """Return v exactly, as a map from exponents of the user's states to coefficients."""
+        if isinstance(self._proof, WallsProof):
+            raise ValueError("With limits, v is no polynomial. Use lyapunov(x), or to_sympy().")
         model = self._proof.equations
         return {
             tuple(
@@ -153,7 +156,7 @@ class Certificate:
     @cached_property
     def absorbing_set(self) -> AbsorbingSet | None:
         """The set {v <= b / c}, or None if c = 0."""
-        return AbsorbingSet(self._proof, self.feature_names) if self.c else None
+        return AbsorbingSet._of(self._proof, self.feature_names) if self.c else None
 
     def verify(
         self, model: Any = None, *, variables: Any = None, max_cost: float = DEFAULT_MAX_COST
@@ -186,7 +189,7 @@ class Certificate:
         if model is not None:
             from .matching import mismatch  # it needs PySINDy, which checking a file does not
 
-            flaw = mismatch(self._proof, distinct(self.feature_names), model, variables)
+            flaw = mismatch(self._proof.equations, distinct(self.feature_names), model, variables)
         with one_thread():
             flaw = flaw or find_flaw(self._proof)
         return (
@@ -256,8 +259,13 @@ class Certificate:
         with suppress(ArithmeticError, ValueError, IndexError), np.errstate(all="ignore"):
             if is_modest(self._proof) and self.absorbing_set:
                 extent = self.absorbing_set._extent(confined_names(self._proof, names), precision)
-        proof = self._proof if self._is_from_fit else replace(self._proof, notes=None)
+        proof = self._proof
+        if not (self._is_from_fit or isinstance(proof, WallsProof)):
+            proof = replace(proof, notes=None)
         return as_summary(proof, names, precision, extent, None if whole else most_terms(proof))
+
+    def _in_full(self) -> str:
+        return self._text(4, distinct(self.feature_names), whole=True)
 
     def __repr__(self) -> str:
         return self._text(4, distinct(self.feature_names))
@@ -303,7 +311,10 @@ class Certificate:
             unit = {(0,) * len(names) + (1,): Fraction(1)}
             parts["functions"] = [as_sympy(unit, names, precision, [a]) for a in model.functions]
             parts["angles"] = [symbols[i] for i in model.angles]
-        v = as_sympy(proof.lyapunov, confined_names(proof, names), precision)
+        if isinstance(proof, WallsProof):
+            rates, v = as_limited(rates, symbols, proof.walls, proof.margins, precision)
+        else:
+            v = as_sympy(proof.lyapunov, confined_names(proof, names), precision)
         return {"equations": dict(zip(symbols, rates, strict=False)), "lyapunov": v, **parts}
 
     def to_latex(self, precision: int = 4) -> str:

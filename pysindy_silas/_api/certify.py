@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._bounding.limits import prove_limited
 from .._data.regime import Regime
 from .._errors import CertificationError, ProblemTooLargeError
+from .._functions.equations import Equations
 from .._functions.lowering import require_bounded_parts, require_floats
 from .._lyapunov.certification import certify_field
 from .._lyapunov.lifting import lift
@@ -99,15 +101,10 @@ def certify(
     degree = even_degree(lyapunov_degree)
     alpha = None if alpha is None else positive("alpha", alpha)
     engine, limit = make_solver(solver, verbose), whole("max_size", max_size)
-    _require_low_powers(model_or_equations)
-    equations, given = equations_of(model_or_equations, variables, driven=input_bounds is not None)
-    require_floats((a for f in equations.terms for a in f.values()), "An equation")
-    n, n_inputs = equations.n_states, equations.n_variables - equations.n_states
-    names = names_for(equations.n_variables, given, n_inputs)
-    bounds = ordered_bounds(input_bounds, Schema(names[:n], names[n:]))
-    if bounds is None and 0 < n_inputs == len(equations.free_inputs([False] * len(names))):
-        bounds = input_bounds_of(model_or_equations) or (-1, 1)  # which then cover any others
-    covered = _domain(model_or_equations, bounds, n_inputs, is_nonnegative(domain))
+    equations, names, covered = read_model(model_or_equations, variables, input_bounds, domain)
+    n = equations.n_states
+    if equations.walls:
+        return Certificate(prove_limited(equations, covered), names)
     for tree in equations.trees() if equations.functions else ():
         require_bounded_parts(tree, names, list(lowest_values(covered, n) >= 0))
     require_inflows(equations, covered, names)
@@ -126,6 +123,21 @@ def certify(
             f"{nearby * is_model(model_or_equations)}."
         ) from error
     return Certificate(proof, names)
+
+
+def read_model(
+    source: Any, variables: Any, input_bounds: Any, domain: str
+) -> tuple[Equations, tuple[str, ...], Domain]:
+    """Return the exact equations of a model or of SymPy's, their names, and what to cover."""
+    _require_low_powers(source)
+    equations, given = equations_of(source, variables, driven=input_bounds is not None)
+    require_floats((a for f in equations.terms for a in f.values()), "An equation")
+    n, n_inputs = equations.n_states, equations.n_variables - equations.n_states
+    names = names_for(equations.n_variables, given, n_inputs)
+    bounds = ordered_bounds(input_bounds, Schema(names[:n], names[n:]))
+    if bounds is None and 0 < n_inputs == len(equations.free_inputs([False] * len(names))):
+        bounds = input_bounds_of(source) or (-1, 1)  # which then cover any others
+    return equations, names, _domain(source, bounds, n_inputs, is_nonnegative(domain))
 
 
 def _require_low_powers(source: Any) -> None:

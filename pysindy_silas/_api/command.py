@@ -38,6 +38,7 @@ def fit_file(options: argparse.Namespace) -> tuple[BoundedSINDy, str]:
         functions=options.functions,
         known=_by_name(options.known, "--known"),
         hidden=options.hidden,
+        limits=options.limits,
         delay=_delays(options.delay),
         outputs="auto" if options.outputs == ["auto"] else _by_name(options.outputs, "--outputs"),
     ).fit(tables, t, u=options.inputs or None)

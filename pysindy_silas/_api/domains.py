@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.noise import roughness
 from .._errors import CertificationError
 from .._functions.equations import Equations
 from .._functions.lowering import require_bounded
@@ -92,11 +93,8 @@ def require_nonnegative(x: Floats, in_order: bool, names: Sequence[str] = ()) ->
     """Raise ValueError if some state is more negative than noise or an outlier would make it."""
     for i, column in enumerate(x.T):
         column = column[~np.isnan(column)]
-        noise = np.median(np.abs(np.diff(column, 2))) / 1.65 if in_order and len(column) > 2 else 0
-        lowest = np.quantile(column, 0.01)
-        if -lowest > _PLAINLY[0] * np.abs(column).max() + _PLAINLY[1] * min(
-            noise, column.std() / 4
-        ):
+        noise, lowest = roughness(column) * in_order, np.quantile(column, 0.01)
+        if -lowest > _PLAINLY[0] * np.abs(column).max() + _PLAINLY[1] * noise:
             raise ValueError(
                 f'domain="nonnegative", but state {names[i] if names else i!r} goes down to '
                 f'{column.min():.3g}, which is more than noise. Leave domain="all", or shift that '

@@ -14,8 +14,9 @@ from .wiring import Observed
 def export(model: Any, language: str) -> str:
     """Return the source of a function ``f(x, u)`` that gives the model's rates, with every digit.
 
-    It has the confining terms too, so it is the proved model. Comments give the names and the dead
-    times. A model with outputs or a direct response also gets ``g(x, u)``, for the readings.
+    It has the confining terms and the limits too, so it is the proved model. Comments give the
+    names and the dead times. A model with outputs or a direct response also gets ``g(x, u)``,
+    for the readings.
 
     Parameters
     ----------

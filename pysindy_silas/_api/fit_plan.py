@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from .._fit.outcome import Outcome
 from .._fit.paper import fit_paper
 from .._fit.problem import Problem
 from .._fit.review import reviewed
+from .._functions.model import Model
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings, StartSettings
 from .._lyapunov.size import require_size
@@ -28,7 +28,7 @@ from .._tables.schema import Schema
 from .domains import is_nonnegative, make_domain, ordered_bounds, require_nonnegative
 from .forms import require_unwrapped
 from .initializer import LyapunovInitializer, start_settings
-from .parameters import even_degree, make_frame, make_solver, one_of, positive, whole
+from .parameters import even_degree, job_count, make_frame, make_solver, one_of, positive, whole
 
 _SLOW_STATES, _SLOW_READINGS = 20, 1_000_000  # from which a fit takes over a few seconds
 _POSITIVE = ("alpha", "beta", "coercivity", "level_penalty")
@@ -65,8 +65,9 @@ class FitPlan:
                 assert library is not None
                 outcome = self._paper(samples, library)
                 outcome = reviewed(outcome, readings or samples, library.degree)
-        if outcome.proof.equations.width == samples.x.shape[1]:  # a polynomial of the samples
-            require_precision(outcome.proof.coefficients(), samples)
+        model = Model(outcome.columns, outcome.history[-1], ("",) * outcome.columns.n_variables)
+        if not model.has_functions and len(model.names) == samples.x.shape[1]:
+            require_precision(model.graded(model.degree), samples)
         return outcome
 
     def _automatic(self, problem: Problem) -> Outcome:
@@ -84,6 +85,10 @@ class FitPlan:
             raise ValueError(
                 'Functions, known terms, constraints and hidden states need strategy="auto", and '
                 "no weak form. BoundedSINDy takes noisy readings as they are."
+            )
+        if problem.limits.walls and self.strategy == "paper":
+            raise ValueError(
+                'limits= needs strategy="auto": the paper bounds a model by its terms.'
             )
         if self.nonnegative:
             states = readings.connected.x if readings else samples.x[:, : len(self.names)]
@@ -135,12 +140,7 @@ def plan_fit(params: dict[str, Any]) -> FitPlan:
             "normalize_columns=True is unnecessary and ignored: SILAS scales the states itself."
         )
         warnings.warn(message, SILASWarning, stacklevel=3)
-    n_jobs = params["n_jobs"]
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or not n_jobs):
-        raise ValueError(
-            f"n_jobs={n_jobs!r} is not valid: pass None, a count, or -1 for all cores."
-        )
-
+    n_jobs = job_count(params["n_jobs"])
     chosen: dict[str, Any] = {
         name: positive(name, params[name], allow_zero=name in _NONNEGATIVE)
         for name in _POSITIVE + _NONNEGATIVE
@@ -156,7 +156,7 @@ def plan_fit(params: dict[str, Any]) -> FitPlan:
         _read_initializer(params["initializer"], chosen),
         make_solver(params["solver"], params["verbose"]),
         whole("max_size", params["max_size"]),
-        None if n_jobs is None else int(n_jobs),
+        n_jobs,
     )
     return FitPlan(
         strategy,

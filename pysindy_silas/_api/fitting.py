@@ -13,6 +13,7 @@ from .make_bounded import make_bounded
 from .model_file import load, save
 from .optimizer import SILASOptimizer
 from .plots import plot_candidates, plot_fit, plot_lyapunov
+from .prove_ranges import prove_ranges
 from .reading import read_table
 from .simulation import VectorField, simulate, vector_field
 from .validation import Validation, validate
@@ -38,6 +39,7 @@ __all__ = [
     "plot_candidates",
     "plot_fit",
     "plot_lyapunov",
+    "prove_ranges",
     "read_table",
     "save",
     "simulate",

@@ -31,6 +31,7 @@ def form_of(
     domain: Domain,
     params: dict[str, Any],
     knowledge: Knowledge | None = None,
+    has_limits: bool = False,
 ) -> Form | None:
     """Return the form, given an optimizer's parameters, or None if any polynomial will do."""
     names, n = schema.states + schema.inputs, len(schema.states)
@@ -49,7 +50,8 @@ def form_of(
         return knowledge.form(columns, names, n, lowest)
     if not (constraints or columns.functions):
         return None
-    require_bounded_terms(Model(columns, np.ones((n, len(columns))), names), domain)
+    if not has_limits:
+        require_bounded_terms(Model(columns, np.ones((n, len(columns))), names), domain)
     size = n * len(columns)
     free = np.zeros(size), sparse.eye_array(size, format="csr")
     particular, offers = solutions(*constraints) if constraints else free

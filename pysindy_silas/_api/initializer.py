@@ -15,7 +15,7 @@ from .._lyapunov.size import require_size
 from .._lyapunov.start import find_start, lyapunov_basis
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
-from .._proof.document import MAX_DEGREE
+from .._proof.parts import MAX_DEGREE
 from .._sos.threads import one_thread
 from .._tables.matrices import as_matrix, usable_rows
 from .._tables.table import is_labelled

@@ -85,10 +85,10 @@ def make_bounded(
     (True, True)
     """
     terms, schema = model_terms(model), schema_of(model)
-    if Observed(model).lags is not None:
+    if terms.walls or Observed(model).lags is not None:
         raise ValueError(
-            "make_bounded takes no model with outputs. Fit it again, with the input_bounds or the "
-            "domain that you need in its SILASOptimizer."
+            "make_bounded takes no model with outputs or limits. Fit it again, with the "
+            "input_bounds or the domain that you need in its SILASOptimizer."
         )
     wiring = wiring_of(model)
     n, size = terms.n_states, len(terms.names)

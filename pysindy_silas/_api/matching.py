@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from .._display.printing import digits
 from .._functions.equations import Equations
 from .._functions.expressions import substituted, variable
 from .._functions.lowering import lowered
-from .._proof.statement import Proof
+from .._functions.walls import Walls
 from .._pysindy.models import equations_of, is_model, schema_of
 from .._text import shown
 
 
-def mismatch(proof: Proof, names: Sequence[str], model: Any, variables: Any) -> str | None:
+def mismatch(certified: Equations, names: Sequence[str], model: Any, variables: Any) -> str | None:
     """Return how the model differs from the certified one, or None if it does not."""
-    certified = proof.equations
     n = certified.n_states
     try:
         equations, own = equations_of(model, variables, driven=len(names) > n, names=names)
@@ -41,6 +42,13 @@ def mismatch(proof: Proof, names: Sequence[str], model: Any, variables: Any) -> 
         if set(own[:n]) != set(names[:n]) or set(own) != set(names):
             return f"the equations are in {own}, and the certificate is in {list(names)}"
         order = [own.index(name) for name in names]
+    walls = equations.walls
+    if walls:
+        walls = Walls.of(
+            np.take(walls.lower, order[:n]), np.take(walls.upper, order[:n]), walls.rate
+        )
+    if walls != certified.walls:
+        return "the model's limits are not the certified ones, or only one of the two has any"
     if equations.functions or certified.functions:
         equations = _rewritten(equations, order, names)
         certified = _rewritten(certified, range(k), names)

@@ -29,9 +29,9 @@ from .wiring import Observed, wiring_of
 if TYPE_CHECKING:
     from .bounded_sindy import BoundedSINDy
 
-FORMAT, VERSION, MAX_BYTES = storage.MODEL_FORMAT, 1, 256 * 2**20
+FORMAT, VERSION, MAX_BYTES = storage.MODEL_FORMAT, 1, storage.MAX_MODEL_BYTES
 _FIGURES = "run_error", "horizon", "noise_share", "linear_run_error", "linear_horizon"
-_PARAMETERS = "degree", "functions", "known", "hidden", "delay", "outputs"
+_PARAMETERS = "degree", "functions", "known", "hidden", "delay", "outputs", "limits"
 _ERRORS = "levels", "variances", "process_noise", "directions", "spreads", "rate"
 
 
@@ -93,7 +93,14 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
         **equations(observed.terms),
         "lags": observed.lags,
     }
-    plain = ("reason", "unconstrained_error", "confinement", "held_inputs", "constant_errors")
+    plain = (
+        "reason",
+        "unconstrained_error",
+        "confinement",
+        "set_width",
+        "held_inputs",
+        "constant_errors",
+    )
     arrays = ("noise", "standard_errors", "forcing", "times", "readings", "states", "inputs")
     errors = dict(zip(_ERRORS, report._uncertainty or (), strict=False))
     return {
@@ -148,7 +155,7 @@ def _parsed(content: bytes) -> "BoundedSINDy":
     certificate = Certificate(*from_document(whole["certificate"].value))
     try:
         schema = _schema(whole["schema"])
-        terms = _equations(whole, schema)
+        terms = replace(_equations(whole, schema), walls=certificate._proof.equations.walls)
         optimizer = SILASOptimizer(**whole["settings"].among(SILASOptimizer().get_params()))
         keep_fit(optimizer, [terms.coefficients], certificate, _report(whole, schema, terms), [])
         model = BoundedSINDy(optimizer=optimizer, **whole["parameters"].among(_PARAMETERS))
@@ -158,7 +165,11 @@ def _parsed(content: bytes) -> "BoundedSINDy":
             certificate.feature_names,
             certificate._proof.equations,
         )
-        if not is_same or _without_stand_ins(Observed(model)).equations() != terms.equations():
+        if (
+            not is_same
+            or _without_stand_ins(Observed(model), terms).equations()
+            != certificate._proof.equations
+        ):
             raise ValueError("its equations are not those that its certificate is about")
         if not (verification := certificate.verify()):
             raise ValueError(f"its proof does not hold: {verification.reason}")
@@ -167,11 +178,13 @@ def _parsed(content: bytes) -> "BoundedSINDy":
     return model
 
 
-def _without_stand_ins(observed: Observed) -> Model:
+def _without_stand_ins(observed: Observed, terms: Model) -> Model:
     if observed.lags is None:
         return observed.terms
     rows = observed.terms.coefficients[observed.lags == 0]
-    return observed.of_states(replace(observed.terms, coefficients=rows))
+    return replace(
+        observed.of_states(replace(observed.terms, coefficients=rows)), walls=terms.walls
+    )
 
 
 def _schema(part: Part) -> Schema:
@@ -238,6 +251,7 @@ def _report(whole: Part, schema: Schema, terms: Model) -> FitReport:
         states=part["states"].tables(sizes, n),
         inputs=part["inputs"].tables(sizes, k, finite=True) if k else None,
         confinement=part["confinement"].number(),
+        set_width=part["set_width"].number(optional=True),
         forcing=part["forcing"].optional_array(width),
         held_inputs=part["held_inputs"].of(bool),
         constant_errors=part["constant_errors"].numbers(),

@@ -1,7 +1,8 @@
 """What `BoundedSINDy`'s parameters say of the equations, and the strategy that follows from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,21 +13,26 @@ from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._errors import ProblemTooLargeError
 from .._estimation.estimators import plain_samples
+from .._estimation.forms.rates import Rates
+from .._estimation.forms.starts import with_prefactor_signs
 from .._fit.outcome import Outcome
 from .._fit.problem import Problem, require_feasible, require_few_states
 from .._functions.columns import Columns
 from .._functions.form import Form
-from .._functions.knowledge import Knowledge
+from .._functions.knowledge import Knowledge, constant_signs, constants_in
 from .._functions.lowering import HIGHEST_POWER
+from .._functions.parsing import parse
 from .._polynomials.indices import count, monomials
 from .._pysindy.library import has_linear_terms, is_weak, library_columns, require_linear_terms
 from .._simulation.wiring import OpenWiring
 from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories
+from .domains import lowest_values
 from .fit_plan import FitPlan
 from .forms import MOST_LIBRARY_FUNCTIONS, form_of
 from .hidden import filled_up, hidden_forms, hidden_names
+from .limits import read_limits, where_defined
 from .parameters import ABSURD_DEGREE, whole
 from .wiring import is_auto, lag_of, output_names, read_wiring, stand_ins, without_outputs
 
@@ -54,6 +60,7 @@ class ModelTerms:
     hidden: Any
     delay: Any
     outputs: Any
+    limits: Any
     settings: dict[str, Any]
 
     def fit(self, plan: FitPlan, data: Trajectories) -> Fitted:
@@ -62,6 +69,11 @@ class ModelTerms:
         options = [schema.with_hidden(a) for a in hidden_names(self.hidden, self.known, schema)]
         first, (samples, readings) = options[0], observations(data)
         wiring = self._wiring(plan, schema, readings)
+        states = tuple(name for name in options[-1].states if name not in outputs)
+        measured = np.vstack(data.states)[:, ~np.isin(schema.states, outputs)]
+        limits = read_limits(self.limits, states, measured)
+        if self.limits is not None or self._needs_limits(options[-1], plan):
+            plan = replace(plan, limits=replace(plan.limits, walls=limits))
         form, library = (None, None) if first.hidden or outputs else self._offered(first, plan)
         problem = Problem(samples, readings, plan.limits, library, form, open_wiring=wiring)
         if outputs:
@@ -70,12 +82,24 @@ class ModelTerms:
             problem = self._with_hidden(
                 problem, [each for each in options if each.hidden], self._knowledge, self._columns
             )
-        outcome = plan.run(problem)
+        outcome = plan.run(_where_defined(problem))
         k, named = len(outcome.history[-1]) - len(schema.states), first.states[len(schema.states) :]
         schema = schema.with_hidden(filled_up(named, k, schema.states + schema.inputs))
         # A linear model of many states would be lost among all the columns of a higher degree.
         terms = replace(self, degree=1) if k > options[-1].hidden else self
         return Fitted(outcome, terms._columns(schema), schema, readings)
+
+    def _needs_limits(self, schema: Schema, plan: FitPlan) -> bool:
+        own, names = self._knowledge(schema), schema.states + schema.inputs
+        trees = [*own.functions, *own.equations.values()]
+        trees += (
+            [parse(a, names)[0] for a in self.outputs.values()]
+            if isinstance(self.outputs, Mapping)
+            else []
+        )
+        trees += self._columns(schema).functions if self.feature_library is not None else ()
+        signs = lowest_values(plan.limits.domain, len(schema.states)) >= 0
+        return constant_signs(trees, constants_in(trees), names, signs)[1]
 
     def _wiring(self, plan: FitPlan, schema: Schema, readings: Readings | None) -> OpenWiring:
         longest = max(map(np.ptp, readings.times)) if readings else np.inf
@@ -109,7 +133,7 @@ class ModelTerms:
         )
         columns = Columns(exponents[~exponents[:, list(equations)].any(axis=1)])
         problem = self._with_hidden(problem, [schema], lambda _: own, lambda _: columns)
-        outcome = plan.run(replace(problem, lags=lags))
+        outcome = plan.run(_where_defined(replace(problem, lags=lags)))
         assert outcome.report._outputs is not None
         report = replace(outcome.report, _outputs=(*outcome.report._outputs, astuple(schema)))
         schema = without_outputs(schema, lags)
@@ -153,20 +177,21 @@ class ModelTerms:
     def _offered(self, schema: Schema, plan: FitPlan) -> tuple[Form | None, Library | None]:
         """Return the form, if one is needed, and the monomials, if they would do by themselves."""
         columns = self._columns(schema)
-        form = form_of(columns, schema, plan.limits.domain, self.settings, self._knowledge(schema))
+        known, may_limit = self._knowledge(schema), plan.limits.walls is not None
+        form = form_of(columns, schema, plan.limits.domain, self.settings, known, may_limit)
         library = Library(columns.monomials, n_inputs=len(schema.inputs))
         if form and not has_linear_terms(library.exponents, len(schema.states)):
             return form, None
         require_linear_terms(library.exponents, len(schema.states))
         if plan.strategy == "auto":
             require_feasible(library, plan.limits)
-            library = with_confining_powers(library)
+            library = library if may_limit else with_confining_powers(library)
         return form, library
 
     def _columns(self, schema: Schema) -> Columns:
         n = len(schema.states + schema.inputs)
         if (library := self.feature_library) is None:
-            require_few_states(n, min(degree := self._degree, 2))
+            require_few_states(n, min(degree := self._degree, 2), self.limits is not None)
             # Among many states, no strategy reaches the higher degrees, whose columns are legion.
             top = max(d for d in range(1, degree + 1) if d <= 2 or count(n, d) <= _MOST_COLUMNS)
             return Columns(monomials(n, top))
@@ -183,6 +208,18 @@ class ModelTerms:
                 f"{n}. Pass a new library."
             )
         return columns
+
+
+def _where_defined(problem: Problem) -> Problem:
+    if not problem.limits.walls:
+        return problem
+    points = problem.readings.whole.variables if problem.readings else problem.samples.x
+    own = partial(where_defined, points=points, domain=problem.limits.domain)
+    form, scales = problem.form, np.diag(problem.samples.tight_frame().axes)
+    if form:
+        rates = Rates.of(problem.samples, form.n_states, scales)
+        form = with_prefactor_signs(own(form), scales, rates)
+    return replace(problem, form=form, hidden=list(map(own, problem.hidden)))
 
 
 def _require_few_terms(library: Any, n: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import ProblemTooLargeError
 from .._polynomials.frame import Frame
-from .._proof.document import MAX_DEGREE
+from .._proof.parts import MAX_DEGREE
 from .._sos.cvxpy_backend import require_solver
 from .._sos.solver import Solver
 
@@ -89,3 +89,11 @@ def forget_fit(estimator: object) -> None:
     """Remove all that an earlier fit has learned, so that a failed one leaves nothing stale."""
     for name in [name for name in vars(estimator) if name.endswith("_")]:
         delattr(estimator, name)
+
+
+def job_count(n_jobs: Any) -> int | None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or not n_jobs):
+        raise ValueError(
+            f"n_jobs={n_jobs!r} is not valid: pass None, a count, or -1 for all cores."
+        )
+    return None if n_jobs is None else int(n_jobs)

@@ -14,7 +14,7 @@ from .._functions.columns import Columns
 from .._functions.model import Model
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
-from .._proof.statement import Proof
+from .._proof.walls import AnyProof
 from .._simulation.wiring import Wiring
 from .._tables.schema import Schema
 from .certificate import Certificate
@@ -51,7 +51,9 @@ def keep_outcome(
         outcome.report,
     )
     coefficients = history[-1]
-    _require_same_model(Model(columns, coefficients, names), outcome.proof)
+    _require_same_model(
+        Model(columns, coefficients, names, outcome.proof.equations.walls), outcome.proof
+    )
     if outcome.directions is not None:
         directions = _by_column(outcome.directions, outcome.columns, columns)
         directions[..., : len(columns)] *= coefficients != 0
@@ -105,7 +107,7 @@ def keep_fit(
     optimizer.n_features_in_, optimizer.n_iter_ = history[-1].shape[1], len(history)
 
 
-def _require_same_model(model: Model, proof: Proof) -> None:
+def _require_same_model(model: Model, proof: AnyProof) -> None:
     """Raise unless the floats that the user gets are, exactly, the model that was proved."""
     if model.equations() != proof.equations:
         raise CertificationError(

@@ -31,6 +31,7 @@ from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, require_affordable
 from .._proof.regions import enclosing_box, frame_of, lyapunov_of, region_of
 from .._proof.statement import Proof
+from .._proof.walls import AnyProof, WallsProof
 from .._sos.threads import one_thread
 from .._tables.schema import Schema
 from .._tables.table import is_labelled
@@ -52,6 +53,12 @@ def as_points(x: Any, names: tuple[str, ...]) -> Floats:
             f"Got points of shape {points.shape} for {n} states. Pass shape (..., {n})."
         )
     return points
+
+
+def as_lines(trajectories: Any, names: tuple[str, ...]) -> list[Floats]:
+    lines = [] if trajectories is None else trajectories
+    lines = [lines] if is_labelled(lines) or (len(lines) and np.ndim(lines[0]) < 2) else lines
+    return [as_points(line, names) for line in lines]
 
 
 class _SublevelSet:
@@ -145,9 +152,7 @@ class _SublevelSet:
                 )
             states = list(map(kept.index, states))
         dots = None if data is None else as_points(data, self._names).reshape(-1, n)[:, kept]
-        lines = [] if trajectories is None else trajectories
-        lines = [lines] if is_labelled(lines) or (len(lines) and np.ndim(lines[0]) < 2) else lines
-        lines = [as_points(line, self._names)[..., kept] for line in lines]
+        lines = [line[..., kept] for line in as_lines(trajectories, self._names)]
         picture = (
             self._shape,
             self._frame,
@@ -205,6 +210,7 @@ class AbsorbingSet(_SublevelSet):
     methods work in the user's coordinates. If the proof is for nonnegative states, the set is the
     nonnegative part, though `volume`, `center` and `semi_axes` describe all of {v <= b / c}.
     Angles are not confined: the set holds any value of theirs, and those three leave them out.
+    With limits it is a box, and v is the largest excess of a state over them, in its margins.
 
     Examples
     --------
@@ -223,7 +229,8 @@ class AbsorbingSet(_SublevelSet):
             region_of(proof), frame_of(proof), distinct(names)[: proof.equations.n_states]
         )
         self._v = lyapunov_of(proof)
-        self._proof, self._all_names = proof, names
+        self._proof: Any = proof
+        self._all_names = names
         self._decay_rate = float(proof.c / proof.alpha)
 
     @property
@@ -254,13 +261,19 @@ class AbsorbingSet(_SublevelSet):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # As for a certificate, a pickle holds the versioned document and no private class.
-        return type(self)._from_document, (
+        return AbsorbingSet._from_document, (
             document.readable_document(self._proof, self._all_names),
         )
 
     @classmethod
     def _from_document(cls, saved: dict[str, Any]) -> "AbsorbingSet":
-        return cls(*document.from_document(saved))
+        return cls._of(*document.from_document(saved))
+
+    @classmethod
+    def _of(cls, proof: AnyProof, names: tuple[str, ...]) -> "AbsorbingSet":
+        from .box_set import BoxSet  # which is one of these
+
+        return BoxSet(proof, names) if isinstance(proof, WallsProof) else cls(proof, names)
 
     def bounding_box(self) -> tuple[Floats, Floats]:
         """Return ``(lower, upper)``, each of shape (n_states,), proved to enclose the set."""
@@ -345,4 +358,4 @@ class AbsorbingSet(_SublevelSet):
         return ax
 
     def _field(self) -> Floats | None:
-        return None if self._proof.domain.lower else self._proof.coefficients()
+        return None if self._proof.domain.lower else np.asarray(self._proof.coefficients())

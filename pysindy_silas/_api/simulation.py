@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import SILASWarning, SimulationError
 from .._functions.kinds import Function
+from .._functions.walls import Walls
 from .._polynomials.field import PolynomialField
 from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
@@ -46,8 +47,12 @@ class VectorField:
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle holds plain arrays, so that it outlives changes to private classes.
-        functions = list(map(tuple, self._field.functions))
-        plain = {"_field": self._field.terms, "_functions": functions}
+        functions, walls = list(map(_as_tuple, self._field.functions)), self._field.walls
+        plain = {
+            "_field": self._field.terms,
+            "_functions": functions,
+            "_walls": walls and (*walls,),
+        }
         return vars(self) | plain | {"_schema": astuple(self._schema)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -55,8 +60,9 @@ class VectorField:
         saved = state["_field"]
         if isinstance(saved, PolynomialField):
             saved = saved.terms(vars(saved)["n"] + self._n_inputs)
-        functions = [Function(*each) for each in vars(self).pop("_functions", ())]
-        self._field = Field(saved[0], saved[1], functions=functions)
+        functions = list(map(_as_function, vars(self).pop("_functions", ())))
+        walls = vars(self).pop("_walls", None)
+        self._field = Field(saved[0], saved[1], None, functions, walls and Walls(*walls))
         self._schema = Schema(*state.get("_schema", [()]))
 
     def __call__(
@@ -92,6 +98,14 @@ class VectorField:
         if warn_if_outside(inputs.T, self._bounds, self._schema.inputs, depth=4):
             self._bounds = None  # once is enough, among an integrator's many calls
         return np.concatenate([state, inputs])
+
+
+def _as_tuple(function: Function) -> tuple[Any, ...]:
+    return *function[:3], *map(_as_tuple, function.inner)
+
+
+def _as_function(saved: tuple[Any, ...]) -> Function:
+    return Function(saved[0], saved[1], saved[2], tuple(map(_as_function, saved[3:])))
 
 
 def vector_field(model: Any, u: Any = None) -> VectorField:
@@ -214,7 +228,8 @@ def simulate(
         )
         warnings.warn(message, SILASWarning, stacklevel=2)
     sign = -1.0 if times[-1] < times[0] else 1.0
-    field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients))
+    walls = terms.walls._replace(rate=sign * terms.walls.rate) if terms.walls else None
+    field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients, walls=walls))
     if sign > 0:  # the past of a nonnegative state may be negative
         field = field.within(lowest_state(model, inputs))
     runs = run_from(field, starts.reshape(-1, n), sign * times, signal, how)

@@ -151,7 +151,8 @@ class Observed:
             names = self.schema.states + self.schema.inputs
             # As in any model's terms, the last column is the intercept's.
             columns = Columns(exponents, functions).followed_by(np.zeros((1, len(names)), np.int64))
-            self.terms = Model(columns, np.pad(rows, ((0, 0), (0, 1))), names)
+            walls = self.terms.walls.among(self.lags == 0) if self.terms.walls else None
+            self.terms = Model(columns, np.pad(rows, ((0, 0), (0, 1))), names, walls)
 
     def of_states(self, model: Model) -> Model:
         """Return equations in the same columns, as equations of the true states and the inputs."""

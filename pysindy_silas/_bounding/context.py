@@ -18,6 +18,7 @@ from .._polynomials.indices import Floats
 from .._proof.statement import Domain
 from .._simulation.replay import Replay
 from .._sos.solver import Solver
+from .limits import WantedLimits
 
 # A set of radius 10 is worth a relative error of 1e-5, or a hundredth of the error at hand.
 _LEVEL_PRICE = 1.7e-7
@@ -26,7 +27,10 @@ _RELATIVE_LEVEL_PRICE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """What the user has fixed. `chosen` holds the settings that overrule the strategy's own."""
+    """What the user has fixed. `chosen` holds the settings that overrule the strategy's own.
+
+    With `walls`, every model is turned back at limits, and needs no other bounding.
+    """
 
     chosen: Mapping[str, Any]
     start: StartSettings
@@ -34,6 +38,7 @@ class Limits:
     max_size: int
     n_jobs: int | None
     domain: Domain = field(default_factory=Domain)
+    walls: WantedLimits | None = None
 
     @property
     def lyapunov_degree(self) -> int:

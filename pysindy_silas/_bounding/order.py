@@ -21,6 +21,7 @@ from .._proof.checker import find_flaw
 from .._proof.regions import lyapunov_of, with_level
 from .._proof.rounding import Lyapunov
 from .._proof.statement import Proof
+from .._proof.walls import AnyProof
 from . import many_states
 from .confinement import NEAR
 from .context import FitContext
@@ -52,7 +53,7 @@ class Bounder:
         context, kept = self._context, self.keeping_terms(estimate)
         is_final = estimate.is_readable or is_structured(context, estimate)
         is_enough = kept and kept.keeps_accuracy and (is_final or kept.candidate.set_radius <= NEAR)
-        if is_enough or context.keeps_form or not estimate.is_polynomial:
+        if is_enough or context.keeps_form or context.limits.walls or not estimate.is_polynomial:
             return [kept] if kept else []
         refitted = self._best_of(estimate, self._refits(estimate))
         trapped = self._best_of(estimate, self._trapping(estimate))
@@ -75,19 +76,23 @@ class Bounder:
         self._sequels.append(route)
         return self._best_of(attempt.estimate, iter([[route]]))
 
-    def holding(self, attempt: Attempt, points: Floats) -> Proof:
+    def holding(self, attempt: Attempt, points: Floats) -> AnyProof:
         """Return an attempt's proof, checked once more, with a set that holds the points."""
-        assert attempt.proof is not None
-        v, chunks = lyapunov_of(attempt.proof), self._samples.chunks
-        width = len(attempt.proof.lyapunov) + 1
-        highest = max(v(points[rows]).max() for rows in chunks(width, 0, len(points)))
-        proof = with_level(attempt.proof, highest + 1e-6 * abs(highest))
+        proof = attempt.proof
+        assert proof is not None
+        if isinstance(proof, Proof):
+            v, chunks = lyapunov_of(proof), self._samples.chunks
+            parts = chunks(len(proof.lyapunov) + 1, 0, len(points))
+            highest = max(v(points[rows]).max() for rows in parts)
+            proof = with_level(proof, highest + 1e-6 * abs(highest))
         if flaw := find_flaw(proof):
             raise CertificationError(f"The chosen model failed its last check: {flaw}.")
         return proof
 
     def failure(self) -> str:
         causes = "; ".join(sorted({str(attempt.candidate.failure) for attempt in self.attempts}))
+        if self._context.limits.walls:
+            return f"No model could be given limits ({causes}). Check its functions, and limits=."
         rule = " Known terms, constraints and hidden states rule out a refit and trapping."
         return (
             f"None of {len(self.attempts)} candidates was proved bounded ({causes})."

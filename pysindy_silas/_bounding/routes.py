@@ -17,6 +17,7 @@ from .._polynomials.indices import Floats, monomials
 from .._polynomials.operators import evaluate
 from .._proof.regions import frame_of, radius_in, region_of, with_level
 from .._proof.statement import Notes, Proof
+from .._proof.walls import AnyProof
 from .._simulation.scaled import field_in
 from .._sos.threads import one_thread
 from .candidate import Candidate
@@ -29,7 +30,7 @@ class Proved(NamedTuple):
     One that was fitted anew has `moves`: how holding out each stretch changes its graded terms.
     """
 
-    proof: Proof
+    proof: AnyProof
     model: Model | None = None
     moves: Sequence[Floats] = ()
 
@@ -63,7 +64,7 @@ class Attempt:
     estimate: Estimate
     route: Route
     steps: list[Step]
-    proof: Proof | None = None
+    proof: AnyProof | None = None
     bounded: Estimate | None = None
     change: float = 0.0
 
@@ -88,23 +89,25 @@ def follow(route: Route, context: FitContext, estimate: Estimate) -> Attempt:
         try:
             found = route.run(context, estimate, log)
             proof, model, moves = found if isinstance(found, Proved) else Proved(found)
-            model = model or _keeping_knowledge(context, estimate, route, proof)
+            if model is None:
+                assert isinstance(proof, Proof)
+                model = _keeping_knowledge(context, estimate, route, proof)
         except CertificationError as error:
             return Attempt(replace(blank, failure=str(error)), estimate, route, log)
         outline = context.frame.leading(context.n_states).to_x(context.outline)
-        if confined := proof.equations.confined:
+        if isinstance(proof, Proof) and (confined := proof.equations.confined):
             levels = evaluate(region_of(proof).v, frame_of(proof).to_z(outline[:, confined]))
             proof = with_level(proof, float(levels.max()))
-        change = _change(context, estimate.model, model)
+        change = 0.0 if model.walls else _change(context, estimate.model, model)
         misfit = float(np.hypot(estimate.error, change))
-        if estimate.is_polynomial and model.degree <= data.library.degree:
+        if not model.walls and estimate.is_polynomial and model.degree <= data.library.degree:
             misfit = data.misfit(data.frame.field_to_z(model.graded(model.degree)))
     bounded = estimate.changed(model, misfit)
     if not route.keeps_terms:
         moved = (model.coefficients + model.columns.arranged(each) for each in moves)
         held_out = [replace(model, coefficients=rows) for rows in moved]
         bounded = replace(bounded, held_out=held_out or bounded.held_out, is_sparse=False)
-    elif route.confines or estimate.unconfined:
+    elif isinstance(proof, Proof) and (route.confines or estimate.unconfined):
         bounded = replace(bounded, unconfined=(own := estimate.unconfined or estimate.model))
         proof = replace(proof, notes=_notes(own, proof, _change(context, own, model)))
     candidate = replace(

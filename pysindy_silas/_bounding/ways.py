@@ -1,18 +1,22 @@
 """The table of the ways that keep an estimate's terms. Each yields its routes, if it applies."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
+from .._errors import CertificationError
 from .._estimation.estimate import Estimate
 from .._lyapunov.lifting import lift
+from .._lyapunov.steps import Step
 from .._polynomials import exact
 from . import many_states
 from .confinement import confine
 from .confining_terms import USUAL_DEGREE
 from .context import FitContext
 from .damping import DAMPINGS, damp
+from .limits import prove_limited
 from .plain_powers import dominated, searched, strengthened
-from .routes import Route
+from .routes import Proved, Route
 from .unchanged import prove_unchanged
 
 _CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
@@ -26,7 +30,9 @@ def is_structured(context: FitContext, estimate: Estimate) -> bool:
 
 def keeping_routes(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     """Yield the routes that add nothing to an estimate, and then those that add small terms."""
-    if is_structured(context, estimate):
+    if context.limits.walls:
+        ways = [_at_limits]
+    elif is_structured(context, estimate):
         ways = [many_states.additions, *[_plain_power] * context.keeps_form]
     elif not estimate.is_polynomial:
         ways = [_with_bounded_functions, _plain_power]
@@ -34,6 +40,20 @@ def keeping_routes(context: FitContext, estimate: Estimate) -> Iterator[Route]:
         ways = [_as_it_stands, _shaped_power, _plain_power, _damping]
     for way in ways:
         yield from way(context, estimate)
+
+
+def _at_limits(context: FitContext, estimate: Estimate) -> Iterator[Route]:
+    yield Route(f"{estimate.name} + limits", estimate.degree, 1, _limited, confines=True)
+
+
+def _limited(context: FitContext, estimate: Estimate, _: list[Step]) -> Proved:
+    limits, model = context.limits, estimate.model
+    if limits.walls and not model.walls:  # this raises, and says why it has none
+        limits.walls.around(model, context.frame.to_x(context.points), limits.domain)
+    if not model.walls:
+        raise CertificationError("a function has a pole or no value among the data")
+    proof = prove_limited(model.equations(), limits.domain, may_speed_up=True)
+    return Proved(proof, replace(model, walls=proof.walls))
 
 
 def _may_stand(estimate: Estimate) -> bool:

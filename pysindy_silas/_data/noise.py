@@ -50,3 +50,13 @@ def rounding_error(readings: Floats) -> float:
     multiples = gaps / gaps.min()
     on_grid = np.mean(np.abs(multiples - np.round(multiples)) < 0.01) > 0.95
     return float(gaps.min() / np.sqrt(12)) if on_grid else 0.0
+
+
+def roughness(readings: Floats) -> float:
+    """Return a rough standard deviation of the noise, from second differences."""
+    own = readings[~np.isnan(readings)]
+    return (
+        float(min(np.median(np.abs(np.diff(own, 2))) / 1.65, own.std() / 4))
+        if len(own) > 2
+        else 0.0
+    )

@@ -6,7 +6,9 @@ from fractions import Fraction
 from math import prod
 from typing import Any
 
-from .._proof.statement import Proof
+from .._functions.walls import Walls
+from .._proof.statement import Domain, Proof
+from .._proof.walls import AnyProof
 from .._text import shown
 from .printing import digits, number
 
@@ -55,7 +57,7 @@ def interval(
     return ends
 
 
-def input_ranges(proof: Proof, precision: int) -> list[tuple[Fraction, Fraction]]:
+def input_ranges(proof: AnyProof, precision: int) -> list[tuple[Fraction, Fraction]]:
     """Return bounds that lie within those which the proof covers."""
     return [interval(*pair, precision, outwards=False) for pair in proof.input_bounds]
 
@@ -96,26 +98,46 @@ def extent(
     ]
 
 
-def coverage(proof: Proof, names: Sequence[str], precision: int = 4) -> str:
-    """Return what a proof is restricted to, as a phrase, or nothing if it covers everything."""
-    limits = zip(names[proof.equations.n_states :], input_ranges(proof, precision), strict=True)
-    free = proof.free_inputs
-    ranges = [
-        f"any {shown(u)}"
-        if k in free
-        else f"{in_words(a, precision)} <= {shown(u)} <= {in_words(b, precision)}"
-        for k, (u, (a, b)) in enumerate(limits)
+def limits_in_words(walls: Walls, names: Sequence[str], precision: int) -> list[str]:
+    """Return the limits, rounded inwards, so that the equations hold wherever they are said to."""
+    pairs = zip(*walls[:2], strict=True)
+    ends = (interval(Fraction(a), Fraction(b), precision, outwards=False) for a, b in pairs)
+    return [
+        f"Imposed limits, beyond which a state is turned back at the rate {walls.rate:.3g}:",
+        *(
+            f"  {shown(name)} from {in_words(a, precision)} to {in_words(b, precision)}"
+            for name, (a, b) in zip(names, ends, strict=False)
+        ),
     ]
-    parts = ["from nonnegative states"] * proof.domain.nonnegative
-    return ", ".join(parts + [f"under any input with {' and '.join(ranges)}"] * bool(ranges))
 
 
-def confined_names(proof: Proof, names: Sequence[str]) -> tuple[str, ...]:
+def coverage(proof: AnyProof, names: Sequence[str], precision: int = 4) -> str:
+    """Return what a proof is restricted to, as a phrase, or nothing if it covers everything."""
+    inputs = bounded_inputs(
+        proof.domain, names[proof.equations.n_states :], proof.free_inputs, precision
+    )
+    return ", ".join(filter(None, ["from nonnegative states" * proof.domain.nonnegative, inputs]))
+
+
+def bounded_inputs(
+    domain: Domain, names: Sequence[str], free: Sequence[int], precision: int
+) -> str:
+    """Return the inputs' bounds as a phrase, rounded inwards. The `free` ones need none."""
+    ranges = []
+    for k, (u, lower, upper) in enumerate(
+        zip(map(shown, names), domain.lower, domain.upper, strict=False)
+    ):
+        a, b = (in_words(end, precision) for end in interval(lower, upper, precision, False))
+        ranges.append(f"any {u}" if k in free else f"{a} <= {u} <= {b}")
+    return f"under any input with {' and '.join(ranges)}" * bool(ranges)
+
+
+def confined_names(proof: AnyProof, names: Sequence[str]) -> tuple[str, ...]:
     """Return the names of the states that v is a function of."""
     return tuple(names[i] for i in proof.equations.confined)
 
 
-def angles_in_words(proof: Proof, names: Sequence[str]) -> str:
+def angles_in_words(proof: AnyProof, names: Sequence[str]) -> str:
     """Return what is and is not claimed of the angles, or nothing if there are none."""
     angles = [shown(names[i]) for i in proof.equations.angles]
     if len(angles) == 1:
@@ -126,10 +148,10 @@ def angles_in_words(proof: Proof, names: Sequence[str]) -> str:
     return f"{many} at bounded rates" * bool(angles)
 
 
-def claim(proof: Proof, names: Sequence[str]) -> str:
+def claim(proof: AnyProof, names: Sequence[str]) -> str:
     text = "all solutions are bounded" + " and approach the absorbing set" * bool(proof.c)
     if angles := angles_in_words(proof, names):
-        text = f"apart from angles, {text}" if proof.field else "no solution blows up"
+        text = f"apart from angles, {text}" if proof.equations.confined else "no solution blows up"
     covered = coverage(proof, names)
     return (
         text

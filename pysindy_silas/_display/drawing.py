@@ -1,6 +1,7 @@
 """Panels over time, and pictures of a sublevel set in one, two and three dimensions."""
 
 from collections.abc import Sequence
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,34 @@ def draw_set(
     labels = [names[i] for i in shown] + [unused("v", names)] * (len(shown) == 1)
     for axis, text in zip("xyz", labels, strict=False):
         getattr(ax, f"set_{axis}label")(visible(text), parse_math=False)
+    ax.legend(loc="upper right", markerscale=3)
+    return ax
+
+
+def draw_box(
+    box: Floats,
+    names: Sequence[str],
+    label: str,
+    ax: Any,
+    dots: Floats | None,
+    lines: list[Floats],
+    states: Sequence[int] | None,
+) -> Any:
+    """Draw a box, of shape (2, n), by its edges. One state is drawn against the row's number."""
+    shown = _shown_states(len(names), ax, states)
+    ax = new_axes(**{"projection": "3d"} if len(shown) == 3 else {}) if ax is None else ax
+    corners = np.array(list(product(*box[:, shown].T)))
+    edges = [(a, b, a * np.nan) for a, b in combinations(corners, 2) if np.sum(a != b) == 1]
+    if len(shown) == 1:
+        ax.axhspan(*corners[:, 0], color=SET_COLOUR, alpha=0.2, label=label)
+    else:
+        ax.plot(*np.vstack(edges).T, color=SET_COLOUR, label=label)
+    if dots is not None:
+        ax.plot(*dots[:, shown].T, ".", color=DATA_COLOUR, markersize=2, label="data")
+    for k, line in enumerate(lines):
+        ax.plot(*line[:, shown].T, color=RUN_COLOUR, linewidth=0.8, label=None if k else "model")
+    for axis, i in zip("y" if len(shown) == 1 else "xyz", shown, strict=False):
+        getattr(ax, f"set_{axis}label")(visible(names[i]), parse_math=False)
     ax.legend(loc="upper right", markerscale=3)
     return ax
 

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from .._functions.kinds import Function
+from .._functions.walls import Walls
 from .._polynomials.exact import Terms
 from .._text import shown, unused
 
@@ -37,8 +38,8 @@ def as_text(
 ) -> str:
     """Return a polynomial with `precision` significant digits, so that no term is rounded away."""
     words = [name if name.isidentifier() else f"({shown(name)})" for name in names]
-    argument = partial(as_text, names=names, precision=precision, decimals=decimals)
-    words += [_written(a, argument, " ") for a in functions]
+    write = partial(as_text, names=names, precision=precision, decimals=decimals)
+    words += [_written(a, partial(write, functions=a.inner), " ") for a in functions]
     parts = [
         (a < 0, " ".join([digits(abs(a), precision, decimals), *_powers(words, exponent, "^")]))
         for exponent, a in list(terms.items())[:most]
@@ -49,7 +50,8 @@ def as_text(
 
 def as_code(terms: Terms, names: Sequence[str], functions: Sequence[Function] = ()) -> str:
     """Return a polynomial in Python's syntax, with every digit of every coefficient."""
-    words = [*names, *(_written(a, lambda p: as_code(p, names), "*") for a in functions)]
+    write = partial(as_code, names=names)
+    words = [*names, *(_written(a, partial(write, functions=a.inner), "*") for a in functions)]
     return _sum(
         [(a < 0, "*".join([_in_full(abs(a)), *_powers(words, e, "**")])) for e, a in terms.items()]
     )
@@ -58,7 +60,7 @@ def as_code(terms: Terms, names: Sequence[str], functions: Sequence[Function] = 
 def numpy_names(functions: Sequence[Function]) -> list[str]:
     """Return the names that `as_code` needs from NumPy."""
     kinds = {"exp" if each.kind == "logistic" else each.kind for each in functions}
-    return sorted(kinds - {"saturation", "inhibition"})
+    return sorted(kinds - {"saturation", "inhibition", "inverse", "power"})
 
 
 def code_names(names: Sequence[str], reserved: Sequence[str] = ()) -> tuple[str, ...]:
@@ -82,6 +84,10 @@ def _written(function: Function, write: Callable[[Terms], str], times: str) -> s
         return f"({top}/({write({(): offset})} + {plain(q)}))"
     if kind == "inhibition":
         return f"(1/(1 + {plain(p)}))"
+    if kind in ("inverse", "power"):
+        base = text if (text := plain(p)).isidentifier() else f"({text})"
+        power = f"{'^' if times == ' ' else '**'}{write({(): function.factor})}"
+        return f"(1/{base})" if kind == "inverse" else f"({base}{power})"
     if kind == "logistic":
         factor = f"{write({(): function.factor})}{times}" * (function.factor != 1)
         return f"(1/(1 + {factor}exp({plain({e: -a for e, a in p.items()})})))"
@@ -137,7 +143,10 @@ def _sympy_function(function: Function, names: Sequence[str], precision: int | N
         # A whole number stays whole, so that sin(a - b) does not become sin(1.0 a - 1.0 b).
         parts = ({e: a} for e, a in terms.items())
         return sympy.Add(
-            *(as_sympy(t, names, None if abs(*t.values()) == 1 else precision) for t in parts)
+            *(
+                as_sympy(t, names, None if abs(*t.values()) == 1 else precision, function.inner)
+                for t in parts
+            )
         )
 
     kind, p = function.kind, written(dict(function.argument))
@@ -148,9 +157,34 @@ def _sympy_function(function: Function, names: Sequence[str], precision: int | N
         return 1 / (1 + p)
     if kind == "logistic":
         return 1 / (1 + written({(): function.factor}) * sympy.exp(-p, evaluate=False))
+    if kind in ("inverse", "power"):
+        return p ** (-1 if kind == "inverse" else number(function.factor, precision))
     if kind == "clip":
         return sympy.Max(-1, sympy.Min(1, p))
     return getattr(sympy, {"arctan": "atan", "abs": "Abs"}.get(kind, kind))(p)
+
+
+def as_limited(
+    rates: list[Any],
+    symbols: list[Any],
+    walls: Walls,
+    margins: Sequence[float],
+    precision: int | None,
+) -> tuple[list[Any], Any]:
+    """Return SymPy's equations as they are everywhere, given those within the limits, and v."""
+    import sympy
+
+    def exact(value: float) -> Any:
+        return number(Fraction(value), precision)
+
+    cut = {
+        x: sympy.Min(sympy.Max(x, exact(a)), exact(b), evaluate=False)
+        for x, a, b in zip(symbols, *walls[:2], strict=False)
+    }
+    excesses = [abs(x - own) / exact(a) for (x, own), a in zip(cut.items(), margins, strict=True)]
+    pairs = zip(rates, cut.items(), strict=True)
+    whole = [f.xreplace(cut) - exact(walls.rate) * (x - own) for f, (x, own) in pairs]
+    return whole, sympy.Max(*excesses, evaluate=False)
 
 
 def number(value: Fraction, precision: int | None = None) -> Any:

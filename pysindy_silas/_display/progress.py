@@ -10,18 +10,20 @@ _PATIENCE = 5.0  # seconds after which a fit that was expected to be quick shows
 
 
 class Progress:
-    def __init__(self, verbose: bool = False, bar: Any = None) -> None:
-        self._verbose, self._bar = verbose, bar
+    def __init__(
+        self, verbose: bool = False, bar: Any = None, stages: tuple[str, ...] = STAGES
+    ) -> None:
+        self._verbose, self._bar, self._stages = verbose, bar, stages
 
     def begin(self, stage: str) -> None:
         if self._bar is not None:
             self._bar.set_description_str(f"SILAS, {stage}", refresh=False)
-            self._bar.update(STAGES.index(stage) - self._bar.n)
+            self._bar.update(self._stages.index(stage) - self._bar.n)
 
     def advance(self, share: float) -> None:
         """Move on by a share of the present stage."""
         if self._bar is not None:
-            self._bar.update(share)
+            self._bar.update(min(share, self._bar.total - self._bar.n))
 
     def say(self, message: str) -> None:
         if self._verbose:
@@ -32,7 +34,9 @@ class Progress:
 
 
 @contextmanager
-def progress_of(verbose: bool, wanted: bool, expected_long: bool) -> Iterator[Progress]:
+def progress_of(
+    verbose: bool, wanted: bool, expected_long: bool, stages: tuple[str, ...] = STAGES
+) -> Iterator[Progress]:
     """Show a bar only where someone is watching: in a terminal or a notebook."""
     watched = getattr(sys.stderr, "isatty", bool)() or "ipykernel" in sys.modules
     if verbose or not (wanted and watched):
@@ -43,6 +47,6 @@ def progress_of(verbose: bool, wanted: bool, expected_long: bool) -> Iterator[Pr
     style = "{desc} {bar} [{elapsed}{postfix}]"
     delay = 0 if expected_long else _PATIENCE
     with tqdm(
-        total=len(STAGES), bar_format=style, delay=delay, leave=False, miniters=0, mininterval=0
+        total=len(stages), bar_format=style, delay=delay, leave=False, miniters=0, mininterval=0
     ) as bar:
-        yield Progress(bar=bar)
+        yield Progress(bar=bar, stages=stages)

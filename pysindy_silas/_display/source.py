@@ -22,6 +22,7 @@ class Language(NamedTuple):
     opening: str
     addition: str
     closing: str
+    cut: str
 
 
 LANGUAGES = {
@@ -29,17 +30,18 @@ LANGUAGES = {
         "//", "{}[{}]", 0, "#include <math.h>\n",
         "void {name}(const double *x, const double *u, double *{out})\n{{\n    (void)x, (void)u;\n"
         "    for (int i = 0; i < {size}; i++) {out}[i] = 0;",
-        "{0} += {1};", "}}",
+        "{0} += {1};", "}}", "const double {0} = fmin(fmax({1}, {2}), {3}); (void){0};",
     ),
     "matlab": Language(
         "%", "{}({})", 1, "", "    {out} = zeros({size}, 1);", "{0} = {0} + ({1});", "",
+        "{0} = min(max({1}, {2}), {3});",
     ),
     "python": Language(
         "#", "{}[{}]", 0, "import numpy\n\n",
         "def {name}(x, u=()):\n"
         "    x, u = numpy.asarray(x, float), numpy.atleast_1d(u).astype(float)\n"
         "    {out} = numpy.zeros(({size}, *x.shape[1:]))",
-        "{0} += {1}", "    return {out}\n",
+        "{0} += {1}", "    return {out}\n", "{0} = numpy.clip({1}, {2}, {3})",
     ),
 }  # fmt: skip
 
@@ -55,7 +57,15 @@ def as_source(language: str, remarks: Sequence[str], rates: Model, readings: Mod
     for name, out, model in [("f", "dx", rates), ("g", "y", readings)][: 1 + bool(readings)]:
         assert model is not None
         lines.append(own.opening.format(name=name, out=out, size=len(model.coefficients)))
-        for i, terms in enumerate(_terms(model, _printer(language, names))):
+        inside, pulls = list(names), {}
+        for k, limits in enumerate(zip(*rates.walls[:2], strict=True) if rates.walls else ()):
+            assert rates.walls is not None
+            inside[k] = f"cut{k}"
+            lines.append("    " + own.cut.format(inside[k], names[k], *map(repr, limits)))
+            pull = f"- {rates.walls.rate!r}*({names[k]} - {inside[k]})".replace(" ", "\0")
+            pulls[k] = [pull] * (model is rates)
+        for i, terms in enumerate(_terms(model, _printer(language, inside))):
+            terms += pulls.get(i, [])
             # Short sums suit every compiler, however long an equation is.
             for part in textwrap.wrap(
                 " ".join(terms), _WIDTH - 24, break_long_words=False, break_on_hyphens=False

@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from .._polynomials.exact import Terms
-from .._proof.statement import Proof
+from .._proof.walls import AnyProof, WallsProof
 from .._text import shown, unused
 from .claims import (
     angles_in_words,
     as_number,
+    claim,
     confined_names,
     coverage,
     decay,
     in_words,
     input_ranges,
+    interval,
+    limits_in_words,
     lyapunov_precision,
 )
 from .printing import (
@@ -29,15 +32,14 @@ _LONG = 600  # terms in all, beyond which each polynomial is cut short
 _SHOWN_TERMS = 6
 
 
-def most_terms(proof: Proof) -> int | None:
+def most_terms(proof: AnyProof) -> int | None:
     """Return how many terms of each polynomial are shown, or None for all."""
-    return (
-        _SHOWN_TERMS if sum(map(len, proof.equations.terms)) + len(proof.lyapunov) > _LONG else None
-    )
+    size = sum(map(len, proof.equations.terms)) + len(getattr(proof, "lyapunov", ()))
+    return _SHOWN_TERMS if size > _LONG else None
 
 
 def as_summary(
-    proof: Proof, names: Sequence[str], precision: int, extent: list[str], most: int | None
+    proof: AnyProof, names: Sequence[str], precision: int, extent: list[str], most: int | None
 ) -> str:
     """Return the equations, the confining terms, v, the claim, and the set's `extent`.
 
@@ -57,6 +59,10 @@ def as_summary(
         ]
 
     lines = block("Model", own, "=")
+    if isinstance(proof, WallsProof):
+        said = claim(proof, names)
+        lines += [*limits_in_words(proof.walls, names, precision), "Claim", f"  A{said[1:]}"]
+        return "\n".join([*lines, "Absorbing set", *extent])
     if proof.notes and any(confining):
         size = proof.notes.size
         title = f"Confining terms, which change the field on the data by {size:.2g} of itself"
@@ -82,10 +88,10 @@ def as_summary(
     return "\n".join(lines + ["Absorbing set"] * bool(extent) + extent)
 
 
-def as_program(proof: Proof, names: Sequence[str]) -> str:
+def as_program(proof: AnyProof, names: Sequence[str]) -> str:
     """Return one line for each equation, with every term and every digit."""
     model = proof.equations
-    plain = code_names(names, needed := numpy_names(model.functions))
+    plain = code_names(names, needed := numpy_names(model.functions) + ["clip"] * bool(model.walls))
     lines = [
         f"# {new} stands for {shown(old)}"
         for new, old in zip(plain, names, strict=True)
@@ -93,37 +99,43 @@ def as_program(proof: Proof, names: Sequence[str]) -> str:
     ]
     lines += [f"# Bounded {covered}" for covered in [coverage(proof, plain, 17)] if covered]
     lines += [f"# {angles}" for angles in [angles_in_words(proof, plain)] if angles]
-    lines += [f"from numpy import {', '.join(needed)}"] * bool(needed)
+    lines += [f"from numpy import {', '.join(sorted({*needed}))}"] * bool(needed)
     rates: list[str] = []
     for name in plain:
         rates.append(unused(f"d{name}", [*plain, *rates]))
-    return "\n".join(
-        lines
-        + [
-            f"{dx} = {as_code(f, plain, model.functions)}"
-            for dx, f in zip(rates, model.terms, strict=False)
-        ]
-    )
+    inside, pulls = list(plain), [""] * model.n_states
+    for k, limits in enumerate(zip(*model.walls[:2], strict=True) if model.walls else ()):
+        assert model.walls is not None
+        inside[k] = unused(f"{plain[k]}_cut", [*plain, *rates, *inside])
+        lines.append(f"{inside[k]} = clip({plain[k]}, {limits[0]!r}, {limits[1]!r})")
+        pulls[k] = f" - {model.walls.rate!r}*({plain[k]} - {inside[k]})"
+    for dx, f, pull in zip(rates, model.terms, pulls, strict=False):
+        lines.append(f"{dx} = {as_code(f, inside, model.functions)}{pull}")
+    return "\n".join(lines)
 
 
-def as_typeset(proof: Proof, names: Sequence[str], precision: int) -> str:
-    model, size = proof.equations, lyapunov_precision(proof, precision)
+def as_typeset(proof: AnyProof, names: Sequence[str], precision: int) -> str:
+    model = proof.equations
     symbols, v = list(map(_symbol, names)), _symbol(unused("v", names))
     rates = (as_latex(as_sympy(f, names, precision, model.functions)) for f in model.terms)
     rows = [rf"\dot{{{x}}} &= {f}" for x, f in zip(symbols, rates, strict=False)]
-    bound = "0"
-    if proof.c:
-        rate, level = (_typeset(a, precision) for a in decay(proof, precision))
-        bound = rf"{rate} \left({level} - {v}\right)"
-    rows += [
-        f"{v} &= {as_latex(as_sympy(proof.lyapunov, confined_names(proof, names), size))}",
-        rf"\dot{{{v}}} &\le {bound}",
-    ]
+    if isinstance(proof, WallsProof):
+        for x, lower, upper in zip(symbols, *proof.walls[:2], strict=False):
+            ends = interval(Fraction(lower), Fraction(upper), precision, outwards=False)
+            a, b = (_typeset(each, precision) for each in ends)
+            rows.append(rf"&\text{{within the imposed limits }} {a} \le {x} \le {b}")
+    else:
+        bound, size = "0", lyapunov_precision(proof, precision)
+        if proof.c:
+            rate, level = (_typeset(a, precision) for a in decay(proof, precision))
+            bound = rf"{rate} \left({level} - {v}\right)"
+        written = as_latex(as_sympy(proof.lyapunov, confined_names(proof, names), size))
+        rows += [f"{v} &= {written}", rf"\dot{{{v}}} &\le {bound}"]
     rows += [f"&{condition}" for condition in as_conditions(proof, names, precision)]
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
 
-def as_conditions(proof: Proof, names: Sequence[str], precision: int) -> list[str]:
+def as_conditions(proof: AnyProof, names: Sequence[str], precision: int) -> list[str]:
     """Return what a proof is restricted to, as LaTeX."""
     domain, n, symbols = proof.domain, proof.equations.n_states, list(map(_symbol, names))
     conditions = [

@@ -63,11 +63,12 @@ class Contest:
     proved: dict[Attempt, Entry] = field(default_factory=dict)
 
     def enter(self, arena: Arena, estimates: Iterable[Estimate]) -> None:
-        self.pool += [Entry(arena, Verdict(arena.judge, each)) for each in estimates]
+        self.pool += [Entry(arena, Verdict(arena.judge, arena.walled(a))) for a in estimates]
 
     def enter_first(self, arena: Arena, estimate: Estimate) -> None:
         """Enter a first fit. One that explains the data is bounded at once, if that is free."""
         self.enter(arena, [estimate])
+        estimate = self.pool[-1].estimate
         attempt = arena.bounder.keeping_terms(estimate) if estimate.explains else None
         if attempt and attempt.keeps_accuracy:
             self.bounded.append(own := self.pool.pop())

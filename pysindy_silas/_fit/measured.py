@@ -5,6 +5,7 @@ import numpy as np
 from .._estimation.admissible import admissible
 from .._estimation.estimate import Estimate
 from .._estimation.estimators import regression_degree
+from .._estimation.normal_equations import vast_regression
 from .._estimation.rivals import polynomial_rivals, refitted_rivals
 from .contest import Contest
 from .problem import Arena
@@ -19,8 +20,10 @@ def propose_measured(contest: Contest, arena: Arena) -> None:
     rivals = list(first_fit.other_sparse())
     # A polynomial can take over known coefficients, but no known function.
     is_open = not (form and form.is_knowing) or (first_fit.sparse.is_polynomial and form.offers.nnz)
-    if arena.problem.library and is_open:
+    if (library := arena.problem.library) and is_open:
         rivals += polynomial_rivals(first_fit, _dense_degrees(arena), arena.context.points)
+        if arena.problem.limits.walls and first_fit.data.library.degree < 2 <= library.degree:
+            rivals.append(vast_regression(first_fit.samples, library, first_fit.data))
     rivals += filter(None, refitted_rivals(first_fit, [first_fit.sparse, *rivals]))
     contest.enter(arena, (_admitted(arena, each) for each in rivals))
 

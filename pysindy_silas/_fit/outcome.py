@@ -20,7 +20,8 @@ from .._judging.judge import Verdict
 from .._judging.rates import contradiction, cost_of_boundedness, moved_knowledge
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats, padded
-from .._proof.statement import Proof
+from .._proof.regions import widths_of
+from .._proof.walls import AnyProof
 from .._simulation.wiring import Wiring
 from .contest import Contest, Entry
 from .problem import Arena
@@ -37,7 +38,7 @@ class Outcome:
     the `uncertainty` lacks. `denoised` has a row for each of the wired `readings`.
     """
 
-    proof: Proof
+    proof: AnyProof
     report: FitReport
     steps: list[Step]
     columns: Columns
@@ -69,6 +70,12 @@ def figures_of(verdict: Verdict) -> dict[str, Any]:
     }
 
 
+def set_width(proof: AnyProof, points: Floats) -> float | None:
+    """Return the widest side of the absorbing set, over the points' extent in that state."""
+    spans = np.ptp(points[:, proof.equations.confined], axis=0)
+    return max((widths_of(proof)[spans > 0] / spans[spans > 0]).tolist(), default=None)
+
+
 def outcome_of(contest: Contest, winner: Entry) -> Outcome:
     arena, attempt, estimate = winner.arena, winner.attempt, winner.estimate
     assert attempt is not None
@@ -96,6 +103,7 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
         held_inputs=first_fit.track is not None and first_fit.track.held,
         confinement=proof.notes.size if proof.notes else 0.0,
         constant_errors={name: error for name, (_, error) in constants.items()},
+        set_width=set_width(proof, arena.held),
         _shifted_terms=shifted,
         **figures_of(winner.verdict),
     )

@@ -102,6 +102,7 @@ def _confined(model: Model, kept: Mask, free: Model, bounded: Model) -> Model:
     (rows, places), states, size = np.nonzero(change), np.flatnonzero(kept), len(model.names)
     variables = np.eye(size, dtype=np.int64)[np.r_[states, len(kept) : size]]
     exponents = bounded.columns.exponents[places, : len(variables)] @ variables
+    model = replace(model, walls=bounded.walls.among(kept) if bounded.walls else None)
     return model.plus(states[rows].tolist(), exponents, change[rows, places])
 
 

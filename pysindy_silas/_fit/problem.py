@@ -12,15 +12,17 @@ from .._data.precision import require_room, trusted_degree
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._display.progress import Progress
-from .._errors import ProblemTooLargeError
+from .._errors import CertificationError, ProblemTooLargeError
 from .._estimation.defaults import ENOUGH_ROWS, EXACT
+from .._estimation.estimate import Estimate
 from .._estimation.estimators import Estimator, FrameOf, plain_samples
 from .._estimation.first_fit import FirstFit
 from .._functions.columns import Columns
 from .._functions.form import Form
+from .._functions.walls import Walls
 from .._judging.attractor import FEWEST_LAPS, laps
 from .._judging.judge import Judge
-from .._lyapunov.size import MOST_STATES, problem_size, require_size
+from .._lyapunov.size import MOST_LIMITED_STATES, MOST_STATES, problem_size, require_size
 from .._polynomials.directions import directions
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, count
@@ -128,6 +130,20 @@ class Arena:
             form=self.form,
         )
 
+    def walled(self, estimate: Estimate) -> Estimate:
+        """Return an estimate with the limits that are wanted, if any are and it can have them."""
+        limits, n = self.problem.limits, estimate.model.n_states
+        if limits.walls is None:
+            return estimate
+        try:
+            box = limits.walls.around(estimate.model, self.held, limits.domain)
+        except CertificationError:  # which bounding will report
+            return estimate
+        # Judged runs end at the limits, so any rate will do until the proof sets one.
+        walls = Walls.of(box[0, :n], box[1, :n], estimate.data.rate)
+        model, *held_out = (replace(a, walls=walls) for a in (estimate.model, *estimate.held_out))
+        return replace(estimate, model=model, held_out=held_out)
+
     @cached_property
     def bounder(self) -> Bounder:
         return Bounder(self.context, self.first_fit.samples, self.problem.progress.say)
@@ -136,9 +152,9 @@ class Arena:
 def require_feasible(library: Library, limits: Limits) -> int:
     """Raise ProblemTooLargeError unless the least degree worth fitting can be, and return that."""
     n, degree = library.n, int(min(library.degree, library.equation_degree, 2))
-    if not limits.allows_structure(library):
+    if not (limits.walls or limits.allows_structure(library)):
         require_size(n, degree, limits.lyapunov_degree, limits.solver, limits.max_size)
-    require_few_states(n, degree)
+    require_few_states(n, degree, has_limits=bool(limits.walls))
     if count(n, degree) > limits.max_size:
         raise ProblemTooLargeError(
             f"{n} states at degree {degree} are too many for max_size={limits.max_size:,} terms an "
@@ -147,14 +163,14 @@ def require_feasible(library: Library, limits: Limits) -> int:
     return degree
 
 
-def require_few_states(n: int, degree: int) -> None:
+def require_few_states(n: int, degree: int, has_limits: bool = False) -> None:
     """Raise ProblemTooLargeError, before any library is built, if no setting would help."""
-    if n > MOST_STATES[degree]:
+    if n > max(MOST_STATES[degree], MOST_LIMITED_STATES * has_limits):
         raise ProblemTooLargeError(
             f"{n} states at degree {degree} are too many: the limits are {MOST_STATES[2]} states "
-            f"for a quadratic model, and {MOST_STATES[1]} for a linear one. Is the array "
-            "transposed? It needs a row for each time. Otherwise use fewer states, such as the "
-            "leading POD modes."
+            f"for a quadratic model, or {MOST_LIMITED_STATES} with limits=, and {MOST_STATES[1]} "
+            "for a linear one. Is the array transposed? It needs a row for each time. Otherwise "
+            "use fewer states, such as the leading POD modes."
         )
 
 
@@ -163,10 +179,12 @@ def workable(library: Library, samples: Samples, limits: Limits) -> Library:
     n, d_v = library.n, limits.lyapunov_degree
     degree = require_feasible(library, limits)
     require_room(samples, degree)
+    if n > MOST_STATES[degree]:  # its quadratic terms get a regression of their own
+        return library.up_to(1)
     while (
         degree + 1 <= min(library.degree, trusted_degree(samples))
         and count(n, degree + 1) <= _MOST_CONFINING_TERMS
-        and problem_size(n, degree + 1, d_v, Solver()) <= limits.max_size
+        and (limits.walls or problem_size(n, degree + 1, d_v, Solver()) <= limits.max_size)
     ):
         degree += 1
     return library.up_to(degree)

@@ -11,6 +11,8 @@ from .._polynomials.indices import Floats
 from .._tables.schema import ROWS, SECONDS
 from .._text import shown
 
+_WIDE = 5.0  # times the data
+
 
 @dataclass(frozen=True, repr=False)
 class FitReport:
@@ -43,6 +45,8 @@ class FitReport:
     confinement : float
         How much the confining terms, or `make_bounded`, changed the field on the data, in RMS and
         relative to the field.
+    set_width : float or None
+        How many times as wide as the data the absorbing set is, in the state where that is most.
     run_error : float or None
         The RMS by which the model's run, from the first state and under the recorded inputs,
         misses the raw readings, in their standard deviations. It is infinite if the run leaves
@@ -86,12 +90,13 @@ class FitReport:
     linear_run_error: float | None = None
     linear_horizon: float | None = None
     constant_errors: dict[str, float] = field(default_factory=dict, compare=False)
-    delay_errors: dict[str, float] = field(default_factory=dict, compare=False)
-    direct_response: Floats | None = field(default=None, compare=False)
     # These hold plain values, so that a pickle outlives changes to private classes.
     _schema: tuple[Any, ...] | None = field(default=None, compare=False)
     _uncertainty: tuple[Any, ...] | None = field(default=None, compare=False)
     _shifted_terms: tuple[Any, ...] = field(default=(), compare=False)
+    delay_errors: dict[str, float] = field(default_factory=dict, compare=False)
+    direct_response: Floats | None = field(default=None, compare=False)
+    set_width: float | None = None
     _wiring: tuple[Any, ...] | None = field(default=None, compare=False)
     _outputs: tuple[Any, ...] | None = field(default=None, compare=False)
 
@@ -136,6 +141,10 @@ class FitReport:
             lines = figures_in_words(self)
         elif self._schema is None:
             lines = []  # the releases before this record existed kept no such figures
+        if self.set_width:
+            remedies = " For a tighter claim, call prove_ranges, or fit with limits=."
+            width = f"The proved set is {self.set_width:.3g} times as wide as the data."
+            lines.append(width + remedies * (self.set_width > _WIDE))
         for title, sizes in (("Noise", self.noise), ("Random forcing", self.forcing)):
             if sizes is not None:
                 listed = ", ".join(f"{a:.2g}" for a in sizes if a == a)

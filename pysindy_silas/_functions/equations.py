@@ -10,8 +10,9 @@ from .._polynomials import exact
 from .._polynomials.exact import Exact, Terms, rational
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints
-from .expressions import Tree, monomial, negative, number, variable
-from .kinds import Argument, Function, exact_value, range_of
+from .expressions import Tree, variable
+from .kinds import Function, exact_value, range_of, tree_of
+from .walls import Walls
 
 _ROUNDING = 1e-15  # by which zero in other coordinates may fall short, and so lie beyond a pole
 
@@ -21,6 +22,7 @@ class Equations:
     """One polynomial a state. Its variables are the states, the inputs, and then the `functions`.
 
     The `angles` are states that a proof does not confine. Runs keep to the `lowest` values.
+    With `walls`, the polynomials hold only within those.
     """
 
     terms: tuple[Terms, ...]
@@ -28,6 +30,7 @@ class Equations:
     functions: tuple[Function, ...] = ()
     angles: tuple[int, ...] = ()
     lowest: Floats | float = field(default=-np.inf, compare=False)
+    walls: Walls | None = None
 
     @property
     def n_states(self) -> int:
@@ -112,39 +115,20 @@ class Equations:
         whole = frame.followed_by(unchanged)
         in_z = [exact.to_z(exact.from_terms(self.width, f), whole) for f in self.terms]
         field = exact.combine(exact.matrix(frame.leading(self.n_states).axes).inv(), in_z)
-        arguments = (exact.from_terms(frame.n, dict(each.argument)) for each in self.functions)
-        functions = tuple(
-            each._replace(argument=tuple(exact.to_terms(exact.to_z(p, frame)).items()))
-            for each, p in zip(self.functions, arguments, strict=True)
-        )
+        functions = tuple(_in_frame(each, frame) for each in self.functions)
         moved = replace(self, terms=tuple(map(exact.to_terms, field)), functions=functions)
         # A function that has no bound at negative states leaves a proof only the other ones.
         signs = [i >= self.n_states for i in range(self.n_variables)]
-        if all(range_of(each, signs) for each in self.functions):
+        one_sided = [a for a in self.functions if range_of(a, [True] * self.n_variables)]
+        if self.walls or all(range_of(each, signs) for each in one_sided):
             return moved
         zero = frame.to_z(np.zeros(frame.n))[: self.n_states]
         return replace(moved, lowest=zero + _ROUNDING * np.abs(zero))
 
     def trees(self) -> list[Tree]:
         """Return the equations as expressions."""
-        variables = list(map(variable, range(self.n_variables)))
-
-        def tree_of(terms: Terms, factors: list[Tree]) -> Tree:
-            parts = [
-                monomial(factors, e) if a == 1 else ("*", number(a), monomial(factors, e))
-                for e, a in terms.items()
-            ]
-            return parts[0] if len(parts) == 1 else ("+", *(parts or [number(0)]))
-
-        def written(kind: str, argument: Argument, factor: Fraction) -> Tree:
-            p, one = tree_of(dict(argument), variables), number(1)
-            if kind in ("saturation", "inhibition"):
-                return "/", p if kind == "saturation" else one, ("+", one, p)
-            if kind == "logistic":
-                return "/", one, ("+", one, ("*", number(factor), ("exp", negative(p))))
-            return (kind, p, number(-1), one) if kind == "clip" else (kind, p)
-
-        factors = variables + [written(*each) for each in self.functions]
+        n = self.n_variables
+        factors = [*map(variable, range(n)), *(each.tree(n) for each in self.functions)]
         return [tree_of(terms, factors) for terms in self.terms]
 
     def arrays(self) -> tuple[Ints, Floats]:
@@ -156,6 +140,23 @@ class Equations:
         return np.array(list(places), dtype=np.int64).reshape(-1, self.width), coefficients
 
     def _argument(self, variable: int) -> Exact:
-        padding = (0,) * len(self.functions)
-        argument = self.functions[variable - self.n_variables].argument
-        return exact.from_terms(self.width, {e + padding: a for e, a in argument})
+        return exact.from_terms(self.width, arguments(self.functions)[variable - self.n_variables])
+
+
+def arguments(functions: Sequence[Function]) -> list[Terms]:
+    """Return each one's argument as a polynomial of the variables and of all the functions."""
+
+    def widened(function: Function, exponent: tuple[int, ...]) -> tuple[int, ...]:
+        n = len(exponent) - len(function.inner)
+        powers = dict(zip(function.inner, exponent[n:], strict=True))
+        return (*exponent[:n], *(powers.get(each, 0) if powers else 0 for each in functions))
+
+    return [{widened(each, e): a for e, a in each.argument} for each in functions]
+
+
+def _in_frame(function: Function, frame: Frame) -> Function:
+    size = len(function.inner)
+    whole = frame.followed_by(Frame(np.eye(size), np.zeros(size)))
+    p = exact.to_z(exact.from_terms(whole.n, dict(function.argument)), whole)
+    inner = tuple(_in_frame(each, frame) for each in function.inner)
+    return function._replace(argument=tuple(exact.to_terms(p).items()), inner=inner)

@@ -43,6 +43,7 @@ class Form:
 
     `lowest` has each variable's lower bound, which is minus infinity for a state of any sign.
     The `unitless` states are hidden ones that may be shifted, scaled and mixed at will.
+    A point beyond the `box`, where some function has no value, counts as on its edge.
     """
 
     names: tuple[str, ...]
@@ -54,6 +55,10 @@ class Form:
     signs: Floats
     lowest: Floats
     unitless: tuple[int, ...] = ()
+    box: Floats | None = None
+
+    def inside(self, points: Floats) -> Floats:
+        return points if self.box is None else np.clip(points, *self.box)
 
     @classmethod
     def of_monomials(cls, exponents: Ints, n_states: int) -> "Form":
@@ -167,7 +172,12 @@ class Form:
             for k, tree in zip(np.flatnonzero(~plain), trees, strict=True):
                 model = lowered([tree] * n, self.names)
                 ranges = [range_of(each, list(self.lowest >= 0)) for each in model.functions]
-                lower = [*map(Fraction, self.lowest[n:]), *(a[0] for a in ranges if a)]
+                # The proof of a model with limits has the last word on a function with no bound.
+                least = (
+                    a[0] if a else Fraction(-(b.kind == "log"))
+                    for a, b in zip(ranges, model.functions, strict=True)
+                )
+                lower = [*map(Fraction, self.lowest[n:]), *least]
                 for i in range(n):
                     left = model.on_face(i, model.terms[i], lower).coeffs()
                     signs[:, i, k] = any(a < 0 for a in left), any(a > 0 for a in left)

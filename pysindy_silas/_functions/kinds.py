@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from .._polynomials.exact import Exponent
+from .._polynomials.exact import Exponent, Terms
+from .expressions import Tree, monomial, negative, number, variable
 
 # Of the argument p: the logistic curve is 1 / (1 + factor exp(-p)), clip is p cut to [-1, 1],
 # saturation is p / (1 + p), and inhibition is 1 / (1 + p).
 KINDS = (
     "sin", "cos", "tanh", "arctan", "logistic", "exp", "clip", "abs", "saturation", "inhibition",
 )  # fmt: skip
+# These have no bound, and need limits: the power is p^factor, and the inverse is 1 / p.
+UNBOUNDED_KINDS = "sqrt", "log", "power", "inverse"
 
 _OVER_HALF_PI = Fraction(11, 7)
 _MOST_IN_SQUARE = 16  # variables
@@ -20,14 +23,40 @@ Argument = tuple[tuple[Exponent, Fraction], ...]
 
 
 class Function(NamedTuple):
-    """One of the `KINDS`, of a polynomial in the states and inputs."""
+    """A function of a polynomial in the states, the inputs, and then some `inner` functions."""
 
     kind: str
     argument: Argument
     factor: Fraction = _ONE
+    inner: tuple["Function", ...] = ()
 
     def holds(self, variable: int) -> bool:
-        return any(exponent[variable] for exponent, _ in self.argument)
+        own = any(exponent[variable] for exponent, _ in self.argument)
+        return own or any(each.holds(variable) for each in self.inner)
+
+    @property
+    def depth(self) -> int:
+        return 1 + max((each.depth for each in self.inner), default=0)
+
+    def tree(self, n_variables: int) -> Tree:
+        factors = [*map(variable, range(n_variables)), *(a.tree(n_variables) for a in self.inner)]
+        p, one, factor = tree_of(dict(self.argument), factors), number(1), number(self.factor)
+        quotients = {
+            "saturation": ("/", p, ("+", one, p)),
+            "inhibition": ("/", one, ("+", one, p)),
+            "logistic": ("/", one, ("+", one, ("*", factor, ("exp", negative(p))))),
+            "inverse": ("/", one, p),
+        }
+        others = {"clip": ("clip", p, number(-1), one), "power": ("^", p, factor)}
+        return (quotients | others).get(self.kind, (self.kind, p))
+
+
+def tree_of(terms: Terms, factors: Sequence[Tree]) -> Tree:
+    parts = [
+        monomial(factors, e) if a == 1 else ("*", number(a), monomial(factors, e))
+        for e, a in terms.items()
+    ]
+    return parts[0] if len(parts) == 1 else ("+", *(parts or [number(0)]))
 
 
 def range_of(function: Function, nonnegative: Sequence[bool]) -> tuple[Fraction, Fraction] | None:
@@ -35,7 +64,9 @@ def range_of(function: Function, nonnegative: Sequence[bool]) -> tuple[Fraction,
 
     |p| is p times a number between -1 and 1, and its bounds are that number's.
     """
-    kind, argument, factor = function
+    kind, argument, factor, inner = function
+    if inner or kind in UNBOUNDED_KINDS:
+        return None
     if kind in ("sin", "cos", "abs"):
         return -_ONE, _ONE
     if kind == "logistic":
@@ -56,7 +87,7 @@ def exact_value(function: Function, p: Fraction) -> Fraction | None:
         return abs(p) if kind == "abs" else max(-_ONE, min(p, _ONE))
     if kind in ("saturation", "inhibition") and p >= 0:
         return (p if kind == "saturation" else _ONE) / (1 + p)
-    if p:
+    if p or kind in ("log", "inverse"):
         return None
     return 1 / (1 + function.factor) if kind == "logistic" else Fraction(kind in ("cos", "exp"))
 

@@ -15,7 +15,7 @@ from .._polynomials.indices import Floats, Mask, count, monomials
 from .columns import Columns, Factors, expanded, product_of
 from .expressions import Tree, as_words, evaluate, is_longer, leaves, subtrees
 from .form import Form, generic_values
-from .lowering import require_bounded
+from .lowering import Unbounded, require_bounded
 from .parsing import parse
 
 # Coefficients on offer, above degree 2 and up to it. A search's cost grows with their cube.
@@ -69,8 +69,8 @@ class Knowledge:
     def form(self, library: Columns, names: tuple[str, ...], n: int, lowest: Floats) -> Form:
         """Return the form whose terms are the library's, those with functions, and known ones."""
         trees = [*self.functions, *self.equations.values(), *library.functions]
-        constants = tuple(dict.fromkeys(name for tree in trees for name in leaves(tree, "name")))
-        signs = constant_signs(trees, constants, names, lowest >= 0)
+        constants = constants_in(trees)
+        signs, needs_limits = constant_signs(trees, constants, names, lowest >= 0)
         offered = _affordable(library, self.functions, max(n - len(self.closed), 1)).factors()
         terms = {i: expanded(tree) for i, tree in self.equations.items()}
         rows = {tuple(sorted(each)): None for each in offered}
@@ -81,7 +81,10 @@ class Knowledge:
             for i, f in terms.items()
             for factors, a in f.items()
         }
-        values = columns.values(_probes(lowest >= 0), generic_values(constants, signs))
+        values = columns.values(
+            _probes((lowest >= 0) | needs_limits), generic_values(constants, signs)
+        )
+        values = np.nan_to_num(values, posinf=0, neginf=0)
         values /= np.linalg.norm(values, axis=0) + 1e-300
         free = np.tile(np.arange(len(columns)) < size, (n, 1))
         free[list(self.closed)] = False
@@ -89,7 +92,12 @@ class Knowledge:
             # A term that is known cannot be added to under another name.
             free[i] &= np.abs(values[:, k] @ values) < 1 - 1e-12
         offers = sparse.eye_array(free.size, format="csr")[np.flatnonzero(free)]
-        return Form(names, n, columns, offers, known, constants, signs, lowest).with_inflow_signs()
+        form = Form(names, n, columns, offers, known, constants, signs, lowest)
+        return form.with_inflow_signs()
+
+
+def constants_in(trees: Sequence[Tree]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for tree in trees for name in leaves(tree, "name")))
 
 
 def _require_at_most(limit: int, size: int, what: str) -> None:
@@ -122,35 +130,46 @@ def equations_by_name(known: Any) -> dict[str, Any]:
 
 def constant_signs(
     trees: Sequence[Tree], constants: tuple[str, ...], names: Sequence[str], nonnegative: Mask
-) -> Floats:
+) -> tuple[Floats, bool]:
     """Return the sign that each constant must have or may be given, or zero if either can matter.
 
-    Raise ValueError if no signs would let a proof take the trees.
+    Then comes whether some tree has no bound under any signs.
     """
 
-    def refusal(tree: Tree, signs: Floats) -> ValueError | None:
+    def is_bounded(tree: Tree, signs: Floats, domain: Mask) -> bool:
         try:
-            require_bounded(tree, names, list(nonnegative), generic_values(constants, signs))
+            require_bounded(tree, names, list(domain), generic_values(constants, signs))
+        except Unbounded:
+            return False
         except ProblemTooLargeError:  # which no sign can mend
             raise
-        except ValueError as error:
-            return error
-        return None
+        except ValueError:
+            if np.all(signs > 0) and not leaves(tree, "name"):
+                raise
+            return False
+        return True
 
-    signs = np.ones(len(constants))
-    for tree in trees:
-        own = [constants.index(name) for name in leaves(tree, "name")]
+    def flipped(j: int) -> Floats:
+        return np.where(np.arange(len(signs)) == j, -signs, signs)
+
+    def settles(tree: Tree, domain: Mask) -> bool:
         # A constant may have to be negative, as a is in exp(a x**2).
-        flips = (np.where(np.arange(len(signs)) == j, -signs, signs) for j in [-1, *own])
-        if (found := next((a for a in flips if not refusal(tree, a)), None)) is None:
-            raise refusal(tree, signs) or ValueError
-        signs = found
-    fixed, points = np.zeros(len(signs), bool), list(_probes(nonnegative).T)
+        flips = map(flipped, [-1, *map(constants.index, leaves(tree, "name"))])
+        if (found := next((a for a in flips if is_bounded(tree, a, domain)), None)) is not None:
+            signs[:], bounded[tree] = found, domain
+        return found is not None
+
+    signs, fixed = np.ones(len(constants)), np.zeros(len(constants), bool)
+    bounded: dict[Tree, Mask] = {}
+    unbounded = [tree for tree in trees if not settles(tree, nonnegative)]
     _require_modest(terms := list(map(expanded, trees)), names)
-    functions = {each for f in terms for factors in f for each in factors}
-    for (j, name), tree in product(enumerate(constants), trees):
-        if name in leaves(tree, "name"):
-            fixed[j] |= bool(refusal(tree, np.where(np.arange(len(signs)) == j, -signs, signs)))
+    functions = dict.fromkeys(each for f in terms for factors in f for each in factors)
+    # Within limits, a quotient such as s / (K + s) still means a positive K.
+    for part in (a for tree in unbounded for f in expanded(tree) for a in f if a[0] == "/"):
+        settles(part, np.ones(len(names), bool))
+    points = list(_probes(nonnegative | bool(unbounded)).T)
+    for (j, name), (tree, domain) in product(enumerate(constants), bounded.items()):
+        fixed[j] |= name in leaves(tree, "name") and not is_bounded(tree, flipped(j), domain)
     for j, name in enumerate(constants):
         values = generic_values(constants, signs)
         holding = [tree for tree in trees if name in leaves(tree, "name")]
@@ -162,7 +181,7 @@ def constant_signs(
             ]
         inside = any(name in leaves(tree, "name") for tree in functions)
         fixed[j] |= inside and all(map(np.allclose, *sizes))
-    return signs * fixed
+    return signs * fixed, bool(unbounded)
 
 
 def _probes(nonnegative: Mask) -> Floats:

@@ -28,6 +28,11 @@ _TOO_LARGE = (
     f"and {_MOST_PRODUCTS:,} products of terms. Use lower powers, or fewer terms."
 )
 _ONE = Fraction(1)
+_WITH_LIMITS = "BoundedSINDy takes it as it is, and imposes limits on the states."
+
+
+class Unbounded(ValueError):
+    """A function has no bound that the checker knows, and so needs limits."""
 
 
 def lowered(trees: Sequence[Tree], names: Sequence[str]) -> Equations:
@@ -58,14 +63,17 @@ def require_bounded(
     require_floats([*equations.terms[0].values(), *inner], "An expression")
     for function in equations.functions:
         if range_of(function, nonnegative) is None:
-            fault, kind = None, "exp" if function.kind == "exp" else "quotient"
+            fault, kind = None, function.kind
+            kind = kind if kind in ("exp", "sqrt", "log", "power") else "quotient"
+            if function.inner:
+                fault, kind = "has one function inside another", "nested"
             if range_of(function, [True] * n):
                 fault = (
                     'has no bound where a variable is negative. Pass domain="nonnegative" if no '
                     "state can be, and input_bounds from zero up if no input can. For a fit, both "
                     "go to SILASOptimizer"
                 )
-            raise refusal(as_words(tree, names), kind, fault)
+            raise Unbounded(f"{refusal(as_words(tree, names), kind, fault)} {_WITH_LIMITS}")
 
 
 def require_floats(numbers: Iterable[Fraction], what: str) -> None:
@@ -113,9 +121,11 @@ class _Lowering:
             return _constant(Fraction(float(value)))
         if operation in ("min", "max", "clip"):
             return self._limited(tree)
-        if operation in ("^", "sqrt", "log"):
-            raise refusal(self._words(tree), "power" if operation == "^" else operation)
-        return self._function(operation, self.of(operands[0]), tree)
+        if operation != "^":
+            return self._function(operation, self.of(operands[0]))
+        if leaves(operands[1], "variable"):
+            return self.of(("exp", ("*", operands[1], ("log", operands[0]))))
+        return self._function("power", self.of(operands[0]), self.of(operands[1])[()])
 
     def _product(self, factors: Iterable[Sum]) -> Sum:
         total, *others = factors
@@ -145,17 +155,18 @@ class _Lowering:
             return self.of(("^", operands[0], negative(operands[1])))
         if operation == "exp":
             return self.of(("exp", negative(operands[0])))
-        rest, whole = self.of(tree), ("/", number(1), tree)
+        if not (rest := self.of(tree)):
+            raise ValueError(f"The divisor {self._words(tree)} is zero. Correct it.")
         if not (offset := rest.pop((), None)):
-            raise refusal(self._words(whole), "quotient")
+            return self._function("inverse", rest)
         rest, scale = _times(rest, _constant(1 / offset)), _constant(1 / offset)
         if not rest:
             return scale
         ((first, *others), weight), *more = rest.items()
         if first[0] and first[1].kind == "exp" and not others and not more and weight > 0:
-            curve = Function("logistic", _scaled(first[1].argument, -_ONE), weight)
+            curve = Function("logistic", _scaled(first[1].argument, -_ONE), weight, first[1].inner)
             return _times(scale, {((1, curve),): _ONE})
-        return _times(scale, self._function("inhibition", rest, whole))
+        return _times(scale, self._function("inhibition", rest))
 
     def _limited(self, tree: Tree) -> Sum:
         """Return a clip, or else write a least or greatest value with an absolute one."""
@@ -174,18 +185,16 @@ class _Lowering:
             raise refusal(self._words(tree), "clip", "needs two constant limits, the lower first")
         middle, half = (low + high) / 2, (high - low) / 2
         centred = self.of(("/", ("+", operands[0], number(-middle)), number(half)))
-        clipped = _times(_constant(half), self._function("clip", centred, tree))
+        clipped = _times(_constant(half), self._function("clip", centred))
         return _sum([((), middle), *clipped.items()])
 
-    def _function(self, kind: str, p: Sum, tree: Tree) -> Sum:
-        if any(is_function for factors in p for is_function, _ in factors):
-            raise refusal(self._words(tree), "nested", "has one function inside another")
-        n = len(self._names)
-        argument = tuple(sorted((_exponent(factors, n), a) for factors, a in p.items()))
+    def _function(self, kind: str, p: Sum, factor: Fraction = _ONE) -> Sum:
+        inner = tuple(sorted({a for factors in p for is_function, a in factors if is_function}))
+        argument = tuple(sorted((_exponent(m, len(self._names), inner), a) for m, a in p.items()))
         leading = argument[-1][1] if argument else _ONE
         sign = leading / abs(leading) if kind in _ODD + _EVEN else _ONE
         inside = leading if kind == "abs" else sign
-        function = Function(kind, _scaled(argument, _ONE / inside))
+        function = Function(kind, _scaled(argument, _ONE / inside), factor, inner)
         return {((1, function),): inside if kind in _ODD else abs(inside)}
 
     def _words(self, tree: Tree) -> str:
@@ -219,8 +228,8 @@ def _scaled(argument: Argument, factor: Fraction) -> Argument:
     return tuple((exponent, a * factor) for exponent, a in argument)
 
 
-def _exponent(factors: Monomial, n: int) -> tuple[int, ...]:
-    return tuple(factors.count((0, i)) for i in range(n))
+def _exponent(factors: Monomial, n: int, functions: Sequence[Function]) -> tuple[int, ...]:
+    return (*(factors.count((0, i)) for i in range(n)), *(factors.count((1, a)) for a in functions))
 
 
 def _simplified(polynomial: Sum) -> Sum:
@@ -231,7 +240,9 @@ def _absorbed(factors: Counter[tuple[int, Any]], a: Fraction) -> tuple[Monomial,
     """Let quotients take in their numerators: p / (1 + p) is bounded, and p is not."""
     above: Counter[tuple[int, Any]]
     for _, function in sorted(each for each in factors.elements() if each[0]):
-        kind, argument, factor = function
+        kind, argument, factor, inner = function
+        if inner:
+            continue
         if kind == "inhibition" and len(argument) == 1:
             ((exponent, size),) = argument
             above = Counter({(0, i): k for i, k in enumerate(exponent) if k})
@@ -250,11 +261,14 @@ def _absorbed(factors: Counter[tuple[int, Any]], a: Fraction) -> tuple[Monomial,
 
 
 def _as_equations(polynomials: list[Sum], n: int) -> Equations:
-    functions = sorted({a for p in polynomials for factors in p for kind, a in factors if kind})
+    found = {a for p in polynomials for factors in p for kind, a in factors if kind}
+    for _ in range(max((each.depth for each in found), default=0)):
+        found |= {each for function in found for each in function.inner}
+    functions = sorted(found, key=lambda each: (each.depth, each))  # each after its inner ones
 
     def terms(polynomial: Sum) -> dict[tuple[int, ...], Fraction]:
         return {
-            (*_exponent(factors, n), *(factors.count((1, f)) for f in functions)): a
+            _exponent(factors, n, functions): a
             for factors, a in sorted(polynomial.items(), key=lambda term: (len(term[0]), term[0]))
         }
 

@@ -12,6 +12,7 @@ from .._polynomials.indices import Floats, Ints, count, degree_of, monomials, pa
 from .columns import Columns
 from .equations import Equations
 from .lowering import combined
+from .walls import Walls
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Model:
     columns: Columns
     coefficients: Floats
     names: Sequence[str]
+    walls: Walls | None = None
 
     @classmethod
     def of_graded(cls, rows: Floats, n_variables: int) -> "Model":
@@ -67,12 +69,13 @@ class Model:
         size, n = len(after.columns), len(self.names)
         columns = self.columns.followed_by(after.columns.exponents[len(self.columns) :, :n])
         change = after.coefficients - padded(before.coefficients, size)
-        return Model(columns, padded(self.coefficients, size) + change, self.names)
+        return Model(columns, padded(self.coefficients, size) + change, self.names, after.walls)
 
     def equations(self) -> Equations:
         """Return the exact equations whose coefficients are these very floats."""
         if self.has_functions:
-            return combined(self.columns.trees(), self.coefficients, self.names)
+            own = combined(self.columns.trees(), self.coefficients, self.names)
+            return replace(own, angles=(), walls=self.walls) if self.walls else own
         exponents, rows = self.polynomial_part()  # there may be too many to go through trees
         monomials, field = list(map(tuple, exponents.tolist())), []
         for row in rows:
@@ -80,7 +83,7 @@ class Model:
             for k in np.flatnonzero(row):
                 terms[monomials[k]] += Fraction(row[k])
             field.append({e: a for e, a in terms.items() if a})
-        return Equations(tuple(field), len(self.names))
+        return Equations(tuple(field), len(self.names), walls=self.walls)
 
     def plus(self, states: Sequence[int], exponents: Ints, amounts: Floats) -> "Model":
         """Return the model with a monomial added to each of some equations, and its columns too."""

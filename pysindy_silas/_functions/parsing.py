@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any, NoReturn
@@ -23,6 +23,16 @@ _SYNONYMS = {
     "atan": "arctan", "sigmoid": "logistic", "expit": "logistic", "Abs": "abs", "absolute": "abs",
     "fabs": "abs", "Min": "min", "Max": "max", "minimum": "min", "maximum": "max",
 }  # fmt: skip
+_DERIVED: dict[str, Callable[[Tree], Tree]] = {
+    "gaussian": lambda p: ("exp", negative(("^", p, number(2)))),
+    "tan": lambda p: ("/", ("sin", p), ("cos", p)),
+    "cot": lambda p: ("/", ("cos", p), ("sin", p)),
+    "sinh": lambda p: ("/", ("+", ("exp", p), negative(("exp", negative(p)))), number(2)),
+    "cosh": lambda p: ("/", ("+", ("exp", p), ("exp", negative(p))), number(2)),
+    "log10": lambda p: ("/", ("log", p), number(math.log(10))),
+    "log2": lambda p: ("/", ("log", p), number(math.log(2))),
+    "log1p": lambda p: ("log", ("+", number(1), p)),
+}
 _LONGEST, _MOST_PARTS, _DEEPEST = 100_000, 10_000, 40
 
 
@@ -45,8 +55,8 @@ def parse(source: Any, names: Sequence[str], may_go_on: bool = False) -> tuple[T
 def applied(name: str, operands: Sequence[Tree]) -> Tree | None:
     """Return the tree of a function's call, or None if there is no such function."""
     name = _SYNONYMS.get(name, name)
-    if name == "gaussian" and len(operands) == 1:
-        return "exp", negative(("^", operands[0], number(2)))
+    if name in _DERIVED and len(operands) == 1:
+        return _DERIVED[name](operands[0])
     return (name, *operands) if ARITIES.get(name) == len(operands) else None
 
 
@@ -158,7 +168,7 @@ class _Parser:
         if (tree := applied(word, self._closed(operands))) is not None:
             return tree
         self._at = place
-        if is_known_by_name(word) and word not in ARITIES:
+        if is_known_by_name(word):
             raise refusal(f"In {self._text!r}, {word}", word)
         if wanted := {**ARITIES, "gaussian": 1}.get(_SYNONYMS.get(word, word)):
             self._fail(f"takes {wanted} argument(s), not {len(operands)}")

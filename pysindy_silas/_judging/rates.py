@@ -105,6 +105,8 @@ def moved_knowledge(before: Estimate, after: Estimate, form: Form) -> str | None
 
 def cost_of_boundedness(first_fit: FirstFit, free: Estimate, bounded: Estimate) -> str | None:
     """Return what bounding has cost, if that is much, given the best unconstrained model."""
+    if bounded.model.walls:  # limits change no term
+        return None
     before, after = (relative_error(first_fit, each) for each in (free, bounded))
     # An approximation has less to lose than exact equations have.
     if after <= max(

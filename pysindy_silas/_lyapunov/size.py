@@ -6,6 +6,7 @@ from .._sos.solver import Solver
 
 # By degree, for models that are proved by their structure. More would not fit in a file.
 MOST_STATES = {1: 200, 2: 70}
+MOST_LIMITED_STATES = 120  # of a quadratic model with limits, whose regression then fills 3 GB
 # Up to this size, a solve takes seconds, and many candidates can be afforded.
 AFFORDABLE = 800
 HIGHEST_DEGREE = 100  # of a model; in one or two states, the size alone would allow far more

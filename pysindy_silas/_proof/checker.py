@@ -17,13 +17,16 @@ from .._functions.kinds import eliminates_nonnegatively, range_of
 from .._polynomials import exact
 from .._polynomials.exact import Exact, Exponent, rational
 from .statement import Domain, Proof, Squares
+from .walls import AnyProof, WallsProof, walls_flaw
 
 # Exact elimination decides singular matrices too, but its numbers grow with every pivot.
 _ELIMINATION_SIDE = 16
 
 
-def find_flaw(proof: Proof) -> str | None:
+def find_flaw(proof: AnyProof) -> str | None:
     """Return why the proof is invalid, or None if it is valid."""
+    if isinstance(proof, WallsProof):
+        return walls_flaw(proof)
     if proof.alpha <= 0 or proof.c < 0 or (proof.c == 0 and proof.b != 0):
         return "the constants need alpha > 0, and either c > 0 or b = c = 0"
     if proof.growth <= 0:

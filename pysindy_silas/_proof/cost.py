@@ -6,9 +6,11 @@ from itertools import chain
 from math import lcm, prod
 
 from .._errors import ProblemTooLargeError
+from .._functions.equations import Equations
 from .._polynomials.exact import Terms
 from .._polynomials.indices import count
 from .statement import Proof, Squares
+from .walls import AnyProof, WallsProof
 
 # In operations on 64-bit words. The largest proofs that a fit makes cost a fifth of this.
 DEFAULT_MAX_COST = 2e10
@@ -20,7 +22,7 @@ _MODEST_BITS, _MODEST_TERMS = 20_000, 250
 _HOPELESS_BITS = 10**6
 
 
-def require_affordable(proof: Proof, max_cost: float) -> None:
+def require_affordable(proof: AnyProof, max_cost: float) -> None:
     if (cost := check_cost(proof)) > max_cost:
         raise ProblemTooLargeError(
             f"Checking this certificate would take about {min(cost, 1e300):.0e} operations, "
@@ -30,15 +32,20 @@ def require_affordable(proof: Proof, max_cost: float) -> None:
         )
 
 
-def is_modest(proof: Proof) -> bool:
+def is_modest(proof: AnyProof) -> bool:
     """Whether a box around the absorbing set can be proved within a few seconds."""
+    if isinstance(proof, WallsProof):
+        return True
     n, degree = len(proof.field), _degree(proof.lyapunov)
     bits = _bits(chain(proof.lyapunov.values(), proof.centre, *proof.axes, (proof.b, proof.c)))
     return n * bits <= _MODEST_BITS and (degree == 2 or count(n, degree) <= _MODEST_TERMS)
 
 
-def check_cost(proof: Proof) -> int:
+def check_cost(proof: AnyProof) -> int:
     """Return a generous estimate of the checker's operations on 64-bit words."""
+    if isinstance(proof, WallsProof):
+        ends = [*map(Fraction, chain(*proof.walls[:2])), *proof.domain.lower, *proof.domain.upper]
+        return interval_cost(proof.equations, ends) * (1 + proof.domain.nonnegative)
     n, v = len(proof.centre), proof.lyapunov
     v_bits, v_degree = _bits(v.values()), _degree(v)
     f_bits = _bits(chain.from_iterable(terms.values() for terms in proof.field))
@@ -71,6 +78,17 @@ def check_cost(proof: Proof) -> int:
     return cost + _substitution_cost(proof, limit_bits)
 
 
+def interval_cost(model: Equations, ends: Iterable[Fraction]) -> int:
+    """Return the cost of bounding equations once on a box. Its halvings have their own budget."""
+    polynomials, bits = [*model.terms, *(dict(a.argument) for a in model.functions)], _bits(ends)
+    bits += 1400 * bool(model.functions)  # whose bounds may be any floats
+    cost = 0
+    for terms in polynomials:
+        words = _words(_bits(terms.values()) + _degree(terms) * bits)
+        cost += len(terms) * (_PER_ENTRY + model.width + words**2)
+    return cost
+
+
 def _substitution_cost(proof: Proof, limit_bits: int) -> int:
     """Return the cost of shifting inputs to their lower bounds, and of writing out each |p|."""
     model, domain = proof.equations, proof.domain
@@ -83,7 +101,7 @@ def _substitution_cost(proof: Proof, limit_bits: int) -> int:
         for f in model.terms
         for e in f
     )
-    arguments = [_bits([factor, *dict(p).values()]) for _, p, factor in model.functions]
+    arguments = [_bits([factor, *dict(p).values()]) for _, p, factor, _ in model.functions]
     bits = _bits(chain.from_iterable(f.values() for f in model.terms))
     words = _words(bits + max(map(_degree, model.terms)) * max([limit_bits, *arguments]))
     eliminated = sum(

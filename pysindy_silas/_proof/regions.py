@@ -20,6 +20,7 @@ from .._sos.solver import Solver
 from .checker import squares_flaw
 from .rounding import round_gram
 from .statement import Proof
+from .walls import AnyProof, WallsProof
 
 
 def frame_of(proof: Proof) -> Frame:
@@ -38,16 +39,37 @@ def region_of(proof: Proof) -> Sublevel:
     return Sublevel(n, exact.to_vector(v, int(v.total_degree())), level)
 
 
-def lyapunov_of(proof: Proof) -> Callable[[Floats], Floats]:
+def lyapunov_of(proof: AnyProof) -> Callable[[Floats], Floats]:
     """Return v as a function of points, shape (..., n), whose first columns are all the states."""
+    if isinstance(proof, WallsProof):
+        return lambda x: np.max(np.abs(x - proof.walls.cut(x)) / proof.margins, axis=-1)
     v, frame, confined = region_of(proof).v, frame_of(proof), proof.equations.confined
     if not confined:
         return lambda x: np.full(x.shape[:-1], v[0])
     return lambda x: evaluate(v, frame.to_z(x[..., confined]))
 
 
-def radius_in(proof: Proof, frame: Frame) -> float:
-    """Return the radius of the ball with the absorbing set's volume, in a frame's units."""
+def widths_of(proof: AnyProof) -> Floats:
+    """Return the set's extent in each confined state. It is rough unless v is quadratic."""
+    if isinstance(proof, WallsProof):
+        lower, upper = enclosing_box(proof)
+    elif proof.field:
+        frame, (centre, shape) = frame_of(proof), region_of(proof).ellipsoid
+        halves = np.linalg.norm(frame.axes @ shape, axis=1)
+        lower, upper = frame.to_x(centre) + np.outer([-1, 1], halves)
+    else:
+        return np.zeros(0)
+    return np.asarray(upper - (np.maximum(lower, 0) if proof.domain.nonnegative else lower))
+
+
+def radius_in(proof: AnyProof, frame: Frame) -> float:
+    """Return the radius of the ball with the absorbing set's volume, in a frame's units.
+
+    For a box it is the geometric mean of the half-widths.
+    """
+    if isinstance(proof, WallsProof):
+        halves = widths_of(proof) / 2
+        return float(np.exp(np.mean(np.log(halves / np.diag(frame.axes)[: len(halves)]))))
     if not (confined := proof.equations.confined):
         return 0.0
     if frame.n > len(confined):
@@ -64,8 +86,11 @@ def with_level(proof: Proof, level: float) -> Proof:
     return replace(proof, b=b, decrease=replace(proof.decrease, gram=gram))
 
 
-def enclosing_box(proof: Proof) -> tuple[Floats, Floats]:
+def enclosing_box(proof: AnyProof) -> tuple[Floats, Floats]:
     """Return floats (lower, upper) such that v(x) <= b / c implies lower <= x <= upper."""
+    if isinstance(proof, WallsProof):
+        ends = np.add(proof.walls[:2], np.outer([-1, 1], proof.margins))
+        return np.nextafter(ends[0], -inf), np.nextafter(ends[1], inf)
     if not (n := len(proof.field)):
         return np.zeros(0), np.zeros(0)
     excess = exact.from_terms(n, proof.state_lyapunov) - rational(proof.b / proof.c)

@@ -11,13 +11,13 @@ from typing import Any
 from .._errors import CertificateFormatError
 from .._text import is_text
 from .document import from_document, to_document
-from .statement import Proof
+from .walls import AnyProof
 
-MAX_BYTES = 64 * 2**20
+MAX_BYTES, MAX_MODEL_BYTES = 64 * 2**20, 256 * 2**20
 MODEL_FORMAT = "pysindy-silas-model"
 
 
-def write(path: Path, proof: Proof, names: tuple[str, ...]) -> None:
+def write(path: Path, proof: AnyProof, names: tuple[str, ...]) -> None:
     """Write the file, but only if it could be read back."""
     content = as_content(to_document(proof, names))
     try:
@@ -54,7 +54,7 @@ def replace_whole(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read(path: Path) -> tuple[Proof, tuple[str, ...]]:
+def read(path: Path) -> tuple[AnyProof, tuple[str, ...]]:
     with open(path, "rb") as file:
         content = file.read(MAX_BYTES + 1)
     try:
@@ -65,12 +65,14 @@ def read(path: Path) -> tuple[Proof, tuple[str, ...]]:
         ) from None
 
 
-def is_model_file(path: str) -> bool:
-    """Whether a file begins as that of a whole model does."""
-    if not os.path.isfile(path):  # a pipe can be read only once
-        return False
-    with open(path, "rb") as file:
-        return f'"{MODEL_FORMAT}"'.encode() in file.read(100)
+def kind_of(path: str) -> str:
+    """Return whether a file holds a "model", "ranges" or else, it seems, a "certificate"."""
+    if os.path.isfile(path):  # a pipe can be read only once
+        with open(path, "rb") as file, suppress(CertificateFormatError, AttributeError):
+            document = as_document(file.read(MAX_MODEL_BYTES + 1), MAX_MODEL_BYTES)
+            if document.get("format") == MODEL_FORMAT or document.get("claim") == "ranges":
+                return "model" if document.get("format") == MODEL_FORMAT else "ranges"
+    return "certificate"
 
 
 def as_document(content: bytes, most_bytes: int) -> Any:
@@ -82,7 +84,7 @@ def as_document(content: bytes, most_bytes: int) -> Any:
         raise CertificateFormatError(f"it is truncated or not valid JSON ({error})") from None
 
 
-def _parse(content: bytes) -> tuple[Proof, tuple[str, ...]]:
+def _parse(content: bytes) -> tuple[AnyProof, tuple[str, ...]]:
     proof, names = from_document(as_document(content, MAX_BYTES))
     if not all(map(is_text, names)):
         raise CertificateFormatError("names must be printable strings")

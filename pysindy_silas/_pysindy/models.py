@@ -9,6 +9,7 @@ from sklearn.exceptions import NotFittedError
 from .._functions.columns import Columns
 from .._functions.equations import Equations
 from .._functions.model import Model
+from .._functions.walls import Walls
 from .._polynomials.indices import Floats
 from .._tables.names import names_for
 from .._tables.schema import Schema
@@ -54,7 +55,8 @@ def model_terms(model: Any) -> Model:
     columns, schema = columns.followed_by(np.zeros((1, n), np.int64)), schema_of(model)
     coefficients = np.column_stack([coefficients, np.broadcast_to(intercept, len(coefficients))])
     _require_same_predictions(model, columns, coefficients)
-    return Model(columns, coefficients, schema.states + schema.inputs)
+    walls = getattr(model, "_walls_", None)
+    return Model(columns, coefficients, schema.states + schema.inputs, walls and Walls(*walls))
 
 
 def _as_floats(values: Any) -> Floats:

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._functions.equations import Equations
-from .._functions.kinds import KINDS, Function
+from .._functions.equations import Equations, arguments
+from .._functions.kinds import KINDS, UNBOUNDED_KINDS, Function
 from .._functions.lowering import lowered
 from .._functions.model import Model
+from .._functions.walls import Walls
 from .._polynomials.indices import Floats, Ints, degree_of, monomials
 from .kernels.evaluation import MonomialProducts, evaluate_points
 
 _VISIBLE = 10.0  # absolute tolerances
+_NEAR_DATA = 1.1  # half-widths
 _NO_RATES, _NO_SLOPES = np.zeros((0, 0)), np.zeros((0, 0, 0))
 
 
@@ -32,15 +34,17 @@ class Field:
         coefficients: Floats,
         used: Floats | None = None,
         functions: Sequence[Function] = (),
+        walls: Walls | None = None,
     ) -> None:
         self.n, self.terms, self.functions = len(coefficients), (exponents, coefficients), functions
         self._used = np.flatnonzero(coefficients.any(axis=0) if used is None else used)
-        key = np.ascontiguousarray(exponents[self._used], dtype=np.int64).tobytes()
-        n_variables = exponents.shape[1] - len(functions)
-        indices, self._places, self._width = _table(key, exponents.shape[1], self.n, n_variables)
-        arrays = _as_arrays(functions, n_variables)
-        self.table = MonomialProducts._make([*indices, *arrays, np.zeros(0)])
-        self.n_monomials = 1 + exponents.shape[1] + len(self.table.products)
+        self.walls, spare = walls, len(functions) + (len(walls.lower) if walls else 0)
+        padded = np.pad(exponents[self._used], ((0, 0), (0, spare))).astype(np.int64)
+        width, n_variables = padded.shape[1], exponents.shape[1] - len(functions)
+        indices, self._places, self._width = _table(padded.tobytes(), width, self.n, n_variables)
+        arrays = *_as_arrays(functions, n_variables), np.zeros(0), _wall_rows(walls)
+        self.table = MonomialProducts._make([*indices, *arrays])
+        self.n_monomials = 1 + width + len(self.table.products)
         self.coefficients = self.arranged(coefficients)
 
     @classmethod
@@ -50,7 +54,9 @@ class Field:
 
     @classmethod
     def of(cls, equations: Equations) -> "Field":
-        return cls(*equations.arrays(), functions=equations.functions).within(equations.lowest)
+        return cls(*equations.arrays(), None, equations.functions, equations.walls).within(
+            equations.lowest
+        )
 
     @classmethod
     def of_model(cls, model: Model) -> "Field":
@@ -61,11 +67,13 @@ class Field:
         """Return a model's field, and changes of its coefficients as changes of the field's."""
         columns, rows = model.columns, model.coefficients
         if not columns.functions:
-            return cls(columns.exponents, rows), changes
+            return cls(columns.exponents, rows, walls=model.walls), changes
         used = np.flatnonzero(rows.any(axis=0) | changes.any(axis=(0, 1)))
         each = lowered(columns.take(used).trees(), model.names)
         exponents, parts = each.arrays()
-        field = cls(exponents, rows[:, used] @ parts, np.ones(len(exponents)), each.functions)
+        field = cls(
+            exponents, rows[:, used] @ parts, np.ones(len(exponents)), each.functions, model.walls
+        )
         return field, changes[..., used] @ parts
 
     def within(self, lowest: ArrayLike) -> "Field":
@@ -86,7 +94,7 @@ class Field:
             return self.table
         arguments = self.table.arguments.copy()
         for row in arguments:
-            kind, terms, _ = self.functions[int(row[0])]
+            kind, terms, *_ = self.functions[int(row[0])]
             if kind == "saturation" and len(terms) == 1 and not row[2 + self.n :].any():
                 with np.errstate(over="ignore"):
                     row[1] = min(row[1], (_VISIBLE * atol) ** -row[2:].sum())
@@ -115,10 +123,19 @@ class Field:
 
 
 def _as_arrays(functions: Sequence[Function], n_variables: int) -> tuple[Floats, Floats]:
-    kinds = [(KINDS.index(each.kind), each.factor) for each in functions]
-    terms = [(j, a, *e) for j, each in enumerate(functions) for e, a in each.argument]
-    width = 2 + n_variables
-    return np.array(kinds, float).reshape(-1, 2), np.array(terms, float).reshape(-1, width)
+    names, width = KINDS + UNBOUNDED_KINDS, 2 + n_variables + len(functions)
+    kinds = [(names.index(each.kind), each.factor, bool(each.inner)) for each in functions]
+    terms = [(j, a, *e) for j, p in enumerate(arguments(functions)) for e, a in p.items()]
+    return np.array(kinds, float).reshape(-1, 3), np.array(terms, float).reshape(-1, width)
+
+
+def _wall_rows(walls: Walls | None) -> Floats:
+    """Judged runs are in z. A limit that the data themselves come near is no sign of a lost one."""
+    if walls is None:
+        return np.zeros((5, 0))
+    limits = np.array(walls[:2])
+    lost = np.where(np.abs(limits) > _NEAR_DATA, limits, [[-np.inf], [np.inf]])
+    return np.vstack([limits, np.full(limits.shape[1], walls.rate), lost])
 
 
 @lru_cache(maxsize=32)

@@ -30,6 +30,7 @@ def awkward_fits(draw):
 
 @settings(max_examples=20)
 @given(awkward_fits())
+@pytest.mark.slow
 def test_a_fit_ends_with_a_proof_or_a_clear_error(case):
     x, u, degree, hidden = case
     try:

@@ -76,6 +76,7 @@ def test_copies_keep_the_proof(lorenz_model, lorenz_x, tmp_path):
         assert str(model.optimizer.report_) == str(lorenz_model.optimizer.report_)
 
 
+@pytest.mark.slow
 def test_no_global_state_changes():
     script = """
         import random, sys, warnings

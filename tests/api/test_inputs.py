@@ -39,6 +39,7 @@ def duffing():
 
 
 @pytest.mark.parametrize("name", DRIVEN)
+@pytest.mark.slow
 def test_noisy_driven_systems_under_the_worst_inputs(name):
     model, variables = fit_driven(name, 0.02)
     n, certificate = len(DRIVEN[name][1]), model.optimizer.certificate_

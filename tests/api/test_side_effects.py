@@ -31,6 +31,7 @@ def test_simulations_and_fits_never_touch_the_warning_filters(monkeypatch):
     assert not callers
 
 
+@pytest.mark.slow
 def test_threads_leave_the_filters_as_they_were(lorenz_model, lorenz_x):
     before = list(warnings.filters)
 

@@ -28,6 +28,7 @@ def modes(n=14):
     return kuramoto.amplitudes(kuramoto.snapshots(4000, length=22.0, points=64))[:, :n]
 
 
+@pytest.mark.slow
 def test_lorenz96_has_its_terms_and_no_other():
     x, f = lorenz96(20, mixed=False)
     model = fit_silas(x, 0.01, 2)

@@ -20,6 +20,7 @@ from examples.benchmarks import (
     noisy_dysts,
     odebench,
     plants,
+    ranges,
     runs,
     solver,
 )
@@ -60,6 +61,10 @@ def small(study, folder, *arguments):
         (
             "tutorials/plot_15_dead_time.py",
             r'(?s)delay="auto".*delay of 3[67]\..*\nvalid: .*0\.0[12]\d* power',
+        ),
+        (
+            "tutorials/plot_16_how_far.py",
+            r"(?s)heater from (19|20).* to 7\d.*\nvalid: .*True False.*Imposed.*Proved.*h from 0",
         ),
     ],
     ids=lambda value: value[:16],
@@ -126,6 +131,12 @@ def test_comparison(tmp_path):
     assert (lorenz["SILAS"]["terms"], lorenz["SILAS"]["exact proof"]) == (7, "yes")
     assert lorenz["SILAS"]["blow-ups"] == 0
     assert lorenz["STLSQ"]["error"] < 1e-3
+
+
+def test_ranges_are_tighter_than_sets_and_trapping_regions(tmp_path):
+    cycle, lorenz = small(ranges, tmp_path).values()
+    assert 1 < cycle["ranges"] < 1.1 < cycle["set"]
+    assert 1 < lorenz["ranges"] < lorenz["set"] < abs(lorenz["trapping, global"])
 
 
 def test_benchmarks(tmp_path):

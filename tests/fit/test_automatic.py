@@ -35,6 +35,7 @@ def test_noisy_lorenz_keeps_its_terms_and_both_wings(dt, seed):
     assert 0.2 < np.mean(long_run(model, x[0], 0.02, 5000)[:, 0] > 0) < 0.8
 
 
+@pytest.mark.slow
 def test_units_do_not_matter():
     figures = benchmark.units()
     assert figures["same terms"]
@@ -52,6 +53,7 @@ def test_scattered_samples_of_a_non_polynomial_field():
     assert np.isnan(model.optimizer.report_.chosen.attractor_distance)
 
 
+@pytest.mark.slow
 def test_simulation_takes_part_when_the_data_lie_on_a_thin_attractor():
     """Four observables of one limit cycle say nothing about the flow across it."""
     cycle = trajectory(

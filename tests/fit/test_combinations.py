@@ -49,6 +49,7 @@ def test_constants_of_known_functions_do_not_depend_on_the_units(speed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_an_epidemic_with_hidden_susceptibles_has_the_right_constants(seed):
     x = trajectory(
         lambda s: [(0.9 * s[1] - 0.25) * s[0], -0.9 * s[0] * s[1]], [0.01, 0.99], 0.5, 80
@@ -69,6 +70,7 @@ def test_a_constraint_that_confinement_moves_is_reported():
         ps.SINDy(optimizer).fit(x, t=1.0, x_dot=x @ [[0.7, -1], [1, -0.2]])
 
 
+@pytest.mark.slow
 def test_every_term_of_a_refit_has_a_standard_error():
     """Rossler's quadratic terms are unbounded, so a quadratic library leaves only a refit."""
     x = noisy(trajectory(systems.rossler, [1, -6, 0.02], 0.05, 600), 0.01, 0)

@@ -70,6 +70,7 @@ def winner(*arenas, sequels=()):
     rivals, sequels = Contest(SimpleNamespace(scores=scores)), iter(map(Bounded, sequels))
     for n_hidden, estimates in enumerate(arenas):
         arena = SimpleNamespace(
+            walled=lambda estimate: estimate,
             judge=None,
             n_hidden=n_hidden,
             first_fit=SimpleNamespace(sparse=estimates[0]),

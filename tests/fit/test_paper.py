@@ -104,6 +104,7 @@ def test_a_failed_step_keeps_the_last_iterate(lorenz_x, monkeypatch):
 
 
 @pytest.mark.parametrize("strategy", ["paper", "auto"])
+@pytest.mark.slow
 def test_with_no_proof_fit_raises(lorenz_x, monkeypatch, strategy):
     monkeypatch.setattr("pysindy_silas._proof.rounding.find_flaw", lambda _: "a planted flaw")
     monkeypatch.setattr(alternation, "_MARGIN_FACTORS", (1,))

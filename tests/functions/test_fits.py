@@ -190,14 +190,19 @@ def test_functions_that_are_not_needed_are_dropped():
     [
         ("exp(x0)", r"exp\(x0\) has no bound.*logistic"),
         ("1 / x0", "no bound.*K"),
-        ("x0 / (K + x0)", "nonnegative"),
-        ("sin(sin(x0))", "inside another"),
-        ("sin(X0)", "Did you mean 'x0'"),
+        ("x0 / (2 + x0)", "nonnegative"),
+        ("sin(sin(x0))", "inside another.*limits"),
     ],
 )
-def test_a_function_with_no_proof_is_refused_by_name(function, message):
+def test_a_function_with_no_global_proof_is_refused_by_name(function, message):
+    x = sympy.Symbol("x0")
     with pytest.raises(ValueError, match=message):
-        BoundedSINDy(functions=[function]).fit(SWING, T)
+        certify({x: sympy.sympify(function) - x})
+
+
+def test_a_slip_in_a_name_is_caught():
+    with pytest.raises(ValueError, match="Did you mean 'x0'"):
+        BoundedSINDy(functions=["sin(X0)"]).fit(SWING, T)
 
 
 def test_a_wrapped_angle_is_named():

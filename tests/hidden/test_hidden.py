@@ -71,6 +71,7 @@ def test_lorenz_from_two_states_has_seven_terms(lorenz_x):
     assert terms_of(model) == [pytest.approx(each, rel=0.1) for each in truth]
 
 
+@pytest.mark.slow
 def test_several_records_and_workers_give_one_model():
     runs = [
         run_of(lambda x, y: (y, 2 * (1 - x * x) * y - x), [a, 0], 12, 0.05)[1] for a in (0.1, 3)
@@ -82,12 +83,14 @@ def test_several_records_and_workers_give_one_model():
     assert np.allclose(again.coefficients(), model.coefficients(), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_auto_adds_nothing_to_a_full_measurement(lorenz_x):
     model = BoundedSINDy(2, hidden="auto").fit(noisy(lorenz_x, 0.02, 0), 0.005)
     assert model.feature_names == ["x0", "x1", "x2"]
     assert np.allclose(model.predict(lorenz_x), systems.lorenz(lorenz_x), atol=2)
 
 
+@pytest.mark.slow
 def test_a_known_state_with_no_column_keeps_its_name_and_scale():
     t, x = run_of(lambda s, i: (-4e-4 * s * i, 4e-4 * s * i - 0.1 * i), [990, 10], 50, 0.5)
     known = {"S": "-beta*S*I", "I": "beta*S*I - gamma*I"}
@@ -145,6 +148,7 @@ def test_a_plant_that_is_no_polynomial_gets_a_dense_model_that_is_confined():
     assert np.std(run[:, 0] - truth[30:]) < 0.05 * truth.std()
 
 
+@pytest.mark.slow
 def test_a_long_record_is_searched_on_its_first_rows_and_fitted_on_all():
     t, x = run_of(predation, [6, 1], 150, 0.03)
     model = BoundedSINDy(2, hidden=1).fit(noisy(x[:, :1], 0.02, 0), t)

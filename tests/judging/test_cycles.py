@@ -51,6 +51,7 @@ def test_a_run_that_dies_away_without_the_kicks_warns(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_too_low_a_degree_is_not_taken_for_kicks(seed):
     x = trajectory(lambda s: [s[1], 0.2 * (1 - s[0] ** 2) * s[1] - s[0]], [0.1, 0], 0.08, 1250)
     with pytest.warns(SILASWarning, match="do not follow the data.*try degree=3"):

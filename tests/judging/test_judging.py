@@ -68,6 +68,7 @@ def test_dependent_states(seed, n):
 
 
 @quiet
+@pytest.mark.slow
 def test_exact_equations_that_are_unstable_beside_the_data_lose():
     """Two sensors repeat the others, and sparse equations in them let the copies part."""
     x = trajectory(systems.van_der_pol, [2, 0], 0.02, 1500)
@@ -95,6 +96,7 @@ def test_a_missing_state_warns_under_heavy_noise(lorenz_x, seed, functions):
     assert model.report_.noise_share == pytest.approx(0.3, abs=0.07)
 
 
+@pytest.mark.slow
 def test_chaos_is_no_excuse_for_a_model_of_two_states():
     """Cubic equations can nearly match the rates of x and y, and their spread."""
     x = trajectory(systems.lorenz, [-8, 8, 27], 0.01, 1500)

@@ -35,6 +35,7 @@ def lagging_heaters(seed, size):
 
 @pytest.mark.filterwarnings("ignore:A linear model")  # which remembers enough for the lag
 @both_ways
+@pytest.mark.slow
 def test_stepped_inputs_are_followed_across_their_jumps(seed, make):
     t, x, u = lagging_heaters(seed, 1200)
     model = make(2).fit(noisy(x, 0.01, seed), t=t, u=u)
@@ -53,6 +54,7 @@ def test_a_record_that_leaves_other_inputs_open_warns():
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("size", "noise"), [(200, 0.01), (240, 0.002)])
+@pytest.mark.slow
 def test_lagging_sensors_warn(size, noise, seed):
     t, x, u = lagging_heaters(0, size)
     with pytest.warns(SILASWarning, match="other inputs are uncertain|ARX.*hidden="):

@@ -14,6 +14,7 @@ from pysindy_silas import (
     SILASOptimizer,
     SILASWarning,
     forecast,
+    load,
     plot_candidates,
     plot_fit,
     simulate,
@@ -187,3 +188,16 @@ def test_a_model_forecasts_although_its_release_could_not():
     lower, upper = coming.interval(0.99)
     np.testing.assert_allclose(coming.states, SECOND.x[350:], atol=0.3)
     assert np.all((lower < SECOND.x[350:]) & (SECOND.x[350:] < upper))
+
+
+def test_a_model_file_of_version_1_opens_whole():
+    """It was fitted to a' = (u - a) / 2 and y = sqrt(3 + a), with a delay of 0.3."""
+    model = load(Path(__file__).parents[1] / "stored" / "model-v1.json")
+    assert model.certificate_.verify(model)
+    assert model.constants_["p"] == pytest.approx(0.5, rel=0.02)
+    assert model.delays_["u"] == pytest.approx(0.3, abs=0.02)
+    assert list(model.limits_) == ["a"]
+    y, t, u = (getattr(model.report_, name)[0] for name in ("readings", "times", "inputs"))
+    assert model.report_.run_error < 0.02
+    settled = model.forecast(y[:, :1], 200, t=t, u=u, u_ahead=[0.24])
+    assert settled.states[-1, 0] == pytest.approx(1.8, rel=0.01)

@@ -103,6 +103,7 @@ values = st.recursive(
 
 @settings(max_examples=400)
 @given(st.sampled_from(TEXTS), st.data())
+@pytest.mark.slow
 def test_fuzzed_values(status, text, data):
     parent = document = json.loads(text) | {"notes": {"confining": [[], []], "size": 0.5}}
     while True:

@@ -54,7 +54,7 @@ def test_encodings_and_line_ends(tmp_path, encoding):
         ("[" * 100_000, "not valid JSON"),
         ("[]", "format"),
         (TEXT.replace('"b":', '"c": "1", "b":'), "repeated"),
-        (edited(version=4), "upgrade"),
+        (edited(version=5), "upgrade"),
         (edited(version=True), "no version"),
         (edited(b=0.5), "b holds"),
         (edited(b="1/0"), "b holds"),

@@ -118,6 +118,7 @@ def test_uneven_time_steps(lorenz_x):
 
 
 @pytest.mark.parametrize("lengths", [[8] * 500, [30, 400, 9, 150]])
+@pytest.mark.slow
 def test_many_trajectories(lorenz_x, lengths):
     firsts = np.random.default_rng(0).integers(0, 1500, len(lengths))
     runs = [lorenz_x[k : k + m] for k, m in zip(firsts, lengths, strict=True)]
@@ -164,6 +165,7 @@ def test_one_integer_state(strategy):
 @strategies
 @pytest.mark.parametrize("degree", [2, 3])
 @pytest.mark.parametrize("extra", ["zero", "one", "constant", "copy"])
+@pytest.mark.slow
 def test_degenerate_states(lorenz_x, strategy, degree, extra):
     base = lorenz_x[:500]
     column = (
@@ -213,6 +215,7 @@ def test_a_short_growing_series(degree):
     assert field_error(model, x, x) < 0.01
 
 
+@pytest.mark.slow
 def test_growth_that_no_bounded_quadratic_can_fit_is_flagged():
     x = np.exp(0.05 * np.arange(30))[:, None]
     with pytest.warns(SILASWarning, match="degree=3"):

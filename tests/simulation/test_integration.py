@@ -132,6 +132,7 @@ def test_ctrl_c_stops_an_endless_run():
             process.kill()
 
 
+@pytest.mark.slow
 def test_it_works_where_no_cache_can_be_written(tmp_path):
     """Files stand where Numba would make its folders, which stops even an administrator."""
     source, blocked = Path(pysindy_silas.__file__).parent, tmp_path / "blocked"

@@ -55,6 +55,7 @@ def test_a_loaded_model_is_the_same(each_kind, tmp_path):
     np.testing.assert_equal(use(pickle.loads(pickle.dumps(loaded)), data), use(model, data))
 
 
+@pytest.mark.slow
 def test_a_fresh_process_gets_the_same_runs_and_bands(kinds, tmp_path):
     names = ["confined", "functions", "nonnegative", "plant", "outputs"]
     for name in names:

@@ -65,7 +65,7 @@ def with_terms(model: Model, trees: tuple[Tree, ...]) -> Model:
     if not trees:
         return model
     columns = Columns.of([*model.columns.trees(), *trees], len(model.names))
-    return Model(columns, padded(model.coefficients, len(columns)), model.names)
+    return replace(model, columns=columns, coefficients=padded(model.coefficients, len(columns)))
 
 
 def contradicted(field: FormField, search: FormSearch, form: Form, rates: Rates) -> Ints:

@@ -136,7 +136,9 @@ class FormField:
         return self.coefficients[:, self._selection.used] / self.scales[: self.n, None]
 
     def _extended(self, points: Floats) -> Floats:
-        return self._selection.columns.extended(points * self.scales, self.constants)
+        return self._selection.columns.extended(
+            self.form.inside(points * self.scales), self.constants
+        )
 
     def _outer_slopes(self, extended: Floats) -> Floats:
         """Return the derivatives by the unscaled variables and the functions."""
@@ -200,7 +202,7 @@ class FormField:
         equations, places, columns = offered.entries
 
         def values(points: Floats) -> Floats:
-            own = columns.values(points * self.scales, self.constants)
+            own = columns.values(self.form.inside(points * self.scales), self.constants)
             return np.hstack([own, *self._wholes(points, free, known)]) if wholes else own
 
         mixing = np.zeros((len(terms) + wholes, len(places) + n * wholes))

@@ -41,11 +41,55 @@ def starts(form: Form, scales: Floats, rates: Rates) -> list[FormField]:
     for each in offered:
         terms = np.flatnonzero(each & (form.function_powers <= 1))
         field = replace(blank, terms=tuple(terms.tolist()), amounts=np.zeros(len(terms)))
-        field = _with_known_coefficients(
-            replace(field, theta=_screened(field, rates, every)), rates
-        )
+        field = _balanced(replace(field, theta=_screened(field, rates, every)), rates)
+        field = _with_known_coefficients(field, rates)
         found.append(rates.levelled(field).search(form).refined(field).field)
     return found
+
+
+def with_prefactor_signs(form: Form, scales: Floats, rates: Rates) -> Form:
+    """Return the form with the sign that the data prefer for each prefactor.
+
+    Those are then fitted by their logarithms, in which k exp(-E / T) has a straight valley.
+    """
+    rates, free = rates.thinned(FEW_ROWS), [j for j in _prefactors(form) if not form.signs[j]]
+
+    def error(own: Form) -> float:
+        errors = [rates.error(each) for each in starts(own, scales, rates)]
+        return float(np.nan_to_num(errors, nan=np.inf).min())
+
+    form = replace(form, signs=np.where(np.isin(np.arange(len(form.signs)), free), 1, form.signs))
+    for j in free:
+        flipped = np.where(np.arange(len(form.signs)) == j, -1, form.signs)
+        form = min(form, replace(form, signs=flipped), key=error)
+    return form
+
+
+def _prefactors(form: Form) -> dict[int, int]:
+    """Return the constants that multiply an exponential of other constants, each with its place."""
+    grows = [
+        any(a[0] == "exp" and leaves(a, "name") for a in subtrees(tree))
+        for tree in form.columns.functions
+    ]
+    is_steep = form.columns.exponents[:, len(form.names) :] @ np.array(grows, int) > 0
+    found: dict[int, int] = {}
+    for place, tree in sorted(form.known.items(), key=lambda a: len(leaves(a[1], "name"))):
+        own = [form.constants.index(name) for name in leaves(tree, "name")]
+        own = [j for j in own if not form.holders[:, j].any()]
+        if own and is_steep[place % len(is_steep)] and found.keys().isdisjoint(own):
+            found[own[0]] = place
+    return found
+
+
+def _balanced(field: FormField, rates: Rates) -> FormField:
+    """Return the field in which each signed prefactor's term is as large as its rate."""
+    form, theta = field.form, field.theta.copy()
+    for j, place in ((j, place) for j, place in _prefactors(form).items() if form.signs[j]):
+        i, k = divmod(place, len(form.columns))
+        values = form.columns.values(form.inside(rates.points * field.scales), field.constants)
+        size = np.abs(field.coefficients[i, k] * values[:, k]).mean() / field.scales[i]
+        theta[j] += np.nan_to_num(np.log(rates.sizes[i] / size), posinf=0, neginf=0)
+    return replace(field, theta=theta)
 
 
 def _with_known_coefficients(field: FormField, rates: Rates) -> FormField:
@@ -74,7 +118,12 @@ def _screened(field: FormField, rates: Rates, every: Rates) -> Floats:
     form, theta, rng = field.form, field.theta.copy(), np.random.default_rng(0)
     used = np.zeros(form.offers.shape[1], bool)
     used[[*form.offers[list(field.terms)].indices, *form.known]] = True
-    used, points = used.reshape(field.n, -1), rates.points * field.scales
+    # Fitted freely, the terms that are known in full would hide much of a curve's shape.
+    is_plain, given = np.tile(form.columns.is_monomial, field.n), np.zeros(len(used))
+    is_plain[form.offers.indices] = False
+    for place in (a for a, tree in form.known.items() if is_plain[a] and not leaves(tree, "name")):
+        given[place], used[place] = field.coefficients.flat[place], False
+    used, points = used.reshape(field.n, -1), form.inside(rates.points * field.scales)
     inside = np.flatnonzero(form.holders.any(axis=0))
     labels = connected_components(form.holders[:, inside].T @ form.holders[:, inside])[1]
     groups = [inside[labels == label] for label in np.unique(labels)]
@@ -87,7 +136,9 @@ def _screened(field: FormField, rates: Rates, every: Rates) -> Floats:
         values = _values(form, draws, points, np.flatnonzero(used.any(axis=0) & own))
         others = form.columns.values(points, replace(field, theta=theta).constants)
         costs = np.zeros(len(draws))
-        for row, target, size in zip(used, rates.rates.T, rates.sizes, strict=True):
+        known = np.nan_to_num(others, posinf=0, neginf=0) @ given.reshape(used.shape).T
+        targets = (rates.rates - known / field.scales[: field.n]).T
+        for row, target, size in zip(used, targets, rates.sizes, strict=True):
             if (row & own).any():
                 mine = values[..., (row & ~absent)[used.any(axis=0) & own]]
                 left = _residuals(others[:, row & ~own & ~absent], mine, target)

@@ -36,7 +36,7 @@ class Recoordination:
 
     def _values(self, points: Floats) -> Floats:
         field = self.fit.field
-        return field.form.columns.values(points * field.scales, field.constants)
+        return field.form.columns.values(field.form.inside(points * field.scales), field.constants)
 
     def coefficients(self, affine: Floats) -> Floats:
         """Return those of the scaled states' rates, less the known ones."""

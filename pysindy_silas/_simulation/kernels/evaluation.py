@@ -1,13 +1,14 @@
 """The value and the Jacobian of a field, whose inputs are piecewise polynomials."""
 
-from math import atan, cos, exp, sin, tanh
+from math import atan, cos, exp, log, sin, tanh
 from typing import NamedTuple
 
 from ..._polynomials.indices import Floats, Ints
 from .compiling import called, inner, kernel
 
-# In the order of `_functions.kinds.KINDS`.
+# In the order of `_functions.kinds.KINDS`, and then of the unbounded ones.
 _SIN, _COS, _TANH, _ARCTAN, _LOGISTIC, _EXP, _CLIP, _ABS, _SATURATION = range(9)
+_SQRT, _LOG, _POWER, _INVERSE = range(10, 14)
 
 
 class MonomialProducts(NamedTuple):
@@ -16,10 +17,14 @@ class MonomialProducts(NamedTuple):
     A row (term, state, power, lower) of `slopes` says that the term's derivative by that state is
     `power` times the monomial `lower`. Those that only derivatives need come last.
 
-    The last variables may be `functions` of the others, each with a row (kind, factor). A row of
+    The last variables may be `functions`, each with a row (kind, factor, nested). A row of
     `arguments` is one term of a function's argument: the function, a coefficient and the powers.
     `chain` is as `slopes`, with a function in place of the state. A state counts as no less than
     its `lowest` value there, since a function may have a pole just below that.
+
+    Each column of `walls` has a state's limits, the rate at which it is turned back, and the values
+    at which a judged run counts as lost. After the functions, the variables have a spare place for
+    each function and for each state with walls.
     """
 
     products: Ints
@@ -28,6 +33,7 @@ class MonomialProducts(NamedTuple):
     functions: Floats
     arguments: Floats
     lowest: Floats
+    walls: Floats
 
 
 class Signal(NamedTuple):
@@ -64,13 +70,20 @@ def _curve(kind: float, factor: float, p: float) -> tuple[float, float]:
         return min(max(p, -1.0), 1.0), 1.0 if abs(p) < 1 else 0.0
     if kind == _ABS:
         return abs(p), 1.0 if p > 0 else -1.0
+    if kind == _LOG:
+        return log(p), 1 / p
+    if kind == _INVERSE:
+        return 1 / p, -1 / p**2
+    if kind >= _SQRT:  # rounding may take p just below zero
+        value = max(p, 0.0) ** (0.5 if kind == _SQRT else factor)
+        return value, (0.5 if kind == _SQRT else factor) * value / p if p > 0 else 0.0
     value = 1 / (1 + p)
     return (p * value, value * value) if kind == _SATURATION else (value, -value * value)
 
 
 @called
 def _argument(arguments: Floats, function: int, values: Floats, by: int) -> float:
-    """Return a function's argument or, unless `by` is negative, its derivative by that state."""
+    """Return a function's argument or, unless `by` is negative, its derivative by that variable."""
     total = 0.0
     for row in range(len(arguments)):
         if arguments[row, 0] == function:
@@ -89,7 +102,9 @@ def _set_functions(functions: Floats, arguments: Floats, lowest: Floats, values:
             values[1 + i] = lowest[i]
     for j in range(len(functions)):
         p = _argument(arguments, j, values, -1)
-        values[arguments.shape[1] - 1 + j] = _curve(functions[j, 0], functions[j, 1], p)[0]
+        values[arguments.shape[1] - 1 - len(functions) + j] = _curve(
+            functions[j, 0], functions[j, 1], p
+        )[0]
 
 
 @called
@@ -97,19 +112,52 @@ def _add_chain_rule(
     table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats
 ) -> None:
     functions, arguments, chain = table.functions, table.arguments, table.chain
-    for j in range(len(functions)):
-        outer = _curve(functions[j, 0], functions[j, 1], _argument(arguments, j, values, -1))[1]
-        for state in range(len(out)):
-            slope = outer * _argument(arguments, j, values, state)
+    spare, size = arguments.shape[1] - 1, len(functions)
+    for state in range(len(out)):
+        for j in range(size):
+            slope = _argument(arguments, j, values, state)
+            for inside in range(j if functions[j, 2] else 0):
+                slope += (
+                    _argument(arguments, j, values, spare - 1 - size + inside)
+                    * values[spare + inside]
+                )
+            if slope:
+                p = _argument(arguments, j, values, -1)
+                slope *= _curve(functions[j, 0], functions[j, 1], p)[1]
+            values[spare + j] = slope
             for k in range(len(chain) if slope else 0):
                 for i in range(len(out) if chain[k, 1] == j else 0):
                     weight = coefficients[i, chain[k, 0]] * chain[k, 2]
                     out[i, state] += weight * values[chain[k, 3]] * slope
 
 
+@called
+def _cut(table: MonomialProducts, values: Floats) -> None:
+    """Cut the states to their limits, and keep them as they were in their spare places."""
+    walls, spare = table.walls, table.arguments.shape[1] - 1 + len(table.functions)
+    for i in range(walls.shape[1]):
+        values[spare + i] = values[1 + i]
+        values[1 + i] = min(max(values[1 + i], walls[0, i]), walls[1, i])
+
+
+@called
+def _turn_back(table: MonomialProducts, values: Floats, out: Floats, row: int) -> None:
+    """Restore the states. Amend a row of rates for those beyond limits or, at -1, the Jacobian."""
+    walls, spare = table.walls, table.arguments.shape[1] - 1 + len(table.functions)
+    for j in range(walls.shape[1]):
+        x = values[1 + j] = values[spare + j]
+        excess = x - min(max(x, walls[0, j]), walls[1, j])
+        if row >= 0:
+            out[row, j] -= walls[2, j] * excess
+        for i in range(len(out) if excess and row < 0 else 0):
+            out[i, j] = -walls[2, j] * (i == j)
+
+
 @inner
 def expand(table: MonomialProducts, size: int, values: Floats) -> None:
     """Fill in the first `size` monomials, from the variables at their head."""
+    if table.walls.shape[1]:
+        _cut(table, values)
     if len(table.functions):
         _set_functions(table.functions, table.arguments, table.lowest, values)
     products = table.products
@@ -129,6 +177,8 @@ def rate(
         for k in range(coefficients.shape[1]):
             total += coefficients[i, k] * values[k]
         out[row, i] = total
+    if table.walls.shape[1]:
+        _turn_back(table, values, out, row)
 
 
 @inner
@@ -144,6 +194,8 @@ def jacobian(table: MonomialProducts, coefficients: Floats, values: Floats, out:
             )
     if len(table.functions):
         _add_chain_rule(table, coefficients, values, out)
+    if table.walls.shape[1]:
+        _turn_back(table, values, out, -1)
 
 
 @kernel

@@ -101,6 +101,9 @@ def _cross(run: Run, piece: int, since: float, span: float, budget: int) -> int:
             x[i], run.rates[0, i] = run.trial[i], run.rates[len(method.nodes) - 1, i]
             if not abs(x[i]) < method.reach:
                 return -1
+        for i in range(run.table.walls.shape[1] if isfinite(method.reach) else 0):
+            if not run.table.walls[3, i] <= x[i] <= run.table.walls[4, i]:
+                return -1
         budget, has_rate = budget - 1, not (_raise_to_lowest(run) or control[STIFF])
     return budget
 

@@ -75,7 +75,7 @@ def _fitness(sample: str, separator: str) -> tuple[bool, bool]:
         return False, False
     widths = Counter(len(row) for row in rows if any(is_value(a.strip()) for a in row))
     width, count = widths.most_common(1)[0] if widths else (0, 0)
-    is_even = 2 * count > len(rows)
+    is_even = 2 * count >= len(rows) > 0
     return is_even, is_even and width > 1 and separator != " "
 
 

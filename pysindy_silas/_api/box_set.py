@@ -1,0 +1,78 @@
+"""The absorbing set of a model with limits, which is a box."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._display.claims import as_number, coverage, interval
+from .._display.drawing import draw_box
+from .._polynomials.indices import Floats
+from .._proof.regions import lyapunov_of
+from .._proof.walls import WallsProof
+from .._text import distinct
+from .sets import AbsorbingSet, as_lines, as_points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class BoxSet(AbsorbingSet):
+    """Here v is the largest excess of a state over its limits, in units of its margin."""
+
+    def __init__(self, proof: WallsProof, names: tuple[str, ...]) -> None:
+        self._names, self._all_names = distinct(names)[: proof.equations.n_states], names
+        self._proof, self._v, self._decay_rate = proof, lyapunov_of(proof), proof.walls.rate
+
+    @property
+    def level(self) -> float:
+        return 1.0
+
+    @property
+    def is_ellipsoid(self) -> bool:
+        return False
+
+    def volume(self) -> float:
+        return float(np.prod(self._box[1] - self._box[0]))
+
+    @property
+    def center(self) -> Floats:
+        return np.mean(self._box, axis=0)
+
+    @property
+    def semi_axes(self) -> Floats:
+        raise ValueError("With limits, the set is a box and no ellipsoid. Use bounding_box().")
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        data: ArrayLike | None = None,
+        trajectories: Any = None,
+        states: Sequence[int] | None = None,
+    ) -> "Axes":
+        dots = None if data is None else as_points(data, self._names).reshape(-1, len(self._names))
+        lines = as_lines(trajectories, self._names)
+        return draw_box(np.array(self._box), self._names, self._label, ax, dots, lines, states)
+
+    def to_sympy(self, precision: int | None = None) -> Any:
+        import sympy
+
+        def end(value: Fraction) -> Any:
+            return sympy.Rational(value) if precision is None else as_number(value, precision)
+
+        sides = []
+        for name, *ends in zip(self._names, *(a.tolist() for a in self._box), strict=True):
+            lower, upper = map(Fraction, ends)
+            lower, upper = interval(lower, upper, precision, True) if precision else (lower, upper)
+            sides += [sympy.Symbol(name) >= end(lower), sympy.Symbol(name) <= end(upper)]
+        return sympy.And(*sides)
+
+    def __repr__(self) -> str:
+        covered = coverage(self._proof, self._all_names)
+        head = "AbsorbingSet: a box just around the limits" + f", for solutions {covered}" * bool(
+            covered
+        )
+        return "\n".join([head, *self._extent(self._names, 4)])

@@ -1,0 +1,185 @@
+"""From a model and its starts to proved ranges."""
+
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._bounding.ranges import RangeSearch, best_ranges
+from .._display.progress import progress_of
+from .._errors import CertificationError, SILASWarning
+from .._functions.equations import Equations
+from .._functions.expressions import leaves
+from .._functions.knowledge import suggestion
+from .._functions.lowering import lowered
+from .._functions.parsing import parse
+from .._polynomials.exact import Terms
+from .._polynomials.indices import Floats
+from .._proof.ranges import RangesProof
+from .._proof.regions import lyapunov_of, with_level
+from .._proof.walls import AnyProof, WallsProof
+from .._sos.threads import one_thread
+from .._text import is_text
+from .certify import certify, read_model
+from .parameters import even_degree, job_count
+from .ranges import Ranges
+from .sets import as_points
+
+_MOST_QUANTITIES = 50
+
+
+def prove_ranges(
+    model: Any,
+    quantities: Any = None,
+    *,
+    starts: Any = None,
+    input_bounds: Any = None,
+    lyapunov_degree: int | str = "auto",
+    variables: Any = None,
+    n_jobs: int | None = None,
+) -> Ranges:
+    """Prove how far a model's states can go, from some starts and under any inputs within bounds.
+
+    The model stays as it is, and needs no global proof. The ranges are never wider than its
+    absorbing set, if that holds the starts.
+
+    Parameters
+    ----------
+    model : pysindy.SINDy or SymPy equations
+        As for `certify`, but with any functions that are finite where the solutions go.
+    quantities : list of str, or a dict of them by name, optional
+        Polynomials of the states, such as ``"x**2 + y**2"``, which get ranges too.
+    starts : array or table of shape (n_starts, n_states), optional
+        By default the denoised states of the training record.
+    input_bounds : (lower, upper), optional
+        By default those of the model's certificate.
+    lyapunov_degree : int or "auto"
+        A higher one gives tighter ranges. ``"auto"`` takes the highest that is quick.
+    variables : sequence of sympy.Symbol, optional
+        As for `certify`.
+    n_jobs : int, optional
+        How many sides to prove at once. By default the optimizer's own.
+
+    Raises
+    ------
+    CertificationError
+        If neither ranges nor an absorbing set could be proved.
+
+    Warns
+    -----
+    SILASWarning
+        If it has only the absorbing set to give.
+
+    Examples
+    --------
+    >>> import sympy
+    >>> from pysindy_silas import prove_ranges
+    >>> x, y = sympy.symbols("x y")
+    >>> ranges = prove_ranges({x: y, y: (1 - x**2) * y - x}, starts=[2, 0])
+    >>> [round(end, 1) for end in ranges["x"]]
+    [-2.0, 2.0]
+    """
+    is_auto = isinstance(lyapunov_degree, str) and lyapunov_degree == "auto"
+    degree, optimizer = (
+        None if is_auto else even_degree(lyapunov_degree),
+        getattr(model, "optimizer", None),
+    )
+    n_jobs = job_count(getattr(optimizer, "n_jobs", None) if n_jobs is None else n_jobs)
+    equations, names, domain = read_model(model, variables, input_bounds, "all")
+    n = equations.n_states
+    labels, others = _quantities(quantities, names, n)
+    points = _starts(starts, optimizer, names[:n])
+    box = tuple(points.min(axis=0).tolist()), tuple(points.max(axis=0).tolist())
+    blank = RangesProof(replace(equations, angles=()), domain, others, box)
+    own = getattr(getattr(optimizer, "certificate_", None), "_proof", None)
+    shown = bool(getattr(optimizer, "verbose", False)), getattr(optimizer, "progress", True)
+    with one_thread(), progress_of(*shown, n > 2, ("proving ranges",)) as progress:
+        progress.begin("proving ranges")
+        blank = replace(blank, absorbing=_holding(own, equations, blank, points))
+        proof, fault = best_ranges(RangeSearch(blank, points, degree, n_jobs, progress))
+        if fault and not proof.absorbing:
+            with suppress(CertificationError, ValueError):
+                own = certify(model, variables=variables, input_bounds=input_bounds)._proof
+                proof = replace(proof, absorbing=_holding(own, equations, blank, points))
+    remedy = "To impose a range instead, fit BoundedSINDy with limits=."
+    if not (proof.sides or proof.absorbing):
+        raise CertificationError(
+            f"No ranges were proved: {fault}. That leaves open whether there are any. {remedy}"
+        )
+    ranges = Ranges(proof, names, labels)
+    if not (verification := ranges.verify()):
+        raise CertificationError(f"The ranges failed their last check: {verification.reason}.")
+    if fault:
+        message = f"These ranges are only those of the absorbing set, since {fault}. {remedy}"
+        warnings.warn(message, SILASWarning, stacklevel=2)
+    return ranges
+
+
+def _quantities(
+    given: Any, names: tuple[str, ...], n: int
+) -> tuple[tuple[str, ...], tuple[Terms, ...]]:
+    if not hasattr(given, "items"):
+        given = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        given = {each: each for each in given if each is not None}
+    found: dict[str, Terms] = {}
+    states = names[:n]
+    for label, source in ((str(a), b) for a, b in given.items() if not str(a) == str(b) in states):
+        tree = parse(source, names)[0]
+        if unknown := leaves(tree, "name") + [names[k] for k in leaves(tree, "variable") if k >= n]:
+            raise ValueError(
+                f"The quantity {label!r} holds {unknown[0]!r}, which is no state."
+                f"{suggestion(unknown, states)} The states are {list(states)}."
+            )
+        if (own := lowered([tree], states)).functions:
+            raise ValueError(
+                f"The quantity {label!r} is no polynomial. Bound its argument instead."
+            )
+        if label in names or not is_text(label) or len(found) == _MOST_QUANTITIES:
+            raise ValueError(
+                f"The quantity {label!r} needs a plain name of its own, and there may be "
+                f"{_MOST_QUANTITIES} at most."
+            )
+        found[label] = own.terms[0]
+    return tuple(found), tuple(found.values())
+
+
+def _starts(starts: Any, optimizer: Any, states: tuple[str, ...]) -> Floats:
+    if starts is not None:
+        points = as_points(starts, states).reshape(-1, len(states))
+        if not (len(points) and np.isfinite(points).all()):
+            raise ValueError(
+                "starts is empty, or not finite. Pass a row of numbers for each start."
+            )
+        return points
+    if not (record := getattr(getattr(optimizer, "report_", None), "states", None)):
+        raise ValueError(
+            "The model holds no record to start from. Pass starts: the states that it may begin "
+            "at, such as its training data."
+        )
+    points = np.vstack(record)
+    points, certificate = points[~np.isnan(points).any(axis=1)], optimizer.certificate_
+    # Noise may have left a denoised state just outside of where the model is meant to be.
+    walls = certificate._proof.equations.walls
+    points = np.maximum(points, 0) if certificate.domain == "nonnegative" else points
+    return np.asarray(walls.cut(points) if walls else points)
+
+
+def _holding(
+    proof: AnyProof | None, equations: Equations, blank: RangesProof, points: Floats
+) -> AnyProof | None:
+    """Return a global proof with a set that holds the points, if it is about this very claim."""
+    if proof is None or not proof.c or proof.equations != equations:
+        return None
+    bounds = zip(proof.input_bounds, blank.domain.lower, blank.domain.upper, strict=True)
+    if any(low < a or high > b for (a, b), low, high in bounds):
+        return None
+    if proof.domain.nonnegative and points.min() < 0:
+        return None
+    if (highest := float(lyapunov_of(proof)(points).max())) <= proof.b / proof.c:
+        return proof
+    if isinstance(proof, WallsProof):
+        return replace(proof, margins=tuple((1 + 1e-6) * highest * a for a in proof.margins))
+    return with_level(proof, highest + 1e-6 * abs(highest))

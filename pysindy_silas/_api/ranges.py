@@ -1,0 +1,186 @@
+"""Proved ranges, as users hold them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._display.claims import bounded_inputs, extent, limits_in_words
+from .._display.drawing import draw_box
+from .._display.printing import as_text
+from .._errors import CertificateFormatError
+from .._polynomials.bases import monomial_values
+from .._proof import storage
+from .._proof.cost import DEFAULT_MAX_COST
+from .._proof.ranges import RangesProof, ranges_flaw
+from .._proof.ranges_document import ranges_document, read_ranges
+from .._proof.regions import lyapunov_of
+from .._sos.threads import one_thread
+from .._text import shown
+from .certificate import Verification
+from .sets import as_lines, as_points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Ranges(Mapping[str, tuple[float, float]]):
+    """Ranges that a model's states and other quantities are proved to stay in, for all time.
+
+    ``ranges[name]`` is ``(lower, upper)``, rounded outwards. They hold from every start that it
+    `covers`, under any inputs within its bounds. Get one from `prove_ranges` or `Ranges.load`.
+    """
+
+    def __init__(self, proof: RangesProof, names: tuple[str, ...], labels: tuple[str, ...]) -> None:
+        self._proof, self._names, self._labels = proof, names, labels
+        self._states = names[: proof.equations.n_states]
+
+    @cached_property
+    def _verdict(self) -> Verification:
+        return self.verify()
+
+    def __getitem__(self, name: str) -> tuple[float, float]:
+        if str(name) not in (every := self._states + self._labels):
+            raise KeyError(f"{name!r} has no range. These have: {list(every)}.")
+        if not self._verdict:
+            raise CertificateFormatError(f"These ranges are {self._verdict}.")
+        lower, upper = self._proof.ranges[:, every.index(str(name))].tolist()
+        return lower, upper
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._states + self._labels)
+
+    def __len__(self) -> int:
+        return len(self._states + self._labels)
+
+    def covers(self, x0: ArrayLike) -> Any:
+        """Return whether the ranges hold from each start, of shape (..., n_states).
+
+        That is so at the starts that they were proved for, and usually well around those. It is
+        decided in floating point.
+        """
+        proof, x = self._proof, as_points(x0, self._states)
+        inside, (lower, upper) = np.full(x.shape[:-1], bool(self._verdict)), np.array(proof.box)
+        with np.errstate(all="ignore"):
+            z = (2 * x - lower - upper) / (upper - lower)
+            for side in proof.sides if self._verdict else ():
+                powers = np.array(list(side.v), np.int64).reshape(-1, proof.equations.width)
+                values = monomial_values(z, powers[:, : len(lower)]) @ np.array(
+                    [*side.v.values()], float
+                )
+                inside &= (values <= side.level) & np.all((lower <= x) & (x <= upper), axis=-1)
+            if (own := proof.absorbing) and self._verdict:
+                inside &= lyapunov_of(own)(x) <= float(own.b / own.c)
+                inside &= np.all(x >= 0, axis=-1) | (not own.domain.nonnegative)
+        return inside[()]
+
+    def verify(
+        self, model: Any = None, *, variables: Any = None, max_cost: float = DEFAULT_MAX_COST
+    ) -> Verification:
+        """Check the proof from scratch, in exact and interval arithmetic.
+
+        The arguments are those of `Certificate.verify`.
+        """
+        if not (isinstance(max_cost, Real) and max_cost > 0):
+            raise ValueError(f"max_cost={max_cost!r} is not valid: pass a positive number.")
+        flaw = None
+        if model is not None:
+            from .matching import mismatch  # it needs PySINDy, which checking a file does not
+
+            flaw = mismatch(self._proof.equations, self._names, model, variables)
+        try:
+            with one_thread():
+                flaw = flaw or ranges_flaw(self._proof, max_cost)
+                flaw = flaw or "a range is no number" * bool(np.isnan(self._proof.ranges).any())
+        except OverflowError:
+            flaw = "it has numbers that no float can hold"
+        if model is None:
+            vars(self)["_verdict"] = Verification(not flaw, flaw or self._claim)
+        return Verification(not flaw, flaw or self._claim)
+
+    @property
+    def _claim(self) -> str:
+        inputs = bounded_inputs(self._proof.domain, self._names[len(self._states) :], [], 4)
+        return (
+            "from the starts that they cover, solutions stay in these ranges"
+            + f", {inputs}" * bool(inputs)
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the ranges with their proof as JSON. An existing file is replaced whole, or not."""
+        content = storage.as_content(ranges_document(self._proof, self._names, self._labels))
+        read_ranges(storage.as_document(content, storage.MAX_BYTES))
+        storage.replace_whole(Path(path), content)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Ranges":
+        """Read saved ranges. This checks the file's form, and their first use checks the proof.
+
+        Raises
+        ------
+        CertificateFormatError
+            If the file is truncated, malformed, too large or from a newer release.
+        """
+        with open(path, "rb") as file:
+            content = file.read(storage.MAX_BYTES + 1)
+        try:
+            return cls._from_document(storage.as_document(content, storage.MAX_BYTES))
+        except CertificateFormatError as error:
+            raise CertificateFormatError(
+                f"{path} cannot be read as ranges: {error}. Ranges.save writes them."
+            ) from None
+
+    @classmethod
+    def _from_document(cls, document: Any) -> "Ranges":
+        return cls(*read_ranges(document))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As for a certificate, a pickle holds the versioned document and no private class.
+        return Ranges._from_document, (ranges_document(self._proof, self._names, self._labels),)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        data: ArrayLike | None = None,
+        trajectories: Any = None,
+        states: Sequence[int] | None = None,
+    ) -> "Axes":
+        """Draw the states' ranges as a box. The arguments are those of `AbsorbingSet.plot`."""
+        names, box = self._states, np.array([self[name] for name in self._states]).T
+        dots = None if data is None else as_points(data, names).reshape(-1, len(names))
+        return draw_box(
+            box, names, "proved ranges", ax, dots, as_lines(trajectories, names), states
+        )
+
+    def __repr__(self) -> str:
+        if not self._verdict:
+            return f"Ranges that are {self._verdict}"
+        lines, proof = [f"Proved: {self._claim}"], self._proof
+        for name, (lower, upper) in self.items():
+            is_finite = np.isfinite([lower, upper]).all()
+            lines += (
+                extent([name], [lower], [upper], 4)
+                if is_finite
+                else [f"  {shown(name)} has no bound"]
+            )
+        only = "They are only those of the absorbing set: no tighter ones were found."
+        return "\n".join(lines + [only] * (not proof.sides))
+
+    def _in_full(self) -> str:
+        """Return the ranges after all that they are about, since a file may say anything."""
+        model, names = self._proof.equations, self._names
+        pairs = zip(self._states, model.terms, strict=True)
+        lines = [
+            "Model",
+            *(f"  ({shown(x)})' = {as_text(f, names, 4, None, model.functions)}" for x, f in pairs),
+        ]
+        lines += limits_in_words(model.walls, names, 4) if model.walls else []
+        others = zip(self._labels, self._proof.others, strict=True)
+        lines += [f"  {shown(label)} stands for {as_text(p, names, 4)}" for label, p in others]
+        return "\n".join([*lines, repr(self)])

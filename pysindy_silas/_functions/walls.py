@@ -1,0 +1,34 @@
+"""Limits on the states, beyond which a model is turned back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._polynomials.frame import Frame
+from .._polynomials.indices import Floats
+
+
+class Walls(NamedTuple):
+    """With c(x) the state cut to `lower` and `upper`, x' = f(c(x), u) - rate (x - c(x))."""
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    rate: float
+
+    @classmethod
+    def of(cls, lower: Floats, upper: Floats, rate: float) -> "Walls":
+        return cls(tuple(lower.tolist()), tuple(upper.tolist()), float(rate))
+
+    def cut(self, x: Floats) -> Floats:
+        return np.clip(x, self.lower, self.upper)
+
+    def in_frame(self, frame: Frame) -> "Walls":
+        n = len(self.lower)
+        lower, upper = (np.array(self[:2]) - frame.centre[:n]) / np.diag(frame.axes)[:n]
+        return Walls.of(lower, upper, self.rate)
+
+    def among(self, kept: np.ndarray) -> "Walls":
+        """Return them as those of the `kept` states, beside others that have none."""
+        lower, upper = np.outer([-np.inf, np.inf], np.ones(len(kept)))
+        lower[kept], upper[kept] = self[:2]
+        return Walls.of(lower, upper, self.rate)

@@ -1,0 +1,139 @@
+"""Version 4 of the certificate's document: claims about a box, for equations with any functions."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from .._errors import CertificateFormatError
+from .._functions.equations import Equations, arguments
+from .._functions.kinds import KINDS, UNBOUNDED_KINDS, Function
+from .._functions.walls import Walls
+from .._polynomials.exact import Terms
+from .parts import (
+    FORMAT,
+    MAX_FRAME_DIGITS,
+    MAX_STATES,
+    MAX_TERMS,
+    as_domain,
+    as_numbers,
+    as_polynomial,
+    read_domain,
+    read_exponent,
+    read_items,
+    read_number,
+    read_polynomial,
+)
+from .statement import Domain
+from .walls import WallsProof
+
+VERSION = 4
+_MOST_NESTED = 1000  # functions in one, when it is written out
+
+
+def model_document(
+    claim: str, model: Equations, domain: Domain, names: tuple[str, ...]
+) -> dict[str, Any]:
+    """Return what every claim begins with. Many equations share their monomials."""
+    places = {e: k for k, e in enumerate(dict.fromkeys(e for f in model.terms for e in f))}
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "claim": claim,
+        "names": list(names[: model.n_states]),
+        **as_domain(domain, names[model.n_states :]),
+        "functions": [
+            {
+                "kind": each.kind,
+                "argument": as_polynomial(p),
+                "factor": as_numbers([each.factor])[0],
+            }
+            for each, p in zip(model.functions, arguments(model.functions), strict=True)
+        ],
+        "monomials": list(map(list, places)),
+        "equations": [
+            [[places[e], a] for e, a in zip(f, as_numbers(f.values()), strict=True)]
+            for f in model.terms
+        ],
+        "limits": model.walls
+        and {
+            "lower": as_numbers(model.walls.lower),
+            "upper": as_numbers(model.walls.upper),
+            "rate": as_numbers([model.walls.rate])[0],
+        },
+    }
+
+
+def walls_document(proof: WallsProof, names: tuple[str, ...]) -> dict[str, Any]:
+    document = model_document("limits", proof.equations, proof.domain, names)
+    return document | {"margins": as_numbers(proof.margins)}
+
+
+def read_model(document: dict[str, Any]) -> tuple[Equations, Domain, tuple[str, ...]]:
+    states = read_items(document.get("names"), "names", 1, MAX_STATES)
+    (inputs, domain), n = read_domain(document), len(states)
+    if not all(isinstance(name, str) for name in (*states, *inputs)):
+        raise CertificateFormatError("names must be printable strings")
+    functions = _functions(document.get("functions"), n + len(inputs))
+    width = n + len(inputs) + len(functions)
+    listed = read_items(document.get("monomials"), "monomials", 0, MAX_TERMS)
+    monomials = [read_exponent(each, "monomials", width) for each in listed]
+    rows = read_items(document.get("equations"), "equations", n, n)
+    terms = tuple(read_polynomial(each, "equations", width, monomials) for each in rows)
+    model = Equations(terms, n + len(inputs), functions)
+    if (limits := document.get("limits")) is not None:
+        own = limits if isinstance(limits, dict) else {}
+        lower, upper = (read_floats(own.get(key), f"limits.{key}", n) for key in ("lower", "upper"))
+        (rate,) = read_floats([own.get("rate")], "limits.rate", 1)
+        if rate <= 0:
+            raise CertificateFormatError("limits.rate must be positive")
+        model = replace(model, walls=Walls(lower, upper, rate))
+    return model, domain, (*states, *inputs)
+
+
+def read_walls(document: dict[str, Any]) -> tuple[WallsProof, tuple[str, ...]]:
+    if (claim := document.get("claim")) != "limits":
+        ranges = "it holds ranges, which Ranges.load reads"
+        raise CertificateFormatError(
+            ranges if claim == "ranges" else 'claim must be "limits" or "ranges"'
+        )
+    model, domain, names = read_model(document)
+    if model.walls is None:
+        raise CertificateFormatError("limits is missing")
+    margins = read_floats(document.get("margins"), "margins", model.n_states)
+    return WallsProof(model, domain, margins), names
+
+
+def read_floats(values: Any, where: str, size: int) -> tuple[float, ...]:
+    numbers = [
+        read_number(a, where, MAX_FRAME_DIGITS) for a in read_items(values, where, size, size)
+    ]
+    if not all(abs(a) < 1e308 and Fraction(float(a)) == a for a in numbers):
+        raise CertificateFormatError(f"{where} must hold numbers that floats hold exactly")
+    return tuple(map(float, numbers))
+
+
+def _functions(value: Any, n: int) -> tuple[Function, ...]:
+    entries, kinds = read_items(value, "functions", 0, MAX_STATES), KINDS + UNBOUNDED_KINDS
+    functions: list[Function] = []
+    sizes: list[int] = []
+    for entry in entries:
+        if not isinstance(entry, dict) or entry.get("kind") not in kinds:
+            raise CertificateFormatError(f"each function must have a kind among {', '.join(kinds)}")
+        kind, factor = entry["kind"], read_number(entry.get("factor"), "a factor", MAX_FRAME_DIGITS)
+        p: Terms = read_polynomial(entry.get("argument"), "an argument", n + len(entries))
+        used = sorted({k for e in p for k, power in enumerate(e[n:]) if power})
+        if used and used[-1] >= len(functions):
+            raise CertificateFormatError("an argument may hold only earlier functions")
+        sizes.append(1 + sum(sizes[k] for k in used))
+        if sizes[-1] > _MOST_NESTED:
+            raise CertificateFormatError(f"a function holds over {_MOST_NESTED:,} others")
+        if not {"power": factor != 0, "logistic": factor > 0}.get(kind, factor == 1):
+            raise CertificateFormatError(
+                "a factor must be 1, or positive in a logistic curve, or a power"
+            )
+        used.sort(key=functions.__getitem__)
+        argument = sorted(((*e[:n], *(e[n + k] for k in used)), a) for e, a in p.items())
+        functions.append(Function(kind, tuple(argument), factor, tuple(functions[k] for k in used)))
+        if functions[-1] in functions[:-1]:
+            raise CertificateFormatError("a function is listed twice")
+    return tuple(functions)

@@ -1,0 +1,176 @@
+"""The proof that quantities stay within ranges, and its exact checker.
+
+Each side has a v with  level - v - alpha f.grad(v) >= 0  and  v >= sign * quantity  on a box. So
+while a solution is in the box, v stays under its level, and the quantity too. If that keeps every
+state strictly inside the box, the solution never leaves it.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._functions.equations import Equations, arguments
+from .._functions.intervals import Interval, Polynomials, box_of
+from .._polynomials import exact
+from .._polynomials.exact import Exact, Exponent, Terms, rational
+from .._polynomials.indices import Floats
+from .checker import find_flaw
+from .cost import require_affordable
+from .regions import enclosing_box
+from .statement import Domain
+from .unit_box import Approximant, UnitBox, above
+from .walls import AnyProof
+
+
+class Squared(NamedTuple):
+    """The sum of the squares of some polynomials, times 1 - z^2 for the variable `factor`, if any.
+
+    Each of the `rows` has one polynomial's coefficients in the `basis`.
+    """
+
+    factor: int | None
+    basis: tuple[Exponent, ...]
+    rows: tuple[tuple[Fraction, ...], ...]
+
+
+class Side(NamedTuple):
+    """That `sign` times a quantity stays under the `level`. v is in the unit box's variables."""
+
+    quantity: int
+    sign: int
+    level: float
+    alpha: Fraction
+    v: Terms
+    decrease: tuple[Squared, ...]
+    cover: tuple[Squared, ...]
+
+
+@dataclass(frozen=True)
+class RangesProof:
+    """The quantities are the states and then the `others`, which are polynomials of those.
+
+    The claim is about starts in the `box` at which each side's v is within its level, and which lie
+    in the set of the `absorbing` proof, if there is one. With no sides, the box means nothing.
+    """
+
+    equations: Equations
+    domain: Domain
+    others: tuple[Terms, ...]
+    box: tuple[tuple[float, ...], tuple[float, ...]]
+    approximants: tuple[Approximant, ...] = ()
+    sides: tuple[Side, ...] = ()
+    absorbing: AnyProof | None = None
+
+    @property
+    def quantities(self) -> list[Terms]:
+        units = np.eye(self.equations.n_states, dtype=int).tolist()
+        return [*({tuple(e): Fraction(1)} for e in units), *self.others]
+
+    @property
+    def intervals(self) -> list[Interval]:
+        return box_of([*self.box[0], *self.domain.lower], [*self.box[1], *self.domain.upper])
+
+    @cached_property
+    def set_box(self) -> Floats:
+        """What the absorbing set alone gives each state, with shape (2, states)."""
+        box = np.outer([-np.inf, np.inf], np.ones(self.equations.n_states))
+        if proof := self.absorbing:
+            box[:, proof.equations.confined] = enclosing_box(proof)
+            box[0] = np.maximum(box[0], 0 if proof.domain.nonnegative else -np.inf)
+        return box
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """The tightest that its parts give for each quantity, with shape (2, quantities)."""
+        n, signs = self.equations.n_states, np.array([[-1], [1]])
+        levels = np.pad(
+            signs * self.set_box, ((0, 0), (0, len(self.others))), constant_values=np.inf
+        )
+        for quantity, sign, level, *_ in self.sides:
+            levels[int(sign > 0), quantity] = min(levels[int(sign > 0), quantity], level)
+        is_finite = np.isfinite(levels[:, :n]).all(axis=0)
+        states = Polynomials(box_of(*np.where(is_finite, signs * levels[:, :n], 0).tolist()))
+        for k, terms in enumerate(self.others, n):
+            if not any(np.any(np.array(e)[~is_finite]) for e in terms):
+                low, high = states.of(terms)
+                levels[:, k] = np.minimum(levels[:, k], [above(-low), above(high)])
+        return np.asarray(signs * levels + 0.0)
+
+
+def scaled_field(proof: RangesProof, unit: UnitBox) -> list[Exact]:
+    """Return dz/dt, once the unit box has the functions' values."""
+    pairs = zip(proof.equations.terms, unit.halves, strict=False)
+    return [unit.substituted(terms) / half for terms, half in pairs]
+
+
+def slacks(side: Side, field: list[Exact], quantity: Exact, unit: UnitBox) -> list[Interval]:
+    """Return bounds on what the squares leave of a side's two polynomials."""
+    v = exact.from_terms(unit.size, side.v)
+    rate = sum((unit.times(f, v.derivative(i)) for i, f in enumerate(field)), 0 * v)
+    rests = [rational(side.level) - v - rational(side.alpha) * rate, v - side.sign * quantity]
+    for k, parts in enumerate((side.decrease, side.cover)):
+        for factor, basis, rows in parts:
+            roots = (exact.from_terms(unit.size, dict(zip(basis, a, strict=True))) for a in rows)
+            total = sum((unit.times(root, root) for root in roots), 0 * v)
+            rests[k] -= total if factor is None else total * (1 - unit.ring.gens()[factor] ** 2)
+    return list(map(unit.bounds, rests))
+
+
+def ranges_flaw(proof: RangesProof, max_cost: float = math.inf) -> str | None:
+    """Return why the proof is invalid, or None if it is valid."""
+    if flaw := _absorbing_flaw(proof, max_cost):
+        return f"the absorbing set that it leans on is not proved: {flaw}"
+    if not proof.sides:
+        return None if proof.absorbing else "it has neither a side nor an absorbing set"
+    if flaw := _box_flaw(proof):
+        return flaw
+    model = proof.equations
+    unit = UnitBox(proof.intervals, len(model.functions), max_cost)
+    own = zip(model.functions, arguments(model.functions), proof.approximants, strict=True)
+    for function, terms, approximant in own:
+        span = unit.span(argument := unit.substituted(terms))
+        error = unit.error(function, span, approximant.coefficients)
+        if error is None or error > rational(approximant.error):
+            return f"a function of the kind {function.kind} is not shown to be near its approximant"
+        unit.append(argument, span, approximant)
+    field, quantities = scaled_field(proof, unit), list(map(unit.substituted, proof.quantities))
+    for side in proof.sides:
+        if side.alpha <= 0 or any(any(e[model.n_states :]) for e in side.v):
+            return "each side needs alpha > 0, and a v of the states alone"
+        if min(low for low, _ in slacks(side, field, quantities[side.quantity], unit)) < 0:
+            return f"a side of quantity {side.quantity} is not shown to hold on the box"
+    return None
+
+
+def _absorbing_flaw(proof: RangesProof, max_cost: float) -> str | None:
+    if (own := proof.absorbing) is None:
+        return None
+    require_affordable(own, max_cost)
+    parts = (
+        (a.terms, a.functions, a.n_variables, a.walls) for a in (own.equations, proof.equations)
+    )
+    if next(parts) != next(parts) or own.c <= 0:
+        return "it is about other equations, or has no set"
+    wanted = zip(own.input_bounds, proof.domain.lower, proof.domain.upper, strict=True)
+    if any(low < a or high > b for (a, b), low, high in wanted):
+        return "it does not cover the inputs"
+    return find_flaw(own)
+
+
+def _box_flaw(proof: RangesProof) -> str | None:
+    """Return why a solution might leave the box, or the equations might not hold in all of it."""
+    box, walls = np.array(proof.box), proof.equations.walls
+    if np.any(box[0] >= box[1]) or any(a > b for a, b in proof.intervals):
+        return "each lower end of the box must be below its upper end"
+    if walls and not np.array_equal(walls.cut(box), box):
+        return "the box reaches beyond the model's limits"
+    for end, sign in enumerate((-1, 1)):
+        for i, face in enumerate(sign * box[end]):
+            is_held = any(a[:2] == (i, sign) and a.level < face for a in proof.sides)
+            if not (is_held or sign * proof.set_box[end, i] <= face):
+                return f"state {i} is not shown to stay inside the box"
+    return None

@@ -1,0 +1,127 @@
+"""Files of limits and of ranges: another checker's verdicts, edits, and damage."""
+
+import copy
+import json
+import pickle
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pysindy_silas import Certificate, CertificateFormatError, ProblemTooLargeError, Ranges
+from pysindy_silas.__main__ import main
+from tests.proof.independent_boxes import is_valid
+
+STORED = Path(__file__).parents[1] / "stored"
+READERS = {"limits": Certificate, "ranges": Ranges, "tank-ranges": Ranges}
+DOCUMENTS = {a: json.loads((STORED / f"certificate-v4-{a}.json").read_text()) for a in READERS}
+
+
+def opened(name, document, folder):
+    (path := folder / "file.json").write_text(json.dumps(document))
+    return READERS[name].load(path)
+
+
+def edited(name, place, change):
+    inner = document = copy.deepcopy(DOCUMENTS[name])
+    for key in place[:-1]:
+        inner = inner[key]
+    inner[place[-1]] = change(inner[place[-1]])
+    return document
+
+
+def places(value, place=()):
+    yield from [place] * bool(place)
+    if isinstance(value, dict | list):
+        for key in list(value) if isinstance(value, dict) else range(min(len(value), 3)):
+            yield from places(value[key], (*place, key))
+
+
+def times(factor):
+    return lambda number: str(Fraction(number) * Fraction(factor))
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_a_stored_file_opens_and_both_checkers_accept_it(name, tmp_path, capsys):
+    claim = opened(name, DOCUMENTS[name], tmp_path)
+    assert claim.verify()
+    assert is_valid(DOCUMENTS[name])
+    assert repr(pickle.loads(pickle.dumps(claim))) == repr(claim)
+    assert b"pysindy_silas._proof" not in pickle.dumps(claim)
+    claim.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == DOCUMENTS[name]
+    assert main(["verify", str(tmp_path / "again.json")]) == 0
+    assert "valid" in capsys.readouterr().out
+
+
+def test_a_new_fit_passes_the_other_checker(limited, tank, tmp_path):
+    for model in (limited, tank):
+        model.certificate_.save(path := tmp_path / "file.json")
+        assert is_valid(json.loads(path.read_text()))
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "change"),
+    [
+        ("limits", ("margins", 0), times(1 / 8)),
+        ("limits", ("limits", "rate"), times(1 / 8)),
+        ("limits", ("limits", "lower", 0), lambda _: "-1"),
+        ("limits", ("limits", "upper", 0), times(1024)),
+        ("limits", ("inputs", 0, "upper"), times(1024)),
+        ("limits", ("equations", 0, 0, 1), times(1024)),
+        ("limits", ("functions", 0, "kind"), lambda _: "exp"),
+        ("ranges", ("sides", 0, "level"), times(1 / 2)),
+        ("ranges", ("sides", 0, "alpha"), times(-1)),
+        ("ranges", ("sides", 0, "sign"), lambda sign: -sign),
+        ("ranges", ("sides", 0, "decrease"), lambda _: []),
+        ("ranges", ("sides",), lambda sides: sides[1:]),
+        ("ranges", ("box", "upper", 0), times(1 / 2)),
+        ("ranges", ("inputs", 0, "upper"), times(2)),
+        ("ranges", ("equations", 0, 0, 1), times(2)),
+        ("ranges", ("quantities", 0, "polynomial", 0, 1), times(2)),
+        ("tank-ranges", ("approximants", 0, "error"), times(0)),
+        ("tank-ranges", ("functions", 0, "kind"), lambda _: "tanh"),
+        ("tank-ranges", ("limits", "upper", 0), times(1 / 4)),
+    ],
+)
+def test_an_edit_that_breaks_the_claim_is_refused(name, place, change, tmp_path):
+    claim = opened(name, document := edited(name, place, change), tmp_path)
+    assert not claim.verify()
+    assert not is_valid(document)
+    assert main(["verify", str(tmp_path / "file.json")]) == 1
+    if isinstance(claim, Ranges):
+        with pytest.raises(CertificateFormatError):
+            list(claim.values())
+
+
+JUNK = st.sampled_from(
+    [None, True, -1, 0, 3, 10**9, 1.5, "", "0", "-1", "1/0", str(2**1000), "x\n", [], [[]], {}]
+)
+
+
+@pytest.mark.parametrize("name", READERS)
+@settings(max_examples=150)
+@given(data=st.data())
+def test_a_damaged_file_gets_a_verdict_or_a_clear_error(name, data, tmp_path_factory):
+    place, junk = data.draw(st.sampled_from(list(places(DOCUMENTS[name])))), data.draw(JUNK)
+    try:
+        claim = opened(name, edited(name, place, lambda _: junk), tmp_path_factory.getbasetemp())
+        verdict = claim.verify()
+    except (CertificateFormatError, ProblemTooLargeError):
+        return
+    assert verdict.reason
+    assert repr(claim)
+
+
+def test_each_reader_names_the_other(tmp_path):
+    with pytest.raises(CertificateFormatError, match=r"Ranges\.load"):
+        opened("limits", DOCUMENTS["ranges"], tmp_path)
+    with pytest.raises(CertificateFormatError, match="ranges"):
+        opened("ranges", DOCUMENTS["limits"], tmp_path)
+
+
+def test_a_costly_check_stops(tmp_path):
+    with pytest.raises(ProblemTooLargeError, match="max_cost"):
+        opened("ranges", DOCUMENTS["ranges"], tmp_path).verify(max_cost=1e4)
