@@ -70,11 +70,15 @@ def has_region(model: ps.SINDy) -> bool:
     return bool(history) and np.max(history[-1].real) < 0
 
 
-def trapping_volume(model: ps.SINDy) -> float:
-    """Return the volume of the ball of radius |f(m)| / |largest eigenvalue| about the centre m.
+def trapping_radius(model: ps.SINDy) -> float:
+    """Return |f(m)| / |largest eigenvalue|, the radius of a ball about the centre m.
 
     This is the bound of Schlegel and Noack (2015). A local model's own region is no smaller.
     """
     centre = model.optimizer.m_history_[-1]
     slowest = np.max(model.optimizer.PWeigs_history_[-1].real)
-    return ball_volume(len(centre), np.linalg.norm(model.predict(centre[None])) / -slowest)
+    return float(np.linalg.norm(model.predict(centre[None])) / -slowest)
+
+
+def trapping_volume(model: ps.SINDy) -> float:
+    return ball_volume(model.n_features_in_, trapping_radius(model))

@@ -73,4 +73,4 @@ print(f"K = {model.constants_['K']:.3f} +- {model.report_.constant_errors['K']:.
 print(model.certificate_.verify(model))
 
 # %%
-# :doc:`../functions` lists all the functions, and what to write for those that have no bound.
+# :doc:`../functions` lists all the functions, and :doc:`plot_16_how_far` has one with no bound.
