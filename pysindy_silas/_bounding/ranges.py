@@ -1,7 +1,6 @@
 """The search for tight ranges of a given model: its box, the degree of v, and each side's alpha."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
@@ -26,7 +25,7 @@ from .._sos.on_box import BoxCone
 Prover = Callable[[int, int, float], Side]
 
 _DEGREES = 12, 10, 8, 6, 4, 2
-_QUICK, _LARGEST = 330, 2500  # equations of a program of under a second, and of a minute
+_QUICK, _LARGEST = 330, 2000  # equations of a program: under a second, and some seconds
 _MARGIN, _NARROW = 0.25, 0.08  # of the width that runs reach, on each side of the box
 _TIGHT, _SNUG = 0.002, 0.05  # of that width: gaps to a run that need no other alpha
 
@@ -124,21 +123,16 @@ class RangeSearch:
         wanted = [self.degree] if self.degree else _DEGREES
         plans = [(d, on_box.cone(d)) for d in wanted]
         rough = [(d, on_box.cone(d, share)) for d, share in product(wanted, (0.002, 0.02))]
+        every = sorted(plans + rough, key=lambda plan: -plan[0])
+        # A program's cost is the cube of its size, and each state has two sides.
+        largest = int(_LARGEST * (3 / len(on_box.field)) ** (1 / 3))
         options = [
-            *(a for a in plans if a[0] >= 8 and a[1].size <= _QUICK),
-            *(
-                a
-                for a in sorted(plans + rough, key=lambda a: -a[0])
-                if 4 <= a[0] <= 8 and a[1].size <= 3 * _QUICK
-            ),
-            *(
-                a
-                for a in sorted(plans + rough, key=lambda a: -a[0])
-                if (self.degree or a[0] <= 4) and a[1].size <= _LARGEST
-            ),
+            *((d, a) for d, a in plans if d >= 8 and a.size <= _QUICK),
+            *((d, a) for d, a in every if 4 <= d <= 8 and a.size <= 3 * _QUICK),
+            *((d, a) for d, a in every if (self.degree or d <= 4) and a.size <= largest),
         ]
         if not options:
-            raise ProblemTooLargeError(f"its program would have over {_LARGEST:,} equations")
+            raise ProblemTooLargeError(f"its programs would have over {largest:,} equations")
         return options[0]
 
     def _is_open(self, side: Side, box: Floats) -> bool:
@@ -191,12 +185,10 @@ def best_ranges(search: RangeSearch) -> tuple[RangesProof, str | None]:
         proof = search.sides()
     except (CertificationError, ProblemTooLargeError) as error:
         return search.blank, str(error)
+    if np.array_equal(proof.ranges, search.blank.ranges):
+        return search.blank, "no program did better"
     # The set is kept only if the claim needs it, so that no start is ruled out in vain.
-    with suppress(ArithmeticError):
-        alone, box = replace(proof, absorbing=None), np.array(proof.box)
-        states = alone.ranges[:, : box.shape[1]]
-        if np.array_equal(alone.ranges, proof.ranges) and np.all(
-            (box[0] < states) & (states < box[1])
-        ):
-            return alone, None
-    return proof, None
+    alone, box = replace(proof, absorbing=None), np.array(proof.box)
+    states = alone.ranges[:, : box.shape[1]]
+    is_inside = np.all((box[0] < states) & (states < box[1]))
+    return alone if is_inside and np.array_equal(alone.ranges, proof.ranges) else proof, None
