@@ -110,7 +110,7 @@ def draw_box(
         ax.plot(*line[:, shown].T, color=RUN_COLOUR, linewidth=0.8, label=None if k else "model")
     for axis, i in zip("y" if len(shown) == 1 else "xyz", shown, strict=False):
         getattr(ax, f"set_{axis}label")(visible(names[i]), parse_math=False)
-    ax.legend(loc="upper right", markerscale=3)
+    ax.legend(loc="best", markerscale=3)
     return ax
 
 
