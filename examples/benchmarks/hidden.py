@@ -59,7 +59,8 @@ def narx(case: Case, lags: int, n_terms: int) -> Forecaster:
     from sysidentpy.model_structure_selection import FROLS
 
     driven, basis = bool(case.u.size), Polynomial(case.options["degree"])
-    settings = {"ylag": lags, "xlag": lags, "model_type": "NARMAX" if driven else "NAR"}
+    xlag = [list(range(1, lags + 1))] * case.u.shape[1] if case.u.shape[1] > 1 else lags
+    settings = {"ylag": lags, "xlag": xlag, "model_type": "NARMAX" if driven else "NAR"}
     models = [
         FROLS(order_selection=False, n_terms=n_terms, basis_function=basis, **settings)
         for _ in case.x.T

@@ -74,7 +74,7 @@ print(limited.certificate_.verify(limited))
 # itself, cut to where the function has a value. Here a tank drains by Torricelli's law.
 
 inflow = power / 125 + 0.2
-level = odeint(lambda h, s: inflow[min(int(4 * s), 1999)] - np.sqrt(h) / 2, 1, t / 16, hmax=0.1)
+level = odeint(lambda h, s: inflow[min(int(4 * s), 1999)] - h**0.5 / 2, [1], t / 16, hmax=0.1)
 level += 0.01 * rng.normal(size=level.shape)
 tank = BoundedSINDy(known={"h": "u - c*h**p"}).fit(
     level, t / 16, u=inflow, feature_names=["h", "u"]
