@@ -126,14 +126,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
         CertificateFormatError
             If the file is truncated, malformed, too large or from a newer release.
         """
-        with open(path, "rb") as file:
-            content = file.read(storage.MAX_BYTES + 1)
-        try:
-            return cls._from_document(storage.as_document(content, storage.MAX_BYTES))
-        except CertificateFormatError as error:
-            raise CertificateFormatError(
-                f"{path} cannot be read as ranges: {error}. Ranges.save writes them."
-            ) from None
+        return cls(*storage.read_with(read_ranges, Path(path), "ranges", "Ranges.save writes them"))
 
     @classmethod
     def _from_document(cls, document: Any) -> "Ranges":

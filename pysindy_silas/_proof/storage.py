@@ -4,9 +4,10 @@ import json
 import os
 import stat
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .._errors import CertificateFormatError
 from .._text import is_text
@@ -15,13 +16,14 @@ from .walls import AnyProof
 
 MAX_BYTES, MAX_MODEL_BYTES = 64 * 2**20, 256 * 2**20
 MODEL_FORMAT = "pysindy-silas-model"
+_Read = TypeVar("_Read")
 
 
 def write(path: Path, proof: AnyProof, names: tuple[str, ...]) -> None:
     """Write the file, but only if it could be read back."""
     content = as_content(to_document(proof, names))
     try:
-        _parse(content)
+        _named_proof(as_document(content, MAX_BYTES))
     except CertificateFormatError as error:
         raise CertificateFormatError(f"The certificate cannot be saved: {error}.") from None
     replace_whole(path, content)
@@ -55,13 +57,18 @@ def replace_whole(path: Path, content: bytes) -> None:
 
 
 def read(path: Path) -> tuple[AnyProof, tuple[str, ...]]:
+    return read_with(_named_proof, path, "a certificate", "Certificate.save writes one")
+
+
+def read_with(reader: Callable[[Any], _Read], path: Path, what: str, remedy: str) -> _Read:
+    """Return what a reader makes of a file's document. An error says `what` it should have been."""
     with open(path, "rb") as file:
         content = file.read(MAX_BYTES + 1)
     try:
-        return _parse(content)
+        return reader(as_document(content, MAX_BYTES))
     except CertificateFormatError as error:
         raise CertificateFormatError(
-            f"{path} cannot be read as a certificate: {error}. Certificate.save writes one."
+            f"{path} cannot be read as {what}: {error}. {remedy}."
         ) from None
 
 
@@ -70,8 +77,10 @@ def kind_of(path: str) -> str:
     if os.path.isfile(path):  # a pipe can be read only once
         with open(path, "rb") as file, suppress(CertificateFormatError, AttributeError):
             document = as_document(file.read(MAX_MODEL_BYTES + 1), MAX_MODEL_BYTES)
-            if document.get("format") == MODEL_FORMAT or document.get("claim") == "ranges":
-                return "model" if document.get("format") == MODEL_FORMAT else "ranges"
+            if document.get("format") == MODEL_FORMAT:
+                return "model"
+            if document.get("claim") == "ranges":
+                return "ranges"
     return "certificate"
 
 
@@ -84,8 +93,8 @@ def as_document(content: bytes, most_bytes: int) -> Any:
         raise CertificateFormatError(f"it is truncated or not valid JSON ({error})") from None
 
 
-def _parse(content: bytes) -> tuple[AnyProof, tuple[str, ...]]:
-    proof, names = from_document(as_document(content, MAX_BYTES))
+def _named_proof(document: Any) -> tuple[AnyProof, tuple[str, ...]]:
+    proof, names = from_document(document)
     if not all(map(is_text, names)):
         raise CertificateFormatError("names must be printable strings")
     return proof, names
