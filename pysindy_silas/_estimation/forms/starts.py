@@ -118,11 +118,6 @@ def _screened(field: FormField, rates: Rates, every: Rates) -> Floats:
     form, theta, rng = field.form, field.theta.copy(), np.random.default_rng(0)
     used = np.zeros(form.offers.shape[1], bool)
     used[[*form.offers[list(field.terms)].indices, *form.known]] = True
-    # Fitted freely, the terms that are known in full would hide much of a curve's shape.
-    is_plain, given = np.tile(form.columns.is_monomial, field.n), np.zeros(len(used))
-    is_plain[form.offers.indices] = False
-    for place in (a for a, tree in form.known.items() if is_plain[a] and not leaves(tree, "name")):
-        given[place], used[place] = field.coefficients.flat[place], False
     used, points = used.reshape(field.n, -1), form.inside(rates.points * field.scales)
     inside = np.flatnonzero(form.holders.any(axis=0))
     labels = connected_components(form.holders[:, inside].T @ form.holders[:, inside])[1]
@@ -136,9 +131,7 @@ def _screened(field: FormField, rates: Rates, every: Rates) -> Floats:
         values = _values(form, draws, points, np.flatnonzero(used.any(axis=0) & own))
         others = form.columns.values(points, replace(field, theta=theta).constants)
         costs = np.zeros(len(draws))
-        known = np.nan_to_num(others, posinf=0, neginf=0) @ given.reshape(used.shape).T
-        targets = (rates.rates - known / field.scales[: field.n]).T
-        for row, target, size in zip(used, targets, rates.sizes, strict=True):
+        for row, target, size in zip(used, rates.rates.T, rates.sizes, strict=True):
             if (row & own).any():
                 mine = values[..., (row & ~absent)[used.any(axis=0) & own]]
                 left = _residuals(others[:, row & ~own & ~absent], mine, target)
