@@ -22,7 +22,7 @@ def response(
     """Return the states of x' = f(*x, u(t - delay)), where u is held between its samples."""
     changes = np.flatnonzero(np.diff(u)) + 1
     edges = np.minimum([t[0], *(t[changes] + delay), np.inf], t[-1])
-    states, x = np.empty((len(t), len(start))), start
+    states, x = np.zeros((len(t), len(start))), start
     for (first, last), level in zip(pairwise(edges), u[[0, *changes]], strict=True):
         if first < last:
             rates = lambda _, x, level=level: f(*x, level)  # noqa: E731

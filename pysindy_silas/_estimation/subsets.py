@@ -94,7 +94,7 @@ class SubsetSearch:
 def greedy(columns: Floats, target: Floats, most: int) -> list[int]:
     """Return the columns that orthogonal least squares picks, one at a time."""
     squares, residual = np.einsum("ij,ij->j", columns, columns), target
-    basis, size = np.empty((0, len(target))), np.linalg.norm(target)
+    basis, size = np.zeros((0, len(target))), np.linalg.norm(target)
     chosen: list[int] = []
     for _ in range(min(most, columns.shape[1])):
         # The lengths are downdated, which costs half of their digits.
@@ -145,7 +145,7 @@ def _orthogonal_part(column: Floats, basis: Floats) -> Floats:
 
 def independent(columns: Floats) -> list[int]:
     """Return the columns that are not combinations of earlier ones."""
-    basis = np.empty((min(columns.shape), len(columns)))
+    basis = np.zeros((min(columns.shape), len(columns)))
     chosen: list[int] = []
     for k, column in enumerate(columns.T):
         column = _orthogonal_part(column, basis[: len(chosen)])

@@ -33,7 +33,7 @@ class MonomialTable:
 
     def __call__(self, points: Floats) -> Floats:
         """Return the monomials at points of shape (n, k), shape (monomials, k)."""
-        values = np.empty((self._size, points.shape[1]))
+        values = np.zeros((self._size, points.shape[1]))
         values[0] = 1
         for block, parents, factors in self._steps:
             np.multiply(values.take(parents, 0), points.take(factors, 0), out=values[block])
@@ -42,7 +42,7 @@ class MonomialTable:
 
 def _powers(z: Floats, degree: int) -> Floats:
     """Return NumPy's polyvander, transposed, whose own checks cost more than a small table does."""
-    table = np.empty((degree + 1, len(z)))
+    table = np.zeros((degree + 1, len(z)))
     table[0] = 1
     for k in range(degree):
         np.multiply(table[k], z, out=table[k + 1])

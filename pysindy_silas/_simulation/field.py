@@ -108,17 +108,17 @@ class Field:
 
     def value(self, x: Floats) -> Floats:
         """Return the field at x of shape (variables,) or (variables, k)."""
-        rates = np.empty((x.size // len(x), self.n))
+        rates = np.zeros((x.size // len(x), self.n))
         self._evaluate(x, rates, _NO_SLOPES)
         return rates[0] if x.ndim == 1 else rates.T
 
     def jacobian(self, x: Floats) -> Floats:
-        slopes = np.empty((x.size // len(x), self.n, self.n))
+        slopes = np.zeros((x.size // len(x), self.n, self.n))
         self._evaluate(x, _NO_RATES, slopes)
         return slopes[0] if x.ndim == 1 else slopes.transpose(1, 2, 0)
 
     def _evaluate(self, x: Floats, rates: Floats, slopes: Floats) -> None:
-        points, values = np.array(x.T, float, order="C", ndmin=2), np.empty(self.n_monomials)
+        points, values = np.array(x.T, float, order="C", ndmin=2), np.zeros(self.n_monomials)
         evaluate_points(self.table, self.coefficients, points, values, rates, slopes)
 
 

@@ -93,7 +93,7 @@ class Forecaster:
         """Return a filter's misfit, the rows that it got through, its last state and its path."""
         t, readings, variances = data
         run, state = self._run(x, t[0], stop), self._filter(covariance.copy())
-        history = np.empty((len(t) * bool(self.visited), len(x), 1))
+        history = np.zeros((len(t) * bool(self.visited), len(x), 1))
         done = filter_readings(run, state, *data, history)
         path = history[:done, :, 0]
         misfit = np.nansum((path - readings[: len(path)]) ** 2 / variances[: len(path)])

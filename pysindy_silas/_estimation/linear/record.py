@@ -89,8 +89,8 @@ class ModalRecord:
         """Return each pole's response to input j plus `bend` times its higher powers."""
         drive = self._drive(j, delay)
         drive = drive._replace(pieces=drive.pieces[..., : 1 + len(bend)] @ np.append(1, bend))
-        result = np.empty((len(poles), len(self.t)), complex)
-        respond(np.array(poles, complex), drive, np.empty((len(drive.lengths), 5), complex), result)
+        result = np.zeros((len(poles), len(self.t)), complex)
+        respond(np.array(poles, complex), drive, np.zeros((len(drive.lengths), 5), complex), result)
         return result
 
     def gain(self, pole: complex) -> float:
