@@ -49,7 +49,10 @@ def is_sound(verdict: Verdict) -> bool:
     if (trials := verdict.judge.trials) is None:
         return True
     misses = by_lead(verdict.misses)[_within_lap(verdict)]
-    return not np.any(misses > _FOLLOWING[0] * trials.floor + _FOLLOWING[1])
+    if np.any(misses > _FOLLOWING[0] * trials.floor + _FOLLOWING[1]):
+        return False
+    # Nothing foretells noise. What ARX does foretell is the model's error, taken for noise.
+    return not np.any(CLEARLY * by_lead(verdict.judge.arx.misses)[:1] < trials.floor)
 
 
 def symptom(verdict: Verdict) -> str | None:

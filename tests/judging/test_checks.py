@@ -100,3 +100,12 @@ def test_a_map_is_promised_no_forecasts():
     with pytest.warns(SILASWarning) as caught:
         model = BoundedSINDy(3).fit(np.array(x), 1.0)
     assert "noise" not in str(caught[0].message) and model.report_.horizon < np.inf
+
+
+@seeds
+@pytest.mark.parametrize("is_foretold", [False, True])
+def test_what_arx_foretells_is_no_noise(seed, is_foretold):
+    u, rng = steps(seed, 400, 20), np.random.default_rng(seed)
+    rest = 0.04 * np.sin(2.0 * np.arange(400)) if is_foretold else 0.03 * rng.normal(size=400)
+    report = BoundedSINDy(1).fit(lagged(u, 0.9) + rest[:, None], 1.0, u=u).report_
+    assert ("explains the data" in report.reason) != is_foretold
