@@ -127,7 +127,8 @@ class WholeRuns:
 
     @property
     def _is_bounded(self) -> bool:
-        return self.is_confined or self.growth < 0
+        """A held-out fit need not be. Held at the edge of stability, it would equal the whole."""
+        return self.is_confined or self.kept is not True or self.growth < 0
 
     def stabilized(self) -> "WholeRuns":
         """Return the fit with enough decay of each state to make its linear terms stable."""
