@@ -67,9 +67,9 @@ class FirstFit:
 
     @property
     def forcing(self) -> Floats:
-        """The variance in z and in unit time of random forcing, if the process noise is that."""
+        """The variance in z and in unit time of random forcing, if it moves each state alone."""
         halves = np.diag(self.data.frame.axes)[: self.data.library.n_states]
-        return self.is_shaken * self.process_noise / halves**2
+        return (self.is_shaken and self.shaking is None) * self.process_noise / halves**2
 
     @property
     def reading_noise(self) -> ReadingNoise:

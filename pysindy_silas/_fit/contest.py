@@ -40,17 +40,23 @@ class Entry:
         return is_sound(self.verdict)
 
     @property
+    def is_opaque(self) -> bool:
+        """Whether it is a dense nonlinear model with hidden states."""
+        return self.arena.n_hidden > 0 and self.estimate.degree > 1 and not self.estimate.is_sparse
+
+    @property
     def plainness(self) -> tuple[float, ...]:
         """The order among models that the data cannot tell apart.
 
         The terms of a first fit were chosen by their likelihood, which is sharper than forecasts.
+        So were the linear modes, which a model that is not sound therefore has to beat.
         """
         estimate, hidden = self.estimate, self.arena.n_hidden
         is_first = estimate.is_readable and self.source.name == self.arena.first_fit.sparse.name
-        is_opaque = hidden > 0 and estimate.degree > 1 and not estimate.is_sparse
         is_wide = self.attempt is None or self.attempt.candidate.set_radius > NEAR
         size = not is_first, estimate.n_terms, not estimate.is_sparse, is_wide
-        return not self.is_sound, is_opaque, hidden, *size
+        is_floor = self.arena.first_fit.shaking is not None
+        return not self.is_sound, not (is_floor or self.is_sound), self.is_opaque, hidden, *size
 
 
 @dataclass(eq=False)
@@ -84,9 +90,9 @@ class Contest:
 
     def leader(self) -> Entry:
         """Return the plainest model that ties with the best, as a sound one always does."""
-        best = int(np.argmin(scores := self.scores()))
-        # The choice of a sparse model's terms has seen every stretch, which flatters its score.
-        limit = TIE ** (1 + self.pool[best].estimate.is_sparse) * scores[best]
+        best = self.pool[np.argmin(scores := self.scores())]
+        # The choice of terms, or of an order and a ridge, has seen every stretch, which flatters.
+        limit = TIE ** (1 + (best.estimate.is_sparse or best.is_opaque)) * scores.min()
         tied = [k for k, each in enumerate(self.pool) if scores[k] <= limit or each.is_sound]
         return self.pool[min(tied or [0], key=lambda k: (*self.pool[k].plainness, scores[k]))]
 

@@ -158,8 +158,10 @@ class Verdict:
             # Where no stretch is like another, fits that lack one tell only half of the story.
             misses = np.clip([self.run_error, self._unseen_run_error], 10 * NEGLIGIBLE, 1)
             return float(np.hypot(np.sqrt(misses.prod()), self.run_uncertainty) ** 0.5)
-        # A short record does not show all of an attractor, so exact equations are let off.
-        return 1.0 if self.estimate.explains else attractor.charge(self.distance)
+        # A short record does not show all of an attractor, so exact equations are let off. So is
+        # a filter's model, whose kicks were fitted to give it the data's spread.
+        is_let_off = self.estimate.explains or self.judge.first_fit.shaking is not None
+        return 1.0 if is_let_off else attractor.charge(self.distance)
 
     @property
     def is_final(self) -> bool:

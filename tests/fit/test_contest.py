@@ -21,6 +21,7 @@ class Model:
     is_mendable: bool = False
     n_terms: int = 10
     is_sound: bool = False
+    shaking: object = None
     error = validation_error = 0.01
     is_sparse = is_readable = False
     data = energy = None
@@ -73,7 +74,7 @@ def winner(*arenas, sequels=()):
             walled=lambda estimate: estimate,
             judge=None,
             n_hidden=n_hidden,
-            first_fit=SimpleNamespace(sparse=estimates[0]),
+            first_fit=SimpleNamespace(sparse=estimates[0], shaking=estimates[0].shaking),
             problem=SimpleNamespace(progress=SimpleNamespace(say=print)),
             bounder=SimpleNamespace(
                 budget=9, bound=lambda a: [Bounded(a)], sequel=lambda *_: next(sequels, None)
@@ -96,7 +97,21 @@ def test_fewer_terms_win_a_tie(miss, best):
 
 @pytest.mark.parametrize(("miss", "best"), [(0.095, "measured"), (0.08, "hidden")])
 def test_fewer_states_win_a_tie(miss, best):
-    assert winner([Model("measured", 2, 0.1)], [Model("hidden", 2, miss, n_terms=5)]) == best
+    assert winner([Model("measured", 2, 0.1)], [Model("hidden", 1, miss, n_terms=5)]) == best
+
+
+@pytest.mark.parametrize(("miss", "best"), [(0.08, "measured"), (0.07, "dense")])
+def test_a_dense_model_with_hidden_states_must_win_by_more(miss, best):
+    assert winner([Model("measured", 2, 0.1)], [Model("dense", 2, miss)]) == best
+
+
+@pytest.mark.parametrize(
+    ("miss", "is_sound", "best"),
+    [(0.095, False, "modes"), (0.08, False, "own"), (0.2, True, "own")],
+)
+def test_the_linear_modes_must_be_beaten_by_any_model_but_a_sound_one(miss, is_sound, best):
+    own, modes = Model("own", 2, miss, is_sound=is_sound), Model("modes", 1, 0.1, shaking=1.0)
+    assert winner([own], [modes]) == best
 
 
 def test_a_model_that_leaves_only_noise_always_ties():

@@ -53,6 +53,16 @@ def test_the_whitening_gives_the_gaussian_likelihood():
     assert own == pytest.approx(truth)
 
 
+def test_the_noises_path_starts_at_its_conditional_mean():
+    t, y = np.arange(40.0), np.random.default_rng(0).normal(size=40)
+    record = ModalRecord.of(Records.join([t], [y[:, None]]))
+    # The first row is unread, so that the filter adds nothing to the start.
+    path = record.noise_paths(y, t > 0, [(-0.2, 3.0)])[0]
+    covariance = 9 * np.exp(-0.2 * np.abs(np.subtract.outer(t, t)))
+    truth = covariance[0, 1:] @ np.linalg.solve(covariance[1:, 1:] + np.eye(39), y[1:])
+    assert path[0] == pytest.approx(truth)
+
+
 def test_six_states_from_one_sensor():
     clean = 300 + arm(U)
     y = noisy(clean, 0.02, 0)
@@ -112,3 +122,14 @@ def test_a_system_that_only_noise_drives_forecasts_as_its_own_equations_do(seed)
     own, best = np.sqrt(np.mean(np.square(misses), axis=(0, 2)))
     assert own < 1.1 * best
     assert 0.78 < np.mean(inside) < 0.98
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+def test_two_seasons_are_run_from_the_start_and_forecast(seed):
+    t, clean = T[:400], np.sin(0.2 * T[:400] + seed) + 0.6 * np.sin(0.53 * T[:400] + 1)
+    y = noisy(clean[:, None], 0.1, seed)
+    model = BoundedSINDy(1, hidden="auto").fit(y[:300], t[:300])
+    assert model.report_.run_error < 0.15
+    coming = model.forecast(y[200:300], t[300:], t=t[200:300])
+    assert np.std(coming.states[:, 0] - clean[300:]) < 0.1 * clean.std()

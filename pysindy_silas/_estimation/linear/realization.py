@@ -105,9 +105,9 @@ class Realization:
 
 def _filtered(fit: ModalFit, i: int) -> tuple[float, Complexes]:
     """Return the deviation of a column's white noise, and the paths of its noise modes."""
-    rest, read = np.nan_to_num(fit.rest(i))[:, None], fit.read[i]
-    misses, _, paths = fit.record.whitened(rest, read, fit.noise_in(i))
-    return float(np.linalg.norm(misses) / np.sqrt(max(read.sum(), 1))), paths
+    rest, read, modes = np.nan_to_num(fit.rest(i)), fit.read[i], fit.noise_in(i)
+    size = np.linalg.norm(fit.record.whitened(rest[:, None], read, modes)[0])
+    return float(size / np.sqrt(max(read.sum(), 1))), fit.record.noise_paths(rest, read, modes)
 
 
 def _modes(fit: ModalFit, has_spares: bool) -> _Modes:

@@ -16,6 +16,8 @@ from ..._simulation.signals import delayed, sampled, steps_of
 HIGHEST_BEND = 3
 _CACHED_VALUES = 4_000_000
 
+NoiseModes = Sequence[tuple[complex, complex]]  # each a pole with a size
+
 
 @dataclass(frozen=True, eq=False)
 class ModalRecord:
@@ -111,24 +113,43 @@ class ModalRecord:
         return columns
 
     def whitened(
-        self, table: Floats, read: Mask, modes: Sequence[tuple[complex, complex]]
+        self, table: Floats, read: Mask, modes: NoiseModes
     ) -> tuple[Floats, float, Complexes]:
-        """Return a table's innovations under noise in modes, each a pole with a size.
+        """Return a table's innovations under noise in modes.
 
         Then come the geometric mean of their deviations, and the modes' paths if the table has
         only one column.
         """
         if not modes:
-            return table * read[:, None], 1.0, np.zeros((0, len(table)), complex)
-        poles, sizes = np.array(modes, complex).T
-        is_pair = poles.imag > 0
-        kicks = sizes * np.sqrt(-2 * poles.real) / (1 + is_pair)
-        poles, kicks = (np.append(a, a[is_pair].conj()) for a in (poles, kicks))
-        settled = -np.outer(kicks, kicks.conj()) / np.add.outer(poles, poles.conj())
+            return table * read[:, None], 1.0, np.zeros((len(table), 0), complex)
+        poles, settled = _stationary(modes)
         n, table = len(poles), np.array(table, order="C")
         room = (np.zeros(shape, complex) for shape in ((n, n), (n, table.shape[1]), n, n))
         path = np.zeros((len(table) * (table.shape[1] == 1), n), complex)
         noise = Disturbance(poles, settled, *room)
         logs = whiten(noise, self.steps, np.ascontiguousarray(read), table, path)
-        paths = (path[:, : len(modes)] * (1 + is_pair)).T
-        return table, float(np.exp(logs / 2 / max(read.sum(), 1))), paths
+        return table, float(np.exp(logs / 2 / max(read.sum(), 1))), path
+
+    def noise_paths(self, values: Floats, read: Mask, modes: NoiseModes) -> Complexes:
+        """Return each mode's filtered path, from the start that all the values make likeliest.
+
+        A filter alone starts at zero, and so would the run of a season that never fades.
+        """
+        if not modes:
+            return np.zeros((0, len(values)), complex)
+        (poles, settled), records = _stationary(modes), self.records
+        fading = np.exp(np.outer(self.ages, poles))
+        table = self.whitened(np.column_stack([fading.view(float), values]), read, modes)[0]
+        echoes = np.add.reduceat(table[:, :-1] * table[:, -1:], np.flatnonzero(records.first))
+        begun = fading * (echoes.view(complex).conj() @ settled.T)[records.piece_of]
+        paths = begun + self.whitened((values - begun.sum(axis=1).real)[:, None], read, modes)[2]
+        return np.asarray((paths * (1 + (poles.imag > 0))).T[: len(modes)])
+
+
+def _stationary(modes: NoiseModes) -> tuple[Complexes, Complexes]:
+    """Return the poles, followed by their conjugates, and the covariance that they settle at."""
+    poles, sizes = np.array(modes, complex).T
+    is_pair = poles.imag > 0
+    kicks = sizes * np.sqrt(-2 * poles.real) / (1 + is_pair)
+    poles, kicks = (np.append(a, a[is_pair].conj()) for a in (poles, kicks))
+    return poles, -np.outer(kicks, kicks.conj()) / np.add.outer(poles, poles.conj())
