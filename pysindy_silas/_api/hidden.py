@@ -63,11 +63,9 @@ def hidden_forms(
     `is_optional`."""
     forms: list[Form] = []
     for schema in options:
-        n, names, knowledge = (
-            len(schema.states),
-            schema.states + schema.inputs,
-            knowledge_of(schema),
-        )
+        n = len(schema.states)
+        names = schema.states + schema.inputs
+        knowledge = knowledge_of(schema)
         form = knowledge.form(columns_of(schema), names, n, lowest_values(domain, n))
         size = int(np.sum(form.degrees <= 2)) + len(form.constants)
         if (forms or is_optional) and size > min(_MOST_COEFFICIENTS, n_readings / _READINGS_EACH):

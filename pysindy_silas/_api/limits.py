@@ -75,10 +75,8 @@ def where_defined(form: Form, points: Floats, domain: Domain) -> Form:
     places, box = np.r_[:n, form.n_states : size], np.outer([-np.inf, np.inf], np.ones(size))
     every = np.ones((len(points), size))
     every[:, places] = points
-    wanted, room = (
-        WantedLimits(USUAL_WIDTH, {}).box(every, domain),
-        slack(every[:, : form.n_states]),
-    )
+    wanted = WantedLimits(USUAL_WIDTH, {}).box(every, domain)
+    room = slack(every[:, : form.n_states])
     for part, guard in guards(form.columns.functions).items():
         if not set(held := leaves(guard, "variable")) <= set(places.tolist()):
             box[0, held] = np.where(guard[1][0] == "variable", _TINY, box[0, held])

@@ -113,10 +113,8 @@ def make_bounded(
         outcome = bound_nearest(terms, points, plan.limits)
         if readings := _readings(data, Field.of_model(terms), points):
             outcome = reviewed(outcome, wiring.applied(readings), max(terms.degree, 1))
-    degree, is_plain = (
-        int(terms.columns.exponents.sum(axis=1).max()),
-        input_bounds is None and not plan.nonnegative,
-    )
+    degree = int(terms.columns.exponents.sum(axis=1).max())
+    is_plain = input_bounds is None and not plan.nonnegative
     bounded = BoundedSINDy(max(1, degree), optimizer=None if is_plain else optimizer)
     return bounded._adopt(optimizer, replace(outcome, wiring=wiring), terms.columns, schema, None)
 

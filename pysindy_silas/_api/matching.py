@@ -74,8 +74,6 @@ def mismatch(certified: Equations, names: Sequence[str], model: Any, variables: 
 
 def _rewritten(equations: Equations, order: Sequence[int], names: Sequence[str]) -> Equations:
     """Return the equations in their standard form, with the variables in a new order."""
-    places, trees = (
-        {variable(old): variable(new) for new, old in enumerate(order)},
-        equations.trees(),
-    )
+    places = {variable(old): variable(new) for new, old in enumerate(order)}
+    trees = equations.trees()
     return lowered([substituted(trees[j], places) for j in order[: len(trees)]], names)

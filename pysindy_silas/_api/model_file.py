@@ -227,10 +227,8 @@ def _report(whole: Part, schema: Schema, terms: Model) -> FitReport:
         raise ValueError("report.times do not rise")
     if (own := whole["outputs"]).value is not None:
         sensed = _equations(own, seen := _schema(own["schema"]))
-        lags, states = (
-            own["lags"].array(len(seen.states), least=0),
-            own["states"].tables(sizes, len(seen.states)),
-        )
+        lags = own["lags"].array(len(seen.states), least=0)
+        states = own["states"].tables(sizes, len(seen.states))
         if np.sum(lags == 0) != n or seen.inputs != schema.inputs or not states:
             raise ValueError("outputs do not have the model's own states and inputs")
         outputs = *astuple(sensed.columns), sensed.coefficients, lags, states, astuple(seen)

@@ -106,10 +106,8 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     t, readings, states = (a[trajectory] for a in (report.times, report.readings, observed.states))
     u = report.inputs[trajectory] if report.inputs else states[:, :0]
     # The run begins at the first state that is known, if any is.
-    known, direct = (
-        np.maximum.accumulate(~np.isnan(states).any(axis=1)),
-        observed.wiring.response(u, states.shape[1]),
-    )
+    known = np.maximum.accumulate(~np.isnan(states).any(axis=1))
+    direct = observed.wiring.response(u, states.shape[1])
     run, states = states[known], states + direct
     if known.any():
         run = _run(model, observed, run[0], t, u, known) + direct[known]

@@ -83,10 +83,8 @@ def prove_ranges(
     [-2.0, 2.0]
     """
     is_auto = isinstance(lyapunov_degree, str) and lyapunov_degree == "auto"
-    degree, optimizer = (
-        None if is_auto else even_degree(lyapunov_degree),
-        getattr(model, "optimizer", None),
-    )
+    degree = None if is_auto else even_degree(lyapunov_degree)
+    optimizer = getattr(model, "optimizer", None)
     n_jobs = job_count(getattr(optimizer, "n_jobs", None) if n_jobs is None else n_jobs)
     equations, names, domain = read_model(model, variables, input_bounds, "all")
     n = equations.n_states

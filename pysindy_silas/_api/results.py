@@ -46,10 +46,8 @@ def keep_outcome(
 ) -> None:
     """Set the optimizer's fitted attributes: all of them or, if a warning is an error, none."""
     names = schema.states + schema.inputs
-    history, report = (
-        [_by_column(a, outcome.columns, columns) for a in outcome.history],
-        outcome.report,
-    )
+    history = [_by_column(a, outcome.columns, columns) for a in outcome.history]
+    report = outcome.report
     coefficients = history[-1]
     _require_same_model(
         Model(columns, coefficients, names, outcome.proof.equations.walls), outcome.proof

@@ -138,11 +138,9 @@ class Observed:
 
     def __init__(self, model: Any) -> None:
         report = getattr(model.optimizer, "report_", None)
-        self.terms, self.schema, self.wiring = (
-            model_terms(model),
-            schema_of(model),
-            wiring_of(model),
-        )
+        self.terms = model_terms(model)
+        self.schema = schema_of(model)
+        self.wiring = wiring_of(model)
         self.lags: Floats | None = None
         self.states: list[Floats] = getattr(report, "states", None) or []
         if saved := getattr(report, "_outputs", None):

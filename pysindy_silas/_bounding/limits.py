@@ -79,10 +79,8 @@ def prove_limited(equations: Equations, domain: Domain, may_speed_up: bool = Fal
             rate = 2.0 ** int(np.ceil(np.log2(max(np.max(pushes / margins), rate))))
     except (OverflowError, ValueError):
         raise CertificationError("its rates overflow within the limits") from None
-    equations, margins = (
-        replace(equations, walls=Walls(lower, upper, rate)),
-        np.maximum(margins, pushes / rate),
-    )
+    equations = replace(equations, walls=Walls(lower, upper, rate))
+    margins = np.maximum(margins, pushes / rate)
     if flaw := walls_flaw(proof := WallsProof(equations, domain, tuple(margins.tolist()))):
         raise CertificationError(flaw)
     return proof

@@ -94,10 +94,8 @@ def _shaped_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
 def _plain_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     degree, domain, states = estimate.state_degree, context.limits.domain, None
     if estimate.model.has_functions:
-        lifted, states = (
-            lift(equations := estimate.model.equations(), domain)[0],
-            equations.confined,
-        )
+        lifted = lift(equations := estimate.model.equations(), domain)[0]
+        states = equations.confined
         degree = exact.state_degree(lifted, len(lifted))
     name = f"{estimate.name} + plain powers"
     powers = range(1, max(USUAL_DEGREE, degree + 2) + 1)

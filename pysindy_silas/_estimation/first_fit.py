@@ -113,9 +113,7 @@ class FirstFit:
         """Return the errors, in the user's units, of a model dz/dt = field of the readings."""
         assert self.replay is not None
         halves = np.diag(self.data.frame.axes)[: self.replay.track.n]
-        process_noise, spreads = (
-            self.process_noise_of(field) * halves**2,
-            self.replay.spreads * halves,
-        )
+        process_noise = self.process_noise_of(field) * halves**2
+        spreads = self.replay.spreads * halves
         process_noise = process_noise if self.shaking is None else self.shaking
         return Uncertainty(self.reading_noise, process_noise, directions, spreads, self.replay.rate)

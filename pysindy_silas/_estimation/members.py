@@ -53,10 +53,8 @@ def members_of(estimate: Estimate) -> Sequence[FormField]:
     if estimate.members:
         return estimate.members
     model, scales = estimate.model, np.diag(estimate.data.frame.axes)
-    form, terms = (
-        Form.of_monomials(model.columns.exponents, model.n_states),
-        model.coefficients != 0,
-    )
+    form = Form.of_monomials(model.columns.exponents, model.n_states)
+    terms = model.coefficients != 0
     field = replace(FormField.blank(form, scales), terms=tuple(np.flatnonzero(terms).tolist()))
     return [replace(field, amounts=a.coefficients[terms]) for a in (model, *estimate.held_out)]
 
@@ -70,10 +68,8 @@ def refitted(
     """
     if field.breaks_signs or not np.isfinite(held_out).all():
         return None
-    members, rates = (
-        [field, *map(field.with_weights, held_out)],
-        Rates.of(samples, field.n, field.scales),
-    )
+    members = [field, *map(field.with_weights, held_out)]
+    rates = Rates.of(samples, field.n, field.scales)
     name, root = f"{estimate.name}, fitted to {objective}", jackknife(held_out).T
     doubt = np.sqrt(max(estimate.validation_error**2 - estimate.error**2, 0))
     found = estimate_of(name, members, root, estimate.search, estimate.data, rates, doubt)

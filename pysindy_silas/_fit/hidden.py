@@ -103,10 +103,8 @@ class HiddenProposer:
         whole, noise = self.data.readings.with_hidden(model.n - n), first_fit.reading_noise.typical
         assert first_fit.track is not None
         replay = Replay.of(whole.whole, first_fit.track, noise, frame, own.rate)
-        exact, process_noise = (
-            np.zeros((0, *model.terms[1].shape)),
-            first_fit.process_noise_of(model),
-        )
+        exact = np.zeros((0, *model.terms[1].shape))
+        process_noise = first_fit.process_noise_of(model)
         errors = Uncertainty(best.verdict.trials.noise, process_noise, exact, own.spreads, own.rate)
         how, z = trial_method(model.n)._replace(reach=np.inf), replay.readings
         forecaster = Forecaster(model, errors, replay.signal, how, visited=own.visited)

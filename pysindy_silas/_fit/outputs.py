@@ -109,11 +109,9 @@ def _confined(model: Model, kept: Mask, free: Model, bounded: Model) -> Model:
 def _judged(outcome: Outcome, problem: Problem, verdict: Verdict) -> Outcome:
     """Return the outcome with the verdict on its model, which has its stand-ins again."""
     first_fit, model, lags = verdict.judge.first_fit, verdict.estimate.model, problem.lags
-    field, root, states = (
-        first_fit.sparse.members[0],
-        first_fit.sparse.covariance_root,
-        first_fit.denoised,
-    )
+    field = first_fit.sparse.members[0]
+    root = first_fit.sparse.covariance_root
+    states = first_fit.denoised
     assert lags is not None and problem.readings and root is not None and states is not None
     own, shifts, terms = directions_of(field, root)
     directions = np.concatenate([padded(own, len(model.columns)), shifts], axis=2)

@@ -253,10 +253,8 @@ def _absorbed(factors: Counter[tuple[int, Any]], a: Fraction) -> tuple[Monomial,
         else:
             continue
         if above <= factors:
-            factors, a = (
-                factors - above - Counter([(1, function)]) + Counter([(1, whole)]),
-                a / size,
-            )
+            factors = factors - above - Counter([(1, function)]) + Counter([(1, whole)])
+            a = a / size
     return tuple(sorted(factors.elements())), a
 
 

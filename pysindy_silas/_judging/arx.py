@@ -80,10 +80,8 @@ class Arx:
         # A weight needs ten readings, and a trajectory must be twice as long as the order.
         lags = _LAGS[: max(1, np.sum(min(len(y) / (10 + 10 * k), ages.max() / 2) >= _LAGS))]
         rows, top = np.flatnonzero(ages >= lags[-1]), lags[-1]
-        past, drive = (
-            self._lagged(y, 1 + np.arange(top), rows),
-            self._lagged(self._inputs, np.arange(2 * top + 1), rows),
-        )
+        past = self._lagged(y, 1 + np.arange(top), rows)
+        drive = self._lagged(self._inputs, np.arange(2 * top + 1), rows)
         table = np.column_stack([np.ones(len(rows)), past, drive, y[rows]])
         stretches = self.trials.replay.stretch_at(self.grid[rows], FOLDS)
         grams = np.array([(part := table[stretches == j]).T @ part for j in range(FOLDS)])

@@ -145,10 +145,8 @@ def from_document(document: Any) -> tuple[AnyProof, tuple[str, ...]]:
 def _with_functions(
     document: dict[str, Any], domain: Domain, states: int
 ) -> tuple[Equations, Domain]:
-    entries, n = (
-        read_items(document.get("functions"), "functions", 1, MAX_STATES),
-        states + domain.n_inputs,
-    )
+    entries = read_items(document.get("functions"), "functions", 1, MAX_STATES)
+    n = states + domain.n_inputs
     if not all(isinstance(each, dict) and each.get("kind") in KINDS for each in entries):
         raise CertificateFormatError(f"each function must have a kind among {', '.join(KINDS)}")
     functions = tuple(
@@ -168,10 +166,8 @@ def _with_functions(
         raise CertificateFormatError(f"angles must be states from 0 to {states - 1}, in order")
     rows = read_items(document.get("equations"), "equations", states, states)
     terms = tuple(read_polynomial(each, "equations", n + len(functions)) for each in rows)
-    model, (lower, upper) = (
-        Equations(terms, n, functions, tuple(angles)),
-        read_bounds(entries, "a function"),
-    )
+    model = Equations(terms, n, functions, tuple(angles))
+    (lower, upper) = read_bounds(entries, "a function")
     return model, replace(
         domain, lower=domain.lower + lower, upper=domain.upper + upper, equations=model
     )

@@ -34,10 +34,8 @@ def make_lossless(
     n = len(field)
     if states is None or states == n:
         return _make_lossless(field, v, centre)
-    degree, parts = (
-        exact.state_degree(field, states),
-        [_by_inputs(f, states) for f in field[:states]],
-    )
+    degree = exact.state_degree(field, states)
+    parts = [_by_inputs(f, states) for f in field[:states]]
     plain, zero = (0,) * (n - states), exact.from_terms(states, {})
     v = _by_inputs(v, states)[plain]
     result = [0 * f for f in field]

@@ -43,10 +43,8 @@ def round_multipliers(
         return slack - sum(made)
 
     if domain.nonnegative:
-        errors, roomiest = (
-            exact.to_terms(left_by(0)),
-            _roomiest([gram for _, gram in blocks], factors),
-        )
+        errors = exact.to_terms(left_by(0))
+        roomiest = _roomiest([gram for _, gram in blocks], factors)
         for term in errors.keys() & roomiest.keys():
             _, k, i, j = roomiest[term]
             weight = exact.fraction(factors[k].leading_coefficient()) * (1 if i == j else 2)

@@ -122,10 +122,8 @@ class Proof:
         notes = self.notes or Notes(((),) * len(field), 0.0)
         own: list[Terms] = []
         for i, f in enumerate(field):
-            marked, shared = (
-                set(notes.confining[i]),
-                notes.unconfined[i] if notes.unconfined else {},
-            )
+            marked = set(notes.confining[i])
+            shared = notes.unconfined[i] if notes.unconfined else {}
             own.append({e: shared.get(e, a) for e, a in f.items() if e not in marked})
         return own, [
             {e: a - kept.get(e, 0) for e, a in f.items() if a != kept.get(e)}

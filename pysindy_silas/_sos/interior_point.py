@@ -102,10 +102,8 @@ class _Method:
         self.n_equalities = len(equalities)
         self.cost, self.constant = np.zeros(program.n_unknowns), 0.0
         if program.linear:
-            self.cost, self.constant = (
-                program.linear.matrix.sum(axis=0),
-                program.linear.offset.sum(),
-            )
+            self.cost = program.linear.matrix.sum(axis=0)
+            self.constant = program.linear.offset.sum()
         self.degree = sum(cone.identity.sum() for cone in self.cones)
         self.system = NewtonSystem(self.cones, equalities)
 

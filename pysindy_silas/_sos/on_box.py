@@ -137,10 +137,8 @@ class _Squares:
         self.inverse_roots = [
             [linalg.lapack.dtrtri(a, lower=1)[0] for a in each] for each in self.roots
         ]
-        self.inverses, schur = (
-            [a.T @ a for a in self.inverse_roots[1]],
-            np.zeros((len(self.weights),) * 2),
-        )
+        self.inverses = [a.T @ a for a in self.inverse_roots[1]]
+        schur = np.zeros((len(self.weights),) * 2)
         for basis, root, inverse in zip(
             self.bases, self.roots[0], self.inverse_roots[1], strict=True
         ):
@@ -213,10 +211,8 @@ class _Rows:
         return _share(np.min(self.change / self.slacks)), _share(np.min(self.step / self.weights))
 
     def move(self, primal: float, dual: float) -> None:
-        self.slacks, self.weights = (
-            self.slacks + primal * self.change,
-            self.weights + dual * self.step,
-        )
+        self.slacks = self.slacks + primal * self.change
+        self.weights = self.weights + dual * self.step
 
 
 def _share(least: float) -> float:

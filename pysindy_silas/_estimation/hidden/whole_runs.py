@@ -87,10 +87,8 @@ class WholeRuns:
         return Forecaster(self.field, errors, replay.signal, how)
 
     def states(self, stop: Ints) -> Floats:
-        readings, model = (
-            self.replay.readings,
-            self._forecaster(np.zeros((0, *self.coefficients.shape))),
-        )
+        readings = self.replay.readings
+        model = self._forecaster(np.zeros((0, *self.coefficients.shape)))
         pairs = zip(self.starts, readings.pieces, strict=True)
         return np.vstack([model.run(x, readings.t[rows], stop) for x, rows in pairs])
 

@@ -62,10 +62,8 @@ class Predictions:
     @cached_property
     def forecaster(self) -> Forecaster:
         field = Field.of_model(self.field.model()).within(self.field.form.lowest[: self.field.n])
-        noise, none = (
-            ReadingNoise.uniform(_TOLERANT * self.noise),
-            np.zeros((0, *field.terms[1].shape)),
-        )
+        noise = ReadingNoise.uniform(_TOLERANT * self.noise)
+        none = np.zeros((0, *field.terms[1].shape))
         rate = 0.1 / self.records.step  # for one linearization in a step, unless that is long
         errors = Uncertainty(noise, _TOLERANT**2 * self.process_noise, none, self.spreads, rate)
         how = method(_ACCURACY, _ACCURACY * self.spreads.min(), _MOST_STEPS)

@@ -41,10 +41,8 @@ def fit_trajectories(
     fit = alternation.settled(restarted(fit, first))
     if form.holders.any():
         # The noise is known by now, and with it which start is the best.
-        rates, terms = (
-            Rates.along(np.hstack([fit.states, fit.mesh.nodes.u]), fit.rates),
-            fit.field.terms,
-        )
+        rates = Rates.along(np.hstack([fit.states, fit.mesh.nodes.u]), fit.rates)
+        terms = fit.field.terms
         if (fit := restarted(fit, first + starts(form, scales, rates))).field.terms != terms:
             fit = alternation.settled(fit)
     return alternation.finished(fit)
@@ -78,11 +76,9 @@ def held_out_weights(fit: JointFit) -> list[Floats]:
 def as_estimate(name: str, fit: JointFit, data: ReducedData, rates: Rates) -> Estimate:
     members = [fit.field, *map(fit.field.with_weights, held_out_weights(fit))]
     # The states were fitted with the model, so its residual on them hides how unsure it is.
-    root, search, doubt = (
-        fit.covariance_root,
-        search_on(fit, fit.field.form),
-        fit.relative_uncertainty,
-    )
+    root = fit.covariance_root
+    search = search_on(fit, fit.field.form)
+    doubt = fit.relative_uncertainty
     return estimate_of(name, members, root, search, data, rates, doubt)
 
 
