@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,9 +11,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pysindy_silas import Certificate, CertificateFormatError, ProblemTooLargeError, Ranges
+from pysindy_silas import (
+    BoundedSINDy,
+    Certificate,
+    CertificateFormatError,
+    ProblemTooLargeError,
+    Ranges,
+    prove_ranges,
+)
 from pysindy_silas.__main__ import main
+from pysindy_silas._proof.ranges import RangesProof
+from pysindy_silas._proof.regions import with_level
 from tests.proof.independent_boxes import is_valid
+from tests.truth import run_of
 
 STORED = Path(__file__).parents[1] / "stored"
 READERS = {"limits": Certificate, "ranges": Ranges, "tank-ranges": Ranges}
@@ -94,6 +105,30 @@ def test_an_edit_that_breaks_the_claim_is_refused(name, place, change, tmp_path)
     if isinstance(claim, Ranges):
         with pytest.raises(CertificateFormatError):
             list(claim.values())
+
+
+def verdicts(proof, folder):
+    """Return whether each checker accepts some ranges of two states."""
+    Ranges(proof, ("x0", "x1"), ()).save(path := folder / "file.json")
+    return bool(Ranges.load(path).verify()), bool(is_valid(json.loads(path.read_text())))
+
+
+def test_a_face_needs_no_side_only_if_the_set_ends_before_it(tmp_path):
+    t, x = run_of(lambda x, y: (y - x, -x - y / 2), [1, 0], 10, 0.05)
+    proof = prove_ranges(BoundedSINDy(1).fit(x, t), lyapunov_degree=2)._proof
+    own, leaning = proof.absorbing, replace(proof, sides=proof.sides[1:])
+    assert verdicts(leaning, tmp_path) == (True, True)
+    wider = replace(leaning, absorbing=with_level(own, 100 * float(own.b / own.c)))
+    assert verdicts(wider, tmp_path) == (False, False)
+
+
+@pytest.mark.parametrize("options", [{}, {"limits": 2}])
+def test_a_set_gives_ranges_only_to_its_own_equations(options, tmp_path):
+    t, x = run_of(lambda x, y: (y - x, -x - y / 2), [1, 0], 10, 0.05)
+    own, other = (BoundedSINDy(1, **options).fit(x, a).certificate_._proof for a in (t, 2 * t))
+    proof = RangesProof(own.equations, own.domain, (), ((0.0, 0.0), (0.5, 0.5)), absorbing=own)
+    assert verdicts(proof, tmp_path) == (True, True)
+    assert verdicts(replace(proof, absorbing=other), tmp_path) == (False, False)
 
 
 JUNK = st.sampled_from(

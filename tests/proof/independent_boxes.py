@@ -3,6 +3,7 @@
 import math
 from itertools import product
 
+import numpy as np
 import sympy
 from sympy import QQ, Rational
 
@@ -137,10 +138,56 @@ def _is_near(function, coefficients, error, low, high):
     return True
 
 
+def _model(document):
+    """Return the equations, functions and limits in one form, whatever the version."""
+
+    def terms(polynomial):
+        return {tuple(np.trim_zeros(e, "b")): Rational(a) for e, a in polynomial if Rational(a)}
+
+    rows = document.get("equations") or document["field"]
+    rows = _equations(document) if document["version"] == 4 else rows
+    functions = [
+        (each["kind"], Rational(each["factor"]), terms(each["argument"]))
+        for each in document.get("functions", ())
+    ]
+    return list(map(terms, rows)), functions, document.get("limits")
+
+
+def _may_lean(document):
+    own = document["absorbing"]
+    if not is_valid(own) or _model(own) != _model(document) or Rational(own.get("c", 1)) <= 0:
+        return False
+    return all(
+        Rational(a["lower"]) <= Rational(b["lower"])
+        and Rational(b["upper"]) <= Rational(a["upper"])
+        for a, b in zip(own.get("inputs", ()), document["inputs"], strict=True)
+    )
+
+
+def _ends_before(certificate, i, sign, face):
+    """Whether sign x_i <= sign face in a set that is a box or an ellipsoid."""
+    if certificate is None or i in (angles := certificate.get("angles", ())):
+        return False
+    if certificate.get("domain") == "nonnegative" and sign < 0 and face <= 0:
+        return True
+    if certificate["version"] == 4:
+        edge = sign * _box(certificate, "limits")[i][sign > 0]
+        return edge + Rational(certificate["margins"][i]) <= sign * face
+    x = sympy.symbols(f"x:{len(certificate['field'])}")
+    v = sum(Rational(a) * math.prod(map(pow, x, e)) for e, a in certificate["lyapunov"])
+    assert sympy.total_degree(v) == 2
+    centre, i = sympy.solve([v.diff(each) for each in x], x), i - sum(k < i for k in angles)
+    depth = Rational(certificate["b"]) / Rational(certificate["c"]) - v.subs(centre)
+    room = sign * (face - centre[x[i]])
+    return room >= 0 and room**2 >= 2 * depth * sympy.hessian(v, x).inv()[i, i]
+
+
 def _ranges_hold(document):
-    """This leaves out the claims that lean on an absorbing set."""
-    assert document["absorbing"] is None
     box, n, sides = _box(document, "box"), len(document["names"]), document["sides"]
+    if (absorbing := document["absorbing"]) and not _may_lean(document):
+        return False
+    if not sides:
+        return absorbing is not None
     if any(a >= b for a, b in box[:n]) or any(a > b for a, b in box):
         return False
     outer = _box(document, "limits") if document["limits"] else box
@@ -148,7 +195,9 @@ def _ranges_hold(document):
         return False
     for i, sign in product(range(n), (-1, 1)):
         levels = [Rational(a["level"]) for a in sides if (a["quantity"], a["sign"]) == (i, sign)]
-        if not levels or min(levels) >= sign * box[i][sign > 0]:
+        face = box[i][sign > 0]
+        is_held = levels and min(levels) < sign * face
+        if not (is_held or _ends_before(absorbing, i, sign, face)):
             return False
     ring, *z = sympy.ring(f"z:{len(box) + len(document['functions'])}", QQ)
     values = [(a + b) / 2 + (b - a) / 2 * each for (a, b), each in zip(box, z, strict=False)]
