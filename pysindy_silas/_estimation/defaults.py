@@ -14,7 +14,13 @@ USELESS = 0.8  # nearly as much as the readings' own mean misses by
 TIE = 1.15  # the data cannot tell errors apart that are closer
 CLEARLY = 2.0  # this much is evidence
 
+# Arithmetic.
+ROUNDING = 1e-13  # of a Gram matrix's diagonal: what rounding leaves, and the ridge that covers it
+DIFFERENCE = 1e-5  # of a quantity's unit: the step at which its difference is a good derivative
+TOLERANT = 1e4  # times all of a filter's deviations, which keeps its gains and rules out outliers
+WORK_ENTRIES = 4_000_000  # of a work array or a cache: 32 MB, whatever the record's length
 DEPENDENT = 1e-9  # the sine of the angle under which a column adds nothing to others
+
 FEW_TERMS = 10  # an equation; a longer model is an approximation, with no structure to preserve
 MOST_COLUMNS = 500  # of a regression above degree 2, whose cost grows with their cube
 FOLDS = 5  # stretches of the data, each of which is held out in turn

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._data.reduction import triangulate
 from .._polynomials.indices import Floats
+from .defaults import DIFFERENCE
 
 _MOST_TRIES = 6  # at one step, over which the damping grows a thousandfold
-_DIFFERENCE = 1e-5  # of a weight's unit
 _SETTLED = 0.3  # in twice the log-likelihood
 
 Point = TypeVar("Point")
@@ -68,7 +68,7 @@ class Likelihood:
 
     def linearized(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return the misses' derivatives by the weights, and the misses, in standard deviations."""
-        misses, steps = self.misses(weights), _DIFFERENCE * self.units(weights)
+        misses, steps = self.misses(weights), DIFFERENCE * self.units(weights)
         sizes = np.sqrt((np.sum(misses**2, axis=1) + 1e-300) / self.counts)[:, None]
         changes = [(self.misses(weights + step) - misses) / sizes for step in np.diag(steps)]
         slopes = np.reshape(changes, (len(steps), misses.size)).T / steps

@@ -8,13 +8,12 @@ import numpy as np
 
 from .._data.records import Records
 from .._data.uncertainty import ReadingNoise
-from .._estimation.defaults import ENOUGH_ROWS, FEW_ROWS, FEW_STEPS, NEGLIGIBLE
+from .._estimation.defaults import ENOUGH_ROWS, FEW_ROWS, FEW_STEPS, NEGLIGIBLE, TOLERANT
 from .._estimation.descent import Likelihood
 from .._polynomials.indices import Floats, Ints
 from .._simulation.forecasting import Forecaster, Present, limits_of
 from .._simulation.integration import in_threads
 
-_TOLERANT = 1e4  # times all deviations, which keeps the filter's gains and rules out outliers
 _DRAWS = 8  # of the coefficients' errors
 
 
@@ -29,8 +28,8 @@ class Unseen:
     def _filter(self) -> Forecaster:
         own = self.forecaster.errors
         floor = (NEGLIGIBLE**2 * own.spreads) ** 2
-        noise = ReadingNoise(own.noise.levels, _TOLERANT**2 * (own.noise.variances + floor))
-        errors = replace(own, noise=noise, process_noise=_TOLERANT**2 * own.process_noise)
+        noise = ReadingNoise(own.noise.levels, TOLERANT**2 * (own.noise.variances + floor))
+        errors = replace(own, noise=noise, process_noise=TOLERANT**2 * own.process_noise)
         return replace(self.forecaster, errors=replace(errors, directions=own.directions[:0]))
 
     def _errors(
@@ -39,7 +38,7 @@ class Unseen:
         """Return the errors of prediction from an exact start, in deviations, and the path."""
         t, readings = self.records.t[rows], self.records.x[rows]
         misses, variances, path = model.innovations(x, np.zeros((len(x),) * 2), t, readings, stop)
-        return _TOLERANT * misses / np.sqrt(variances), path
+        return TOLERANT * misses / np.sqrt(variances), path
 
     @np.errstate(all="ignore")
     def _start(self, piece: slice, stop: Ints) -> Present:

@@ -64,7 +64,7 @@ def test_the_triangle_is_the_generalized_least_squares_problem(seed):
     defects = fit.defects.values.ravel() + by_states @ (mesh.nodes.x - fit.states).ravel()
     defects += by_weights @ (other - field.weights)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(joint_fit, "_CHUNK_ENTRIES", 120)
+        patch.setattr(joint_fit, "WORK_ENTRIES", 120)
         found = np.sum((fit.triangle(field.tangents) @ np.append(other, -1)) ** 2)
     assert found == pytest.approx(defects @ linalg.solve(covariance, defects), rel=1e-6)
 

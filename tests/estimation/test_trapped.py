@@ -6,7 +6,8 @@ import pytest
 
 from pysindy_silas._data.reduction import reduce_data
 from pysindy_silas._data.samples import Library, Samples
-from pysindy_silas._estimation.lossless.regression import LEAST_RIDGE, EnergyBasis
+from pysindy_silas._estimation.defaults import ROUNDING
+from pysindy_silas._estimation.lossless.regression import EnergyBasis
 from pysindy_silas._estimation.lossless.trapped import traps
 from pysindy_silas._polynomials.frame import Frame
 from pysindy_silas._polynomials.indices import monomials
@@ -30,7 +31,7 @@ def problem(seed):
 def test_every_way_conserves_the_energy_and_makes_it_decay(seed):
     x, _, ways = problem(seed)
     for way in ways:
-        rows, centre = way.fit(LEAST_RIDGE)
+        rows, centre = way.fit(ROUNDING)
         field = Quadratic.of(rows)
         np.testing.assert_allclose(
             np.einsum("ijk,pi,pj,pk->p", field.tensor, x, x, x), 0, atol=1e-9
@@ -42,7 +43,7 @@ def test_every_way_conserves_the_energy_and_makes_it_decay(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_no_trapping_model_with_that_centre_and_damping_fits_much_better(seed):
     x, y, (way, *_) = problem(seed)
-    rows, centre = way.fit(LEAST_RIDGE)
+    rows, centre = way.fit(ROUNDING)
     ours = Quadratic.of(rows)
     decay = np.linalg.eigvalsh(ours.jacobian(centre) + ours.jacobian(centre).T).max()
     along = way.basis.axes[:, way.mode]

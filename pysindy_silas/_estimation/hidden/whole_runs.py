@@ -17,7 +17,7 @@ from ..._simulation.forecasting import Forecaster
 from ..._simulation.integration import method
 from ..._simulation.long_run import escape_radius
 from ..._simulation.replay import Replay
-from ..defaults import MOST_STEPS, NEGLIGIBLE
+from ..defaults import MOST_STEPS, NEGLIGIBLE, ROUNDING
 from ..descent import descended
 
 CONFINING_POWER = 5
@@ -184,5 +184,5 @@ class WholeRuns:
 
 def _solved(matrix: Floats, targets: Floats) -> Floats:
     sizes = np.sqrt(np.diag(matrix))
-    scaled = matrix / np.outer(sizes, sizes) + 1e-13 * np.eye(len(sizes))
+    scaled = matrix / np.outer(sizes, sizes) + ROUNDING * np.eye(len(sizes))
     return np.asarray((np.linalg.solve(scaled, (targets.T / sizes).T).T / sizes).T)

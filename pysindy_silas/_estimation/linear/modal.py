@@ -12,7 +12,7 @@ import numpy as np
 from ..._data.reduction import fold_edges
 from ..._polynomials.indices import Floats, Mask
 from ..._simulation.wiring import Wiring
-from ..defaults import DEPENDENT, FOLDS, NEGLIGIBLE
+from ..defaults import DEPENDENT, FOLDS, NEGLIGIBLE, ROUNDING
 from ..descent import Likelihood, pseudo_inverse
 from .record import ModalRecord
 
@@ -219,4 +219,4 @@ class ModalFit:
 
 
 def _solved(gram: Floats, targets: Floats, ridges: Floats | float) -> Floats:
-    return np.asarray(np.linalg.solve(gram + np.diag(ridges + 1e-13 * np.diag(gram)), targets))
+    return np.asarray(np.linalg.solve(gram + np.diag(ridges + ROUNDING * np.diag(gram)), targets))

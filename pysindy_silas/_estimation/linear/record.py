@@ -12,9 +12,9 @@ from ..._polynomials.indices import Floats, Mask
 from ..._simulation.kernels.evaluation import Signal
 from ..._simulation.kernels.modes import Complexes, Disturbance, Drive, respond, whiten
 from ..._simulation.signals import delayed, sampled, steps_of
+from ..defaults import WORK_ENTRIES
 
 HIGHEST_BEND = 3
-_CACHED_VALUES = 4_000_000
 
 NoiseModes = Sequence[tuple[complex, complex]]  # each a pole with a size
 
@@ -75,7 +75,7 @@ class ModalRecord:
 
     @cached_property
     def _drive(self) -> Callable[[int, float], Drive]:
-        @lru_cache(max(_CACHED_VALUES // (30 * len(self.t)), 2 * self.u.shape[1]))
+        @lru_cache(max(WORK_ENTRIES // (30 * len(self.t)), 2 * self.u.shape[1]))
         def drive(j: int, delay: float) -> Drive:
             starts = self.t[self.records.first]
             breaks, pieces, _ = delayed(self._powers[j], np.full(HIGHEST_BEND, delay), starts)
@@ -103,7 +103,7 @@ class ModalRecord:
     def columns(self) -> Callable[[complex, int, float, tuple[float, ...]], Floats]:
         """A mode's response, and its fading from the start of each trajectory, as real rows."""
 
-        @lru_cache(_CACHED_VALUES // (4 * len(self.t)) + 1)
+        @lru_cache(WORK_ENTRIES // (4 * len(self.t)) + 1)
         def columns(pole: complex, j: int, delay: float, bend: tuple[float, ...]) -> Floats:
             response = self.gain(pole) * self.responses([pole], j, delay, bend)[0]
             rows = np.array([response, np.exp(pole * self.ages)])

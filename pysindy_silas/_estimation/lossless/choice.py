@@ -9,12 +9,12 @@ from ..._data.reduction import ReducedData
 from ..._data.samples import Samples
 from ..._polynomials.indices import Floats
 from ..._polynomials.quadratic import Quadratic
-from ..defaults import EXACT, FEW_ROUNDS
+from ..defaults import EXACT, FEW_ROUNDS, ROUNDING
 from ..estimate import Estimate
 from .energy import balance_leakage, leakage, likeliest_energy
-from .regression import LEAST_RIDGE, EnergyBasis
+from .regression import EnergyBasis
 
-_RIDGES = (LEAST_RIDGE, *10.0 ** np.arange(-7, 0))
+_RIDGES = (ROUNDING, *10.0 ** np.arange(-7, 0))
 _MODAL_RIDGES = 1e-9, 1e-7, 1e-5, 1e-3
 _ALIKE = 1.03  # held-out errors within this factor
 _ROWS_PER_TERM = 10  # enough for a first guess at the energy

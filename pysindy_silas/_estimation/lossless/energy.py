@@ -8,9 +8,7 @@ from scipy import linalg
 
 from ..._polynomials.bases import MonomialTable
 from ..._polynomials.indices import Floats
-from ..defaults import EXACT, MOST_STEPS
-
-_EXACTLY = 1e-13  # a squared leak this small, relative to the typical one, is rounding error
+from ..defaults import EXACT, MOST_STEPS, ROUNDING
 
 
 def leakage(tensor: Floats, diagonal: bool) -> Floats:
@@ -40,7 +38,7 @@ def as_matrices(vectors: Floats, n: int) -> Floats:
 def conserved_forms(tensor: Floats, diagonal: bool, tolerance: float) -> Floats:
     """Return a basis of the P whose leak is under `tolerance`, relative to the typical leak."""
     matrix = leakage(tensor, diagonal)
-    limit = max(tolerance**2, _EXACTLY) * np.trace(matrix) / len(matrix) + 1e-300
+    limit = max(tolerance**2, ROUNDING) * np.trace(matrix) / len(matrix) + 1e-300
     return as_matrices(linalg.eigh(matrix, subset_by_value=(-np.inf, limit))[1].T, len(tensor))
 
 
@@ -54,7 +52,7 @@ def balance_leakage(z: Floats, rates: Floats, diagonal: bool) -> Floats:
     changes = z[:, rows] * rates[:, columns] + (rows != columns) * z[:, columns] * rates[:, rows]
     features = MonomialTable(n, 2)(z.T)
     gram = features @ features.T
-    gram[np.diag_indices(len(gram))] += _EXACTLY * np.trace(gram) / len(gram)
+    gram[np.diag_indices(len(gram))] += ROUNDING * np.trace(gram) / len(gram)
     left = changes - features.T @ linalg.cho_solve(linalg.cho_factor(gram), features @ changes)
     return np.asarray(left.T @ left)
 
@@ -63,7 +61,7 @@ def likeliest_energy(leaks: Floats, n: int) -> Floats:
     """Return the P that minimizes the squared leak less log det P, and so is positive definite."""
     matrix, diagonal = leaks.copy(), len(leaks) == n
     matrix /= np.trace(matrix) / len(matrix) or 1
-    matrix[np.diag_indices(len(matrix))] += _EXACTLY
+    matrix[np.diag_indices(len(matrix))] += ROUNDING
     rows, columns = np.diag_indices(n) if diagonal else np.triu_indices(n)
     twice, p = np.where(rows == columns, 1.0, 2.0), (rows == columns) * 1.0
     for _ in range(MOST_STEPS):

@@ -14,9 +14,8 @@ from ..._data.reduction import ReducedData
 from ..._polynomials.indices import Floats, count, position
 from ..._polynomials.operators import substitution
 from ..._polynomials.quadratic import Quadratic, cubic_classes
-from ..defaults import MOST_STEPS
+from ..defaults import MOST_STEPS, ROUNDING
 
-LEAST_RIDGE = 1e-13  # ridges are shares of the Gram matrix's mean diagonal
 _RELAXATION = 1.6  # the usual over-relaxation of ADMM
 
 
@@ -73,10 +72,13 @@ class EnergyBasis:
         return Quadratic.of(self.completed(rows)).substituted(inverse, -inverse @ self.centre).rows
 
     def system(self, ridge: float, without: int | None) -> tuple[Floats, Floats, float, Floats]:
-        """Return the Gram matrix, the right side, ADMM's penalty, and the unconstrained fit."""
+        """Return the Gram matrix, the right side, ADMM's penalty, and the unconstrained fit.
+
+        The ridge is a share of the Gram matrix's mean diagonal.
+        """
         kept = [pair for k, pair in enumerate(self.moments) if k != without]
         gram, right = np.sum([a for a, _ in kept], axis=0), np.sum([b for _, b in kept], axis=0)
-        shifts = np.where(np.arange(len(gram)) < self.first_quadratic, LEAST_RIDGE, ridge)
+        shifts = np.where(np.arange(len(gram)) < self.first_quadratic, ROUNDING, ridge)
         gram[np.diag_indices(len(gram))] += shifts * np.trace(gram) / len(gram)
         factor = linalg.cho_factor(gram, check_finite=False)
         # ADMM converges best with a penalty at the geometric mean of the eigenvalues.

@@ -19,7 +19,7 @@ from ..._simulation.forecasting import Forecaster
 from ..._simulation.integration import method
 from ..._simulation.kernels.evaluation import Signal
 from ..._simulation.wiring import Wiring
-from ..defaults import EXACT, FEW_ROWS, FEW_STEPS, FOLDS, NEGLIGIBLE
+from ..defaults import EXACT, FEW_ROWS, FEW_STEPS, FOLDS, NEGLIGIBLE, TOLERANT
 from ..descent import Likelihood
 from ..forms.field import FormField
 from ..forms.rates import Rates
@@ -27,8 +27,6 @@ from ..forms.rates import Rates
 _ACCURACY, _MOST_STEPS = 1e-8, 300  # of a run that is differenced, and between two readings
 _SIGNIFICANT = 3.0  # standard errors
 _LEANING = np.log([EXACT, 3.0])
-# All deviations are this many times too large, which keeps the gains and rules out outliers.
-_TOLERANT = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +60,10 @@ class Predictions:
     @cached_property
     def forecaster(self) -> Forecaster:
         field = Field.of_model(self.field.model()).within(self.field.form.lowest[: self.field.n])
-        noise = ReadingNoise.uniform(_TOLERANT * self.noise)
+        noise = ReadingNoise.uniform(TOLERANT * self.noise)
         none = np.zeros((0, *field.terms[1].shape))
         rate = 0.1 / self.records.step  # for one linearization in a step, unless that is long
-        errors = Uncertainty(noise, _TOLERANT**2 * self.process_noise, none, self.spreads, rate)
+        errors = Uncertainty(noise, TOLERANT**2 * self.process_noise, none, self.spreads, rate)
         how = method(_ACCURACY, _ACCURACY * self.spreads.min(), _MOST_STEPS)
         signal = self.wiring.acting(self.records, self.signal)
         return Forecaster(field, errors, signal, how, lags=self.lags)
@@ -75,7 +73,7 @@ class Predictions:
         return self.records.x - self.wiring.response(self.records.u, self.records.n)
 
     def _filtered(self, rows: slice, start: Floats, doubt: float) -> tuple[Floats, Floats, Floats]:
-        covariance = np.diag(_TOLERANT * doubt * self.spreads) ** 2
+        covariance = np.diag(TOLERANT * doubt * self.spreads) ** 2
         t, readings = self.records.t[rows], self._readings[rows]
         return self.forecaster.innovations(start, covariance, t, readings, self.stop)
 
@@ -158,7 +156,7 @@ class Predictions:
         n, hidden = self.records.n_measured, path[len(path) // 20 :]
         own = np.maximum(hidden.std(axis=0), NEGLIGIBLE * np.abs(hidden).max(axis=0))
         spreads = np.append(self.spreads[:n], np.where(own > 0, own, self.spreads)[n:])
-        sizes = _TOLERANT * np.sqrt(np.nanmean((misses**2 / variances)[:, :n], axis=0))
+        sizes = TOLERANT * np.sqrt(np.nanmean((misses**2 / variances)[:, :n], axis=0))
         noise = np.maximum(self.noise * np.pad(sizes, (0, len(own) - n)), EXACT**2 * spreads)
         return replace(fit, spreads=spreads, noise=noise)
 

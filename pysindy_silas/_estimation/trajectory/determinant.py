@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._polynomials.indices import Floats
+from ..defaults import DIFFERENCE
 from ..forms.changes import Changes
 from .collocation import Defects
 from .mesh import Mesh
 from .whitening import Whitening
 
 _PROBES = 16  # their noise adds about 3% to a coefficient's standard error
-_STEP = 1e-5  # of a central difference, in half-widths
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,9 @@ class LogDeterminant:
     def by_changes(self, changes: Changes) -> Floats:
         """Return its derivatives by some changes of the field."""
         total = np.zeros(len(changes.equations))
-        for axis, step in enumerate(_STEP * np.eye(self.weights.shape[1], self.points.shape[1])):
+        for axis, step in enumerate(
+            DIFFERENCE * np.eye(self.weights.shape[1], self.points.shape[1])
+        ):
             rises = changes.values(self.points + step) - changes.values(self.points - step)
             total += (rises.T @ self.weights[..., axis])[changes.places, changes.equations]
-        return changes.mixed(total / (2 * _STEP))
+        return changes.mixed(total / (2 * DIFFERENCE))

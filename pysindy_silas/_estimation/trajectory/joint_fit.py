@@ -12,7 +12,7 @@ import numpy as np
 from ..._data.noise import memory
 from ..._data.reduction import triangulate
 from ..._polynomials.indices import Floats
-from ..defaults import FEW_STEPS
+from ..defaults import FEW_STEPS, WORK_ENTRIES
 from ..descent import descended, pseudo_inverse
 from ..forms.changes import Changes
 from ..forms.field import FormField
@@ -23,7 +23,6 @@ from .mesh import Mesh
 from .whitening import Whitening
 
 _HIDDEN_FREEDOM = 1e3  # how many noise levels a hidden state may move in one step
-_CHUNK_ENTRIES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +204,7 @@ class JointFit:
     def triangle(self, changes: Changes) -> Floats:
         """Return R such that |R (weights, -1)|^2 is the linearized cost of any sum of changes."""
         target, width = self._own_effect - self.innovations, len(changes)
-        size = max(_CHUNK_ENTRIES // (max(len(changes.equations), 1) * self.field.n), 1)
+        size = max(WORK_ENTRIES // (max(len(changes.equations), 1) * self.field.n), 1)
         triangle, last = np.zeros((0, width + 1)), None
         for start in range(0, len(target), size):
             steps = slice(start, start + size)

@@ -9,9 +9,8 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from ..._polynomials.indices import Floats, Ints
+from ..defaults import ROUNDING
 from .collocation import Defects
-
-_JITTER = 1e-13  # keeps the factorization from failing on rounding error
 
 
 class Whitening:
@@ -22,7 +21,7 @@ class Whitening:
         blocks = np.zeros((size, 3 * n, n))
         blocks[:, :n] = weighted @ start.transpose(0, 2, 1)
         blocks[:, :n] += (end * readings[left + 1, None, :]) @ end.transpose(0, 2, 1)
-        blocks[:, range(n), range(n)] *= 1 + _JITTER
+        blocks[:, range(n), range(n)] *= 1 + ROUNDING
         blocks[:, :n] += model
         follows = (np.diff(left) == 1)[:, None, None]
         blocks[:-1, n : 2 * n] = follows * (weighted[1:] @ end[:-1].transpose(0, 2, 1))
