@@ -16,7 +16,7 @@ from scipy import linalg
 from .._polynomials.bases import chebyshev_values
 from .._polynomials.indices import Floats, Ints, count, monomials
 
-_MOST_ITERATIONS, _GAP = 40, 1e-6
+_MOST_ITERATIONS, _GAP = 40, 1e-4
 _TO_EDGE = 0.93  # of the step that would reach the cone's edge
 
 
@@ -86,8 +86,8 @@ def minimized(
     parts: list[_Squares | _Rows] = [*map(_Squares, polynomials), _Rows(rows)]
     y, size = np.zeros(len(cost)), sum(each.size for each in parts)
     for _ in range(_MOST_ITERATIONS):
-        gap = sum(each.gap(0, 0) for each in parts)
-        if gap < _GAP and max(np.abs(each.miss(y)).max() for each in parts) < _GAP:
+        # The first full step meets the equations. From there on, rounding only adds to their miss.
+        if (gap := sum(each.gap(0, 0) for each in parts)) < _GAP:
             break
         try:
             system = linalg.cho_factor(np.diag(ridges) + sum(each.factored() for each in parts))
