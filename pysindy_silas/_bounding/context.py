@@ -45,11 +45,6 @@ class Limits:
         """The degree to use where only one is tried."""
         return int(self.chosen.get("lyapunov_degree", 2))
 
-    @property
-    def allows_trapping(self) -> bool:
-        """Whether the energy about a centre would be a proof of the kind that was asked for."""
-        return self.domain.is_everywhere and self.lyapunov_degree == 2 and "beta" not in self.chosen
-
     def settings(self, restriction: Restriction, **preferred: Any) -> Settings:
         """Return the preferred settings, overruled by the user's."""
         defaults = Settings(beta=1e12, coercivity=1.0, solver=self.solver, restriction=restriction)
@@ -57,7 +52,8 @@ class Limits:
 
     def allows_structure(self, library: Library) -> bool:
         """Whether quadratic models are to be proved by their structure, with no general program."""
-        return self.allows_trapping and library.regime.uses_structure
+        is_plain = self.domain.is_everywhere and self.lyapunov_degree == 2
+        return is_plain and "beta" not in self.chosen and library.regime.uses_structure
 
 
 @dataclass(frozen=True, eq=False)

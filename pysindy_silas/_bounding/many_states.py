@@ -52,9 +52,8 @@ def refit(context: FitContext, estimate: Estimate) -> Route:
     energy = estimate.energy
     if energy is None:
         energy = np.diag(np.diag(context.frame.axes) ** 2)
-        if context.data.library.regime.uses_structure:  # few states have too few terms to show one
-            with suppress(CertificationError):
-                energy = _diagonal_energy(estimate)
+        with suppress(CertificationError):
+            energy = _diagonal_energy(estimate)
     ways = traps(EnergyBasis.of(context.data.up_to(2), energy, context.points), context.points)
     # Only a run shows what giving up a mode does, so each way falls back on the next.
     route = None

@@ -30,7 +30,6 @@ from .routes import Attempt, Route, follow
 from .ways import is_structured, keeping_routes
 
 _STEERABLE = 130  # the size up to which dozens of solves take a few seconds
-_FEWEST_TO_TRAP = 4  # states, since trapping gives one up
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
 _ALPHAS, _QUADRATIC_ALPHAS = (0.3,), (3.0, 30.0)
 
@@ -43,7 +42,6 @@ class Bounder:
         self._gedmd: dict[int, Lyapunov | None] = {}
         self._kept: dict[Estimate, Attempt | None] = {}
         self._first_tried: dict[tuple[str, int], dict[Any, Route]] = {}
-        self._trapped = False
         self._sequels: list[Route] = []
         self.attempts: list[Attempt] = []
         self.steps: list[Step] = []
@@ -56,8 +54,7 @@ class Bounder:
         if is_enough or context.keeps_form or context.limits.walls or not estimate.is_polynomial:
             return [kept] if kept else []
         refitted = self._best_of(estimate, self._refits(estimate))
-        trapped = self._best_of(estimate, self._trapping(estimate))
-        return [attempt for attempt in (kept, refitted, trapped) if attempt]
+        return [attempt for attempt in (kept, refitted) if attempt]
 
     def keeping_terms(self, estimate: Estimate) -> Attempt | None:
         """Return the best bounded model that keeps the estimate's terms."""
@@ -184,15 +181,6 @@ class Bounder:
         n_terms = library.n_states * int(np.count_nonzero(library.up_to(degree).mask))
         is_quick = context.affords(degree, context.lyapunov_degree, _STEERABLE)
         return is_quick and can_determine(context.replay.track, n_terms)
-
-    def _trapping(self, estimate: Estimate) -> Iterator[list[Route]]:
-        """Yield, once, the refit that many states get, since a few POD modes may need it too."""
-        context, library = self._context, self._context.data.library
-        if self._trapped or not context.limits.allows_trapping or library.regime.uses_structure:
-            return
-        if estimate.degree == library.degree == 2 and library.n >= _FEWEST_TO_TRAP:
-            self._trapped = True
-            yield [many_states.refit(context, estimate)]
 
     def _all_or_best(self, kind: tuple[str, int], routes: dict[Any, Route]) -> list[Route]:
         """Return all the routes for the first estimate. The one that suited it serves the rest."""

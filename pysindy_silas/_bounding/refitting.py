@@ -20,7 +20,6 @@ from .following_runs import following_runs
 from .routes import Proved
 
 _TYPICAL_RADIUS = 5.0  # of an absorbing set, in half-widths of the data
-_TUBE, _WIDEST_TUBE = 3.0, 0.03  # its radius in half-widths: times the error, and at most
 _MISS_PRICE = 1e3  # kappa, so high that a start meets the inequality if it can
 
 
@@ -40,13 +39,7 @@ def refit(
     prior = estimate.ridge * prior_rows(data, context.points, estimate.contraction)
     rows = np.vstack([data.triangle, prior]) / data.root_weight
     if estimate.degree <= degree:
-        # Staying near the estimate in a tube about the data keeps its runs from straying off them.
-        tube = (
-            min(_TUBE * estimate.error, _WIDEST_TUBE)
-            * prior_rows(data, context.points, rate)
-            / data.root_weight
-        )
-        design = np.vstack([rows, tube])[:, :-n]
+        design = rows[:, :-n]
         rows = np.hstack([design, design @ data.coordinates(estimate.field).T])
         leftover = np.append(np.zeros(design.shape[1]), np.full(n, estimate.error * rate / n**0.5))
         rows = np.vstack([rows, leftover])

@@ -10,7 +10,7 @@ import sympy
 from examples.benchmarks.many_states import lorenz96
 from examples.common import kuramoto
 from examples.common.metrics import field_error, reduced_model_figures
-from examples.common.systems import fit_silas, rossler, trajectory
+from examples.common.systems import fit_silas
 from pysindy_silas import (
     BoundedSINDy,
     Certificate,
@@ -78,13 +78,6 @@ def test_a_flow_with_no_room_for_cubes_is_trapped_and_keeps_its_statistics(n, wh
     assert_certified(model, x)
     assert "trapped" in model.optimizer.report_.chosen.name
     assert follows_the_flow(model, x, scales)
-
-
-@pytest.mark.slow
-def test_a_few_unbounded_states_may_be_trapped_too():
-    x = trajectory(lambda s: [*rossler(s[:3]), s[0] * s[1] - s[3]], [1, 1, 0, 0], 0.05, 400)
-    report = fit_silas(x, 0.05, 2, alpha=30).optimizer.report_
-    assert any(each.name.endswith("trapped") and not each.failure for each in report.candidates)
 
 
 def test_an_unconstrained_model_is_confined_with_no_other_change():
