@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 SCRIPT = """
 import conftest
 from examples.common import kuramoto, systems
@@ -11,6 +13,7 @@ print(kuramoto.snapshots(1000, length=22.0, points=48)[-1, 0])
 """
 
 
+@pytest.mark.slow
 def test_the_nudge_changes_chaotic_paths():
     def ends(nudge):
         options = {"env": os.environ | {"SILAS_NUDGE": nudge}, "cwd": Path(__file__).parents[1]}

@@ -13,6 +13,7 @@ LAG, SECOND = (lsim(([1], a), U, T, interp=False)[1][:, None] for a in ([2, 1], 
 ROOT = {"known": {"s": "(u - s)/tau"}, "outputs": {"y": "sqrt(1 + s)"}}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
 @pytest.mark.parametrize(
     ("y", "options"),

@@ -40,6 +40,7 @@ def test_coarse_steps(seed, start):
     assert_lorenz(model, 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", [0.5, 0.7])
 def test_peaks_between_coarse_readings_are_no_outliers(dt):
     x = trajectory(systems.rossler, [1, 1, 0], dt, 300)
@@ -53,6 +54,7 @@ def test_outliers_among_coarse_readings(seed):
     assert has_true_terms(BoundedSINDy().fit(noisy(x, 0.01, seed) + wild, 0.4), VAN_DER_POL, x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_noise_that_a_filter_has_smoothed(seed):
     x = trajectory(systems.van_der_pol, [2, 0], 0.02, 2500)
@@ -79,6 +81,7 @@ def test_missing_cells_a_long_gap_and_uneven_times(seed, start):
     assert np.nanmax(np.abs(model.report_.states[0] - x[rows])[unread, 0]) < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flaw", ["rounding", "outliers", "proportional noise"])
 def test_flawed_readings(flaw):
     x, rng = trajectory(systems.van_der_pol, [2, 0], 0.005, 4000), np.random.default_rng(0)

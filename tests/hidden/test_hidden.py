@@ -184,6 +184,7 @@ def test_bad_requests(options, data, message):
         BoundedSINDy(**options).fit(**{"x": PREY, "t": T} | data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_run_that_settles_elsewhere_has_no_excuse_in_the_fit(seed):
     """A linear model cannot grow onto a cycle. Its fit takes the growth for kicks, or for noise."""

@@ -66,6 +66,7 @@ def test_too_low_a_degree_warns_with_known_equations_too():
         BoundedSINDy(1, known={"x0": "x1", "x1": "-k*x0 - c*x1"}).fit(x, 0.08)
 
 
+@pytest.mark.slow
 @seeds
 def test_true_equations_are_not_contradicted_by_a_few_readings(seed):
     t = np.r_[0:1:0.25, 1:4:0.5, 4:10, 10:25:2]
@@ -85,6 +86,7 @@ def test_every_state_counts_among_many():
     assert model.report_.run_error > 0.4
 
 
+@pytest.mark.slow
 @seeds
 def test_the_noise_of_a_spiking_state_is_not_taken_for_forcing(seed):
     x = trajectory(systems.rossler, [1, -6, 0.02], 0.05, 2000)

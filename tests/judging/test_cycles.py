@@ -42,6 +42,7 @@ def test_a_slow_drift_of_size_warns(turns):
         judged(hopf(radius=0.5, rate=0.1 / turns), turns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_run_that_dies_away_without_the_kicks_warns(seed):
     """The equations are right, and the damping so light that forecasts hold for whole turns."""

@@ -48,6 +48,7 @@ def test_exact_terms_are_kept_however_large_that_makes_the_set(make):
     assert run_error(model, 0.1 * np.arange(1600), x) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_larger_library_does_not_spoil_a_short_record(seed):
@@ -88,6 +89,7 @@ def test_a_missing_state_warns(lorenz_x):
         fit(lorenz_x[:, :1], 0.005, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "functions"), [(0, None), (1, None), (2, ["sin(x0)"])])
 def test_a_missing_state_warns_under_heavy_noise(lorenz_x, seed, functions):
     """A very fast term can pass one state's noise for the other's motion, and so fool the judge."""

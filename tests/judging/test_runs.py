@@ -74,6 +74,7 @@ def test_a_servo_with_dry_friction(seed, make):
     assert run_error(make(3).fit(noisy(x, 0.003, seed), t=t, u=push(t).T), t, x, push(t).T) < 0.2
 
 
+@pytest.mark.slow
 @quiet
 @both_ways
 def test_a_wide_swing_keeps_its_phase(seed, make):
@@ -112,6 +113,7 @@ def test_a_shaken_spring_keeps_its_damping(seed, make, noise):
     assert "Random forcing found" in str(report)
 
 
+@pytest.mark.slow
 @both_ways
 @pytest.mark.parametrize("increments", [False, True])
 def test_a_shaken_double_well(seed, make, increments):
@@ -147,6 +149,7 @@ def test_make_bounded_runs_the_model_that_it_is_given(lorenz_x, t):
         make_bounded(damped, lorenz_x, t=t)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.05])
 def test_supplied_derivatives_are_run_too(lorenz_x, noise):
     rates = noisy(systems.lorenz(lorenz_x), noise, 0)

@@ -19,6 +19,7 @@ def fit(x, t=0.005, library=None, method=None, strategy="auto", **arguments):
     return ps.SINDy(SILASOptimizer(strategy=strategy), library, method).fit(x, t=t, **arguments)
 
 
+@pytest.mark.slow
 @strategies
 @pytest.mark.parametrize(
     "library",

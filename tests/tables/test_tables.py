@@ -323,6 +323,7 @@ def test_two_models_with_one_optimizer():
         assert each.certificate_.verify(each)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", [None, SILASOptimizer()], ids=["default", "given"])
 def test_a_setting_on_the_fitted_optimizer_is_kept(optimizer):
     model = BoundedSINDy(1, optimizer=optimizer).fit(FRAME)
