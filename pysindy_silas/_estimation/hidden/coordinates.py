@@ -122,6 +122,7 @@ class Recoordination:
             fit.errors,
             process_noise=affine[:n, :n] ** 2 @ fit.errors.process_noise,
             truncation=fit.errors.truncation @ np.abs(affine[:n, :n]).T,
+            correlation=None,
         )
         field = replace(field, terms=tuple(kept.tolist()), amounts=amounts)
         own = JointFit(fit.mesh, field, _mapped(affine, fit.states), errors)
@@ -147,7 +148,10 @@ def in_standard_units(fit: JointFit) -> JointFit:
         amounts = field.amounts * units.ravel()[field.form.offers.indices[list(field.terms)]]
         field = replace(field, amounts=amounts, scales=field.scales * np.abs(factors))
         signs = np.sign(factors[: field.n])
-        own = JointFit(fit.mesh, field, fit.states * signs, fit.errors)
+        errors = fit.errors
+        if errors.correlation is not None:
+            errors = replace(errors, correlation=errors.correlation * np.outer(signs, signs))
+        own = JointFit(fit.mesh, field, fit.states * signs, errors)
         fit = own.with_determinant() if fit.determinant else own
     return fit
 

@@ -11,7 +11,7 @@ from ..forms.field import FormField
 from .joint_fit import Errors, JointFit
 from .mesh import Mesh
 from .term_choice import FINEST_MISS, improved
-from .variances import outlier_inflation, reweighted
+from .variances import outlier_inflation, recorrelated, reweighted
 
 _MOST_ROUNDS = 14
 _STRICT, _GONE = 1e-3, 0.3  # of the process noise: allowed while weak terms are sought, and after
@@ -109,7 +109,7 @@ class Alternation:
         for _ in range(2):
             trial = _refined(reweighted(fit, self.rate), self.most_nodes)
             if fit.determinant and trial.cost < np.inf:
-                trial = trial.with_determinant()
+                trial = recorrelated(trial).with_determinant()
             trial = trial.converged()
             fit = trial if trial.cost < np.inf else fit
         return fit

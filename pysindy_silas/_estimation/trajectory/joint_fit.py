@@ -31,6 +31,7 @@ class Errors:
 
     `inflation` multiplies the variance of readings that lie far out. `truncation` is the error of
     the integration rule in each step, and `rounding` the least noise that each state can have.
+    Random forcing may move several states at once, with some `correlation`.
     """
 
     noise: Floats
@@ -38,6 +39,14 @@ class Errors:
     inflation: Floats
     truncation: Floats
     rounding: Floats
+    correlation: Floats | None = None
+
+    @property
+    def forcing(self) -> Floats:
+        """The covariance of the process noise, in unit time."""
+        if self.correlation is None:
+            return np.diag(self.process_noise)
+        return self.correlation * np.sqrt(np.outer(self.process_noise, self.process_noise))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +84,8 @@ class JointFit:
 
     @cached_property
     def whitening(self) -> Whitening:
-        model = np.outer(self.mesh.steps, self.errors.process_noise) + self.errors.truncation**2
+        model = np.multiply.outer(self.mesh.steps, self.errors.forcing)
+        model += self.errors.truncation[..., None] ** 2 * np.eye(self.field.n)
         return Whitening(self.defects, self.mesh.left, self.variances, model)
 
     @cached_property

@@ -12,6 +12,7 @@ from .mesh import Mesh
 _LEAST_NOISE = 1e-7  # in half-widths
 _LEAST_PROCESS_NOISE = 1e-3  # of the noise, over the data's time scale
 _OUTLYING = 4.0  # standard deviations, beyond which a reading's pull fades
+_LEAST_INDEPENDENCE = 0.01  # the least eigenvalue of the forcing's correlation
 _PROBES = 6  # random vectors that estimate the traces in the likelihood's gradient
 _LARGEST_FACTOR = 10.0  # the most that one update moves a variance against the others
 _SIGNIFICANT = 2.0  # standard errors
@@ -37,6 +38,24 @@ def reweighted(fit: JointFit, rate: float) -> JointFit:
     )
 
 
+def recorrelated(fit: JointFit) -> JointFit:
+    """Return the fit with the forcing's correlation one step nearer to its likeliest."""
+    probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, *fit.innovations.shape))
+    forces = fit.whitening.forces(np.concatenate([fit.innovations[None], probes]))
+    kicks = _kicks(fit, forces) / np.sqrt(fit.mesh.steps[:, None])
+    seen, *expected = kicks.transpose(0, 2, 1) @ kicks / kicks.shape[1]
+    covariance = fit.errors.forcing + seen - np.mean(expected, axis=0)
+    sizes = np.sqrt(np.abs(np.diag(covariance))) + 1e-300
+    values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+    correlation = vectors * np.maximum(values, _LEAST_INDEPENDENCE) @ vectors.T
+    return replace(fit, errors=replace(fit.errors, correlation=correlation))
+
+
+def _kicks(fit: JointFit, forces: Floats) -> Floats:
+    """Return the process noise in each step that the defects' multipliers stand for."""
+    return forces @ fit.errors.forcing * fit.mesh.steps[:, None]
+
+
 def _variance_step(fit: JointFit) -> tuple[Floats, Floats, Floats]:
     """Return factors on the variances, the residuals, and the share of noise that they show.
 
@@ -47,8 +66,7 @@ def _variance_step(fit: JointFit) -> tuple[Floats, Floats, Floats]:
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, *fit.innovations.shape))
     whitened = fit.unexplained(np.concatenate([fit.innovations[None], probes]))
     forces, variances = fit.whitening.forces(whitened), seen * fit.variances
-    pulls = fit.defects.pulled_back(forces)
-    kicks = forces * fit.errors.process_noise * fit.mesh.steps[:, None]
+    pulls, kicks = fit.defects.pulled_back(forces), _kicks(fit, forces)
     shares = np.hstack([np.sum(variances * pulls**2, 1), np.sum(kicks * forces, 1)])
     taken, expected = shares[0], shares[1:].mean(axis=0)
 

@@ -1,6 +1,6 @@
 """The defects' covariance A V A' + Q, which is block tridiagonal, and its banded Cholesky factor.
 
-V holds the variances of the readings, Q those of the model's error in each step, and A
+V holds the variances of the readings, Q the covariance of the model's error in each step, and A
 is the derivative of the defects by the states.
 """
 
@@ -16,13 +16,13 @@ from .collocation import Defects
 class Whitening:
     def __init__(self, defects: Defects, left: Ints, readings: Floats, model: Floats) -> None:
         start, end = defects.by_start, defects.by_end
-        size, n = model.shape
+        size, n, _ = model.shape
         weighted = start * readings[left, None, :]
         blocks = np.zeros((size, 3 * n, n))
         blocks[:, :n] = weighted @ start.transpose(0, 2, 1)
         blocks[:, :n] += (end * readings[left + 1, None, :]) @ end.transpose(0, 2, 1)
         blocks[:, range(n), range(n)] *= 1 + ROUNDING
-        blocks[:, range(n), range(n)] += model
+        blocks[:, :n] += model
         follows = (np.diff(left) == 1)[:, None, None]
         blocks[:-1, n : 2 * n] = follows * (weighted[1:] @ end[:-1].transpose(0, 2, 1))
         column = np.arange(n)[:, None]
