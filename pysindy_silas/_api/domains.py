@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.noise import roughness
+from .._data.noise import noise_reach
 from .._errors import CertificationError
 from .._functions.equations import Equations
 from .._functions.lowering import require_bounded
@@ -20,7 +20,7 @@ from .._tables.schema import Schema
 from .._tables.table import is_labelled
 from .parameters import one_of
 
-_PLAINLY = 0.05, 5.0  # negative by more than this share of the state's size, plus so many noises
+_PLAINLY = 0.05  # negative by more than this share of the state's size, beyond the noise
 
 
 def is_nonnegative(domain: Any) -> bool:
@@ -93,8 +93,8 @@ def require_nonnegative(x: Floats, in_order: bool, names: Sequence[str] = ()) ->
     """Raise ValueError if some state is more negative than noise or an outlier would make it."""
     for i, column in enumerate(x.T):
         column = column[~np.isnan(column)]
-        noise, lowest = roughness(column) * in_order, np.quantile(column, 0.01)
-        if -lowest > _PLAINLY[0] * np.abs(column).max() + _PLAINLY[1] * noise:
+        noise, lowest = noise_reach(column) * in_order, np.quantile(column, 0.01)
+        if -lowest > _PLAINLY * np.abs(column).max() + noise:
             raise ValueError(
                 f'domain="nonnegative", but state {names[i] if names else i!r} goes down to '
                 f'{column.min():.3g}, which is more than noise. Leave domain="all", or shift that '

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._bounding.limits import USUAL_WIDTH, WantedLimits, slack
-from .._data.noise import roughness
+from .._data.noise import noise_reach
 from .._functions.defined import around, guards
 from .._functions.expressions import as_words, leaves
 from .._functions.form import Form
@@ -42,7 +42,7 @@ def read_limits(limits: Any, states: tuple[str, ...], readings: Floats) -> Wante
         (lower, upper), k = _pair(name, pair), states.index(name)
         given |= {(side, k): a for side, a in enumerate((lower, upper)) if np.isfinite(a)}
         for column in readings.T[k : k + 1]:
-            least, most, noise = np.nanmin(column), np.nanmax(column), 5 * roughness(column)
+            least, most, noise = np.nanmin(column), np.nanmax(column), noise_reach(column)
             if least < lower - noise or most > upper + noise:
                 raise ValueError(
                     f"The readings of {name!r} go from {least:.6g} to {most:.6g}, beyond its "

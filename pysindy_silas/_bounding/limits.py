@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.noise import roughness
+from .._data.noise import noise_reach
 from .._errors import CertificationError
 from .._estimation.defaults import VISIBLE
 from .._functions.defined import around
@@ -22,7 +22,6 @@ from .._proof.walls import WallsProof, rate_bounds, walls_flaw
 
 USUAL_WIDTH = 3.0  # times the data's
 _MARGIN = 2.0**-8  # of the limits' width, on each side: so the set is about 1% wider
-_NOISES = 5.0  # standard deviations, by which a reading may lie beyond a limit
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class WantedLimits:
 def slack(states: Floats) -> Floats:
     """Return how far a reading may lie beyond where a model is defined."""
     widths = np.nanmax(states, axis=0) - np.nanmin(states, axis=0)
-    return VISIBLE / 5 * widths + _NOISES * np.array(list(map(roughness, states.T)))
+    return VISIBLE / 5 * widths + np.array(list(map(noise_reach, states.T)))
 
 
 def prove_limited(equations: Equations, domain: Domain, may_speed_up: bool = False) -> WallsProof:

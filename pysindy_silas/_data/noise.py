@@ -9,6 +9,7 @@ _POWERS, _OFFSETS = (1, 2), 10.0 ** np.arange(-4, 0.1, 0.5)
 _SIGNIFICANT = 20  # in twice the log-likelihood, by which such a law must beat constant noise
 _LARGEST_NOISE = 0.3  # of the largest signal, for noise that grows with it
 _MOST_READINGS = 5000  # enough to choose a law
+_REACH = 5.0  # standard deviations
 _LAGS, _FADED = 50, 0.05
 _FEWEST_REPEATS = 0.1  # the share of readings that repeat a value, below which rounding is moot
 
@@ -52,11 +53,8 @@ def rounding_error(readings: Floats) -> float:
     return float(gaps.min() / np.sqrt(12)) if on_grid else 0.0
 
 
-def roughness(readings: Floats) -> float:
-    """Return a rough standard deviation of the noise, from second differences."""
-    own = readings[~np.isnan(readings)]
-    return (
-        float(min(np.median(np.abs(np.diff(own, 2))) / 1.65, own.std() / 4))
-        if len(own) > 2
-        else 0.0
-    )
+def noise_reach(readings: Floats) -> float:
+    """Return how far noise may take a reading, with its size judged by second differences."""
+    if len(own := readings[~np.isnan(readings)]) < 3:
+        return 0.0
+    return _REACH * float(min(np.median(np.abs(np.diff(own, 2))) / 1.65, own.std() / 4))
