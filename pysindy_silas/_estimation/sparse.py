@@ -13,12 +13,13 @@ from .._polynomials.indices import Floats, Ints, position
 from .defaults import EXACT, MOST_COLUMNS
 from .estimate import Estimate
 from .forms.search import PENALTIES
-from .subsets import Terms, drop_one_by_one, greedy, independent
+from .subsets import Terms, beam, drop_one_by_one, greedy, independent
 
 TERM_PRICE = 0.1  # a term must cut the residual by about this share
 _DEGREE_PRICE = 0.2  # and so much more if it raises the equation's degree
 _MOST_GREEDY = 40
 _ROOM = 0.5  # of the greedy residual; if all columns leave more, no subset is much better
+_MOST_BEAMED, _BEAMED_TERMS = 60, 4  # columns on offer, and terms, for a wider search
 
 
 def sparse_regressions(whole: ReducedData, degree: int, n_samples: int) -> list[Estimate]:
@@ -73,8 +74,10 @@ def _select(columns: Floats, target: Floats, degrees: Ints, m: int) -> list[Term
         paths = [iter(path)]
         # The columns are triangular, so all of them together leave only the target's last rows.
         room = np.linalg.norm(target[offered.shape[1] :]) < _ROOM * (path[0][0] if path else size)
-        if room and offered.shape[1] <= MOST_COLUMNS:
+        if offered.shape[1] <= (MOST_COLUMNS if room else _MOST_BEAMED):
             paths.append(drop_one_by_one(offered, target, independent(offered)))
+        if offered.shape[1] <= _MOST_BEAMED:
+            paths.append(beam(offered, target, _BEAMED_TERMS))
         for residual, terms in chain(*paths):
             if len(terms) <= max(1, m // 2):
                 values = scores(residual, terms)

@@ -11,6 +11,8 @@ from .defaults import DEPENDENT, MOST_COLUMNS, MOST_STEPS
 
 Terms = tuple[int, ...]
 
+_BEAM = 60  # sets of terms of one size
+
 
 @dataclass(frozen=True, eq=False)
 class SubsetSearch:
@@ -108,6 +110,31 @@ def greedy(columns: Floats, target: Floats, most: int) -> list[int]:
             squares -= (basis[-1] @ columns) ** 2
             residual = residual - basis[-1] * (basis[-1] @ residual)
     return chosen
+
+
+def beam(columns: Floats, target: Floats, most: int) -> Iterator[tuple[float, list[int]]]:
+    """Yield (residual, terms) of each small size, by extending the best few sets of the last.
+
+    Unlike a greedy search, this finds terms that explain the target only together.
+    """
+    kept: list[Terms] = [()]
+    squares = np.einsum("ij,ij->j", columns, columns)
+    for _ in range(most):
+        found: dict[Terms, float] = {}
+        for terms in kept:
+            basis = np.linalg.qr(columns[:, list(terms)])[0]
+            residual = target - basis @ (target @ basis)
+            lengths = squares - np.sum((basis.T @ columns) ** 2, axis=0)
+            gains = (residual @ columns) ** 2 / np.where(lengths > 1e-12, lengths, np.inf)
+            for k in np.argsort(-gains)[:_BEAM].tolist():
+                if gains[k]:
+                    found[tuple(sorted((*terms, k)))] = residual @ residual - gains[k]
+        if not (kept := sorted(found, key=lambda terms: (found[terms], terms))[:_BEAM]):
+            return
+        # Downdating has cost digits, so those that tie with the best are measured again.
+        for terms in kept[:3]:
+            basis = np.linalg.qr(columns[:, list(terms)])[0]
+            yield float(np.linalg.norm(target - basis @ (target @ basis))), list(terms)
 
 
 def _orthogonal_part(column: Floats, basis: Floats) -> Floats:

@@ -11,7 +11,7 @@ from scipy import linalg
 from pysindy_silas._data.records import Records
 from pysindy_silas._estimation.forms.field import FormField
 from pysindy_silas._estimation.lossless.energy import as_matrices, leakage, likeliest_energy
-from pysindy_silas._estimation.subsets import SubsetSearch
+from pysindy_silas._estimation.subsets import SubsetSearch, beam
 from pysindy_silas._estimation.trajectory import joint_fit
 from pysindy_silas._estimation.trajectory.collocation import Defects
 from pysindy_silas._estimation.trajectory.joint_fit import Errors, JointFit
@@ -94,6 +94,8 @@ def test_searches_agree_with_trying_every_subset(seed):
     search = SubsetSearch(columns, target, np.full(8, 10.0), lambda cost, _: 30 * np.log(cost))
     best = min(subsets, key=lambda terms: 30 * np.log(square(terms)) + 10 * len(terms))
     assert list(search.best(np.ones(8, dtype=int), (), 5)[0]) == best
+    pair = min(found for found in beam(columns, target, 2) if len(found[1]) == 2)[1]
+    assert pair == min((terms for terms in subsets if len(terms) == 2), key=square)
 
 
 @given(seeds, st.booleans())
