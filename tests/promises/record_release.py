@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pysindy as ps
 from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 
 import pysindy_silas as silas
 
@@ -103,6 +104,64 @@ def models_with_forms():
     return {name: (model.fit(x, t=0.1), x) for name, (model, x) in models.items()}
 
 
+def plants():
+    """Return the kinds that came with the fourth release, each with its readings and inputs."""
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(0.2, 1, 12), 20)[:, None]
+
+    def lagged(values, rate):
+        kept = np.exp(-0.1 * rate)
+        return lfilter([0, 1 - kept], [1, -kept], values - values[0], axis=0) + values[0]
+
+    def read(values):
+        return values + 0.002 * rng.normal(size=values.shape)
+
+    late = u[np.maximum(np.arange(len(u)) - 5, 0)]
+    sensor = {"known": {"a": "p*(u0 - a)"}, "outputs": {"x0": "2*a + q*u0"}}
+    everything = {"hidden": "auto", "delay": "auto", "outputs": "auto"}
+    models = {
+        "delay": (silas.BoundedSINDy(1, delay="auto"), lagged(late, 1)),
+        "outputs": (silas.BoundedSINDy(1, **sensor), 2 * lagged(u, 1) + u / 2),
+        "limits": (silas.BoundedSINDy(1, limits={"x0": (-1, 3)}), lagged(u, 1)),
+        "root": (silas.BoundedSINDy(1, known={"x0": "u0 - c*sqrt(x0)"}), filling(u)),
+        "linear-modes": (silas.BoundedSINDy(1, **everything), lagged(lagged(late, 1), 3) + u / 4),
+    }
+    return {name: (model.fit(y := read(x), 0.1, u=u), y, u) for name, (model, x) in models.items()}
+
+
+def filling(u):
+    t = 0.1 * np.arange(len(u))
+
+    def rate(time, h):
+        return u[min(int(10 * time), len(u) - 1)] - 0.5 * np.sqrt(h)
+
+    return solve_ivp(rate, t[[0, -1]], [1.0], t_eval=t, max_step=0.02, rtol=1e-8).y.T
+
+
+def figures_of_plant(model, y, u):
+    """Return what a user reads off a plant's model, and its forecast from the first 200 rows."""
+    coming = model.forecast(y[:200], 5, t=0.1, u=u[:200], u_ahead=u[200:205])
+    return {
+        "forecast": coming.states.tolist(),
+        "delays": model.delays_,
+        "constants": model.constants_,
+        "limits": model.limits_ and {name: list(pair) for name, pair in model.limits_.items()},
+        "run_error": model.report_.run_error,
+    }
+
+
+def ranges_of_a_quartic_set():
+    """Return ranges that lean on a set which is no ellipsoid, since no program does better."""
+    t = np.arange(0, 12, 0.05)
+
+    def field(_, s):
+        return [s[0] - s[0] ** 3 - s[1], s[0] - s[1] ** 3]
+
+    x = solve_ivp(field, (0, 12), [0.2, 0.1], t_eval=t, rtol=1e-10, atol=1e-10).y.T
+    model = silas.BoundedSINDy(3, optimizer=silas.SILASOptimizer(4)).fit(x, t)
+    return silas.prove_ranges(model, lyapunov_degree=2)
+
+
 def described(coming):
     return {
         "t": np.asarray(coming.t).tolist(),
@@ -142,7 +201,18 @@ def record(folder):
             "readings": readings[:40].tolist(),
             "constants": getattr(model, "constants_", {}),
         }
+    expected["plants"] = {}
+    for name, (model, y, u) in plants().items():
+        models[name] = model, model.report_.states[0], u
+        expected["plants"][name] = figures_of_plant(model, y, u)
+        saved[f"validation-{name}"] = model.validate(y, t=0.1, u=u)
+    saved["ranges"] = silas.prove_ranges(models["delay"][0], ["x0**2"])
+    saved["ranges-quartic"] = ranges_of_a_quartic_set()
+    for name in ("ranges", "ranges-quartic"):
+        saved[name].save(folder / f"{name}.json")
+        expected[name] = dict(saved[name])
     for name, (model, states, u) in models.items():
+        silas.save(model, folder / f"model-{name}.json")
         saved[f"model-{name}"], rows = model, slice(0, 150, 50)
         model.optimizer.certificate_.save(folder / f"certificate-{name}.json")
         u = None if u is None else u[rows]
@@ -155,6 +225,7 @@ def record(folder):
             "candidates": [candidate.name for candidate in model.optimizer.report_.candidates],
         }
     saved["vector-field-driven"] = silas.vector_field(saved["model-driven"], [0.5])
+    saved["vector-field-limits"] = silas.vector_field(saved["model-limits"], [0.5])
     saved["library"] = saved["model-bounded"].feature_library
     for name, item in saved.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(item, protocol=4))

@@ -11,6 +11,7 @@ from sklearn.base import clone
 
 from pysindy_silas import (
     Certificate,
+    Ranges,
     SILASOptimizer,
     SILASWarning,
     forecast,
@@ -20,7 +21,7 @@ from pysindy_silas import (
     simulate,
 )
 from pysindy_silas.__main__ import main
-from tests.promises.record_release import described
+from tests.promises.record_release import described, figures_of_plant
 
 
 class Release:
@@ -33,8 +34,8 @@ class Release:
         return pickle.loads((self.folder / f"{name}.pickle").read_bytes())
 
 
-RELEASES = {commit: Release(commit) for commit in ("d82095f", "710c34b", "8b5442c")}
-SECOND, THIRD = RELEASES["710c34b"], RELEASES["8b5442c"]
+RELEASES = {commit: Release(commit) for commit in ("d82095f", "710c34b", "8b5442c", "35261e7")}
+SECOND, THIRD, FOURTH = RELEASES["710c34b"], RELEASES["8b5442c"], RELEASES["35261e7"]
 
 # scikit-learn warns of any pickle from another of its versions.
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -127,7 +128,7 @@ def test_a_vector_field(release):
 def test_every_kind_of_model_predicts_runs_and_reports(release, name, capsys):
     model, expected = release.unpickled(f"model-{name}"), release.expected["models"][name]
     x, u = np.array(expected["x"]), expected["u"] and np.array(expected["u"])
-    assert set(expected["attributes"]) <= set(vars(model))
+    assert [key for key in expected["attributes"] if not hasattr(model, key)] == []
     assert clone(model).get_params().keys() == model.get_params().keys()
     for each in (model, pickle.loads(pickle.dumps(model))):
         np.testing.assert_allclose(each.predict(x, u), expected["predictions"], atol=1e-9)
@@ -201,3 +202,47 @@ def test_a_model_file_of_version_1_opens_whole():
     assert model.report_.run_error < 0.02
     settled = model.forecast(y[:, :1], 200, t=t, u=u, u_ahead=[0.24])
     assert settled.states[-1, 0] == pytest.approx(1.8, rel=0.01)
+
+
+@pytest.mark.parametrize("name", FOURTH.expected["models"])
+def test_a_model_file_holds_the_model_that_was_pickled(name):
+    path, pickled = FOURTH.folder / f"model-{name}.json", FOURTH.unpickled(f"model-{name}")
+    model, expected = load(path), FOURTH.expected["models"][name]
+    x, u = np.array(expected["x"]), expected["u"] and np.array(expected["u"])
+    assert model.certificate_ == pickled.optimizer.certificate_
+    assert str(model.report_) == str(pickled.optimizer.report_)
+    np.testing.assert_allclose(model.predict(x, u), expected["predictions"], atol=1e-9)
+    assert main(["verify", str(path)]) == 0
+
+
+@pytest.mark.parametrize("name", FOURTH.expected["plants"])
+def test_a_plant_keeps_its_delays_outputs_and_limits(name):
+    expected = dict(FOURTH.expected["plants"][name])
+    states = expected.pop("forecast")
+    for model in (FOURTH.unpickled(f"model-{name}"), load(FOURTH.folder / f"model-{name}.json")):
+        y, u = model.report_.readings[0][:, :1], model.report_.inputs[0]
+        found = figures_of_plant(model, y, u)
+        np.testing.assert_allclose(found.pop("forecast"), states, rtol=1e-3, atol=1e-3)
+        assert found == expected
+
+
+@pytest.mark.parametrize("name", FOURTH.expected["plants"])
+def test_a_validation(name):
+    check = FOURTH.unpickled(f"validation-{name}")
+    assert check.run_error < 0.1
+    assert ("passes" in repr(check)) == check.passed
+    assert len(check.plot()) == 3
+
+
+@pytest.mark.parametrize("name", ["ranges", "ranges-quartic"])
+def test_ranges(name):
+    path, expected = FOURTH.folder / f"{name}.json", FOURTH.expected[name]
+    for ranges in (FOURTH.unpickled(name), Ranges.load(path)):
+        assert list(ranges) == list(expected)
+        np.testing.assert_allclose(list(ranges.values()), list(expected.values()), rtol=1e-4)
+    assert main(["verify", str(path)]) == 0
+
+
+def test_a_vector_field_with_limits():
+    f, model = FOURTH.unpickled("vector-field-limits"), FOURTH.unpickled("model-limits")
+    np.testing.assert_allclose(f([9.0]), model.predict(np.array([[9.0]]), np.array([[0.5]]))[0])
