@@ -29,6 +29,9 @@ def assert_certified(model, x):
         sum((sympy.Rational(a) * term for a, term in zip(row, terms, strict=True) if a), ring(0))
         for row in model.coefficients().tolist()
     ]
+    if (carried := model.optimizer.confining_coef_) is not None:
+        for (i, k), a in np.ndenumerate(carried):
+            field[i] += sympy.Rational(float(a)) * variables[i] ** k
     unused = (0,) * len(bounds[0])
     v = ring.from_dict(
         {e + unused: sympy.Rational(a) for e, a in certificate.lyapunov_terms().items()}

@@ -28,7 +28,16 @@ from .._tables.schema import Schema
 from .domains import is_nonnegative, make_domain, ordered_bounds, require_nonnegative
 from .forms import require_unwrapped
 from .initializer import LyapunovInitializer, start_settings
-from .parameters import even_degree, job_count, make_frame, make_solver, one_of, positive, whole
+from .parameters import (
+    even_degree,
+    flag,
+    job_count,
+    make_frame,
+    make_solver,
+    one_of,
+    positive,
+    whole,
+)
 
 _SLOW_STATES, _SLOW_READINGS = 20, 1_000_000  # from which a fit takes over a few seconds
 _POSITIVE = ("alpha", "beta", "coercivity", "level_penalty")
@@ -46,6 +55,7 @@ class FitPlan:
     progress: bool
     input_bounds: Any
     nonnegative: bool
+    within_library: bool
     names: tuple[str, ...] = ()
 
     def covering(self, inputs: Floats, schema: Schema) -> "FitPlan":
@@ -166,6 +176,7 @@ def plan_fit(params: dict[str, Any]) -> FitPlan:
         bool(params["progress"]),
         params["input_bounds"],
         is_nonnegative(params["domain"]),
+        flag("within_library", params["within_library"]) or strategy == "paper",
     )
 
 

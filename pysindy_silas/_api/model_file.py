@@ -14,6 +14,7 @@ from .._errors import CertificateFormatError
 from .._fit.report import FitReport
 from .._functions.columns import Columns
 from .._functions.model import Model
+from .._polynomials.indices import padded
 from .._proof import storage
 from .._proof.document import from_document, to_document
 from .._pysindy.models import model_terms, schema_of
@@ -24,6 +25,7 @@ from .certificate import Certificate
 from .json_parts import Part, written
 from .optimizer import SILASOptimizer
 from .results import described, keep_fit
+from .uncertainty import widened
 from .wiring import Observed, wiring_of
 
 if TYPE_CHECKING:
@@ -103,6 +105,12 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
     )
     arrays = ("noise", "standard_errors", "forcing", "times", "readings", "states", "inputs")
     errors = dict(zip(_ERRORS, report._uncertainty or (), strict=False))
+    # The file has one table of terms, in which any carried ones are columns like the others.
+    width = len(terms.columns) - 1
+    if report.standard_errors is not None:
+        report = replace(report, standard_errors=padded(report.standard_errors, width))
+    if errors and observed.lags is None:
+        errors["directions"] = widened(errors["directions"], width, report)
     return {
         "format": FORMAT,
         "version": VERSION,

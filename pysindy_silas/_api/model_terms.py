@@ -9,6 +9,7 @@ import numpy as np
 import pysindy as ps
 
 from .._bounding.confining_terms import with_confining_powers
+from .._bounding.room import Room
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
 from .._errors import ProblemTooLargeError
@@ -76,6 +77,13 @@ class ModelTerms:
             plan = replace(plan, limits=replace(plan.limits, walls=limits))
         form, library = (None, None) if first.hidden or outputs else self._offered(first, plan)
         problem = Problem(samples, readings, plan.limits, library, form, open_wiring=wiring)
+        if self.settings["within_library"]:
+            if outputs or options[-1].hidden:
+                raise ValueError(
+                    "within_library=True does not go with hidden states or with expressions in "
+                    "outputs=, whose models bring their own terms. Leave it False."
+                )
+            problem = replace(problem, room=Room(form.columns if form else self._columns(first)))
         if outputs:
             return self._with_outputs(plan, problem, first, outputs)
         if options[-1].hidden:
@@ -185,7 +193,8 @@ class ModelTerms:
         require_linear_terms(library.exponents, len(schema.states))
         if plan.strategy == "auto":
             require_feasible(library, plan.limits)
-            library = library if may_limit else with_confining_powers(library)
+        if not (may_limit or plan.within_library):
+            library = with_confining_powers(library)
         return form, library
 
     def _columns(self, schema: Schema) -> Columns:

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from pysindy.optimizers import BaseOptimizer
 from sklearn.base import BaseEstimator
 
+from .._bounding.confining_terms import with_confining_powers
+from .._bounding.room import Room
 from .._data.readings import Readings
 from .._data.samples import Library
 from .._errors import SILASWarning
@@ -16,6 +18,7 @@ from .._fit.problem import Problem, require_few_states
 from .._polynomials.indices import Floats
 from .._pysindy.arrays import read_arrays
 from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
+from .._pysindy.carried import StateColumns, carried_rates
 from .._pysindy.library import has_linear_terms
 from .._tables.matrices import as_matrix
 from .._tables.names import names_for
@@ -34,6 +37,10 @@ class SILASOptimizer(BaseOptimizer):
 
     The library may hold monomials, and the functions that `BoundedSINDy` takes.
     ``fit`` returns a model whose certificate has passed the exact checker, or raises.
+
+    Equations that are not bounded by themselves get tiny confining terms. If the library has no
+    room for those, they are kept in `confining_coef_`. The model's ``print`` and ``coefficients``
+    then show the equations alone. Its ``predict`` and ``simulate``, and the proof, have both.
 
     Parameters
     ----------
@@ -98,13 +105,20 @@ class SILASOptimizer(BaseOptimizer):
     constraint_rhs : array of shape (n_constraints,), optional
     constraint_order : {"target", "feature"}
         With ``"feature"``, the equalities are on ``coef_.T.ravel()``.
+    within_library : bool
+        If true, the model has the library's terms and no other, so that `coef_` alone is bounded.
+        Equations that cannot be bounded so are refitted, with all of those terms.
+        ``strategy="paper"`` always keeps to the library.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_states, n_features)
         The coefficients of the library's terms, in the user's coordinates.
+    confining_coef_ : ndarray of shape (n_states, degree + 1), or None
+        Confining terms that the library has no room for. Row i has the coefficients of 1, x_i,
+        x_i^2 and so on, in equation i. `predict` adds them.
     certificate_ : Certificate
-        The proof, for exactly these floats.
+        The proof, for exactly these floats: those of `coef_` and `confining_coef_` together.
     absorbing_set_ : AbsorbingSet
     report_ : FitReport
         What was tried, what was chosen and why, and what boundedness cost.
@@ -121,14 +135,17 @@ class SILASOptimizer(BaseOptimizer):
     >>> import pysindy as ps
     >>> from pysindy_silas import SILASOptimizer
     >>> x = np.linspace(-2, 2, 50)[:, None]
-    >>> model = ps.SINDy(optimizer=SILASOptimizer(), feature_library=ps.PolynomialLibrary(5))
-    >>> model.fit(x, t=1.0, x_dot=x - x**3).print()
-    (x0)' =  1.000 x0 + -1.000 x0^3
+    >>> model = ps.SINDy(optimizer=SILASOptimizer())
+    >>> model.fit(x, t=1.0, x_dot=x + x**2).print()
+    (x0)' =  1.000 x0 +  1.000 x0^2
+    >>> model.optimizer.confining_coef_.shape
+    (1, 8)
     >>> bool(model.optimizer.certificate_.verify(model))
     True
     """
 
     coef_: Floats
+    confining_coef_: Floats | None
     certificate_: Certificate
 
     # PySINDy's wrappers and scikit-learn's LinearRegression read these.
@@ -166,6 +183,7 @@ class SILASOptimizer(BaseOptimizer):
         constraint_lhs: ArrayLike | None = None,
         constraint_rhs: ArrayLike | None = None,
         constraint_order: str = "target",
+        within_library: bool = False,
     ) -> None:
         self.lyapunov_degree = lyapunov_degree
         self.strategy = strategy
@@ -193,10 +211,12 @@ class SILASOptimizer(BaseOptimizer):
         self.constraint_lhs = constraint_lhs
         self.constraint_rhs = constraint_rhs
         self.constraint_order = constraint_order
+        self.within_library = within_library
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle from an earlier release lacks the parameters that were added since.
-        super().__setstate__(vars(SILASOptimizer()) | state)
+        # A pickle from an earlier release lacks what was added since.
+        fitted = {"confining_coef_": None} if "coef_" in state else {}
+        super().__setstate__(vars(SILASOptimizer()) | fitted | state)
 
     @property
     def max_iter(self) -> Any:
@@ -257,12 +277,30 @@ class SILASOptimizer(BaseOptimizer):
         plan = plan.covering(samples.x[:, n:] if caller.inputs is None else caller.inputs, schema)
         library = Library(columns.monomials, n_inputs=size - n)
         form = form_of(columns, schema, plan.limits.domain, params)
-        polynomials = None if form and not has_linear_terms(library.exponents, size) else library
-        outcome = plan.run(Problem(samples, readings, plan.limits, polynomials, form, columns))
+        # A wrapper takes `coef_` alone for the model.
+        is_wrapped = caller.model is not None and caller.model.optimizer is not self
+        carrier = StateColumns({})
+        if not (plan.within_library or is_wrapped or caller.ensemble):
+            carrier = StateColumns.of(columns, n, arrays.is_weak)
+        polynomials: Library | None = library
+        if form and not has_linear_terms(library.exponents, size):
+            polynomials = None
+        elif carrier.places:
+            polynomials = with_confining_powers(library)
+        room = Room(columns, tuple(carrier.places))
+        outcome = plan.run(Problem(samples, readings, plan.limits, polynomials, form, room))
         if caller.ensemble is not None:
             warnings.warn(ENSEMBLE_ADVICE, SILASWarning, stacklevel=2)
         keep_outcome(self, outcome, columns, schema, readings)
+        self._state_columns_ = tuple(carrier)
         return self
+
+    def predict(self, X: ArrayLike) -> Floats:
+        """Return the rates, with the confining terms, given the library's features."""
+        rates = super().predict(X)
+        if self.confining_coef_ is None:
+            return rates
+        return rates + carried_rates(self, np.asarray(X, float))
 
     def _reduce(self, x: Floats, y: Floats) -> None:
         self.fit(x, y)

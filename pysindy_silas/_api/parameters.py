@@ -48,6 +48,12 @@ def one_of(name: str, value: Any, options: tuple[Any, ...]) -> Any:
     return value
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name}={value!r} is not valid: pass True or False.")
+    return bool(value)
+
+
 def make_solver(name: Any, verbose: Any) -> Solver:
     if not isinstance(name, str):
         raise ValueError(

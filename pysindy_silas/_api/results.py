@@ -15,6 +15,7 @@ from .._functions.model import Model
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
 from .._proof.walls import AnyProof
+from .._pysindy.carried import plus_powers, split_off
 from .._simulation.wiring import Wiring
 from .._tables.schema import Schema
 from .certificate import Certificate
@@ -44,20 +45,26 @@ def keep_outcome(
     schema: Schema,
     readings: Readings | None,
 ) -> None:
-    """Set the optimizer's fitted attributes: all of them or, if a warning is an error, none."""
-    names = schema.states + schema.inputs
-    history = [_by_column(a, outcome.columns, columns) for a in outcome.history]
-    report = outcome.report
-    coefficients = history[-1]
-    _require_same_model(
-        Model(columns, coefficients, names, outcome.proof.equations.walls), outcome.proof
-    )
+    """Set the optimizer's fitted attributes: all of them or, if a warning is an error, none.
+
+    Confining terms that the `columns` have no room for are carried beside them.
+    """
+    names, report, width = schema.states + schema.inputs, outcome.report, len(columns)
+    needed = grown(columns, outcome)
+    history = [_by_column(a, outcome.columns, needed) for a in outcome.history]
+    whole = Model(needed, history[-1], names, outcome.proof.equations.walls)
+    _require_same_model(whole, outcome.proof)
+    carried = None
+    if len(needed) > width:
+        history[-1], carried = split_off(whole, outcome.proof.split_field()[1], width)
+        report = replace(report, _is_carried=True)
+        parts = Model(columns, history[-1], names), carried
+        _require_same_model(plus_powers(*parts), outcome.proof)
     if outcome.directions is not None:
-        directions = _by_column(outcome.directions, outcome.columns, columns)
-        directions[..., : len(columns)] *= coefficients != 0
-        report = replace(
-            report, standard_errors=np.linalg.norm(directions[..., : len(columns)], axis=0)
-        )
+        directions = _by_column(outcome.directions, outcome.columns, needed)
+        directions = np.delete(directions, np.s_[width : len(needed)], axis=2)
+        directions[..., :width] *= history[-1] != 0
+        report = replace(report, standard_errors=np.linalg.norm(directions[..., :width], axis=0))
         if outcome.uncertainty:
             uncertainty = replace(outcome.uncertainty, directions=directions)
             report = replace(report, _uncertainty=uncertainty.as_arrays())
@@ -71,9 +78,8 @@ def keep_outcome(
     certificate = Certificate(outcome.proof, names, True)
     for message in outcome.warnings:
         warnings.warn(message, SILASWarning, stacklevel=3)
-    keep_fit(
-        optimizer, history, certificate, described(report, schema, outcome.wiring), outcome.steps
-    )
+    report = described(report, schema, outcome.wiring)
+    keep_fit(optimizer, history, certificate, report, outcome.steps, carried)
 
 
 def described(report: FitReport, schema: Schema, wiring: Wiring | None) -> FitReport:
@@ -97,7 +103,9 @@ def keep_fit(
     certificate: Certificate,
     report: FitReport,
     steps: list[Step],
+    carried: Floats | None = None,
 ) -> None:
+    optimizer.confining_coef_ = carried
     optimizer.coef_, optimizer.history_ = history[-1].copy(), history
     optimizer.ind_, optimizer.intercept_ = history[-1] != 0, 0.0
     optimizer.certificate_, optimizer.absorbing_set_ = certificate, certificate.absorbing_set

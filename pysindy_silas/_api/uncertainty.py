@@ -30,10 +30,18 @@ def with_errors(model: Any, terms: Model) -> tuple[Field, Uncertainty]:
         )
     saved = report._uncertainty
     errors = Uncertainty.from_arrays(saved) if saved else _from_earlier_release(model, report)
-    # The last of the model's terms is its intercept, and the shifted ones come after that.
-    directions = np.insert(errors.directions, len(terms.columns) - 1, 0.0, axis=2)
+    directions = widened(errors.directions, len(terms.columns), report)
     field, directions = Field.with_changes(with_terms(terms, report._shifted_terms), directions)
     return field, replace(errors, directions=directions)
+
+
+def widened(directions: Floats, width: int, report: FitReport) -> Floats:
+    """Return the directions for a model of more columns, such as carried ones, that have no error.
+
+    The report's shifted terms stay last.
+    """
+    known = directions.shape[2] - len(report._shifted_terms)
+    return np.insert(directions, [known] * (width - known), 0.0, axis=2)
 
 
 def least_readings(model: Any, errors: Uncertainty, readings: Floats) -> Floats:

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._data.reduction import ReducedData
 from .._data.samples import Library
-from .._functions.columns import Columns
 from .._functions.form import Form
 from .._lyapunov.restriction import Restriction
 from .._lyapunov.settings import Settings, StartSettings
@@ -19,6 +19,7 @@ from .._proof.statement import Domain
 from .._simulation.replay import Replay
 from .._sos.solver import Solver
 from .limits import WantedLimits
+from .room import Room
 
 # A set of radius 10 is worth a relative error of 1e-5, or a hundredth of the error at hand.
 _LEVEL_PRICE = 1.7e-7
@@ -62,9 +63,9 @@ class FitContext:
 
     Transient data do not come round again, so a model of them is used beyond them. Data that do
     have a `sequel`: the start and the times of a run that carries them on.
-    A model may gain only the `offered` columns, unless that is None. With a `replay` of the records
-    it can be fitted to runs. If it `keeps_form`, its terms are never refitted, and whatever the
-    `form` has fixed stays as it is.
+    A model may gain only the terms that there is `room` for, unless that is None. With a `replay`
+    of the records it can be fitted to runs. If it `keeps_form`, its terms are never refitted, and
+    whatever the `form` has fixed stays as it is.
     """
 
     data: ReducedData
@@ -73,7 +74,7 @@ class FitContext:
     sequel: tuple[Floats, Floats] | None
     is_transient: bool
     limits: Limits
-    offered: Columns | None = None
+    room: Room | None = None
     replay: Replay | None = None
     keeps_form: bool = False
     form: Form | None = None
@@ -100,9 +101,19 @@ class FitContext:
 
     def has_powers(self, power: int, states: Sequence[int] | None = None) -> bool:
         """Whether a power of each of some states, by default all, may be added to a model."""
-        rows = power * np.eye(self.n_states, self.frame.n, dtype=np.int64)
-        rows = rows if states is None else rows[list(states)]
-        return self.offered is None or len(self.offered.holding(rows)[0]) == len(self.offered)
+        states = range(self.n_states) if states is None else states
+        return self.room is None or self.room.has(power, states)
+
+    def must_carry(self, power: int, states: Sequence[int] | None = None) -> bool:
+        """Whether those powers would have to be kept outside the user's library."""
+        states = range(self.n_states) if states is None else states
+        return self.room is not None and not self.room.library_has(power, states)
+
+    @cached_property
+    def refit_library(self) -> Library:
+        """The terms that a refit may use. An optimizer carries only small, confining ones."""
+        library = self.data.library
+        return library if self.room is None else library.up_to(library.equation_degree)
 
     def settings(self, **preferred: Any) -> Settings:
         return self.limits.settings(Restriction(self.limits.domain, self.frame), **preferred)

@@ -38,7 +38,10 @@ def additions(context: FitContext, estimate: Estimate) -> Iterator[Route]:
         Route(f"{name} + damping {rate:.0e}", degree, 2, partial(as_it_stands, damping=rate), True)
         for rate in DAMPINGS
     ]
-    confinement = [Route(f"{name} + confinement", 3, 2, with_cubes, True)] * context.has_powers(3)
+    confinement = []
+    if context.has_powers(3):
+        carries = context.must_carry(3)
+        confinement.append(Route(f"{name} + confinement", 3, 2, with_cubes, True, carries=carries))
     # A neutral linear model needs only a trace of damping, and a quadratic one rarely just that.
     yield from (
         dampings + confinement if degree == 1 else confinement + dampings[1:] * estimate.is_sparse

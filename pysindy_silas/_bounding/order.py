@@ -24,8 +24,10 @@ from .._proof.statement import Proof
 from .._proof.walls import AnyProof
 from . import many_states
 from .confinement import NEAR
+from .confining_terms import USUAL_DEGREE
 from .context import FitContext
 from .refitting import fitted_start, refit
+from .room import NO_ROOM
 from .routes import Attempt, Route, follow
 from .ways import is_structured, keeping_routes
 
@@ -90,17 +92,25 @@ class Bounder:
         causes = "; ".join(sorted({str(attempt.candidate.failure) for attempt in self.attempts}))
         if self._context.limits.walls:
             return f"No model could be given limits ({causes}). Check its functions, and limits=."
-        rule = " Known terms, constraints and hidden states rule out a refit and trapping."
-        return (
-            f"None of {len(self.attempts)} candidates was proved bounded ({causes})."
-            f"{rule * self._context.keeps_form} Try BoundedSINDy, which adds its own confining "
-            "terms, or a PolynomialLibrary of a higher, odd degree, and leave alpha, beta and "
-            "solver unset."
-        )
+        context = self._context
+        sentences = [f"None of {len(self.attempts)} candidates was proved bounded ({causes})."]
+        if context.keeps_form:
+            sentences.append(
+                "Known terms, constraints and hidden states rule out a refit and trapping."
+            )
+        if not context.has_powers(USUAL_DEGREE):
+            sentences.append(NO_ROOM)
+        if settings := [*context.chosen, *["solver"] * (context.limits.solver.name != "auto")]:
+            sentences.append(f"Leave {' and '.join(settings)} unset.")
+        return " ".join([*sentences, "BoundedSINDy(limits=3) bounds any model."])
 
     def _best_of(self, estimate: Estimate, batches: Iterator[list[Route]]) -> Attempt | None:
-        context, proved = self._context, []
+        context = self._context
+        proved: list[Attempt] = []
         for batch in batches:
+            # A model within the user's library comes first, however wide its set.
+            if batch[0].carries and any(attempt.keeps_accuracy for attempt in proved):
+                break
             parallel = Parallel(n_jobs=context.limits.n_jobs if len(batch) > 1 else 1)
             results = parallel(delayed(follow)(route, context, estimate) for route in batch)
             for route, result in zip(batch, results, strict=True):
@@ -135,7 +145,7 @@ class Bounder:
 
     def _refits(self, estimate: Estimate) -> Iterator[list[Route]]:
         """Yield batches of routes that fit every term anew, by the paper's alternation."""
-        context, library = self._context, self._context.data.library
+        context, library = self._context, self._context.refit_library
         d_v = context.lyapunov_degree
         if is_structured(context, estimate):
             yield [many_states.refit(context, estimate)]

@@ -84,7 +84,7 @@ def fitted_start(
     field = padded(estimate.field, count(n, max(estimate.degree, 1)))
     settings = replace(context.settings(), alpha=alpha / estimate.data.rate, coercivity=1.0)
     basis = lyapunov_basis(
-        n, degree, context.data.library.needs_diagonal_lyapunov, n - context.n_states
+        n, degree, context.refit_library.needs_diagonal_lyapunov, n - context.n_states
     )
     start = penalized_start(
         lie_derivative(field, degree).toarray(), basis, _MISS_PRICE, settings, n, log

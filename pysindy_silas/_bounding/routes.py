@@ -40,7 +40,8 @@ class Route:
     """One way from an estimate to a proof. If it `confines`, it adds powers of each own state.
 
     Its `sequel` is followed if the runs of its model go astray. One that `refines` is also followed
-    for a model that would win, and costs too much to follow for every model.
+    for a model that would win, and costs too much to follow for every model. One that `carries`
+    adds powers which the user's library lacks.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Route:
     keeps_terms: bool = True
     sequel: "Route | None" = None
     refines: bool = False
+    carries: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The table of the ways that keep an estimate's terms. Each yields its routes, if it applies."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -85,10 +85,24 @@ def _shaped_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
         degrees = [k for k in range(max(d_f, 2), max(d_f, 1) + 2) if library.has_powers(k)]
     else:
         is_quick = d_f <= 2 or context.affords(d_f + 1, d_v, _CONFINABLE)
-        degrees = [k for k in library.confining_degrees()[-1:] if k > d_f and is_quick]
+        degrees = _highest(
+            context, [k for k in library.confining_degrees() if k > d_f and is_quick]
+        )
+    plain = list(_plain_power(context, estimate))
     for k in degrees:
-        name, sequel = f"{estimate.name} + confinement", next(_plain_power(context, estimate), None)
-        yield Route(name, k, d_v, partial(confine, degree=k), True, sequel=sequel)
+        carries, run = context.must_carry(k), partial(confine, degree=k)
+        sequel = plain[-1] if plain else None
+        yield Route(
+            f"{estimate.name} + confinement", k, d_v, run, True, sequel=sequel, carries=carries
+        )
+
+
+def _highest(
+    context: FitContext, powers: list[int], states: Sequence[int] | None = None
+) -> list[int]:
+    """Return the highest of some powers that the library has, and then the highest of all."""
+    in_library = [k for k in powers if not context.must_carry(k, states)]
+    return sorted({*in_library[-1:], *powers[-1:]})
 
 
 def _plain_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
@@ -101,7 +115,9 @@ def _plain_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     powers = range(1, max(USUAL_DEGREE, degree + 2) + 1)
     room = [k for k in powers if context.has_powers(k, states)]
     if above := [k for k in room if k > degree and k % 2]:
-        yield Route(name, above[-1], 2, partial(dominated, power=above[-1]), True)
+        for k in _highest(context, above, states):
+            carries, run = context.must_carry(k, states), partial(dominated, power=k)
+            yield Route(name, k, 2, run, True, carries=carries)
     elif context.keeps_form or not estimate.is_polynomial:  # any other model is refitted instead
         for k in [k for k in room if k % 2 or domain.nonnegative][-1:]:
             run = partial(strengthened, power=k)
@@ -115,4 +131,4 @@ def _damping(context: FitContext, estimate: Estimate) -> Iterator[Route]:
         return
     for strength in DAMPINGS if top == 1 or context.affords(max(d_f, top), d_v) else ():
         name, run = f"{estimate.name} + damping {strength:.0e}", partial(damp, strength=strength)
-        yield Route(name, max(d_f, top), d_v, run, True)
+        yield Route(name, max(d_f, top), d_v, run, True, carries=context.must_carry(top))

@@ -7,7 +7,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg
 
-from .._polynomials.bases import chebyshev_to_monomial, chebyshev_values, monomial_to_chebyshev
+from .._polynomials.bases import (
+    chebyshev_to_monomial,
+    chebyshev_values,
+    monomial_to_chebyshev,
+    monomial_values,
+)
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints, count, monomials, position
 from .samples import Library, Samples
@@ -109,7 +114,10 @@ def reduce_data(samples: Samples, library: Library, frame: Frame, n_folds: int =
 
     def features(rows: slice) -> Floats:
         if samples.averages is not None:
-            return samples.averages[rows, : len(places)] @ in_x
+            # Confining powers have no averages. They are slight, so the mean state will do.
+            known = samples.averages[rows, : len(places)]
+            rest = monomial_values(samples.x[rows], library.exponents[known.shape[1] :])
+            return np.hstack([known, rest]) @ in_x
         values = chebyshev_values(frame.to_z(samples.x[rows]), monomials(n, degree))
         return values if complete else values @ in_chebyshev
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._bounding.candidate import Candidate
+from .._bounding.room import NO_ROOM
 from .._bounding.routes import Attempt
 from .._data.readings import Readings
 from .._data.uncertainty import Uncertainty
@@ -187,11 +188,8 @@ def _more_room(arena: Arena, free: Estimate) -> list[str]:
             "The data are nonnegative: if the states cannot be negative, as populations cannot, "
             'pass domain="nonnegative", which asks for boundedness only there.'
         )
-    if not arena.context.has_powers(power := (free.state_degree + 1) | 1):
-        remedies.append(
-            "The library has no room for a confining term: use BoundedSINDy, which adds its own, "
-            f"or PolynomialLibrary(degree={power})."
-        )
+    if not arena.context.has_powers((free.state_degree + 1) | 1):
+        remedies.append(NO_ROOM)
     elif offered and library.degree < offered.degree:
         remedies.append(
             f"The degree was held to {library.degree}, by the problem's size or by the data's "

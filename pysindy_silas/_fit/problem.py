@@ -8,6 +8,7 @@ import numpy as np
 
 from .._bounding.context import FitContext, Limits
 from .._bounding.order import Bounder
+from .._bounding.room import Room
 from .._data.precision import require_room, trusted_degree
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
@@ -17,7 +18,6 @@ from .._estimation.defaults import ENOUGH_ROWS, EXACT
 from .._estimation.estimate import Estimate
 from .._estimation.estimators import Estimator, FrameOf, plain_samples
 from .._estimation.first_fit import FirstFit
-from .._functions.columns import Columns
 from .._functions.form import Form
 from .._functions.walls import Walls
 from .._judging.attractor import FEWEST_LAPS, laps
@@ -38,8 +38,8 @@ class Problem:
 
     Models of the measured states come from the monomials of the `library`, from the `form`, or from
     both. Those with hidden states come from the `hidden` forms, or are dense up to `dense_degree`.
-    If it `has_floor`, a linear model may have any number of them. Bounding may add only the
-    `offered` columns, unless that is None. The readings are the `logged` ones under the `wiring`.
+    If it `has_floor`, a linear model may have any number of them. Bounding may add only what
+    there is `room` for, unless that is None. The readings are the `logged` ones under the `wiring`.
     With outputs there is one hidden form, whose stand-ins for those have `lags`.
     """
 
@@ -48,7 +48,7 @@ class Problem:
     limits: Limits
     library: Library | None = None
     form: Form | None = None
-    offered: Columns | None = None
+    room: Room | None = None
     hidden: Sequence[Form] = ()
     dense_degree: int = 0
     frame_of: FrameOf = Frame.shortened
@@ -124,7 +124,7 @@ class Arena:
             or (track is not None and all(2 * laps(z[k]) < FEWEST_LAPS for k in track.pieces)),
             # Candidates are only compared, so their solves need few digits.
             limits=replace(limits, solver=replace(limits.solver, tolerance=EXACT, verbose=False)),
-            offered=problem.offered,
+            room=problem.room,
             replay=first_fit.replay,
             keeps_form=not is_free,
             form=self.form,

@@ -99,6 +99,7 @@ class FitReport:
     set_width: float | None = None
     _wiring: tuple[Any, ...] | None = field(default=None, compare=False)
     _outputs: tuple[Any, ...] | None = field(default=None, compare=False)
+    _is_carried: bool = field(default=False, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"constant_errors": {}, "delay_errors": {}} | state)
@@ -141,6 +142,12 @@ class FitReport:
             lines = figures_in_words(self)
         elif self._schema is None:
             lines = []  # the releases before this record existed kept no such figures
+        if self._is_carried:
+            lines.append(
+                "The library has no room for the confining terms, so optimizer.confining_coef_ "
+                "holds them, and print() and coefficients() leave them out. predict, simulate, "
+                "the certificate, save and export all have the whole model."
+            )
         if self.set_width:
             remedies = " For a tighter claim, call prove_ranges, or fit with limits=."
             width = f"The proved set is {self.set_width:.3g} times as wide as the data."

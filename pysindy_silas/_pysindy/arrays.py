@@ -27,6 +27,7 @@ class FitArrays:
     samples: Samples
     columns: Columns
     records: Records | None
+    is_weak: bool
 
 
 def read_arrays(
@@ -82,7 +83,7 @@ def _read_matrices(
             records = recover_records(x[:, :n], x[:, n:], rates[:, :n], caller, precision)
         if records and integer_type(method := getattr(model, "differentiation_method", None)):
             samples = differences_of(records, method)
-    return FitArrays(samples, columns, records)
+    return FitArrays(samples, columns, records, weak)
 
 
 def _variables(features: Floats, columns: Columns, size: int, caller: Caller) -> Floats:

@@ -14,6 +14,7 @@ from .._polynomials.indices import Floats
 from .._tables.names import names_for
 from .._tables.schema import Schema
 from .caller import require_ode, state_names
+from .carried import carried_rates, with_carried
 from .equations import from_expressions
 from .library import is_weak, library_columns
 
@@ -26,7 +27,7 @@ def is_model(candidate: Any) -> bool:
 
 
 def model_terms(model: Any) -> Model:
-    """Return a model's columns and coefficients. The last column is that of its intercept.
+    """Return the whole model: its library's terms, any that it carries, and last its intercept.
 
     They are held against the model's own `predict`, which need not use `coef_`.
     """
@@ -52,11 +53,13 @@ def model_terms(model: Any) -> Model:
             f"The model's coefficients, of shape {coefficients.shape}, are not one finite number "
             f"for each of its states and {len(columns)} terms. Fit it again."
         )
-    columns, schema = columns.followed_by(np.zeros((1, n), np.int64)), schema_of(model)
-    coefficients = np.column_stack([coefficients, np.broadcast_to(intercept, len(coefficients))])
+    schema, walls = schema_of(model), getattr(model, "_walls_", None)
+    names = schema.states + schema.inputs
+    terms = with_carried(Model(columns, coefficients, names), model.optimizer)
+    columns = terms.columns.followed_by(np.zeros((1, n), np.int64))
+    coefficients = np.column_stack([terms.coefficients, np.broadcast_to(intercept, terms.n_states)])
     _require_same_predictions(model, columns, coefficients)
-    walls = getattr(model, "_walls_", None)
-    return Model(columns, coefficients, schema.states + schema.inputs, walls and Walls(*walls))
+    return Model(columns, coefficients, names, walls and Walls(*walls))
 
 
 def _as_floats(values: Any) -> Floats:
@@ -76,7 +79,8 @@ def _require_same_predictions(model: Any, columns: Columns, coefficients: Floats
     )
     features = columns.values(points)
     if is_weak(model.feature_library) or type(model).__name__ == "WeakSINDy":
-        predicted = model.optimizer.predict(features[:, :-1])  # its own takes whole grids only
+        # Its own takes whole grids only.
+        predicted = model.optimizer.predict(features[:, : np.shape(model.optimizer.coef_)[-1]])
     else:
         predicted = model.predict(points[:, :n], u=points[:, n:] if variables > n else None)
     room = _AGREEMENT * np.abs(features) @ np.abs(coefficients).T
@@ -86,22 +90,27 @@ def _require_same_predictions(model: Any, columns: Columns, coefficients: Floats
         raise _disagreement(model)
 
 
-def _require_same_digits(model: Any, coefficients: Floats) -> None:
+def _require_same_digits(model: Any) -> None:
     """Hold every coefficient of an optimizer with a `predict` of its own against that, exactly."""
-    optimizer, size = model.optimizer, coefficients.shape[1] - 1
-    if _predicts_plainly(optimizer):
+    if _predicts_plainly(optimizer := model.optimizer):
         return
-    wanted = np.vstack([coefficients[:, :-1].T, np.zeros(len(coefficients))]) + coefficients[:, -1]
+    coefficients = np.atleast_2d(np.real(optimizer.coef_))
+    size, intercept = coefficients.shape[1], np.real(getattr(optimizer, "intercept_", 0.0))
+    wanted = np.vstack([coefficients.T, np.zeros(len(coefficients))]) + intercept
     for start in range(0, size + 1, _UNIT_ROWS):
-        rows = wanted[start : start + _UNIT_ROWS]
-        predicted = np.asarray(optimizer.predict(np.eye(len(rows), size, start)))
+        features = np.eye(min(_UNIT_ROWS, size + 1 - start), size, start)
+        rows = wanted[start : start + _UNIT_ROWS] + carried_rates(optimizer, features)
+        predicted = np.asarray(optimizer.predict(features))
         if not np.array_equal(predicted.reshape(rows.shape), rows):
             raise _disagreement(model)
 
 
 def _predicts_plainly(optimizer: Any) -> bool:
-    """Whether its `predict` is PySINDy's own, which is the product with `coef_`."""
-    return getattr(optimizer.predict, "__func__", None) is ps.BaseOptimizer.predict
+    """Whether its `predict` is the product with `coef_`, plus any terms that it carries."""
+    function = getattr(optimizer.predict, "__func__", None)
+    if function is ps.BaseOptimizer.predict:
+        return getattr(optimizer, "confining_coef_", None) is None
+    return getattr(function, "__module__", "").split(".")[0] == "pysindy_silas"
 
 
 def _disagreement(model: Any) -> ValueError:
@@ -115,7 +124,7 @@ def _disagreement(model: Any) -> ValueError:
 def model_equations(model: Any) -> tuple[Equations, list[str] | None]:
     """Return the equations whose coefficients are the very floats of the model, and its names."""
     terms = model_terms(model)
-    _require_same_digits(model, terms.coefficients)
+    _require_same_digits(model)
     return terms.equations(), state_names(model)
 
 

@@ -63,9 +63,11 @@ def test_an_epidemic_with_hidden_susceptibles_has_the_right_constants(seed):
 
 def test_a_constraint_that_confinement_moves_is_reported():
     x = np.random.default_rng(0).normal(size=(200, 2))
-    optimizer = SILASOptimizer(constraint_lhs=np.eye(1, 12, 1), constraint_rhs=[0.7])
+    optimizer = SILASOptimizer(
+        constraint_lhs=np.eye(1, 12, 1), constraint_rhs=[0.7], within_library=True
+    )
     with pytest.warns(
-        SILASWarning, match=r"coefficient of x0 in \(x0\)' from 0.7 to.*BoundedSINDy"
+        SILASWarning, match=r"coefficient of x0 in \(x0\)' from 0.7 to.*within_library"
     ):
         ps.SINDy(optimizer).fit(x, t=1.0, x_dot=x @ [[0.7, -1], [1, -0.2]])
 
@@ -76,7 +78,7 @@ def test_every_term_of_a_refit_has_a_standard_error():
     x = noisy(trajectory(systems.rossler, [1, -6, 0.02], 0.05, 600), 0.01, 0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SILASWarning)
-        model = ps.SINDy(SILASOptimizer()).fit(x, t=0.05)
+        model = ps.SINDy(SILASOptimizer(within_library=True)).fit(x, t=0.05)
     report, coefficients = model.optimizer.report_, model.coefficients()
     assert report.chosen.n_terms > 20
     np.testing.assert_array_equal(report.standard_errors > 0, coefficients != 0)
