@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._estimation.estimate import Estimate
-from .._lyapunov.known_model import search_for
+from .._lyapunov.known_model import LyapunovSearch, search_for
 from .._lyapunov.steps import Step
 from .._polynomials import exact
 from .._polynomials.exact import Exact
@@ -40,7 +40,23 @@ def search_proof(
     zoom: float = 1.0,
     bases: tuple[Ints | None, Ints | None] = (None, None),
 ) -> Proof:
+    search = set_up_search(context, field, degree, alpha, log, zoom, bases)
+    return run_search(context, search, shrink=zoom == 1)
+
+
+def set_up_search(
+    context: FitContext,
+    field: list[Exact],
+    degree: int,
+    alpha: float,
+    log: list[Step],
+    zoom: float = 1.0,
+    bases: tuple[Ints | None, Ints | None] = (None, None),
+) -> LyapunovSearch:
     settings = context.settings(alpha=alpha / context.rate, lyapunov_degree=degree)
     frame = Frame(zoom * context.frame.axes, context.frame.centre).leading(context.n_states)
-    search = search_for(field, frame, settings, log, context.outline / zoom, *bases)
-    return search.run(settings.alpha, "alpha" not in context.chosen, shrink=zoom == 1)
+    return search_for(field, frame, settings, log, context.outline / zoom, *bases)
+
+
+def run_search(context: FitContext, search: LyapunovSearch, shrink: bool = True) -> Proof:
+    return search.run(search.settings.alpha, "alpha" not in context.chosen, shrink)

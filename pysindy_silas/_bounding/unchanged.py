@@ -14,7 +14,7 @@ from .._proof.rounding import as_floats
 from .._proof.statement import Proof
 from .context import FitContext
 from .refitting import fitted_start
-from .search import SLOW_ALPHA, exact_field, search_proof
+from .search import SLOW_ALPHA, exact_field, run_search, set_up_search
 
 _NOISE_SHARE = 0.03  # of v's diagonal; a smaller cross term is taken for noise
 
@@ -23,12 +23,19 @@ def prove_unchanged(
     context: FitContext, estimate: Estimate, log: list[Step], *, degree: int
 ) -> Proof:
     """Prove a model as it is, or with its leading terms nudged until they cancel."""
+    plain = None
     try:
-        return search_proof(context, exact_field(context, estimate), degree, SLOW_ALPHA, log)
-    except CertificationError:
+        plain = set_up_search(context, exact_field(context, estimate), degree, SLOW_ALPHA, log)
+        return run_search(context, plain)
+    except CertificationError as error:
         if not must_cancel(context, estimate):
             raise
-    return search_proof(context, cancelled(context, estimate, log), degree, SLOW_ALPHA, log)
+        failure = error
+    nudged = set_up_search(context, cancelled(context, estimate, log), degree, SLOW_ALPHA, log)
+    # A nudge that admits no further v would only have the same solves fail again.
+    if plain and nudged.space.basis.shape[1] <= plain.space.basis.shape[1]:
+        raise failure
+    return run_search(context, nudged)
 
 
 def must_cancel(context: FitContext, estimate: Estimate) -> bool:
