@@ -19,7 +19,8 @@ from .._functions.parsing import parse
 from .._polynomials.exact import Terms
 from .._polynomials.indices import Floats
 from .._proof.ranges import RangesProof
-from .._proof.regions import lyapunov_of, with_level
+from .._proof.regions import find_enclosure, lyapunov_of, with_level
+from .._proof.starts import covered_start
 from .._proof.walls import AnyProof, WallsProof
 from .._sos.threads import one_thread
 from .._text import is_text
@@ -96,18 +97,20 @@ def prove_ranges(
     shown = bool(getattr(optimizer, "verbose", False)), getattr(optimizer, "progress", True)
     with one_thread(), progress_of(*shown, n > 2, ("proving ranges",)) as progress:
         progress.begin("proving ranges")
-        blank = replace(blank, absorbing=_holding(own, equations, blank, points))
+        blank = _leaning(blank, _holding(own, equations, blank, points))
         proof, fault = best_ranges(RangeSearch(blank, points, degree, n_jobs, progress))
         if fault and not proof.absorbing:
             with suppress(CertificationError, ValueError):
                 own = certify(model, variables=variables, input_bounds=input_bounds)._proof
-                proof = replace(proof, absorbing=_holding(own, equations, blank, points))
+                proof = _leaning(proof, _holding(own, equations, blank, points))
     remedy = "To impose a range instead, fit BoundedSINDy with limits=."
+    if equations.walls:
+        remedy = "Try fewer starts, or narrower input_bounds."
     if not (proof.sides or proof.absorbing):
         raise CertificationError(
             f"No ranges were proved: {fault}. That leaves open whether there are any. {remedy}"
         )
-    ranges = Ranges(proof, names, labels)
+    ranges = Ranges(replace(proof, start=covered_start(proof, points)), names, labels)
     if not (verification := ranges.verify()):
         raise CertificationError(f"The ranges failed their last check: {verification.reason}.")
     if fault:
@@ -163,6 +166,10 @@ def _starts(starts: Any, optimizer: Any, states: tuple[str, ...]) -> Floats:
     walls = certificate._proof.equations.walls
     points = np.maximum(points, 0) if certificate.domain == "nonnegative" else points
     return np.asarray(walls.cut(points) if walls else points)
+
+
+def _leaning(proof: RangesProof, absorbing: AnyProof | None) -> RangesProof:
+    return replace(proof, absorbing=absorbing, enclosure=find_enclosure(absorbing))
 
 
 def _holding(

@@ -1,6 +1,7 @@
 """Proved ranges, as users hold them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from numbers import Real
 from os import PathLike
@@ -14,12 +15,11 @@ from .._display.claims import bounded_inputs, extent, limits_in_words
 from .._display.drawing import draw_box
 from .._display.printing import as_text
 from .._errors import CertificateFormatError
-from .._polynomials.bases import monomial_values
 from .._proof import storage
 from .._proof.cost import DEFAULT_MAX_COST
 from .._proof.ranges import RangesProof, ranges_flaw
 from .._proof.ranges_document import ranges_document, read_ranges
-from .._proof.regions import lyapunov_of
+from .._proof.starts import completed, shortfall
 from .._sos.threads import one_thread
 from .._text import shown
 from .certificate import Verification
@@ -64,20 +64,10 @@ class Ranges(Mapping[str, tuple[float, float]]):
         That is so at the starts that they were proved for, and usually well around those. It is
         decided in floating point.
         """
-        proof, x = self._proof, as_points(x0, self._states)
-        inside, (lower, upper) = np.full(x.shape[:-1], bool(self._verdict)), np.array(proof.box)
-        with np.errstate(all="ignore"):
-            z = (2 * x - lower - upper) / (upper - lower)
-            for side in proof.sides if self._verdict else ():
-                powers = np.array(list(side.v), np.int64).reshape(-1, proof.equations.width)
-                values = monomial_values(z, powers[:, : len(lower)]) @ np.array(
-                    [*side.v.values()], float
-                )
-                inside &= (values <= side.level) & np.all((lower <= x) & (x <= upper), axis=-1)
-            if (own := proof.absorbing) and self._verdict:
-                inside &= lyapunov_of(own)(x) <= float(own.b / own.c)
-                inside &= np.all(x >= 0, axis=-1) | (not own.domain.nonnegative)
-        return inside[()]
+        x = as_points(x0, self._states)
+        if not self._verdict:
+            return np.zeros(x.shape[:-1], bool)[()]
+        return (shortfall(self._proof, x) <= 0)[()]
 
     def verify(
         self, model: Any = None, *, variables: Any = None, max_cost: float = DEFAULT_MAX_COST
@@ -95,6 +85,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
             flaw = mismatch(self._proof.equations, self._names, model, variables)
         try:
             with one_thread():
+                self._proof = completed(self._proof, max_cost)
                 flaw = flaw or ranges_flaw(self._proof, max_cost)
                 flaw = flaw or "a range is no number" * bool(np.isnan(self._proof.ranges).any())
         except OverflowError:
@@ -113,7 +104,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the ranges with their proof as JSON. An existing file is replaced whole, or not."""
-        content = storage.as_content(ranges_document(self._proof, self._names, self._labels))
+        content = storage.as_content(self._document())
         read_ranges(storage.as_document(content, storage.MAX_BYTES))
         storage.replace_whole(Path(path), content)
 
@@ -134,7 +125,12 @@ class Ranges(Mapping[str, tuple[float, float]]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # As for a certificate, a pickle holds the versioned document and no private class.
-        return Ranges._from_document, (ranges_document(self._proof, self._names, self._labels),)
+        return Ranges._from_document, (self._document(),)
+
+    def _document(self) -> dict[str, Any]:
+        with one_thread(), suppress(OverflowError):
+            self._proof = completed(self._proof, DEFAULT_MAX_COST)
+        return ranges_document(self._proof, self._names, self._labels)
 
     def plot(
         self,
@@ -162,6 +158,8 @@ class Ranges(Mapping[str, tuple[float, float]]):
                 if is_finite
                 else [f"  {shown(name)} has no bound"]
             )
+        start = zip(map(shown, self._states), proof.start or (), strict=True)
+        lines.append(f"One start that they cover: {', '.join(f'{x} = {a!r}' for x, a in start)}")
         only = "They are only those of the absorbing set: no tighter ones were found."
         return "\n".join(lines + [only] * (not proof.sides))
 

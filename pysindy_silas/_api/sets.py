@@ -29,7 +29,7 @@ from .._polynomials.operators import evaluate
 from .._proof import document
 from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, require_affordable
-from .._proof.regions import enclosing_box, frame_of, lyapunov_of, region_of
+from .._proof.regions import frame_of, lyapunov_of, region_of, tight_box
 from .._proof.statement import Proof
 from .._proof.walls import AnyProof, WallsProof
 from .._sos.threads import one_thread
@@ -283,7 +283,7 @@ class AbsorbingSet(_SublevelSet):
 
     @cached_property
     def _box(self) -> tuple[Floats, Floats]:
-        lower, upper = enclosing_box(self._proof)
+        lower, upper = tight_box(self._proof)
         return (np.maximum(lower, 0) if self._proof.domain.nonnegative else lower), upper
 
     def contains(self, x: ArrayLike) -> Any:

@@ -79,7 +79,7 @@ class RangeSearch:
         model, n = self.blank.equations, self.starts.shape[1]
         reached = np.array([self._reached.min(axis=0), self._reached.max(axis=0)])
         outwards = np.outer([-2, 2], np.diag(Frame.box(*reached).axes))
-        # Another machine may find the set's own box a little different, but for a zero.
+        # The set's own box is rounded outwards, so a face stands off from it, but for a zero.
         enough = self.blank.set_box + 0.01 * outwards * (self.blank.set_box != 0)
         box = np.clip(reached + margins * outwards, *enough)
         core = np.clip(model.walls.cut(reached) if model.walls else reached, *box)
@@ -188,7 +188,7 @@ def best_ranges(search: RangeSearch) -> tuple[RangesProof, str | None]:
     if np.array_equal(proof.ranges, search.blank.ranges):
         return search.blank, "no program did better"
     # The set is kept only if the claim needs it, so that no start is ruled out in vain.
-    alone, box = replace(proof, absorbing=None), np.array(proof.box)
+    alone, box = replace(proof, absorbing=None, enclosure=None), np.array(proof.box)
     states = alone.ranges[:, : box.shape[1]]
     is_inside = np.all((box[0] < states) & (states < box[1]))
     return alone if is_inside and np.array_equal(alone.ranges, proof.ranges) else proof, None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import TypeAlias
 
 from flint import arb, fmpq
@@ -80,9 +81,31 @@ class Functions:
             map(function.holds, range(self._n_states, len(box)))
         ):
             return -_ONE, _ONE  # so that the time, as an input, needs no bounds
-        return image(
-            function, Polynomials([*box, *filter(None, inner)]).of(dict(function.argument))
-        )
+        return image(function, _argument_bounds(function, [*box, *filter(None, inner)]))
+
+
+def _argument_bounds(function: Function, variables: Sequence[Interval]) -> Interval:
+    """Return bounds of a function's argument, given those of the variables and inner functions.
+
+    max(p, 0) is written (p + |p|) / 2, whose terms alone do not show its sign. But |p| is at
+    least p, and at least -p, so either may take its place in one of the bounds.
+    """
+    bounds, terms = Polynomials(variables), dict(function.argument)
+    (low, high), n = bounds.of(terms), len(variables) - len(function.inner)
+    for k, each in enumerate(function.inner, n):
+        alone = tuple(int(j == k) for j in range(len(variables)))
+        if each.kind != "abs" or each.inner or alone not in terms:
+            continue
+        for sign in (1, -1):
+            replaced = {e: a for e, a in terms.items() if e != alone}
+            for exponent, a in each.argument:
+                padded = exponent + (0,) * len(function.inner)
+                replaced[padded] = replaced.get(padded, Fraction(0)) + sign * terms[alone] * a
+            if terms[alone] > 0:
+                low = max(low, bounds.of(replaced)[0])
+            else:
+                high = min(high, bounds.of(replaced)[1])
+    return low, high
 
 
 def image(function: Function, argument: Interval) -> Interval | None:

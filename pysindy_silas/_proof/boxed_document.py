@@ -91,11 +91,8 @@ def read_model(document: dict[str, Any]) -> tuple[Equations, Domain, tuple[str, 
 
 
 def read_walls(document: dict[str, Any]) -> tuple[WallsProof, tuple[str, ...]]:
-    if (claim := document.get("claim")) != "limits":
-        ranges = "it holds ranges, which Ranges.load reads"
-        raise CertificateFormatError(
-            ranges if claim == "ranges" else 'claim must be "limits" or "ranges"'
-        )
+    if document.get("claim") != "limits":
+        raise CertificateFormatError('claim must be "limits" or "ranges"')
     model, domain, names = read_model(document)
     if model.walls is None:
         raise CertificateFormatError("limits is missing")

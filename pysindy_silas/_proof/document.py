@@ -94,6 +94,8 @@ def from_document(document: Any) -> tuple[AnyProof, tuple[str, ...]]:
     """Return the proof and the variables' names. Only the form is checked here, not the proof."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise CertificateFormatError(f'it lacks "format": "{FORMAT}"')
+    if document.get("claim") == "ranges":
+        raise CertificateFormatError("it holds ranges, which Ranges.load reads")
     version = document.get("version")
     if type(version) is not int or not 1 <= version <= VERSION:
         newer = type(version) is int and version > VERSION

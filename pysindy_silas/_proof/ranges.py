@@ -20,10 +20,10 @@ from .._polynomials.exact import Exact, Exponent, Terms, rational
 from .._polynomials.indices import Floats
 from .checker import find_flaw
 from .cost import require_affordable
-from .regions import enclosing_box
+from .enclosure import Enclosure, enclosing_box, enclosure_flaw, excess_of
 from .statement import Domain
 from .unit_box import Approximant, UnitBox, above
-from .walls import AnyProof
+from .walls import AnyProof, WallsProof
 
 
 class Squared(NamedTuple):
@@ -55,6 +55,7 @@ class RangesProof:
 
     The claim is about starts in the `box` at which each side's v is within its level, and which lie
     in the set of the `absorbing` proof, if there is one. With no sides, the box means nothing.
+    `start` is one of those starts. The `enclosure` bounds a set that is no box or ellipsoid.
     """
 
     equations: Equations
@@ -64,6 +65,8 @@ class RangesProof:
     approximants: tuple[Approximant, ...] = ()
     sides: tuple[Side, ...] = ()
     absorbing: AnyProof | None = None
+    enclosure: Enclosure | None = None
+    start: tuple[float, ...] | None = None
 
     @property
     def quantities(self) -> list[Terms]:
@@ -79,7 +82,7 @@ class RangesProof:
         """What the absorbing set alone gives each state, with shape (2, states)."""
         box = np.outer([-np.inf, np.inf], np.ones(self.equations.n_states))
         if proof := self.absorbing:
-            box[:, proof.equations.confined] = enclosing_box(proof)
+            box[:, proof.equations.confined] = enclosing_box(proof, self.enclosure)
             box[0] = np.maximum(box[0], 0 if proof.domain.nonnegative else -np.inf)
         return box
 
@@ -122,12 +125,47 @@ def slacks(side: Side, field: list[Exact], quantity: Exact, unit: UnitBox) -> li
 
 def ranges_flaw(proof: RangesProof, max_cost: float = math.inf) -> str | None:
     """Return why the proof is invalid, or None if it is valid."""
-    if flaw := _absorbing_flaw(proof, max_cost):
+    if flaw := absorbing_flaw(proof, max_cost):
         return f"the absorbing set that it leans on is not proved: {flaw}"
-    if not proof.sides:
-        return None if proof.absorbing else "it has neither a side nor an absorbing set"
-    if flaw := _box_flaw(proof):
+    if proof.enclosure and (flaw := enclosure_flaw(proof.absorbing, proof.enclosure)):
+        return f"the box around its absorbing set is not proved: {flaw}"
+    if not (proof.sides or proof.absorbing):
+        return "it has neither a side nor an absorbing set"
+    if proof.sides and (flaw := _box_flaw(proof) or _sides_flaw(proof, max_cost)):
         return flaw
+    if proof.start is None:
+        return "no start was found that it covers, so it may claim nothing"
+    return start_flaw(proof, proof.start)
+
+
+def start_flaw(proof: RangesProof, start: tuple[float, ...]) -> str | None:
+    """Return why the claim does not cover a start, or None if it does."""
+    x = list(map(rational, start))
+    if proof.sides:
+        box = proof.intervals[: len(x)]
+        if not all(low <= a <= high > low for a, (low, high) in zip(x, box, strict=True)):
+            return "it shows no start that it covers: its own lies outside the box"
+        z = [(2 * a - low - high) / (high - low) for a, (low, high) in zip(x, box, strict=True)]
+        z += [rational(0)] * (proof.equations.width - len(z))
+        for side in proof.sides:
+            if exact.from_terms(len(z), side.v)(*z) > rational(side.level):
+                return "it shows no start that it covers: its own is above a side's level"
+    if proof.absorbing and not _set_holds(proof.absorbing, start):
+        return "it shows no start that it covers: its own lies outside the absorbing set"
+    return None
+
+
+def _set_holds(proof: AnyProof, start: tuple[float, ...]) -> bool:
+    if proof.domain.nonnegative and min(start) < 0:
+        return False
+    if isinstance(proof, WallsProof):
+        own = zip(map(Fraction, start), *proof.walls[:2], map(Fraction, proof.margins), strict=True)
+        return all(Fraction(low) - gap <= a <= Fraction(high) + gap for a, low, high, gap in own)
+    confined = [rational(start[i]) for i in proof.equations.confined]
+    return not confined or bool(excess_of(proof)(*confined) <= 0)
+
+
+def _sides_flaw(proof: RangesProof, max_cost: float) -> str | None:
     model = proof.equations
     unit = UnitBox(proof.intervals, len(model.functions), max_cost)
     own = zip(model.functions, arguments(model.functions), proof.approximants, strict=True)
@@ -146,7 +184,8 @@ def ranges_flaw(proof: RangesProof, max_cost: float = math.inf) -> str | None:
     return None
 
 
-def _absorbing_flaw(proof: RangesProof, max_cost: float) -> str | None:
+def absorbing_flaw(proof: RangesProof, max_cost: float) -> str | None:
+    """Return why the ranges may not lean on their absorbing set, if they have one."""
     if (own := proof.absorbing) is None:
         return None
     require_affordable(own, max_cost)

@@ -1,11 +1,13 @@
-"""Proved ranges as a document of version 4. See docs/certificate-format.md."""
+"""Proved ranges as a document of version 5. See docs/certificate-format.md."""
 
+from dataclasses import replace
 from typing import Any
 
 from .._errors import CertificateFormatError
 from .._text import is_text
-from .boxed_document import VERSION, model_document, read_floats, read_model
+from .boxed_document import model_document, read_floats, read_model
 from .document import from_document, to_document
+from .enclosure import Enclosure, Face
 from .parts import (
     FORMAT,
     MAX_DEGREE,
@@ -14,13 +16,20 @@ from .parts import (
     MAX_STATES,
     as_numbers,
     as_polynomial,
+    as_squares,
     read_exponent,
     read_items,
     read_number,
     read_polynomial,
+    read_squares,
 )
 from .ranges import RangesProof, Side, Squared
+from .statement import Proof
 from .unit_box import Approximant
+from .walls import AnyProof
+
+VERSION = 5
+VERSION_WITHOUT_START = 4  # which has no enclosure either
 
 
 def ranges_document(
@@ -44,6 +53,8 @@ def ranges_document(
         return {"quantity": own.quantity, "sign": own.sign, "level": level, "alpha": alpha, **parts}
 
     return model_document("ranges", proof.equations, proof.domain, names) | {
+        "version": VERSION if proof.start else VERSION_WITHOUT_START,
+        "start": proof.start and as_numbers(proof.start),
         "quantities": [
             {"name": a, "polynomial": as_polynomial(b)}
             for a, b in zip(labels, proof.others, strict=True)
@@ -55,7 +66,18 @@ def ranges_document(
         ],
         "sides": list(map(side, proof.sides)),
         "absorbing": proof.absorbing and to_document(proof.absorbing, names),
+        "enclosure": proof.enclosure and _enclosure_document(proof.enclosure),
     }
+
+
+def _enclosure_document(enclosure: Enclosure) -> dict[str, Any]:
+    faces = []
+    for state, sign, *numbers, squares in enclosure.faces:
+        reach, weight = as_numbers(numbers)
+        face = {"state": state, "sign": sign, "reach": reach, "weight": weight}
+        faces.append(face | {"squares": as_squares(squares)})
+    centre, halves = as_numbers(enclosure.centre), as_numbers(enclosure.halves)
+    return {"centre": centre, "halves": halves, "faces": faces}
 
 
 def read_ranges(document: Any) -> tuple[RangesProof, tuple[str, ...], tuple[str, ...]]:
@@ -63,8 +85,11 @@ def read_ranges(document: Any) -> tuple[RangesProof, tuple[str, ...], tuple[str,
     own = _object(document)
     if (own.get("format"), own.get("claim")) != (FORMAT, "ranges"):
         raise CertificateFormatError('it lacks "claim": "ranges"')
-    if type(version := own.get("version")) is not int or version != VERSION:
-        raise CertificateFormatError(f"its version is not {VERSION}: upgrade pysindy-silas")
+    version = own.get("version")
+    if type(version) is not int or version not in (VERSION_WITHOUT_START, VERSION):
+        raise CertificateFormatError(
+            f"its version is neither {VERSION_WITHOUT_START} nor {VERSION}: upgrade pysindy-silas"
+        )
     model, domain, names = read_model(own)
     n, others = model.n_states, _objects(own, "quantities", 0, MAX_STATES)
     labels = tuple(each.get("name", 0) for each in others)
@@ -85,11 +110,39 @@ def read_ranges(document: Any) -> tuple[RangesProof, tuple[str, ...], tuple[str,
     )
     quantities = tuple(read_polynomial(a.get("polynomial"), "a quantity", n) for a in others)
     absorbing = None if own.get("absorbing") is None else from_document(own["absorbing"])[0]
-    return (
-        RangesProof(model, domain, quantities, (lower, upper), approximants, sides, absorbing),
-        names,
-        labels,
+    proof = RangesProof(model, domain, quantities, (lower, upper), approximants, sides, absorbing)
+    if version == VERSION:
+        start = read_floats(own.get("start"), "start", n)
+        proof = replace(proof, start=start, enclosure=_enclosure(own.get("enclosure"), absorbing))
+    return proof, names, labels
+
+
+def _enclosure(value: Any, absorbing: AnyProof | None) -> Enclosure | None:
+    if value is None:
+        return None
+    if not isinstance(absorbing, Proof) or not absorbing.field:
+        raise CertificateFormatError("an enclosure needs an absorbing set that a polynomial bounds")
+    own, n = _object(value), len(absorbing.field)
+    centre, halves = (
+        read_floats(own.get(key), f"enclosure.{key}", n) for key in ("centre", "halves")
     )
+    faces = tuple(
+        Face(
+            _index(face.get("state"), range(n), "a face's state"),
+            _index(face.get("sign"), (-1, 1), "a face's sign"),
+            read_number(face.get("reach"), "a face's reach", MAX_FRAME_DIGITS),
+            read_number(face.get("weight"), "a face's weight", MAX_FRAME_DIGITS),
+            read_squares(face.get("squares"), "a face's squares", n),
+        )
+        for face in _objects(own, "faces", 0, 2 * n)
+    )
+    return Enclosure(centre, halves, faces)
+
+
+def _index(value: Any, options: Any, what: str) -> Any:
+    if type(value) is not int or value not in options:
+        raise CertificateFormatError(f"{what} is not among {options}")
+    return value
 
 
 def _object(value: Any) -> dict[str, Any]:
@@ -107,11 +160,6 @@ def _numbers(values: Any, least: int, most: int) -> tuple[Any, ...]:
 
 
 def _side(own: dict[str, Any], n_quantities: int, width: int) -> Side:
-    def index(value: Any, options: Any, what: str) -> Any:
-        if type(value) is not int or value not in options:
-            raise CertificateFormatError(f"a side's {what} is not among {options}")
-        return value
-
     def squared(part: dict[str, Any]) -> Squared:
         basis = tuple(
             read_exponent(e, "a basis", width)
@@ -124,7 +172,9 @@ def _side(own: dict[str, Any], n_quantities: int, width: int) -> Side:
             for a in read_items(part.get("rows"), "rows", 0, MAX_SIDE)
         )
         factor = (
-            None if part.get("factor") is None else index(part["factor"], range(width), "factor")
+            None
+            if part.get("factor") is None
+            else _index(part["factor"], range(width), "a side's factor")
         )
         return Squared(factor, basis, rows)
 
@@ -132,8 +182,8 @@ def _side(own: dict[str, Any], n_quantities: int, width: int) -> Side:
         tuple(map(squared, _objects(own, key, 0, 1 + width))) for key in ("decrease", "cover")
     )
     return Side(
-        index(own.get("quantity"), range(n_quantities), "quantity"),
-        index(own.get("sign"), (-1, 1), "sign"),
+        _index(own.get("quantity"), range(n_quantities), "a side's quantity"),
+        _index(own.get("sign"), (-1, 1), "a side's sign"),
         read_floats([own.get("level")], "a level", 1)[0],
         read_number(own.get("alpha"), "alpha", MAX_FRAME_DIGITS),
         read_polynomial(own.get("v"), "v", width),

@@ -1,16 +1,14 @@
-"""The absorbing set of a proof: its shape in floating point, and boxes that exactly enclose it."""
+"""The absorbing set of a proof: its shape in floating point, and the search for a tight box."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from math import inf, nextafter
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 
 from .._geometry.sublevel import Sublevel
 from .._polynomials import exact
-from .._polynomials.exact import Exact, rational
+from .._polynomials.exact import Exact
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .._polynomials.operators import evaluate
@@ -18,8 +16,9 @@ from .._sos.affine import unknowns
 from .._sos.program import Program, SumOfSquares
 from .._sos.solver import Solver
 from .checker import squares_flaw
+from .enclosure import Enclosure, Face, enclosing_box, excess_of, face_polynomial
 from .rounding import round_gram
-from .statement import Proof
+from .statement import Proof, Squares
 from .walls import AnyProof, WallsProof
 
 
@@ -86,71 +85,41 @@ def with_level(proof: Proof, level: float) -> Proof:
     return replace(proof, b=b, decrease=replace(proof.decrease, gram=gram))
 
 
-def enclosing_box(proof: AnyProof) -> tuple[Floats, Floats]:
-    """Return floats (lower, upper) such that v(x) <= b / c implies lower <= x <= upper."""
-    if isinstance(proof, WallsProof):
-        ends = np.add(proof.walls[:2], np.outer([-1, 1], proof.margins))
-        return np.nextafter(ends[0], -inf), np.nextafter(ends[1], inf)
-    if not (n := len(proof.field)):
-        return np.zeros(0), np.zeros(0)
-    excess = exact.from_terms(n, proof.state_lyapunov) - rational(proof.b / proof.c)
-    if excess.total_degree() == 2:
-        return _ellipsoid_box(excess)
+def tight_box(proof: AnyProof) -> tuple[Floats, Floats]:
+    """Return floats (lower, upper) that enclose the set, with little to spare."""
+    return enclosing_box(proof, find_enclosure(proof))
 
-    # The proof of coercivity gives a ball, which is sound but loose.
-    bowl = rational(proof.growth) * exact.squared_norm(n)
-    bowl -= rational(proof.offset + proof.b / proof.c)
-    shifted = exact.affine_map(np.eye(n), [-a for a in proof.centre[:n]])
-    lower, upper = _ellipsoid_box(
-        bowl.compose(*exact.combine(exact.matrix(row[:n] for row in proof.axes[:n]).inv(), shifted))
-    )
 
+def find_enclosure(proof: AnyProof | None) -> Enclosure | None:
+    """Return the faces that a solver finds for a set which is neither a box nor an ellipsoid."""
+    if not isinstance(proof, Proof) or not proof.field or excess_of(proof).total_degree() == 2:
+        return None
     outer, (centre, shape) = frame_of(proof), region_of(proof).ellipsoid
-    if shape.any():
-        frame = Frame.box(
-            *(outer.to_x(centre) + np.outer([-1, 1], np.linalg.norm(outer.axes @ shape, axis=1)))
-        )
-        in_z = exact.to_z(excess, frame)
-        for i, z in enumerate(exact.ring(n).gens()):
-            middle, half = rational(frame.centre[i]), rational(frame.axes[i, i])
-            if (reach := _proved_reach(z, in_z)) is not None:
-                upper[i] = min(upper[i], _above(middle + half * reach))
-            if (reach := _proved_reach(-z, in_z)) is not None:
-                lower[i] = max(lower[i], -_above(half * reach - middle))
-    return lower, upper
+    if not shape.any():
+        return None
+    halves = np.linalg.norm(outer.axes @ shape, axis=1)
+    frame = Frame.box(*(outer.to_x(centre) + np.outer([-1, 1], halves)))
+    in_z = exact.to_z(excess_of(proof), frame)
+    faces = (_proved_face(i, sign, in_z) for i in range(frame.n) for sign in (1, -1))
+    coordinates = tuple(frame.centre.tolist()), tuple(np.diag(frame.axes).tolist())
+    return Enclosure(*coordinates, tuple(filter(None, faces)))
 
 
-def _proved_reach(coordinate: Exact, excess: Exact) -> fmpq | None:
-    """Return a t for which t - coordinate + s excess is a sum of squares, with s >= 0."""
+def _proved_face(state: int, sign: int, excess: Exact) -> Face | None:
     n, degree = excess.context().nvars(), int(excess.total_degree())
-    excess = excess / max(map(abs, excess.coeffs()))
+    size, coordinate = max(map(abs, excess.coeffs())), sign * exact.ring(n).gens()[state]
     t, s = unknowns(1, 1)
-    polynomial = t + s.times(exact.to_vector(excess, degree)) - exact.to_vector(coordinate, 1)
-    constraint = SumOfSquares.of(n, polynomial, margin=1e-9)
+    scaled = exact.to_vector(excess / size, degree)
+    constraint = SumOfSquares.of(
+        n, t + s.times(scaled) - exact.to_vector(coordinate, 1), margin=1e-9
+    )
     solution = Solver("builtin", 1e-5).solve(Program([constraint], linear=t, nonnegative=s))
     if solution.x is None or solution.x[1] < 0:
         return None
-    reach, weight = map(rational, solution.x)
-    claimed = reach - coordinate + weight * excess
+    reach, weight = Fraction(solution.x[0]), Fraction(solution.x[1] / exact.nearest_float(size))
+    face = Face(state, sign, reach, weight, Squares((), ()))
+    claimed = face_polynomial(face, excess)
     squares = round_gram(claimed, constraint.basis, solution.grams[0])
-    return None if squares is None or squares_flaw(claimed, squares) else reach
-
-
-def _ellipsoid_box(excess: Exact) -> tuple[Floats, Floats]:
-    n = excess.context().nvars()
-    origin = [fmpq(0)] * n
-    slopes = [excess.derivative(i) for i in range(n)]
-    inverse = fmpq_mat([[g.derivative(j)(*origin) for j in range(n)] for g in slopes]).inv()
-    centre = (-inverse * fmpq_mat([[g(*origin)] for g in slopes])).entries()
-    depth = max(-excess(*centre), fmpq(0))
-    half = [_root_above(2 * depth * inverse[i, i]) for i in range(n)]
-    lower = [-_above(h - c) for c, h in zip(centre, half, strict=True)]
-    return np.array(lower), np.array([_above(c + h) for c, h in zip(centre, half, strict=True)])
-
-
-def _root_above(square: fmpq) -> fmpq:
-    return fmpq((square.p * square.q * 4**64).isqrt() + 1, square.q * 2**64)
-
-
-def _above(number: fmpq) -> float:
-    return nextafter(exact.nearest_float(number), inf)
+    if squares is None or squares_flaw(claimed, squares):
+        return None
+    return face._replace(squares=squares)

@@ -36,6 +36,9 @@ def as_content(document: dict[str, Any]) -> bytes:
 
 def replace_whole(path: Path, content: bytes) -> None:
     """Write a file whole or not at all. One that is replaced keeps its permissions."""
+    if path.exists() and not (path.is_file() or path.is_dir()):  # a pipe or a device stays one
+        path.write_bytes(content)
+        return
     target = path.resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

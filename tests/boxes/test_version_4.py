@@ -62,7 +62,15 @@ def test_a_stored_file_opens_and_both_checkers_accept_it(name, tmp_path, capsys)
     assert repr(pickle.loads(pickle.dumps(claim))) == repr(claim)
     assert b"pysindy_silas._proof" not in pickle.dumps(claim)
     claim.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == DOCUMENTS[name]
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert is_valid(again)
+    if READERS[name] is Ranges:  # they gain what version 5 has added
+        assert (again.pop("version"), again.pop("enclosure"), bool(again.pop("start"))) == (
+            5,
+            None,
+            True,
+        )
+    assert {"version": 4} | again == DOCUMENTS[name]
     assert main(["verify", str(tmp_path / "again.json")]) == 0
     assert "valid" in capsys.readouterr().out
 

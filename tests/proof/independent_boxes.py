@@ -1,4 +1,4 @@
-"""A checker of version 4, written from docs/certificate-format.md alone, in SymPy."""
+"""A checker of versions 4 and 5, written from docs/certificate-format.md alone, in SymPy."""
 
 import math
 from itertools import product
@@ -67,11 +67,25 @@ def _image(function, low, high):
     return min(a - _SLACK * abs(a) for a in values), max(a + _SLACK * abs(a) for a in values)
 
 
+def _argument(terms, functions, found):
+    """Bound a polynomial. An absolute value that is a term by itself is at least p, and -p."""
+    low, high = _enclosure(terms, found)
+    for (exponent, a), sign in product(terms, (1, -1)):
+        k = exponent.index(1) - len(exponent) + len(functions) if sum(exponent) == 1 else -1
+        if k >= 0 and functions[k]["kind"] == "abs":
+            merged = {tuple(e): Rational(b) for e, b in terms if e != exponent}
+            for e, b in functions[k]["argument"]:
+                merged[tuple(e)] = merged.get(tuple(e), 0) + sign * Rational(a) * Rational(b)
+            ends = _enclosure(merged.items(), found)
+            low, high = (max(low, ends[0]), high) if Rational(a) > 0 else (low, min(high, ends[1]))
+    return low, high
+
+
 def _values(functions, box, depth=0):
     """Return the box with the functions' bounds after it, or None."""
     found = list(box)
     for each in functions:
-        if (own := _image(each, *_enclosure(each["argument"], found))) is None:
+        if (own := _image(each, *_argument(each["argument"], functions, found))) is None:
             break
         found.append(own)
     else:
@@ -145,7 +159,7 @@ def _model(document):
         return {tuple(np.trim_zeros(e, "b")): Rational(a) for e, a in polynomial if Rational(a)}
 
     rows = document.get("equations") or document["field"]
-    rows = _equations(document) if document["version"] == 4 else rows
+    rows = _equations(document) if document["version"] >= 4 else rows
     functions = [
         (each["kind"], Rational(each["factor"]), terms(each["argument"]))
         for each in document.get("functions", ())
@@ -164,8 +178,61 @@ def _may_lean(document):
     )
 
 
-def _ends_before(certificate, i, sign, face):
-    """Whether sign x_i <= sign face in a set that is a box or an ellipsoid."""
+def _at(terms, point):
+    return sum(Rational(a) * math.prod(map(pow, point, e)) for e, a in terms)
+
+
+def _excess(certificate, point):
+    """Return v - b / c at the confined states."""
+    return _at(certificate["lyapunov"], point) - Rational(certificate["b"]) / Rational(
+        certificate["c"]
+    )
+
+
+def _enclosure_holds(certificate, enclosure):
+    z = sympy.symbols(f"z:{len(enclosure['centre'])}")
+    centre, halves = (list(map(Rational, enclosure[key])) for key in ("centre", "halves"))
+    excess = _excess(certificate, [a + b * c for a, b, c in zip(centre, halves, z, strict=True)])
+    for face in enclosure["faces"]:
+        basis, rows, weight = (
+            face["squares"]["basis"],
+            face["squares"]["gram"],
+            Rational(face["weight"]),
+        )
+        places = range(len(basis))
+        gram = sympy.Matrix(
+            [[Rational(rows[min(i, j)][abs(i - j)]) for j in places] for i in places]
+        )
+        m = sympy.Matrix([math.prod(map(pow, z, e)) for e in basis])
+        claimed = Rational(face["reach"]) - face["sign"] * z[face["state"]] + weight * excess
+        if weight < 0 or sympy.expand(claimed - (m.T * gram * m)[0]) != 0:
+            return False
+        if not all(gram[:k, :k].det() > 0 for k in range(1, len(basis) + 1)):
+            return False
+    return min(halves) > 0
+
+
+def _covers_its_start(document):
+    x, own = list(map(Rational, document["start"])), document["absorbing"]
+    if document["sides"]:
+        z = [(2 * a - b - c) / (c - b) for a, (b, c) in zip(x, _box(document, "box"), strict=False)]
+        if max(map(abs, z)) > 1 or any(
+            _at(a["v"], z) > Rational(a["level"]) for a in document["sides"]
+        ):
+            return False
+    if own is None:
+        return True
+    if own.get("domain") == "nonnegative" and min(x) < 0:
+        return False
+    if own["version"] == 4:
+        limits = zip(x, _box(own, "limits"), map(Rational, own["margins"]), strict=False)
+        return all(low - margin <= a <= high + margin for a, (low, high), margin in limits)
+    return _excess(own, [a for i, a in enumerate(x) if i not in own.get("angles", ())]) <= 0
+
+
+def _ends_before(document, i, sign, face):
+    """Whether sign x_i <= sign face in the absorbing set."""
+    certificate = document["absorbing"]
     if certificate is None or i in (angles := certificate.get("angles", ())):
         return False
     if certificate.get("domain") == "nonnegative" and sign < 0 and face <= 0:
@@ -174,9 +241,15 @@ def _ends_before(certificate, i, sign, face):
         edge = sign * _box(certificate, "limits")[i][sign > 0]
         return edge + Rational(certificate["margins"][i]) <= sign * face
     x = sympy.symbols(f"x:{len(certificate['field'])}")
-    v = sum(Rational(a) * math.prod(map(pow, x, e)) for e, a in certificate["lyapunov"])
-    assert sympy.total_degree(v) == 2
-    centre, i = sympy.solve([v.diff(each) for each in x], x), i - sum(k < i for k in angles)
+    v, i = _at(certificate["lyapunov"], x), i - sum(k < i for k in angles)
+    if sympy.total_degree(v) > 2:
+        own = document["enclosure"]
+        middle, half = Rational(own["centre"][i]), Rational(own["halves"][i])
+        reaches = [
+            Rational(a["reach"]) for a in own["faces"] if (a["state"], a["sign"]) == (i, sign)
+        ]
+        return any(sign * middle + half * reach <= sign * face for reach in reaches)
+    centre = sympy.solve([v.diff(each) for each in x], x)
     depth = Rational(certificate["b"]) / Rational(certificate["c"]) - v.subs(centre)
     room = sign * (face - centre[x[i]])
     return room >= 0 and room**2 >= 2 * depth * sympy.hessian(v, x).inv()[i, i]
@@ -186,10 +259,14 @@ def _ranges_hold(document):
     box, n, sides = _box(document, "box"), len(document["names"]), document["sides"]
     if (absorbing := document["absorbing"]) and not _may_lean(document):
         return False
+    if document.get("enclosure") and not _enclosure_holds(absorbing, document["enclosure"]):
+        return False
+    if sides and (any(a >= b for a, b in box[:n]) or any(a > b for a, b in box)):
+        return False
+    if document["version"] > 4 and not _covers_its_start(document):
+        return False
     if not sides:
         return absorbing is not None
-    if any(a >= b for a, b in box[:n]) or any(a > b for a, b in box):
-        return False
     outer = _box(document, "limits") if document["limits"] else box
     if any(a < c or b > d for (a, b), (c, d) in zip(box, outer, strict=True)):
         return False
@@ -197,7 +274,7 @@ def _ranges_hold(document):
         levels = [Rational(a["level"]) for a in sides if (a["quantity"], a["sign"]) == (i, sign)]
         face = box[i][sign > 0]
         is_held = levels and min(levels) < sign * face
-        if not (is_held or _ends_before(absorbing, i, sign, face)):
+        if not (is_held or _ends_before(document, i, sign, face)):
             return False
     ring, *z = sympy.ring(f"z:{len(box) + len(document['functions'])}", QQ)
     values = [(a + b) / 2 + (b - a) / 2 * each for (a, b), each in zip(box, z, strict=False)]
