@@ -150,6 +150,9 @@ def _sympy_function(function: Function, names: Sequence[str], precision: int | N
         )
 
     kind, p = function.kind, written(dict(function.argument))
+    if kind in ("exp", "logistic"):  # SymPy takes a float out of the exponent, and may overflow
+        offset, rest = p.as_coeff_Add()
+        p = sympy.Rational(str(offset)) + rest
     if kind == "saturation":
         offset, q = _half_saturation(dict(function.argument))
         return written(q) / (written({(): offset}) + written(q))

@@ -1,19 +1,23 @@
-"""Equations as the source text of a function in C, MATLAB or Python. SymPy prints each term."""
+"""Equations as the source text of a function in C, MATLAB or Python."""
 
 import textwrap
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .._functions.expressions import Tree
+from .._functions.expressions import Tree, negative, number, product
 from .._functions.model import Model
 
 _WIDTH = 96
 
 
 class Language(NamedTuple):
-    """Templates take the name of an array or function, and an index or a size."""
+    """Templates take the name of an array or function, and an index or a size.
+
+    A function is called by its own name, unless `functions` has another, after the `prefix`.
+    """
 
     comment: str
     item: str
@@ -23,6 +27,9 @@ class Language(NamedTuple):
     addition: str
     closing: str
     cut: str
+    power: str
+    functions: Mapping[str, str]
+    prefix: str = ""
 
 
 LANGUAGES = {
@@ -31,10 +38,11 @@ LANGUAGES = {
         "void {name}(const double *x, const double *u, double *{out})\n{{\n    (void)x, (void)u;\n"
         "    for (int i = 0; i < {size}; i++) {out}[i] = 0;",
         "{0} += {1};", "}}", "const double {0} = fmin(fmax({1}, {2}), {3}); (void){0};",
+        "pow({}, {})", {"arctan": "atan", "abs": "fabs", "min": "fmin", "max": "fmax"},
     ),
     "matlab": Language(
         "%", "{}({})", 1, "", "    {out} = zeros({size}, 1);", "{0} = {0} + ({1});", "",
-        "{0} = min(max({1}, {2}), {3});",
+        "{0} = min(max({1}, {2}), {3});", "{}^{}", {"arctan": "atan"},
     ),
     "python": Language(
         "#", "{}[{}]", 0, "import numpy\n\n",
@@ -42,6 +50,7 @@ LANGUAGES = {
         "    x, u = numpy.asarray(x, float), numpy.atleast_1d(u).astype(float)\n"
         "    {out} = numpy.zeros(({size}, *x.shape[1:]))",
         "{0} += {1}", "    return {out}\n", "{0} = numpy.clip({1}, {2}, {3})",
+        "{}**{}", {"min": "minimum", "max": "maximum"}, "numpy.",
     ),
 }  # fmt: skip
 
@@ -64,7 +73,7 @@ def as_source(language: str, remarks: Sequence[str], rates: Model, readings: Mod
             lines.append("    " + own.cut.format(inside[k], names[k], *map(repr, limits)))
             pull = f"- {rates.walls.rate!r}*({names[k]} - {inside[k]})".replace(" ", "\0")
             pulls[k] = [pull] * (model is rates)
-        for i, terms in enumerate(_terms(model, _printer(language, inside))):
+        for i, terms in enumerate(_terms(model, partial(_factor, own, inside))):
             terms += pulls.get(i, [])
             # Short sums suit every compiler, however long an equation is.
             for part in textwrap.wrap(
@@ -91,64 +100,40 @@ def _terms(model: Model, printed: Callable[[Tree], str]) -> list[list[str]]:
     ]
 
 
-def _printer(language: str, names: list[str]) -> Callable[[Tree], str]:
-    """Return the function that writes a tree as a factor, after its coefficient."""
-    import sympy  # slow to import, and most users never need it
-    from sympy.printing.c import C99CodePrinter
-    from sympy.printing.numpy import NumPyPrinter
-    from sympy.printing.octave import OctaveCodePrinter
-
-    # Left to itself, SymPy would use macros that strict C lacks, and Python's functools.
-    printer = {"c": C99CodePrinter, "matlab": OctaveCodePrinter, "python": NumPyPrinter}[language](
-        {"math_macros": {}} if language == "c" else {}
-    )
-    printer._print_Float = lambda value: repr(float(value))
-    if language == "python":
-        for kind, name in (("Min", "minimum"), ("Max", "maximum")):
-            setattr(
-                printer,
-                f"_print_{kind}",
-                lambda a, name=name: f"numpy.{name}({', '.join(map(printer._print, a.args))})",
-            )
-
-    def expression(tree: Tree) -> Any:
-        operation, *operands = tree
-        if operation == "number":
-            value = operands[0]
-            is_small = value.denominator == 1 and abs(value) < 1000
-            return sympy.Integer(value) if is_small else sympy.Float(float(value), 17)
-        if operation == "variable":
-            return sympy.Symbol(names[operands[0]])
-        return _operations(sympy)[operation](*map(expression, operands))
-
-    def printed(tree: Tree) -> str:
-        own = expression(tree)
-        text = printer.doprint(own)
-        return "" if own == 1 else f"*({text})" if own.is_Add or text[0] == "-" else f"*{text}"
-
-    return printed
+def _factor(language: Language, names: list[str], tree: Tree) -> str:
+    """Return a tree as a factor, after its coefficient."""
+    if tree == number(1):
+        return ""
+    factors = tree[1:] if tree[0] == "*" else [tree]
+    return "".join(f"*{_written(language, names, each, is_operand=True)}" for each in factors)
 
 
-def _operations(sympy: Any) -> dict[str, Callable[..., Any]]:
-    def least(*pair: Any) -> Any:
-        return sympy.Min(*pair, evaluate=False)
-
-    def most(*pair: Any) -> Any:
-        return sympy.Max(*pair, evaluate=False)
-
-    def exp(p: Any) -> Any:
-        return sympy.exp(p, evaluate=False)  # its factors might each overflow
-
-    return {name: getattr(sympy, name) for name in ("sin", "cos", "tanh", "sqrt", "log")} | {
-        "+": sympy.Add,
-        "*": sympy.Mul,
-        "/": lambda a, b: a / b,
-        "^": sympy.Pow,
-        "arctan": sympy.atan,
-        "abs": lambda p: sympy.Abs(p, evaluate=False),
-        "exp": exp,
-        "logistic": lambda p: 1 / (1 + exp(-p)),
-        "min": least,
-        "max": most,
-        "clip": lambda p, low, high: least(most(p, low), high),
-    }
+def _written(language: Language, names: list[str], tree: Tree, is_operand: bool = False) -> str:
+    """Return a tree just as it stands, since any rewriting can overflow or lose digits."""
+    operation, *operands = tree
+    if operation == "variable":
+        return names[operands[0]]
+    if operation == "number":
+        text = repr(float(operands[0]))
+        return f"({text})" if operands[0] < 0 and is_operand else text
+    if operation == "^":
+        base, power = (_written(language, names, each, is_operand=True) for each in operands)
+        if operands[0][0] == "^":
+            base = f"({base})"
+        if operands[1][0] == "^":
+            power = f"({power})"
+        return language.power.format(base, power.removesuffix(".0"))
+    if operation == "*" and operands[0] == number(-1):
+        text = f"-{_written(language, names, product(*operands[1:]), is_operand=True)}"
+        return f"({text})" if is_operand else text
+    if operation in ("+", "*", "/"):
+        parts = (_written(language, names, each, operation != "+") for each in operands)
+        text = (" + " if operation == "+" else operation).join(parts).replace("+ -", "- ")
+        return f"({text})" if is_operand else text
+    if operation == "logistic":
+        below = ("+", number(1), ("exp", negative(operands[0])))
+        return _written(language, names, ("/", number(1), below), is_operand)
+    if operation == "clip":
+        return _written(language, names, ("min", ("max", *operands[:2]), operands[2]))
+    arguments = ", ".join(_written(language, names, each) for each in operands)
+    return f"{language.prefix}{language.functions.get(operation, operation)}({arguments})"

@@ -8,6 +8,7 @@ import subprocess
 import numpy as np
 import pysindy as ps
 import pytest
+import sympy
 
 from pysindy_silas import BoundedSINDy, export, linearize
 from pysindy_silas._functions.columns import Columns
@@ -103,3 +104,13 @@ def test_names_stay_in_comments(language, tmp_path):
     assert "д ??/" in model.export(language)
     with pytest.raises(ValueError, match="'matlab'"):
         model.export("fortran")
+
+
+def test_an_exponential_stays_in_one_piece():
+    p = np.linspace(999.5, 1003.5, 60)[:, None]
+    rates = 1 - p / 1e3 * np.exp(p - 1001.5)
+    model = BoundedSINDy(1, known={"x0": "a - b*x0*exp(x0 - 1001.5)"}).fit(p, x_dot=rates)
+    exec(model.export("python"), source := {})
+    np.testing.assert_allclose(source["f"](p.T).T, rates, atol=1e-8)
+    ((x, equation),) = model.certificate_.to_sympy(17)["equations"].items()
+    assert sympy.lambdify(x, equation, "math")(1001.0) == pytest.approx(1 - 1.001 * np.exp(-0.5))
