@@ -11,12 +11,13 @@ from .._errors import SILASWarning
 from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
 from .._simulation.field import Field
-from .._simulation.roots import distinct_roots, newton
+from .._simulation.roots import distinct_roots, newton, steep_slopes
 from .signals import one_value
 from .wiring import Observed
 
 _STARTS, _MOST_FOUND = 300, 50
 _REACH, _NEAR = 5.0, 0.1  # in half-widths of the data
+_AS_FAR = 1.01  # times the nearest one's distance, so that its mirror image counts too
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,8 @@ class Equilibrium:
     ----------
     x : ndarray of shape (n_states,)
     eigenvalues : ndarray of shape (n_states,)
-        Of the Jacobian there, the one with the largest real part first.
+        Of the Jacobian there, the one with the largest real part first. An infinite slope, as a
+        square root has at zero, gives an infinite one.
     stable : bool
         Whether all their real parts are negative, so that nearby solutions approach it.
     """
@@ -37,11 +39,13 @@ class Equilibrium:
     stable: bool
 
 
+@np.errstate(all="ignore")
 def equilibria(model: Any, u: Any = None) -> list[Equilibrium]:
     """Return the equilibria that Newton's method finds from 300 starts around the data.
 
-    Those beyond five times the data's extent are left out, and so are those that only the confining
-    terms or the limits make. A model that holds no data is searched at all scales.
+    Those that only the confining terms or the limits make are left out. So are those beyond five
+    times the data's extent, but for the nearest if there is no other. A model that holds no data is
+    searched at all scales.
 
     Parameters
     ----------
@@ -60,22 +64,14 @@ def equilibria(model: Any, u: Any = None) -> list[Equilibrium]:
     >>> [(round(abs(each.x.item()), 6), each.stable) for each in equilibria(model)]
     [(0.0, False), (1.0, True)]
     """
-    field, inputs = Field.of_model(model_terms(model)), _constant_inputs(model, u)
-    starts, centre, halves = _starts(model, field.n)
-    roots = distinct_roots(field, starts, inputs, halves)
-    if centre is not None:
-        roots = roots[np.all(np.abs(roots - centre) <= _REACH * halves, axis=1)]
-    if certificate := getattr(model.optimizer, "certificate_", None):
-        proof = certificate._proof
-        if certificate.domain == "nonnegative":
-            roots = np.maximum(roots[np.all(roots > -1e-9 * halves, axis=1)], 0)
-        if walls := proof.equations.walls:
-            roots = roots[np.all(np.abs(walls.cut(roots) - roots) <= 1e-9 * halves, axis=1)]
-        own, confining = proof.split_field()
-        if any(confining):
-            free = replace(proof.equations, terms=tuple(own))
-            moves = newton(Field.of(free), roots, inputs, halves) - roots
-            roots = roots[np.all(np.abs(moves) <= _NEAR * halves, axis=1)]
+    terms, inputs = model_terms(model), _constant_inputs(model, u)
+    field, (starts, centre, halves) = Field.of_model(terms), _starts(model, terms.n_states)
+    roots = _of_the_equations(model, distinct_roots(field, starts, inputs, halves), inputs, halves)
+    if centre is not None and len(roots):
+        distances = np.abs((roots - centre) / halves).max(axis=1)
+        roots = roots[distances <= max(_REACH, _AS_FAR * distances.min())]
+    if not len(roots):
+        _warn_of_displaced(model, starts, inputs, halves)
     if len(roots) > _MOST_FOUND:
         message = (
             f"The equilibria seem to fill a curve or a surface. These are {_MOST_FOUND} of them."
@@ -83,10 +79,64 @@ def equilibria(model: Any, u: Any = None) -> list[Equilibrium]:
         warnings.warn(message, SILASWarning, stacklevel=2)
     found = []
     for x in sorted(roots[:_MOST_FOUND], key=lambda x: tuple((x / halves).round(6))):
-        values = np.linalg.eigvals(field.jacobian(np.append(x, inputs)))
+        values = _eigenvalues(field, np.append(x, inputs), halves)
         values = values[np.argsort(-values.real, kind="stable")]
-        found.append(Equilibrium(x, values, bool(values[0].real < -1e-12 * np.abs(values).max())))
+        scale = np.abs(values[np.isfinite(values)]).max(initial=0)
+        found.append(Equilibrium(x, values, bool(values[0].real < -1e-12 * scale)))
     return found
+
+
+def _unbounded_field(model: Any) -> Field | None:
+    """Return the field without confining terms and limits, if the model has any."""
+    if (certificate := getattr(model.optimizer, "certificate_", None)) is None:
+        return None
+    equations, (own, confining) = certificate._proof.equations, certificate._proof.split_field()
+    if not (any(confining) or equations.walls):
+        return None
+    return Field.of(replace(equations, terms=tuple(own), walls=None))
+
+
+def _of_the_equations(model: Any, roots: Floats, inputs: Floats, halves: Floats) -> Floats:
+    """Return the roots in the model's domain that neither confining terms nor limits have made."""
+    if (certificate := getattr(model.optimizer, "certificate_", None)) is None:
+        return roots
+    if certificate.domain == "nonnegative":
+        roots = np.maximum(roots[np.all(roots > -1e-9 * halves, axis=1)], 0)
+    if walls := certificate._proof.equations.walls:
+        return roots[np.all(np.abs(walls.cut(roots) - roots) <= 1e-9 * halves, axis=1)]
+    if (free := _unbounded_field(model)) is None:
+        return roots
+    moves = newton(free, roots, inputs, halves) - roots
+    return roots[np.all(np.abs(moves) <= _NEAR * halves, axis=1)]
+
+
+def _warn_of_displaced(model: Any, starts: Floats, inputs: Floats, halves: Floats) -> None:
+    """Warn if the printed equations have an equilibrium, although the whole model lacks it."""
+    if (free := _unbounded_field(model)) is None:
+        return
+    roots = distinct_roots(free, starts, inputs, halves)
+    if model.optimizer.certificate_.domain == "nonnegative":
+        roots = roots[np.all(roots >= 0, axis=1)]
+    if len(roots):
+        nearest = roots[np.argmin(np.linalg.norm((roots - starts.mean(axis=0)) / halves, axis=1))]
+        warnings.warn(
+            f"The equations alone rest at {[float(f'{a:.4g}') for a in nearest]}. The model does "
+            "not, since its confining terms or limits act there. To keep that equilibrium, fit "
+            "BoundedSINDy with limits= that hold it.",
+            SILASWarning,
+            stacklevel=3,
+        )
+
+
+def _eigenvalues(field: Field, point: Floats, scales: Floats) -> np.ndarray:
+    """Return those of the Jacobian. One that an infinite slope makes is infinite."""
+    slopes, steep = field.jacobian(point), steep_slopes(field, point, scales)
+    if not steep.any():
+        return np.linalg.eigvals(slopes)
+    # The eigenvalues that grow with the steep slopes are those which are infinite.
+    values, steeper = (np.linalg.eigvals(np.where(steep, k * steep, slopes)) for k in (1, 100))
+    is_kept = np.isclose(values[:, None], steeper, rtol=_NEAR, atol=0).any(axis=1)
+    return np.where(is_kept, values, np.copysign(np.inf, values.real))
 
 
 def _starts(model: Any, n: int) -> tuple[Floats, Floats | None, Floats]:
@@ -119,6 +169,11 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
         From any optimizer.
     x : array of shape (n_states,), dict or Equilibrium
     u : array of shape (n_inputs,) or dict, optional
+
+    Raises
+    ------
+    ValueError
+        If a slope is infinite there, as that of a square root is at zero.
     """
     observed, schema = Observed(model), schema_of(model)
     state = np.ravel(schema.points(x.x if isinstance(x, Equilibrium) else x))
@@ -132,7 +187,14 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
     point[kept] = state
     # Inputs count as states that do not move, so that the Jacobian has their columns too.
     rows = np.pad(terms.coefficients, ((0, len(inputs)), (0, 0)))
-    slopes = Field.of_model(replace(terms, coefficients=rows)).jacobian(point)[:n]
+    field = Field.of_model(replace(terms, coefficients=rows))
+    slopes, scales = field.jacobian(point)[:n], np.where(point, np.abs(point), 1)
+    is_infinite = ~np.isfinite(slopes) | (steep_slopes(field, point, scales)[:n] != 0)
+    for i, j in np.argwhere(is_infinite)[:1]:
+        raise ValueError(
+            f"The model has no linearization here: the slope of {terms.names[i]!r}'s equation by "
+            f"{terms.names[j]!r} is infinite at {point[j]:.6g}. Pass a point a little way off."
+        )
     sensed = np.eye(n, len(point)) + lags[:, None] * slopes
     sensed[:, n:] += observed.wiring.response(np.eye(len(inputs)), n).T
     slopes, sensed = slopes[kept], sensed[: n - observed.schema.hidden]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy
 
-from pysindy_silas import BoundedSINDy, equilibria, linearize
+from pysindy_silas import BoundedSINDy, SILASWarning, equilibria, linearize
 
 
 @pytest.mark.parametrize("kind", ["optimizer", "unproved", "bounded later"])
@@ -85,3 +85,34 @@ def test_the_manuals_lines_for_casadi(kinds, kind):
     z, n = np.linspace(0.2, 0.9, model.n_features_in_)[None], len(model.coefficients())
     wanted = model.predict(z[:, :n], z[:, n:] if model.n_control_features_ else None)
     np.testing.assert_allclose(np.ravel(scope["f"](z[0])), np.ravel(wanted), rtol=1e-9)
+
+
+def test_an_only_equilibrium_is_given_however_far():
+    t = np.linspace(0, 10, 200)
+    (rest,) = BoundedSINDy(1).fit(100 * (1 - np.exp(-t / 60)), t).equilibria()
+    assert rest.x.item() == pytest.approx(100, rel=1e-3)
+    assert rest.stable
+
+
+def test_an_equilibrium_that_limits_have_removed_is_named():
+    x = np.linspace(0, 10, 50)[:, None]
+    model = BoundedSINDy(1, limits=2).fit(x, x_dot=100 - x)
+    with pytest.warns(SILASWarning, match=r"alone rest at \[100.0\]"):
+        assert model.equilibria() == []
+
+
+def test_an_infinite_slope_is_not_given_as_zero():
+    h, u = np.random.default_rng(0).uniform(0, 2, (2, 80, 1))
+    h[0] = u[0] = 0
+    model = BoundedSINDy(known={"x0": "u0 - c*sqrt(x0)"}).fit(h, u=u, x_dot=u - np.sqrt(h))
+    with pytest.raises(ValueError, match="slope of 'x0''s equation by 'x0' is infinite at 0"):
+        model.linearize([0], [0])
+    assert model.linearize([1e-4], [0])[0].item() == pytest.approx(-50)
+    (empty,) = model.equilibria([0])
+    assert (empty.x.item(), empty.eigenvalues.item(), empty.stable) == (0, -np.inf, True)
+
+
+def test_a_root_that_has_a_slope_keeps_it():
+    h = np.linspace(0, 2, 50)[:, None]
+    model = BoundedSINDy(known={"x0": "-a*x0 - c*x0*sqrt(x0)"}).fit(h, x_dot=-h - h**1.5)
+    assert model.linearize([0])[0].item() == pytest.approx(-1)
