@@ -1,7 +1,5 @@
 """A whole fitted model as one JSON file. See docs/model-format.md."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import asdict, astuple, fields, replace
 from os import PathLike
 from pathlib import Path
@@ -21,6 +19,7 @@ from .._pysindy.models import model_terms, schema_of
 from .._simulation.wiring import Wiring
 from .._tables.names import names_for
 from .._tables.schema import Schema
+from .arguments_file import as_arguments, read_arguments
 from .certificate import Certificate
 from .json_parts import Part, written
 from .optimizer import SILASOptimizer
@@ -31,9 +30,18 @@ from .wiring import Observed, wiring_of
 if TYPE_CHECKING:
     from .bounded_sindy import BoundedSINDy
 
-FORMAT, VERSION, MAX_BYTES = storage.MODEL_FORMAT, 1, storage.MAX_MODEL_BYTES
+FORMAT, VERSION, MAX_BYTES = storage.MODEL_FORMAT, 2, storage.MAX_MODEL_BYTES
 _FIGURES = "run_error", "horizon", "noise_share", "linear_run_error", "linear_horizon"
-_PARAMETERS = "degree", "functions", "known", "hidden", "delay", "outputs", "limits"
+_PARAMETERS = (
+    "degree",
+    "functions",
+    "known",
+    "hidden",
+    "delay",
+    "outputs",
+    "limits",
+    "feature_library",
+)
 _ERRORS = "levels", "variances", "process_noise", "directions", "spreads", "rate"
 
 
@@ -82,7 +90,7 @@ def load(path: str | PathLike[str]) -> "BoundedSINDy":
 
 def _document(model: Any, terms: Model) -> dict[str, Any]:
     report, certificate = model.optimizer.report_, model.optimizer.certificate_
-    observed, parameters = Observed(model), model.get_params(deep=False)
+    observed, parameters, size = Observed(model), model.get_params(deep=False), len(terms.names)
 
     def equations(own: Model) -> dict[str, Any]:
         columns = own.columns.exponents[:-1], own.columns.functions
@@ -119,8 +127,8 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
         "constants": getattr(model, "constants_", {}),
         "wiring": asdict(wiring_of(model)),
         "outputs": None if observed.lags is None else outputs | {"states": observed.states},
-        "parameters": _as_settings({a: b for a, b in parameters.items() if a in _PARAMETERS}),
-        "settings": _as_settings(model.optimizer.get_params(deep=False)),
+        "parameters": as_arguments({a: b for a, b in parameters.items() if a in _PARAMETERS}, size),
+        "settings": as_arguments(model.optimizer.get_params(deep=False), size),
         "report": {name: getattr(report, name) for name in (*plain, *_FIGURES, *arrays)},
         "candidates": list(map(asdict, report.candidates)),
         "chosen": asdict(report.chosen),
@@ -129,44 +137,28 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
     }
 
 
-def _as_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Return those that are data. SymPy's expressions become text, and durations seconds."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {str(key): item for key, item in value.items()}
-        if hasattr(value, "free_symbols") or value is Ellipsis:
-            return str(value).replace("Ellipsis", "...")
-        if isinstance(value, np.timedelta64):
-            return value / np.timedelta64(1, "s")
-        return value.total_seconds() if hasattr(value, "total_seconds") else value.tolist()
-
-    result = {}
-    for name, value in parameters.items():
-        try:
-            value = plain(value) if isinstance(value, Mapping) else value
-            result[name] = json.loads(json.dumps(value, default=plain, allow_nan=False))
-        except (AttributeError, TypeError, ValueError):  # a library, or another object
-            continue
-    return result
-
-
 def _parsed(content: bytes) -> "BoundedSINDy":
     from .bounded_sindy import BoundedSINDy  # it has `save` as a method
 
     whole = Part(storage.as_document(content, MAX_BYTES), "")
     if not isinstance(whole.value, dict) or whole.value.get("format") != FORMAT:
         raise CertificateFormatError(f'it lacks "format": "{FORMAT}". save writes one')
-    if (version := whole["version"].of(int)) != VERSION:
+    if not 1 <= (version := whole["version"].of(int)) <= VERSION:
         advice = "upgrade pysindy-silas" if version > VERSION else "no release has written that"
-        raise CertificateFormatError(f"it has version {version:.6g}, and not {VERSION}: {advice}")
+        raise CertificateFormatError(
+            f"it has version {version:.6g}, and not 1 to {VERSION}: {advice}"
+        )
     certificate = Certificate(*from_document(whole["certificate"].value))
     try:
         schema = _schema(whole["schema"])
         terms = replace(_equations(whole, schema), walls=certificate._proof.equations.walls)
-        optimizer = SILASOptimizer(**whole["settings"].among(SILASOptimizer().get_params()))
+        optimizer = SILASOptimizer(
+            **read_arguments(whole["settings"], SILASOptimizer().get_params())
+        )
         keep_fit(optimizer, [terms.coefficients], certificate, _report(whole, schema, terms), [])
-        model = BoundedSINDy(optimizer=optimizer, **whole["parameters"].among(_PARAMETERS))
+        model = BoundedSINDy(
+            optimizer=optimizer, **read_arguments(whole["parameters"], _PARAMETERS)
+        )
         model._become(optimizer, terms.columns, schema, whole["constants"].numbers())
         # The model's order of the variables is that of the certificate, and so are their names.
         is_same = (terms.names, terms.equations()) == (
