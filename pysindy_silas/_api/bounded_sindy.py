@@ -14,6 +14,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
+from .._data.lead_in import after_lead_in
 from .._data.readings import Readings
 from .._display.claims import limits_in_words
 from .._display.notebook import as_html
@@ -37,7 +38,7 @@ from .export import export
 from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
 from .model_file import save
-from .model_terms import ModelTerms, observations
+from .model_terms import ModelTerms, observations, one_library
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit
 from .prove_ranges import prove_ranges
@@ -71,7 +72,7 @@ class BoundedSINDy(ps.SINDy):
     functions : list of str or SymPy expressions, optional
         Functions of the states and inputs, such as ``["sin(a - b)", "s / (K + s)"]``. Each is one
         more variable of degree 1 that terms may use. Any other name is a constant to fit. One with
-        no bound, such as ``"sqrt(h)"``, gives the model limits of three times the data's width.
+        no bound, such as ``"sqrt(h)"``, gives the model `limits`.
     known : dict, optional
         Equations by state, such as ``{"p": "v", "v": "-k*sin(p) + ..."}``. A closing ``...`` lets
         the fit add terms. The same name is the same constant everywhere. A state that has no column
@@ -82,8 +83,9 @@ class BoundedSINDy(ps.SINDy):
         model of up to 20 states.
     delay : float, dict or "auto"
         The inputs' dead time in the unit of t, or each one's by name. ``"auto"`` fits it, and may
-        stand for one input in a dict. `simulate` and `forecast` take inputs as they were logged,
-        and hold the first value for earlier times. `predict` takes them as they act.
+        stand for one input in a dict. Inputs from before a record are unknown, so its first dead
+        time is not fitted. `simulate` and `forecast` take inputs as they were logged, and
+        `predict` takes them as they act.
     outputs : dict or "auto", optional
         Columns that are no states, as expressions in the states and inputs, such as
         ``{"y": "r*a + s*b"}``, with constants as in `known`. With ``"auto"``, each measured column
@@ -91,7 +93,8 @@ class BoundedSINDy(ps.SINDy):
     limits : float or dict, optional
         ``(lower, upper)`` by state, or how many times as far apart as the data they are, about
         their middle. Within them the model is exactly its equations, with no confining term, and
-        beyond them it is turned back. A state that a dict leaves out gets three times.
+        beyond them it is turned back. A side that a dict leaves out gets three times, or as much
+        more as holds the model's runs under any inputs within the bounds.
 
     Attributes
     ----------
@@ -106,7 +109,7 @@ class BoundedSINDy(ps.SINDy):
     delays_ : dict
         Each input's dead time. ``report_.delay_errors`` has the standard errors of fitted ones.
     limits_ : dict or None
-        Each state's ``(lower, upper)``, if the model has limits.
+        Each state's ``(lower, upper)``, if the model has limits. Like `delays_`, it is read-only.
 
     Examples
     --------
@@ -149,18 +152,25 @@ class BoundedSINDy(ps.SINDy):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from an earlier release lacks what was added since.
-        fitted: dict[str, Any] = {}
-        if "exponents_" in state:
-            inputs = state["feature_names"][
-                state["n_features_in_"] - state["n_control_features_"] :
-            ]
-            fitted = {
-                "functions_": (),
-                "constants_": {},
-                "limits_": None,
-                "delays_": dict.fromkeys(inputs, 0.0),
-            }
-        super().__setstate__(vars(BoundedSINDy()) | fitted | state)
+        fitted: dict[str, Any] = {"functions_": (), "constants_": {}, "_walls_": None}
+        state = {key: item for key, item in state.items() if key not in ("limits_", "delays_")}
+        super().__setstate__(
+            vars(BoundedSINDy()) | (fitted if "exponents_" in state else {}) | state
+        )
+
+    # Both are read off what the model runs on, so that no edit can make the two differ.
+    @property
+    def limits_(self) -> dict[str, tuple[float, float]] | None:
+        check_is_fitted(self)
+        if self._walls_ is None:
+            return None
+        lower, upper, _ = self._walls_
+        return dict(zip(schema_of(self).states, zip(lower, upper, strict=True), strict=True))
+
+    @property
+    def delays_(self) -> dict[str, float]:
+        check_is_fitted(self)
+        return dict(zip(schema_of(self).inputs, wiring_of(self).delays.tolist(), strict=True))
 
     # PySINDy reads the fitted parts from these two attributes, and scikit-learn the parameters.
     @property
@@ -257,7 +267,10 @@ class BoundedSINDy(ps.SINDy):
         optimizer = self._blank_optimizer()
         plan = plan_fit(settings := optimizer.get_params(deep=False))
         data = read_first(opened(x), t, u, x_dot, feature_names).screened(is_for_fit=True)
-        terms = ModelTerms(**{name: vars(self)[name] for name in _TERMS}, settings=settings)
+        given = {name: vars(self)[name] for name in _TERMS}
+        n_variables = len(data.schema.states + data.schema.inputs)
+        given["feature_library"] = one_library(given["feature_library"], optimizer, n_variables)
+        terms = ModelTerms(**given, settings=settings)
         return self._adopt(optimizer, *terms.fit(plan, data))
 
     def _blank_optimizer(self) -> SILASOptimizer:
@@ -301,8 +314,6 @@ class BoundedSINDy(ps.SINDy):
             setattr(self, name, getattr(optimizer, name))
         walls = self.certificate_._proof.equations.walls
         self._walls_ = walls and tuple(walls)
-        self.limits_ = walls and dict(zip(schema.states, zip(*walls[:2], strict=True), strict=True))
-        self.delays_ = dict(zip(schema.inputs, wiring_of(self).delays.tolist(), strict=True))
         return self
 
     def score(
@@ -322,13 +333,15 @@ class BoundedSINDy(ps.SINDy):
         check_is_fitted(self)
         data = read_later(schema_of(self), opened(x), t, u, x_dot, timed=x_dot is None).screened()
         samples, readings = observations(data)
+        rows = readings.rows if readings else np.flatnonzero(_complete_rows(data))
         if readings and not (wiring := wiring_of(self)).is_plain:
-            samples = plain_samples(readings := wiring.applied(readings))
+            later = wiring.applied(after_lead_in(readings, wiring.delays.max(initial=0)))
+            samples = plain_samples(later)
+            rows = np.searchsorted(readings.whole.t, later.connected.t)
         n, kept = len(data.schema.states), samples.weights > 0
         if (weights := options.get("sample_weight")) is not None:
             weights = np.concatenate([np.ravel(each) for each in as_trajectories(weights)])
             if len(weights) == sum(map(len, data.states)):
-                rows = readings.rows if readings else _complete_rows(data)
                 options["sample_weight"] = weights[rows][kept]
         points, rates = samples.x[kept], samples.y[kept, :n]
         predicted = self.predict(points[:, :n], points[:, n:] if data.schema.inputs else None)
@@ -353,7 +366,7 @@ class BoundedSINDy(ps.SINDy):
         return self._predicted(x, inputs if schema.inputs else u)
 
     def _predicted(self, x: Any, u: Any) -> Any:
-        if self.limits_ is None:
+        if self._walls_ is None:
             return super().predict(x, u)
         if isinstance(x, list | tuple):
             inputs = [None] * len(x) if u is None else u
@@ -392,7 +405,7 @@ class BoundedSINDy(ps.SINDy):
         for left, f in zip(lhs, confining, strict=False):
             if f:
                 print(f"  {left} += {as_text(f, names, precision, decimals=True)}", **kwargs)
-        limits = limits_in_words(Walls(*self._walls_), names, precision + 1) if self.limits_ else []
+        limits = limits_in_words(Walls(*self._walls_), names, precision + 1) if self._walls_ else []
         for line in [*limits, *Observed(self).lines(precision)]:
             print(line, **kwargs)
         if unit := {SECONDS: "second", ROWS: "row"}.get(schema_of(self).time_unit or ""):

@@ -6,17 +6,18 @@ import numpy as np
 
 from .._data.records import Records
 from .._data.uncertainty import Uncertainty
-from .._polynomials.indices import Floats
+from .._polynomials.indices import Floats, Mask
 from .._simulation.field import Field
 from .._simulation.forecasting import Forecaster
 from .._simulation.integration import method
+from .._simulation.kernels.evaluation import Signal
 from .._simulation.visited import Visited
 from .._tables.schema import Schema
 from .._tables.table import as_trajectories
 from .._tables.trajectories import Trajectories, read_later
 from .domains import covered_inputs, lowest_state
 from .signals import signal_of_samples, warn_if_outside
-from .wiring import Observed
+from .wiring import Observed, wiring_of
 
 _MOST_STEPS = 100_000
 
@@ -27,20 +28,23 @@ def read_record(schema: Schema, x: Any, t: Any, u: Any) -> Trajectories:
     return read_later(schema.measured if is_partial else schema, x, t, u).screened()
 
 
+def acting_signal(model: Any, logged: Records, steps: Mask | bool = False) -> Signal:
+    """Return logged inputs as they act. They are held up to each row that `steps` marks."""
+    own = logged.logged
+    return wiring_of(model).acting(own, signal_of_samples(model, own.t, own.u, own.first | steps))
+
+
 def forecaster_of(
     model: Any,
     observed: Observed,
     parts: tuple[Field, Uncertainty],
-    logged: Records,
+    signal: Signal,
     acting: Floats,
     tolerance: float,
 ) -> Forecaster:
-    """Return the filter under some `logged` inputs. The proof should cover the `acting` ones."""
+    """Return the filter under a signal, whose `acting` values the proof should cover."""
     (field, errors), schema, visited = parts, observed.schema, None
     warn_if_outside(acting, covered_inputs(model), schema.inputs, depth=4)
-    signal = observed.wiring.acting(
-        logged, signal_of_samples(model, logged.t, logged.u, logged.first)
-    )
     certificate = getattr(model.optimizer, "certificate_", None)
     lowest = 0.0 if certificate and certificate.domain == "nonnegative" else -np.inf
     if schema.hidden:

@@ -68,7 +68,8 @@ class FitPlan:
         samples, readings, library = problem.samples, problem.readings, problem.library
         self._require_fit_for(problem)
         degree = min(library.degree, library.equation_degree) if library else 1
-        with one_thread(), explain_lost_precision(samples, degree):
+        # Trial models overflow as a matter of course, and are judged by what comes out.
+        with one_thread(), explain_lost_precision(samples, degree), np.errstate(all="ignore"):
             if self.strategy == "auto":
                 outcome = self._automatic(problem)
             else:

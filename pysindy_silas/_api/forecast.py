@@ -1,5 +1,6 @@
 """Forecasts from readings, with error bars."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,18 +11,21 @@ import numpy as np
 
 from .._data.records import Records
 from .._display.drawing import RUN_COLOUR, finish_panels, stacked_axes
-from .._errors import SimulationError
-from .._polynomials.indices import Floats, Ints
-from .._simulation.forecasting import Forecaster, Present, limits_of
-from .._simulation.integration import in_threads, method
-from .._tables.future import labelled, later_inputs, later_times
+from .._errors import SILASWarning, SimulationError
+from .._polynomials.indices import Floats, Ints, Mask
+from .._simulation.field import Field
+from .._simulation.forecasting import Forecaster, LeadIn, Present, limits_of
+from .._simulation.integration import Limit, in_threads, method
+from .._tables.future import coming_inputs, labelled, later_times
 from .._tables.table import as_trajectories, shaped_like
 from .._tables.times import as_numbers, worded, zone_of
 from .._tables.timing import own_times
 from .._tables.trajectories import Trajectories
 from .._text import shown
 from .domains import lowest_state
-from .filtering import forecaster_of, read_record
+from .earlier_inputs import EarlierInputs
+from .filtering import acting_signal, forecaster_of, read_record
+from .limits import warn_of_limits
 from .reading import opened
 from .uncertainty import least_readings, with_errors
 from .wiring import Observed
@@ -159,8 +163,10 @@ def forecast(
         one, or keep to their calendar. Dates with no time zone are read in that of the readings.
         Times by states may be ten million at most, or one million for a band.
     u_ahead : array or table of shape (n_times, n_inputs), optional
-        The inputs at those times, or constants. Between samples, inputs are held or interpolated
-        as they were in the fit. All inputs are as logged, and act after the model's dead times.
+        The inputs at those times, or constants, which begin one step after the last reading. A
+        table with times of its own may have more rows, and all of them count. Between samples,
+        inputs are held or interpolated as they were in the fit. All inputs are as logged, and act
+        after the model's dead times.
 
     Returns
     -------
@@ -176,7 +182,8 @@ def forecast(
     Warns
     -----
     SILASWarning
-        If the model's proof does not cover an input.
+        If the model's proof does not cover an input, the run reaches a limit, or the readings go
+        back less far than a dead time.
 
     Examples
     --------
@@ -198,28 +205,38 @@ def forecast(
     assert data.instants is not None
     own = own_times(source, t, schema)
     later = later_times(own, data.instants[0], ahead, schema)
-    clock = np.append(times, as_numbers(later, data.instants[0][0]))
+    onward = np.append(times[-1], as_numbers(later, data.instants[0][0]))
     labels = labelled(later, own)
-    inputs = np.vstack([data.inputs[0], later_inputs(schema, u_ahead, later, labels)])
-    before, after = np.split(observed.wiring.response(inputs, len(schema.states)), [len(times)])
-    earliest = times[-1] - observed.wiring.delays.max(initial=0)
-    acting = inputs[max(np.searchsorted(clock, earliest, "right") - 1, 0) :]
+    coming = coming_inputs(schema, u_ahead, own, data.instants[0], later)
+    clock = np.append(times, as_numbers(coming.instants, data.instants[0][0]))
+    inputs = np.vstack([data.inputs[0], coming.values])
     logged = Records(clock, inputs[:, :0], inputs, np.arange(len(clock)) == 0)
-    exact = forecaster_of(model, observed, (field, errors), logged, acting, _TOLERANCES[0])
+    steps = (np.arange(len(clock)) == len(times)) & coming.is_step
+    rows = np.searchsorted(clock, np.append(times, onward[1:]), "right") - 1
+    before, after = np.split(
+        observed.wiring.response(inputs[rows], len(schema.states)), [len(times)]
+    )
+    earliest = times[-1] - observed.wiring.delays.max(initial=0)
+    acting = inputs[max(np.searchsorted(clock, earliest, "right") - 1, 0) : rows[-1] + 1]
+    signal = acting_signal(model, logged, steps)
+    exact = forecaster_of(model, observed, (field, errors), signal, acting, _TOLERANCES[0])
+    if observed.wiring.delays.any():
+        exact = replace(exact, lead_in=_lead_in(model, observed, field, logged, steps, times[-1]))
     loose = _TOLERANCES[1], _TOLERANCES[1] * errors.spreads.min(), exact.how.max_steps
     rough = replace(exact, how=method(*loose))
-    onward = clock[len(times) - 1 :]
 
-    def run(_: None, stop: Ints) -> tuple[Present, Floats]:
+    def run(_: None, stop: Ints) -> tuple[Present, Floats, list[Limit]]:
         present = exact.present(times, readings - before, data.inputs[0], stop)
-        return present, exact.run(present.x, onward, stop)[1:] + after
+        states, met = exact.run_and_limits(present.x, onward, stop)
+        return present, states[1:] + after, met
 
-    ((present, states),) = in_threads(run, [None])
+    ((present, states, met),) = in_threads(run, [None])
     if np.isnan(states).any():
         raise SimulationError(
             f"The forecast from {present.x.tolist()} did not reach t={worded(later[-1])}. Check "
             "that the readings are in the units of the fit, or ask for times closer together."
         )
+    warn_of_limits(met, observed.terms)
     names = schema.states
     past = _Past(names, data.instants[0], readings, later)
     result = Forecast(
@@ -230,6 +247,34 @@ def forecast(
     )
     result._least = lowest_state(model, acting) + least_readings(model, errors, readings)
     return result
+
+
+def _lead_in(
+    model: Any, observed: Observed, field: Field, logged: Records, steps: Mask, now: float
+) -> LeadIn:
+    """Return the doubt about the inputs from before a record, whose readings end `now`."""
+    report, delays = model.optimizer.report_, observed.wiring.delays
+    earlier = EarlierInputs(
+        Records.join(report.times, report.readings, report.inputs), delays, logged.u[0]
+    )
+    noise = earlier.process_noise(field, np.nanmean(np.vstack(observed.states), axis=0))
+    if now >= (end := logged.t[0] + delays.max()):
+        return LeadIn(end, noise)
+    warnings.warn(
+        f"The readings go back {now - logged.t[0]:.6g}, and the dead time is {delays.max():.6g}, "
+        "so inputs act that were never logged. The forecast takes them to have had their first "
+        "values, and its band allows for others. Pass more of the past.",
+        SILASWarning,
+        stacklevel=3,
+    )
+    clock = np.append(logged.t[0] + earlier.times, logged.t)
+    steps = np.append(np.zeros(len(earlier.times), bool), steps | logged.first)
+    signals = []
+    for draw in earlier.draws:
+        inputs = np.vstack([draw, logged.u])
+        longer = Records(clock, inputs[:, :0], inputs, np.arange(len(clock)) == 0)
+        signals.append(acting_signal(model, longer, steps))
+    return LeadIn(end, noise, signals)
 
 
 def _require_one_record(data: Trajectories, n_measured: int) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.lead_in import after_lead_in
 from .._data.readings import Readings
 from .._data.samples import Samples
 from .._data.series import as_records, find_runs
@@ -112,7 +113,8 @@ def make_bounded(
     with one_thread():
         outcome = bound_nearest(terms, points, plan.limits)
         if readings := _readings(data, Field.of_model(terms), points):
-            outcome = reviewed(outcome, wiring.applied(readings), max(terms.degree, 1))
+            later = after_lead_in(readings, wiring.delays.max(initial=0))
+            outcome = reviewed(outcome, wiring.applied(later), max(terms.degree, 1))
     degree = int(terms.columns.exponents.sum(axis=1).max())
     is_plain = input_bounds is None and not plan.nonnegative
     bounded = BoundedSINDy(max(1, degree), optimizer=None if is_plain else optimizer)

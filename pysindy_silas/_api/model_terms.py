@@ -74,9 +74,12 @@ class ModelTerms:
         measured = np.vstack(data.states)[:, ~np.isin(schema.states, outputs)]
         limits = read_limits(self.limits, states, measured)
         if self.limits is not None or self._needs_limits(options[-1], plan):
+            self._refuse_search_settings(plan)
             plan = replace(plan, limits=replace(plan.limits, walls=limits))
         form, library = (None, None) if first.hidden or outputs else self._offered(first, plan)
         problem = Problem(samples, readings, plan.limits, library, form, open_wiring=wiring)
+        degree = int(self._columns(first).exponents.sum(axis=1).max())
+        problem = replace(problem, degree=degree, searches_hidden=is_auto(self.hidden))
         if self.settings["within_library"]:
             if outputs or options[-1].hidden:
                 raise ValueError(
@@ -96,6 +99,17 @@ class ModelTerms:
         # A linear model of many states would be lost among all the columns of a higher degree.
         terms = replace(self, degree=1) if k > options[-1].hidden else self
         return Fitted(outcome, terms._columns(schema), schema, readings)
+
+    def _refuse_search_settings(self, plan: FitPlan) -> None:
+        """Raise if a setting steers the search for a Lyapunov function, which limits do without."""
+        unused = [name for name in plan.limits.chosen if self.settings[name] not in (None, "auto")]
+        unused += ["initializer"] if self.settings["initializer"] is not None else []
+        if unused and plan.strategy == "auto":
+            cause = "limits=" if self.limits is not None else "a function that has no bound"
+            raise ValueError(
+                f"{' and '.join(unused)} would have no effect: with {cause}, the model is bounded "
+                "by limits, and no Lyapunov function is sought. Leave that unset in SILASOptimizer."
+            )
 
     def _needs_limits(self, schema: Schema, plan: FitPlan) -> bool:
         own, names = self._knowledge(schema), schema.states + schema.inputs
@@ -217,6 +231,21 @@ class ModelTerms:
                 f"{n}. Pass a new library."
             )
         return columns
+
+
+def one_library(own: Any, optimizer: Any, n_variables: int) -> Any:
+    """Return the library that a model or its optimizer was given. Both must have the same terms."""
+    other = optimizer.feature_library
+    if own is None or other is None:
+        return other if own is None else own
+    for each in (own, other):
+        _require_few_terms(each, n_variables)
+    if len({tuple(library_columns(each, n_variables).factors()) for each in (own, other)}) > 1:
+        raise ValueError(
+            "SILASOptimizer(feature_library=...) has other terms than BoundedSINDy's own "
+            "feature_library. Pass only one of them."
+        )
+    return own
 
 
 def _where_defined(problem: Problem) -> Problem:

@@ -288,7 +288,8 @@ class SILASOptimizer(BaseOptimizer):
         elif carrier.places:
             polynomials = with_confining_powers(library)
         room = Room(columns, tuple(carrier.places))
-        outcome = plan.run(Problem(samples, readings, plan.limits, polynomials, form, room))
+        problem = Problem(samples, readings, plan.limits, polynomials, form, room)
+        outcome = plan.run(replace(problem, degree=library.degree))
         if caller.ensemble is not None:
             warnings.warn(ENSEMBLE_ADVICE, SILASWarning, stacklevel=2)
         keep_outcome(self, outcome, columns, schema, readings)

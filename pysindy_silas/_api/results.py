@@ -68,11 +68,10 @@ def keep_outcome(
         if outcome.uncertainty:
             uncertainty = replace(outcome.uncertainty, directions=directions)
             report = replace(report, _uncertainty=uncertainty.as_arrays())
-    if readings and outcome.denoised is not None:
+    if readings and (states := outcome.states) is not None:
         # The states are those of the wired readings, and the rest is as the user logged it.
-        logged, own = readings.whole, outcome.readings or readings
-        given = readings.by_trajectory(logged.with_hidden(own.hidden).x)
-        states = own.restored(outcome.denoised)
+        logged = readings.whole
+        given = readings.by_trajectory(logged.with_hidden(outcome.n_hidden).x)
         inputs = readings.by_trajectory(logged.u) if logged.u.size else None
         report = replace(report, times=readings.times, readings=given, states=states, inputs=inputs)
     certificate = Certificate(outcome.proof, names, True)

@@ -14,12 +14,13 @@ from .._polynomials.field import PolynomialField
 from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
 from .._simulation.field import Field
-from .._simulation.integration import method, run_from
+from .._simulation.integration import method, runs_and_limits
 from .._simulation.signals import constant, delayed
 from .._tables.alignment import aligned
 from .._tables.schema import Schema
 from .._tables.table import is_labelled, is_pandas, labels_of_row
 from .domains import covered_inputs, lowest_state
+from .limits import warn_of_limits
 from .parameters import positive, whole
 from .signals import as_signal, one_value, warn_if_outside
 from .wiring import wiring_of
@@ -177,7 +178,7 @@ def simulate(
     Warns
     -----
     SILASWarning
-        If the model's proof does not cover an input or a start.
+        If the model's proof does not cover an input or a start, or a run reaches a limit.
 
     Examples
     --------
@@ -232,13 +233,14 @@ def simulate(
     field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients, walls=walls))
     if sign > 0:  # the past of a nonnegative state may be negative
         field = field.within(lowest_state(model, inputs))
-    runs = run_from(field, starts.reshape(-1, n), sign * times, signal, how)
+    runs, met = runs_and_limits(field, starts.reshape(-1, n), sign * times, signal, how)
     if len(failed := starts.reshape(-1, n)[np.isnan(runs[:, -1, 0])]):
         raise SimulationError(
             f"The solution from x0={failed[0].tolist()} did not reach t={times[-1]:g}: it blows "
             f"up, or needs over max_steps={max_steps:,} steps between two times. "
             "certify(model) can rule out a blow-up; then raise max_steps or loosen rtol."
         )
+    warn_of_limits(met, terms)
     return runs if starts.ndim == 2 else runs[0]
 
 

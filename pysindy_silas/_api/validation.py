@@ -3,10 +3,11 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._data.lead_in import after_lead_in
 from .._data.records import Records, spreads_of
 from .._data.smoothing import smooth
 from .._data.uncertainty import ReadingNoise, Uncertainty
@@ -24,7 +25,8 @@ from .._simulation.replay import Replay
 from .._simulation.scaled import field_in
 from .._tables.schema import Schema
 from .._text import shown
-from .filtering import forecaster_of, read_record
+from .filtering import acting_signal, forecaster_of, read_record
+from .limits import warn_of_limits
 from .reading import opened
 from .uncertainty import with_errors
 from .wiring import Observed
@@ -33,6 +35,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEVEL, _MOST_PANELS = 0.9, 4
+# Misses of a run, in standard deviations. The readings' mean has 1, and a run out of step 1.41.
+_HALF_EXPLAINED, _LIKE_THE_MEAN, _OUT_OF_STEP = 0.5**0.5, 1.2, 1.5
+_AS_EXPECTED = 2.0  # errors of prediction, over those that the fitted noises would give
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,6 +62,9 @@ class Validation:
         reading, which are the run's own misses unless the fit has found process noise.
     followed : tuple of str
         The inputs that some residuals still follow.
+    useful : bool
+        Whether the run explains half of the readings' variance. Where no run can, as with chaos or
+        random forcing, forecasts that hold take its place.
     """
 
     run_error: float
@@ -69,11 +77,16 @@ class Validation:
     followed: tuple[str, ...]
     # For a plain pickle: the schema's fields, and the times, readings, inputs, run and band.
     _shown: tuple[Any, ...] = field(default=())
+    useful: bool = True
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from an earlier release was judged by its residuals alone.
+        vars(self).update({"useful": state["run_error"] < np.inf} | state)
 
     @property
     def passed(self) -> bool:
-        """Whether the run stays finite, and the residuals are white and follow no input."""
-        return self.run_error < np.inf and not (self.correlated or self.followed)
+        """Whether the model is `useful`, and its residuals are white and follow no input."""
+        return self.useful and not (self.correlated or self.followed)
 
     def __bool__(self) -> bool:
         return self.passed
@@ -95,6 +108,8 @@ class Validation:
             )
         elif Schema(*self._shown[0]).inputs:
             lines.append("They follow no input.")
+        if not self.useful:
+            lines.append("It explains less than half of the readings' variance.")
         lines.append(f"The model {'passes' if self.passed else 'fails'} on this record.")
         return "\n".join(textwrap.fill(line, 100) for line in lines)
 
@@ -131,6 +146,7 @@ class Validation:
         return finish_panels(axes, schema.time_label)
 
 
+@np.errstate(all="ignore")  # a run may overflow, and then has an infinite error
 def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     """Run a model through a record that it has not seen, and test what it leaves.
 
@@ -139,7 +155,8 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     model : pysindy.SINDy
         One from another optimizer knows no noise, so that is estimated from this record.
     x, t, u
-        One record or several, as `BoundedSINDy.fit` takes them.
+        One record or several, as `BoundedSINDy.fit` takes them. The first dead time of each is not
+        judged, since the inputs that act in it were never logged.
 
     Examples
     --------
@@ -153,7 +170,8 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     """
     observed = Observed(model)
     data, schema = read_record(observed.schema, opened(x), t, u), observed.schema
-    logged, n = data.readings().whole, len(schema.measured.states)
+    every, n = data.readings(), len(schema.measured.states)
+    logged = after_lead_in(every, observed.wiring.delays.max(initial=0)).whole
     logged = replace(logged, x=logged.x[:, :n]).with_hidden(schema.hidden)
     direct = observed.wiring.response(logged.u, logged.n)
     records = replace(logged, x=logged.x - direct)
@@ -161,9 +179,12 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
         own, errors = with_errors(model, observed.terms)
     else:
         own, errors = _with_noise_of(records, Field.of_model(observed.terms))
-    forecaster = forecaster_of(model, observed, (own, errors), logged, logged.u, 1e-8)
+    signal = acting_signal(model, logged)
+    forecaster = forecaster_of(model, observed, (own, errors), signal, every.whole.u, 1e-8)
     unseen, spreads = Unseen(forecaster, records), spreads_of(logged.x[:, :n])
-    readings, run = logged.x[:, :n], (unseen.run + direct)[:, :n]
+    states, met = unseen.run_and_limits
+    warn_of_limits(met, observed.terms)
+    readings, run = logged.x[:, :n], (states + direct)[:, :n]
     run_error = np.sqrt(
         np.nanmean(((np.where(np.isnan(run), np.inf, run) - readings) / spreads) ** 2)
     )
@@ -182,16 +203,39 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
         for name, values in zip(schema.inputs, logged.u.T, strict=True)
         if any(follows(a, values, unseen.doubts[k]) for k, a in tested.items())
     ]
-    times = data.times[0] if len(data.times) == 1 else logged.t
+    times = data.times[0][-len(logged.t) :] if len(data.times) == 1 else logged.t
+    noise_share = float(np.sqrt(np.mean((errors.noise.typical[:n] / spreads) ** 2)))
+    forecasts = _forecasts(model, observed, unseen, logged)
+    is_forced = getattr(getattr(model.optimizer, "report_", None), "forcing", None) is not None
+    surprise = float(np.sqrt(np.nanmean(unseen.predictions[0][:, :n] ** 2)))
     return Validation(
         float(run_error),
-        float(np.sqrt(np.mean((errors.noise.typical[:n] / spreads) ** 2))),
-        *_forecasts(model, observed, unseen, logged),
+        noise_share,
+        forecasts.linear_run_error,
+        forecasts.horizon,
+        forecasts.linear_horizon,
         float(is_inside.mean()) if is_inside.size else np.nan,
         tuple(correlated),
         tuple(followed),
         (tuple(vars(schema.measured).values()), times, readings, logged.u, run, lower, upper),
+        _is_useful(float(run_error), noise_share, forecasts, is_forced and surprise < _AS_EXPECTED),
     )
+
+
+def _is_useful(
+    run_error: float, noise_share: float, forecasts: "_Forecasts", is_forced: bool
+) -> bool:
+    """Whether a model tells much about a record: by its run or, where none could, by forecasts.
+
+    That is so if the record `is_forced` as the fit has found, and for chaos or a drift of phase.
+    """
+    if run_error < _HALF_EXPLAINED:
+        return True
+    if not noise_share < _HALF_EXPLAINED:
+        return False
+    if is_forced and run_error < _LIKE_THE_MEAN:
+        return forecasts.horizon > 0
+    return run_error < _OUT_OF_STEP and forecasts.horizon > forecasts.lap
 
 
 def _with_noise_of(records: Records, own: Field) -> tuple[Field, Uncertainty]:
@@ -202,10 +246,17 @@ def _with_noise_of(records: Records, own: Field) -> tuple[Field, Uncertainty]:
     return own, replace(errors, noise=ReadingNoise.of(spline.states, spline.variances))
 
 
-def _forecasts(
-    model: Any, observed: Observed, unseen: Unseen, logged: Records
-) -> tuple[float, float, float]:
-    """Return the miss of ARX's run, the model's horizon, and ARX's. They are judged as in a fit."""
+class _Forecasts(NamedTuple):
+    """The model's figures, the time in which the record goes once round, and ARX's figures."""
+
+    horizon: float = np.nan
+    lap: float = np.nan
+    linear_run_error: float = np.nan
+    linear_horizon: float = np.nan
+
+
+def _forecasts(model: Any, observed: Observed, unseen: Unseen, logged: Records) -> _Forecasts:
+    """Return how well the model and ARX forecast. They are judged as in a fit."""
     own, n = unseen.forecaster, len(observed.schema.measured.states)
     path, errors = unseen.predictions[1], own.errors
     track = replace(logged, x=np.where(np.isnan(path), np.nanmean(path, axis=0), path))
@@ -221,14 +272,15 @@ def _forecasts(
     spreads = spreads_of(logged.x[:, :n])
     trials = trials_of(replace(unseen.records, acting=own.signal), spreads)
     if not trials.origins:
-        return np.nan, np.nan, np.nan
+        return _Forecasts()
     misses = trials.misses(
         [field_in(frame, observed.terms)], errors.shaking / np.outer(halves, halves)
     )
+    own_figures = trials.horizon(misses), trials.replay.lap
     if not observed.states:
-        return np.nan, trials.horizon(misses), np.nan
+        return _Forecasts(*own_figures)
     report, raw = model.optimizer.report_, trials_of(logged, spreads)
     training = Records.join(report.times, report.readings, report.inputs or ())
     taught = trials_of(training, spreads)
     arx = Arx(raw, Arx(replace(taught, replay=replace(taught.replay, track=training))))
-    return arx.run_error, trials.horizon(misses), raw.horizon(arx.misses)
+    return _Forecasts(*own_figures, arx.run_error, raw.horizon(arx.misses))

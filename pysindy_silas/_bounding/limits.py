@@ -16,11 +16,11 @@ from .._functions.kinds import Function
 from .._functions.model import Model
 from .._functions.walls import Walls
 from .._polynomials.frame import Frame
-from .._polynomials.indices import Floats
+from .._polynomials.indices import Floats, Mask
 from .._proof.statement import Domain
 from .._proof.walls import WallsProof, rate_bounds, walls_flaw
 
-USUAL_WIDTH = 3.0  # times the data's
+_USUAL_WIDTH = 3.0  # times the data's
 _MARGIN = 2.0**-8  # of the limits' width, on each side: so the set is about 1% wider
 
 
@@ -28,17 +28,25 @@ _MARGIN = 2.0**-8  # of the limits' width, on each side: so the set is about 1% 
 class WantedLimits:
     """Limits are `width` times as far apart as the data, but for the sides that are `given`.
 
-    Those are listed by side, lower first, and state.
+    Those are listed by side, lower first, and state. With no width, the others are the package's
+    to choose.
     """
 
-    width: float
+    width: float | None
     given: Mapping[tuple[int, int], float]
+
+    def free_sides(self, n_states: int) -> Mask:
+        """Return which limits are the package's to choose, with shape (2, states)."""
+        is_free = np.full((2, n_states), self.width is None)
+        for side, k in self.given:
+            is_free[side, k : k + 1] = False
+        return is_free
 
     def box(self, points: Floats, domain: Domain) -> Floats:
         """Return the lower and upper limits of the states, and then the bounds of the inputs."""
         n = points.shape[1] - domain.n_inputs
         data = Frame.box(np.nanmin(points[:, :n], axis=0), np.nanmax(points[:, :n], axis=0))
-        box = data.centre + self.width * np.outer([-1, 1], np.diag(data.axes))
+        box = data.centre + (self.width or _USUAL_WIDTH) * np.outer([-1, 1], np.diag(data.axes))
         for (side, k), value in self.given.items():
             box[side, k : k + 1] = value
         box = np.maximum(box, 0) if domain.nonnegative else box

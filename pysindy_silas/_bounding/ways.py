@@ -16,6 +16,7 @@ from .context import FitContext
 from .damping import DAMPINGS, damp
 from .limits import prove_limited
 from .plain_powers import dominated, searched, strengthened
+from .reach import holding_runs
 from .routes import Proved, Route
 from .unchanged import prove_unchanged
 
@@ -47,11 +48,12 @@ def _at_limits(context: FitContext, estimate: Estimate) -> Iterator[Route]:
 
 
 def _limited(context: FitContext, estimate: Estimate, _: list[Step]) -> Proved:
-    limits, model = context.limits, estimate.model
-    if limits.walls and not model.walls:  # this raises, and says why it has none
-        limits.walls.around(model, context.frame.to_x(context.points), limits.domain)
+    limits, model, points = context.limits, estimate.model, context.frame.to_x(context.points)
+    assert limits.walls is not None
     if not model.walls:
+        limits.walls.around(model, points, limits.domain)  # this raises, and says why it has none
         raise CertificationError("a function has a pole or no value among the data")
+    model = holding_runs(model, limits.walls, points, limits.domain, context.rate)
     proof = prove_limited(model.equations(), limits.domain, may_speed_up=True)
     return Proved(proof, replace(model, walls=proof.walls))
 

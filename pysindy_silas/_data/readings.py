@@ -67,7 +67,17 @@ class Readings:
         return [values[piece].copy() for piece in self.whole.pieces]
 
     def restored(self, values: Floats) -> list[Floats]:
-        """Return rows of the connected pieces by trajectory, with NaN in the rows left out."""
-        full = np.full((len(self.whole.t), values.shape[1]), np.nan)
-        full[self.rows] = values
-        return self.by_trajectory(full)
+        """Return states of the connected pieces by logged trajectory, with NaN in rows left out.
+
+        A lead-in has its readings, and otherwise the first state that was estimated.
+        """
+        own, logged = self.whole, self.whole.with_lead_in or self.whole
+        full = np.full((len(logged.t), values.shape[1]), np.nan)
+        rows = np.searchsorted(logged.t, own.t)
+        full[rows[self.rows]] = values
+        for first in rows[own.first] if own.with_lead_in else ():
+            early = slice(logged.pieces[logged.piece_of[first]].start, first)
+            full[early] = full[first]
+            read = logged.x[early]
+            full[early, : logged.n] = np.where(np.isnan(read), full[first, : logged.n], read)
+        return [full[piece].copy() for piece in logged.pieces]

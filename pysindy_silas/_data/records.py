@@ -22,7 +22,8 @@ class Records:
 
     `first` marks the rows at which a piece begins. One clock runs on through all the pieces.
     Inputs are `held` from each row to the next, or else follow a spline. Delayed ones are only
-    samples of the signal that is `acting`, which runs take.
+    samples of the signal that is `acting`, which runs take. Records that have lost their first
+    rows keep what was logged as `with_lead_in`, since those rows' inputs act later.
     """
 
     t: Floats
@@ -31,6 +32,7 @@ class Records:
     first: Mask
     held: bool = False
     acting: Any = None
+    with_lead_in: "Records | None" = None
 
     @classmethod
     def join(
@@ -74,6 +76,13 @@ class Records:
     def n_measured(self) -> int:
         """The number of states before the hidden ones, which have no readings."""
         return int(np.sum(~np.isnan(self.x).all(axis=0)))
+
+    @cached_property
+    def logged(self) -> "Records":
+        """All the rows that were logged up to its last, those of any lead-in too."""
+        if (whole := self.with_lead_in) is None:
+            return self
+        return whole.take(np.flatnonzero(whole.t <= self.t[-1]))
 
     def with_hidden(self, k: int) -> "Records":
         return replace(self, x=np.pad(self.x, ((0, 0), (0, k)), constant_values=np.nan))

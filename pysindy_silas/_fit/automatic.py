@@ -11,6 +11,7 @@ from .._judging.judge import Judge
 from .._simulation.wiring import OpenWiring
 from .contest import Contest, Entry
 from .hidden import HiddenProposer
+from .lead_in import past_lead_in
 from .linear import LinearProposer, eliminate_outrun
 from .measured import propose_measured
 from .outcome import Outcome, outcome_of
@@ -25,7 +26,7 @@ def fit_automatically(problem: Problem) -> Outcome:
     if problem.readings:
         none = OpenWiring.none(problem.readings.whole)
         problem = replace(problem, logged=problem.readings, open_wiring=problem.open_wiring or none)
-    linear = LinearProposer(problem)
+    problem = (linear := past_lead_in(problem)).problem
     if problem.lags is not None:
         return fit_with_outputs(linear)
     if problem.readings and (wiring := problem.open_wiring):

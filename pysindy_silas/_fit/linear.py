@@ -31,10 +31,14 @@ _SEARCHED_ROWS = 2 * ENOUGH_ROWS
 
 @dataclass(frozen=True, eq=False)
 class LinearProposer:
-    """The `problem` is as it was logged. One that is `like` another has the same readings."""
+    """The `problem` is as it was logged. One that is `like` another has the same readings.
+
+    The search for its modes may begin at a `guess`.
+    """
 
     problem: Problem
     like: "LinearProposer | None" = None
+    guess: ModalFit | None = None
 
     @property
     def open_wiring(self) -> OpenWiring:
@@ -64,7 +68,8 @@ class LinearProposer:
         # A few modes are enough for advice, which is all that a second proposer gives.
         is_small = self.like is not None and not self.problem.has_floor
         most = self.head.n + FEW_ROUNDS if is_small else MOST_STATES
-        return ModalSearch(ModalRecord.of(self.head), self.open_wiring, degree, most).best()
+        search = ModalSearch(ModalRecord.of(self.head), self.open_wiring, degree, most)
+        return search.best(self.guess)
 
     @cached_property
     def wiring(self) -> Wiring:

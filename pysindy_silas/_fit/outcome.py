@@ -8,7 +8,6 @@ import numpy as np
 from .._bounding.candidate import Candidate
 from .._bounding.room import NO_ROOM
 from .._bounding.routes import Attempt
-from .._data.readings import Readings
 from .._data.uncertainty import Uncertainty
 from .._estimation.estimate import Estimate, jackknife
 from .._estimation.estimators import regression_degree
@@ -36,7 +35,7 @@ class Outcome:
     """A strategy's result. `history` holds coefficients of the `columns`, the model's own last.
 
     So do the `directions` of its errors, which then go on to the report's shifted terms, and which
-    the `uncertainty` lacks. `denoised` has a row for each of the wired `readings`.
+    the `uncertainty` lacks. `states` has the denoised ones, by logged trajectory.
     """
 
     proof: AnyProof
@@ -47,9 +46,9 @@ class Outcome:
     warnings: list[str]
     directions: Floats | None = None
     uncertainty: Uncertainty | None = None
-    denoised: Floats | None = None
+    states: list[Floats] | None = None
     constants: dict[str, float] = field(default_factory=dict)
-    readings: Readings | None = None
+    n_hidden: int = 0
     wiring: Wiring | None = None
 
     def advised(self, remedies: list[str | None]) -> "Outcome":
@@ -117,11 +116,17 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
         _warnings(winner, free),
         directions,
         first_fit.uncertainty(estimate.runnable, directions[:0]) if has_readings else None,
-        first_fit.denoised,
+        _states(arena),
         {name: value for name, (value, _) in constants.items()},
-        arena.readings,
+        arena.n_hidden,
         arena.problem.wiring,
     )
+
+
+def _states(arena: Arena) -> list[Floats] | None:
+    if arena.readings is None or arena.first_fit.denoised is None:
+        return None
+    return arena.readings.restored(arena.first_fit.denoised)
 
 
 def _candidates(contest: Contest) -> dict[Attempt, Candidate]:
@@ -174,7 +179,7 @@ def _warnings(winner: Entry, free: Estimate) -> list[str]:
     faults += [moved_knowledge(winner.source, winner.estimate, form)] if form else []
     faults += _more_room(arena, free) if any(faults) else []
     faults += [contradiction(winner.verdict, form)] if form else []
-    found = warnings_of(winner.verdict, degree)
+    found = warnings_of(winner.verdict, degree, arena.problem.options)
     return list(filter(None, [" ".join(filter(None, [*found[:1], *faults])), *found[1:]]))
 
 

@@ -117,6 +117,7 @@ def _judged(outcome: Outcome, problem: Problem, verdict: Verdict) -> Outcome:
     directions = np.concatenate([padded(own, len(model.columns)), shifts], axis=2)
     n, kept, noise = problem.readings.whole.n, lags == 0, first_fit.reading_noise.typical
     readings, columns = problem.readings.with_hidden(field.n - n), model.columns
+    restored = readings.restored(states)
     report = replace(
         outcome.report,
         reason="it is the likeliest model of these outputs",
@@ -129,17 +130,18 @@ def _judged(outcome: Outcome, problem: Problem, verdict: Verdict) -> Outcome:
             columns.functions,
             model.coefficients,
             lags,
-            readings.restored(states),
+            restored,
         ),
         **figures_of(verdict),
     )
-    warnings = dict.fromkeys([*warnings_of(verdict, max(model.degree, 1)), *outcome.warnings])
+    own_warnings = warnings_of(verdict, max(model.degree, 1), problem.options)
+    warnings = dict.fromkeys([*own_warnings, *outcome.warnings])
     return replace(
         outcome,
         report=report,
         warnings=list(warnings),
         directions=padded(own[:, kept][..., field.form.of_states(kept)[1]], len(outcome.columns)),
-        denoised=states[:, kept],
-        readings=readings,
+        states=[each[:, kept] for each in restored],
+        n_hidden=readings.hidden,
         wiring=problem.wiring,
     )

@@ -21,6 +21,7 @@ from .._estimation.first_fit import FirstFit
 from .._functions.form import Form
 from .._functions.walls import Walls
 from .._judging.attractor import FEWEST_LAPS, laps
+from .._judging.checks import Options
 from .._judging.judge import Judge
 from .._lyapunov.size import MOST_LIMITED_STATES, MOST_STATES, problem_size, require_size
 from .._polynomials.directions import directions
@@ -41,6 +42,7 @@ class Problem:
     If it `has_floor`, a linear model may have any number of them. Bounding may add only what
     there is `room` for, unless that is None. The readings are the `logged` ones under the `wiring`.
     With outputs there is one hidden form, whose stand-ins for those have `lags`.
+    The user has asked for equations up to a `degree`, and perhaps that the fit `searches_hidden`.
     """
 
     samples: Samples
@@ -58,6 +60,21 @@ class Problem:
     wiring: Wiring | None = None
     open_wiring: OpenWiring | None = None
     lags: Floats | None = None
+    degree: int = 0
+    searches_hidden: bool = False
+
+    @property
+    def options(self) -> Options:
+        """What a warning may still advise."""
+        form = self.hidden[0] if self.hidden else self.form
+        is_closed = form is not None and form.is_knowing and not form.offers.nnz
+        more_states: str | None = 'hidden="auto"'
+        if self.searches_hidden:
+            more_states = None
+        elif self.hidden:
+            measured = self.samples.x.shape[1] - self.limits.domain.n_inputs
+            more_states = f"hidden={self.hidden[-1].n_states - measured + 1}"
+        return Options(np.inf if is_closed else self.degree, more_states, self.readings is not None)
 
     def wired(self, wiring: Wiring) -> "Problem":
         assert self.logged is not None

@@ -40,7 +40,8 @@ class FitReport:
         What each input adds at once to each reading, if ``outputs="auto"`` has found any.
     times, readings, states, inputs : lists with one array for each trajectory, or None
         The data, and the denoised states at the same times. A row with no reading is left out
-        of the fit, and its state is NaN. Hidden states have their estimated paths among the
+        of the fit, and its state is NaN. A record's first dead time is left out too, and has its
+        readings for states. Hidden states have their estimated paths among the
         states, and NaN among the readings. Outputs are among the readings and the noise alone.
     confinement : float
         How much the confining terms, or `make_bounded`, changed the field on the data, in RMS and
@@ -149,7 +150,9 @@ class FitReport:
                 "the certificate, save and export all have the whole model."
             )
         if self.set_width:
-            remedies = " For a tighter claim, call prove_ranges, or fit with limits=."
+            remedies = (
+                " For a tighter claim, call prove_ranges, or give BoundedSINDy narrow limits=."
+            )
             width = f"The proved set is {self.set_width:.3g} times as wide as the data."
             lines.append(width + remedies * (self.set_width > _WIDE))
         for title, sizes in (("Noise", self.noise), ("Random forcing", self.forcing)):

@@ -10,7 +10,7 @@ from .._estimation.defaults import ENOUGH_ROWS
 from .._estimation.estimate import Estimate
 from .._estimation.estimators import Estimator
 from .._functions.model import Model
-from .._judging.checks import warnings_of
+from .._judging.checks import Options, warnings_of
 from .._judging.judge import Judge, Verdict
 from .._judging.rates import relative_error
 from .outcome import Outcome, figures_of
@@ -29,4 +29,5 @@ def reviewed(outcome: Outcome, data: Samples | Readings, degree: int) -> Outcome
     error = relative_error(first_fit, estimate) if isinstance(data, Readings) else error
     verdict = Verdict(Judge.of(first_fit), replace(estimate, error=error, validation_error=error))
     report = replace(outcome.report, **figures_of(verdict))
-    return replace(outcome, report=report, warnings=outcome.warnings + warnings_of(verdict, degree))
+    warnings = outcome.warnings + warnings_of(verdict, degree, Options(degree))
+    return replace(outcome, report=report, warnings=warnings)

@@ -45,7 +45,7 @@ class Tried(NamedTuple):
 
 def best_wiring(linear: LinearProposer) -> Tried:
     problem, fit = linear.problem, linear.fit
-    found = Tried(_vetoed(linear), fit.run_error, fit.n_states > linear.head.n)
+    found = Tried(vetoed(linear), fit.run_error, fit.n_states > linear.head.n)
     if not (problem.library or problem.form) or (problem.has_floor and not fit.noise):
         return found
     assert problem.logged is not None
@@ -66,7 +66,7 @@ def best_wiring(linear: LinearProposer) -> Tried:
     return refined
 
 
-def _vetoed(linear: LinearProposer) -> Wiring:
+def vetoed(linear: LinearProposer) -> Wiring:
     """Return the linear model's wiring, less each delay without which a regression does better.
 
     An input that acts only through products with others has no linear response to time.
@@ -84,7 +84,10 @@ def _regression_miss(records: Records) -> float:
     """Return what a polynomial of the last few readings and inputs leaves of the next reading."""
     t, table = records.t, records.variables.T
     table = np.column_stack([np.interp(t, t[a == a], a[a == a]) for a in table])
-    past = np.hstack([np.roll(table, k + 1, axis=0) for k in range(FEW_ROUNDS)])[FEW_ROUNDS:]
+    # A jump that comes just after a sample acts within that step, and shows in the next sample.
+    present = table[:, records.n :]
+    past = np.hstack([present, *(np.roll(table, k + 1, axis=0) for k in range(FEW_ROUNDS))])
+    past = past[FEW_ROUNDS:]
     degree = 1 + (count(past.shape[1], 2) < min(MOST_COLUMNS, len(past) / 3))
     columns = monomial_values(past - past.mean(axis=0), monomials(past.shape[1], degree))
     left = least_squares(columns, table[FEW_ROUNDS:, : records.n])[1]
@@ -136,7 +139,7 @@ def advice(verdict: Verdict, linear: LinearProposer) -> str | None:
     # The user's own kind of model comes first, since it needs the fewest new arguments.
     for wiring, miss, hidden in (best_wiring(linear), alone):
         if (found := news(wiring)) and CLEARLY * miss < verdict.run_error:
-            if hidden and not problem.has_floor and problem.lags is None:
+            if hidden and not problem.searches_hidden and problem.lags is None:
                 found['hidden="auto"'] = "hidden states"
             return (
                 f"A fit with {' and '.join(found.values())} misses the record by {miss:.2g} "

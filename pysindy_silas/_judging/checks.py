@@ -7,6 +7,8 @@
 No check claims a cause. One names a remedy if a fit that it has tried did better.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._estimation.defaults import CLEARLY, LARGE_MISS, NEGLIGIBLE, USELESS, VISIBLE
@@ -22,19 +24,32 @@ _SLOW_DRIFT = 5  # laps for which forecasts hold, if the period is right to 1%
 _LARGE_RESIDUAL = 0.5  # of the rates
 
 
-def warnings_of(verdict: Verdict, degree: int) -> list[str]:
+class Options(NamedTuple):
+    """What a warning may still advise.
+
+    The equations could use terms up to the `degree` that was asked for, and beyond it unless they
+    are closed. `more_states` is the argument that would add hidden states, if there is one. Only a
+    model that `holds_record` has denoised states, and can forecast.
+    """
+
+    degree: float = 0
+    more_states: str | None = 'hidden="auto"'
+    holds_record: bool = False
+
+
+def warnings_of(verdict: Verdict, degree: int, options: Options) -> list[str]:
     """Return what is poor about a model whose equations were sought up to a degree, if anything."""
     found, first_fit = symptom(verdict), verdict.judge.first_fit
     # The rates of a filter's states are the model's own, and so cannot tell against it.
     error = relative_error(first_fit, verdict.estimate) if first_fit.shaking is None else 0.0
     is_off = first_fit.shaking is None and (found or error > VISIBLE)
-    remedies = [higher_degree(verdict, degree) if is_off else None]
+    remedies = [higher_degree(verdict, degree, options.degree) if is_off else None]
     if not found and (remedies[0] or (error > CLEARLY * VISIBLE and _has_exact_rates(verdict))):
         found = f"The equations miss the rates by {error:.0%}."
     if verdict.judge.trials:
-        remedies.append(_behind_arx(verdict))
-        found = found or _fragile_start(verdict) or _ambiguous_inputs(verdict, degree)
-    if verdict.judge.first_fit.is_shaken and found:
+        remedies.append(_behind_arx(verdict, options))
+        found = found or _fragile_start(verdict, options) or _ambiguous_inputs(verdict, degree)
+    if verdict.judge.first_fit.is_shaken and found and options.holds_record:
         remedies.append(
             "The fit has found random forcing, which no run can follow: see report_.forcing, and "
             "use forecast, whose bands allow for it."
@@ -106,7 +121,7 @@ def _within_lap(verdict: Verdict) -> np.ndarray:
     )
 
 
-def _behind_arx(verdict: Verdict) -> str | None:
+def _behind_arx(verdict: Verdict, options: Options) -> str | None:
     """Return how much better ARX forecasts, at the leads up to a lap at which the model is off."""
     trials, own = verdict.trials, by_lead(verdict.misses)
     leads = _within_lap(verdict) & (trials.excess(own) > CLEARLY * VISIBLE)
@@ -116,10 +131,11 @@ def _behind_arx(verdict: Verdict) -> str | None:
     if not CLEARLY * (rival := by_lead(arx.misses)[leads].mean()) < own:
         return None
     memory = max(each.order + each.delay for each in arx.outputs)
+    remedy = f"pass {options.more_states} to BoundedSINDy, or " if options.more_states else ""
     return (
         f"A linear model (ARX) that remembers {memory} steps forecasts clearly better: it misses "
         f"by {rival:.2g} standard deviations, and this one by {own:.2g}. To give the model a "
-        'memory too, pass hidden="auto" to BoundedSINDy, or a larger hidden=, or add a measurement.'
+        f"memory too, {remedy}add a measurement."
     )
 
 
@@ -131,7 +147,7 @@ def _has_exact_rates(verdict: Verdict) -> bool:
     return not (first_fit.is_shaken or is_rough(first_fit.samples, verdict.estimate))
 
 
-def _fragile_start(verdict: Verdict) -> str | None:
+def _fragile_start(verdict: Verdict, options: Options) -> str | None:
     """Return how the user's run, from a reading, leaves the data that the fit's follows."""
     if verdict.trials.excess(verdict.run_error) > LARGE_MISS:
         return None
@@ -139,9 +155,14 @@ def _fragile_start(verdict: Verdict) -> str | None:
     if not (miss := verdict.trials.miss_from_readings(verdict.estimate.runnable)) > 2:
         return None
     fault = f"misses by {miss:.2g} standard deviations" if miss < np.inf else "leaves their region"
+    remedy = (
+        "Start from report_.states, or use forecast."
+        if options.holds_record
+        else "Fit BoundedSINDy, which estimates that start."
+    )
     return (
         "The model follows the data only from their denoised start: from the first reading, its "
-        f"run {fault}. Start from report_.states, or use forecast."
+        f"run {fault}. {remedy}"
     )
 
 

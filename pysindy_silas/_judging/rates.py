@@ -50,8 +50,11 @@ def relative_error(first_fit: FirstFit, estimate: Estimate) -> float:
     return float(max(np.sqrt(np.mean(miss**2)) / typical, by_sample))
 
 
-def higher_degree(verdict: Verdict, degree: int) -> str | None:
-    """Return the remedy, if a regression of a higher degree has a clearly lower held-out error."""
+def higher_degree(verdict: Verdict, degree: int, asked: float) -> str | None:
+    """Return the remedy, if a regression of a higher degree has a clearly lower held-out error.
+
+    A degree up to the one that was `asked` for is none.
+    """
     first_fit = verdict.judge.first_fit
     samples, frame, rows = first_fit.samples, first_fit.data.frame, _some_rows(first_fit.samples)
     degrees = [d for d in range(degree, degree + 3) if count(frame.n, d) <= MOST_COLUMNS]
@@ -64,9 +67,10 @@ def higher_degree(verdict: Verdict, degree: int) -> str | None:
     own = min(own, verdict.estimate.validation_error)
     for higher, error in zip(degrees[1:], errors, strict=True):
         if CLEARLY * error < own and own > 10 * EXACT:
+            remedy = f": try degree={higher}" if higher > asked else ""
             return (
                 f"A regression with more terms has a held-out error of {error:.2g}, and not "
-                f"{own:.2g}: try degree={higher}."
+                f"{own:.2g}{remedy}."
             )
     return None
 

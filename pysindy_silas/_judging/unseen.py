@@ -12,7 +12,7 @@ from .._estimation.defaults import ENOUGH_ROWS, FEW_ROWS, FEW_STEPS, NEGLIGIBLE,
 from .._estimation.descent import Likelihood
 from .._polynomials.indices import Floats, Ints
 from .._simulation.forecasting import Forecaster, Present, limits_of
-from .._simulation.integration import in_threads
+from .._simulation.integration import Limit, in_threads
 
 _DRAWS = 8  # of the coefficients' errors
 
@@ -95,11 +95,12 @@ class Unseen:
         return np.asarray(np.mean(changes, axis=0) / total)
 
     @cached_property
-    def run(self) -> Floats:
+    def run_and_limits(self) -> tuple[Floats, list[Limit]]:
+        """The runs from the starts, end to end, and the limits that they have met."""
         pairs, t = list(zip(self.starts, self.records.pieces, strict=True)), self.records.t
-        return np.vstack(
-            in_threads(lambda a, stop: self.forecaster.run(a[0].x, t[a[1]], stop), pairs)
-        )
+        run = self.forecaster.run_and_limits
+        found = in_threads(lambda a, stop: run(a[0].x, t[a[1]], stop), pairs)
+        return np.vstack([a[0] for a in found]), [limit for a in found for limit in a[1]]
 
     def band(self, level: float) -> Floats:
         """Return the limits for the readings. They are NaN after the first few thousand rows."""

@@ -1,5 +1,6 @@
 """From readings to the present state, and from there to a run and to its likely errors."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from scipy.stats import norm, qmc
 from .._data.uncertainty import Uncertainty
 from .._polynomials.indices import Floats, Ints
 from .field import Field
-from .integration import in_threads, new_run, states_of
+from .integration import Limit, in_threads, limits_met, new_run, states_of
 from .kernels.evaluation import Signal
 from .kernels.kalman import Filter, filter_readings
 from .kernels.steps import Method, Run
@@ -33,11 +34,25 @@ class Present:
 
 
 @dataclass(frozen=True, eq=False)
+class LeadIn:
+    """Until the time `end`, inputs act that were never logged.
+
+    The filter takes them for more `process_noise`. If the readings end sooner, each run of a band
+    has one of the `signals`, which guess at them.
+    """
+
+    end: float
+    process_noise: Floats
+    signals: Sequence[Signal] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Forecaster:
     """A model with its errors and its inputs. No state starts below the `lowest` value.
 
     One with hidden states starts its filter from those that it has `visited`. An output y = g(x, u)
     has a stand-in among the states, with y' = (g - y) / lag. The `lags` of true states are zero.
+    In a `lead_in`, the signal is only a guess.
     """
 
     field: Field
@@ -47,6 +62,7 @@ class Forecaster:
     lowest: Floats | float = -np.inf
     visited: Visited | None = None
     lags: Floats | None = None
+    lead_in: LeadIn | None = None
 
     @cached_property
     def _directions(self) -> Floats:
@@ -94,7 +110,10 @@ class Forecaster:
         t, readings, variances = data
         run, state = self._run(x, t[0], stop), self._filter(covariance.copy())
         history = np.zeros((len(t) * bool(self.visited), len(x), 1))
-        done = filter_readings(run, state, *data, history)
+        if self.lead_in is None:
+            done = filter_readings(run, state, *data, history)
+        else:
+            done = _filter_from_lead_in(self.lead_in, run, state, data, history)
         path = history[:done, :, 0]
         misfit = np.nansum((path - readings[: len(path)]) ** 2 / variances[: len(path)])
         present = Present(np.maximum(run.x, self.lowest), state.covariance, state.sensitivity)
@@ -102,8 +121,12 @@ class Forecaster:
 
     def run(self, x: Floats, t: Floats, stop: Ints) -> Floats:
         """Return the states at the times, which are NaN from where the run fails."""
-        states = states_of(self._run(x, t[0], stop), t)
-        return with_outputs(states, t, self.field, self.signal, self.lags)
+        return self.run_and_limits(x, t, stop)[0]
+
+    def run_and_limits(self, x: Floats, t: Floats, stop: Ints) -> tuple[Floats, list[Limit]]:
+        """Return the same, and any limit that the run has met."""
+        states = states_of(run := self._run(x, t[0], stop), t)
+        return with_outputs(states, t, self.field, self.signal, self.lags), limits_met(run)
 
     def innovations(
         self, x: Floats, covariance: Floats, t: Floats, readings: Floats, stop: Ints
@@ -145,6 +168,7 @@ class Forecaster:
         kick_sizes = np.sqrt(np.diff(times)[:, None, None] / 2)
         root, shaking = (_root(a, errors.spreads) for a in (present.covariance, errors.shaking))
         draws = norm.ppf(qmc.Sobol(2 * n + len(self._directions), rng=0).random(_MEMBERS))
+        signals = (self.lead_in and self.lead_in.signals) or [self.signal]
 
         def member(k: int, stop: Ints) -> Floats:
             reading, own, shared = np.split(draws[k], [n, 2 * n])
@@ -152,9 +176,10 @@ class Forecaster:
             field = copy(self.field)
             field.coefficients = field.coefficients + np.tensordot(shared, self._directions, 1)
             kicks = kick_sizes * np.random.default_rng(k).normal(size=(len(kick_sizes), 2, n))
-            run = new_run(field, field.coefficients, self.signal, self.how, x, t[0], stop)
+            signal = signals[k % len(signals)]
+            run = new_run(field, field.coefficients, signal, self.how, x, t[0], stop)
             states = states_of(run, times, kicks @ shaking.T)[rows[1:]]
-            states = with_outputs(states, t[1:], field, self.signal, self.lags)
+            states = with_outputs(states, t[1:], field, signal, self.lags)
             return states + reading * np.sqrt(errors.variances(states))
 
         return np.array(in_threads(member, range(_MEMBERS)))
@@ -169,6 +194,24 @@ class Forecaster:
         model = self.errors.shaking, lags, np.zeros((0, 0, 0)), self._directions, longest
         room = np.zeros(n), np.zeros((n, n)), np.zeros((n, max(n, size)))
         return Filter(*model, covariance, np.zeros((n, size)), np.zeros(n, np.int64), *room)
+
+
+def _filter_from_lead_in(
+    lead_in: LeadIn, run: Run, state: Filter, data: tuple[Floats, Floats, Floats], history: Floats
+) -> int:
+    """Take in readings as `filter_readings` does, with more process noise in the lead-in."""
+    t, readings, variances = data
+    last = min(int(np.searchsorted(t, lead_in.end)), len(t) - 1)
+    early, later = slice(last + 1), slice(last, None)
+    unsure = state._replace(process_noise=state.process_noise + lead_in.process_noise)
+    done = filter_readings(run, unsure, t[early], readings[early], variances[early], history[early])
+    if done <= last:
+        return int(done)
+    unread = readings[later].copy()
+    unread[0] = np.nan  # it has been taken in
+    return last + int(
+        filter_readings(run, state, t[later], unread, variances[later], history[later])
+    )
 
 
 def limits_of(members: Floats, tail: float) -> Floats:

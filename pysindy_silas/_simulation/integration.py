@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from threading import Thread
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from joblib import cpu_count
@@ -14,7 +14,7 @@ from scipy.integrate import DOP853, RK45
 from .._polynomials.indices import Floats, Ints
 from .field import Field
 from .kernels.evaluation import Signal
-from .kernels.stepping import PATIENCE, PIECE, integrate
+from .kernels.stepping import LIMIT, PATIENCE, PIECE, integrate
 from .kernels.steps import Method, Run
 
 Task = TypeVar("Task")
@@ -24,6 +24,13 @@ _FINEST = 3e-14  # a finer tolerance would be lost in rounding error
 _TIGHT = 1e-7  # the tolerance below which methods of a high order are the faster
 _POLL = 0.05  # seconds; on Windows, a wait with no end cannot be interrupted
 _NO_KICKS = np.zeros((0, 2, 0))
+
+
+class Limit(NamedTuple):
+    """One of a state's limits: its lower `side`, 0, or its upper one, 1."""
+
+    state: int
+    side: int
 
 
 def method(rtol: float, atol: float, max_steps: int, reach: float = np.inf) -> Method:
@@ -63,14 +70,29 @@ def states_of(run: Run, times: Floats, kicks: Floats = _NO_KICKS) -> Floats:
 
 def run_from(field: Field, starts: Floats, times: Floats, signal: Signal, how: Method) -> Floats:
     """Return the run from each start, shape (starts, times, n). Some may lie outside the domain."""
+    return runs_and_limits(field, starts, times, signal, how)[0]
+
+
+def limits_met(run: Run) -> list[Limit]:
+    """Return the first limit that a run has been turned back at, if there is one."""
+    code = int(run.control[LIMIT])
+    return [Limit(abs(code) - 1, int(code > 0))] if code else []
+
+
+def runs_and_limits(
+    field: Field, starts: Floats, times: Floats, signal: Signal, how: Method
+) -> tuple[Floats, list[Limit]]:
+    """Return what `run_from` does, and the limits that those runs have met."""
     lowest = field.table.lowest
 
-    def run(start: Floats, stop: Ints) -> Floats:
+    def run(start: Floats, stop: Ints) -> tuple[Floats, list[Limit]]:
         own = field.within(-np.inf) if len(lowest) and np.any(start < lowest) else field
         begun = new_run(own, field.coefficients, signal, how, start, times[0], stop)
-        return states_of(begun, times)
+        return states_of(begun, times), limits_met(begun)
 
-    return np.reshape(in_threads(run, list(starts)), (len(starts), len(times), field.n))
+    found = in_threads(run, list(starts))
+    runs = np.reshape([states for states, _ in found], (len(starts), len(times), field.n))
+    return runs, [limit for _, limits in found for limit in limits]
 
 
 def in_threads(work: Callable[[Task, Ints], Result], tasks: Sequence[Task]) -> list[Result]:
@@ -82,6 +104,8 @@ def in_threads(work: Callable[[Task, Ints], Result], tasks: Sequence[Task]) -> l
     results: list[Any] = [None] * len(tasks)
     failures: list[BaseException] = []
 
+    # A run that overflows is a result, which NaN reports. A new thread has NumPy's own settings.
+    @np.errstate(all="ignore")
     def serve() -> None:
         try:
             for k in queue:

@@ -39,17 +39,22 @@ class Wiring:
 
     def acting(self, records: Records, signal: Signal) -> Signal:
         """Return the inputs as they act, given the records' `logged_signal`."""
-        return delayed(signal, self.delays, records.t[records.first])
+        return delayed(signal, self.delays, records.logged.t[records.logged.first])
 
     def applied(self, readings: Readings) -> Readings:
         """Return the readings of the states, with the inputs as they act."""
-        records = readings.whole
-        records = replace(records, x=records.x - self.response(records.u, records.n))
+        records = self._less_response(readings.whole)
         if self.delays.any():
-            held, signal = has_rough_input(records), self.acting(records, logged_signal(records))
+            held = has_rough_input(records.logged)
+            signal = self.acting(records, logged_signal(records))
             u = _means(signal, records.t) if held else values_at(signal, records.t)
             records = replace(records, u=u, held=held, acting=signal)
         return replace(readings, whole=records)
+
+    def _less_response(self, records: Records) -> Records:
+        whole = records.with_lead_in and self._less_response(records.with_lead_in)
+        x = records.x - self.response(records.u, records.n)
+        return replace(records, x=x, with_lead_in=whole)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +91,8 @@ class OpenWiring:
 
 def logged_signal(records: Records) -> Signal:
     """A dead time would pass for the delay that holding makes, so the inputs alone must tell."""
-    return logged(records.t, records.u, records.first | has_rough_input(records))
+    own = records.logged
+    return logged(own.t, own.u, own.first | has_rough_input(own))
 
 
 def _means(signal: Signal, t: Floats) -> Floats:

@@ -9,7 +9,7 @@ from .._errors import SILASWarning
 from .._polynomials.indices import Floats
 from .times import as_numbers, instants, worded, zone_of
 
-_SAME = 1e-3  # of a step, within which two times are the same
+SAME_TIME = 1e-3  # of a step, within which two times are the same
 
 
 def is_row_count(index: Any) -> bool:
@@ -34,7 +34,7 @@ def aligned(values: Floats, index: Any, wanted: Any, what: str) -> Floats:
         return values
     offered, sought = as_numbers(own), as_numbers(wanted, own[0])
     order = np.argsort(offered, kind="stable")
-    room = _SAME * np.median(np.diff(offered[order]))
+    room = SAME_TIME * np.median(np.diff(offered[order]))
     if len(own) == len(wanted) and np.all(np.abs(offered - sought) <= room):
         return values
     rows = order[np.minimum(np.searchsorted(offered[order], sought - room), len(own) - 1)]

@@ -4,12 +4,12 @@ import datetime
 import sys
 from contextlib import suppress
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._polynomials.indices import Floats
-from .alignment import aligned
+from .alignment import SAME_TIME, aligned
 from .calendars import continued
 from .schema import Schema
 from .table import is_pandas
@@ -90,7 +90,43 @@ def labelled(later: np.ndarray, own: Any) -> Any:
     return np.array([a.astimezone(zone) for a in dates])
 
 
-def later_inputs(schema: Schema, u_ahead: Any, later: np.ndarray, labels: Any) -> Floats:
+class ComingInputs(NamedTuple):
+    """Inputs at later instants. If it `is_step`, the last logged ones are held up to the first."""
+
+    instants: np.ndarray
+    values: Floats
+    is_step: bool = False
+
+
+def coming_inputs(
+    schema: Schema, u_ahead: Any, own: Any, past: np.ndarray, later: np.ndarray
+) -> ComingInputs:
+    """Return all that is known of the inputs after the `past`, whichever times are asked for."""
+    values = _later_inputs(schema, u_ahead, later, labelled(later, own))
+    if not schema.inputs or (len(past) < 2 and schema.step is None):
+        return ComingInputs(later, values)
+
+    def leads(times: np.ndarray) -> Floats:
+        return np.asarray(as_numbers(times, past[0]) - as_numbers(past)[-1])
+
+    given, next_time = schema.input_values(u_ahead), later_times(own, past, 1, schema)
+    wanted, step = leads(later), leads(next_time)[0]
+    is_constant, room = given.size == len(schema.inputs), SAME_TIME * step
+    if is_pandas(u_ahead) and not is_constant and len(u_ahead) > len(later):
+        # Its index has been matched with the later times, so it is on their clock.
+        times, table = instants(u_ahead.index, zone_of(own)), given.reshape(len(u_ahead), -1)
+        first, last = (np.searchsorted(wanted, leads(times) + a) for a in (-room, room))
+        is_further = (first == last) & (leads(times) > room) & np.isfinite(table).all(axis=1)
+        times, rows = np.unique(np.append(later, times[is_further]), return_index=True)
+        return ComingInputs(times, np.vstack([values, table[is_further]])[rows])
+    if np.ptp(values, axis=0).any() or (not is_constant and wanted[0] < step - room):
+        return ComingInputs(later, values)
+    # A time that was asked for must not fall short of the step by rounding error.
+    is_next = np.abs(wanted - step) <= room
+    return ComingInputs(later[is_next][:1] if is_next.any() else next_time, values[:1], True)
+
+
+def _later_inputs(schema: Schema, u_ahead: Any, later: np.ndarray, labels: Any) -> Floats:
     """Return the inputs at the later times, which have those `labels`. Constants stand for all."""
     size, k = len(later), len(schema.inputs)
     if (u_ahead is None) != (k == 0):

@@ -1,5 +1,6 @@
 """Models that are turned back at limits, and the functions that those allow."""
 
+import json
 import pickle
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 import pysindy_silas as silas
 from pysindy_silas import BoundedSINDy, SILASOptimizer
+from tests.proof.independent_boxes import is_valid
 from tests.truth import noisy, run_of, terms_of
 
 
@@ -143,3 +145,20 @@ def test_the_regression_of_very_many_states_finds_the_field(rossler_x, monkeypat
     assert model.report_.chosen.name.startswith("smooth")
     assert np.linalg.norm(model.predict(rossler_x) - truth) < 1e-3 * np.linalg.norm(truth)
     assert model.certificate_.verify(model)
+
+
+@pytest.mark.parametrize("root", ["sqrt(max(x0 - x1, 0))", "sqrt(-min(x1 - x0, 0))"])
+def test_a_root_of_a_maximum_has_a_value_everywhere(root, tmp_path):
+    x = np.random.default_rng(0).uniform([2, 1], [5, 3], (200, 2))
+    rates = np.sqrt(np.maximum(x[:, :1] - x[:, 1:], 0)) - x
+    model = BoundedSINDy(1, functions=[root]).fit(x, x_dot=rates)
+    np.testing.assert_allclose(model.predict(x), rates, atol=1e-9)
+    model.certificate_.save(path := tmp_path / "proof.json")
+    assert is_valid(json.loads(path.read_text()))
+
+
+def test_a_root_that_holds_only_on_the_readings_gets_a_true_message():
+    low, gap = np.random.default_rng(0).uniform(0.1, [[3], [1]], (2, 100))
+    x = np.c_[low + gap, low]
+    with pytest.raises(ValueError, match="has a value at every reading"):
+        BoundedSINDy(1, functions=["sqrt(x0 - x1)"]).fit(x, x_dot=-x)

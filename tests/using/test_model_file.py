@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import pickle
 import subprocess
 import sys
@@ -10,13 +11,23 @@ from functools import reduce
 from operator import getitem
 
 import numpy as np
+import pysindy as ps
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 from sklearn.base import clone
 
 import pysindy_silas as silas
-from pysindy_silas import CertificateFormatError, SimulationError, load, save
+from pysindy_silas import (
+    BoundedSINDy,
+    CertificateFormatError,
+    LyapunovInitializer,
+    SILASOptimizer,
+    SimulationError,
+    load,
+    save,
+)
 from pysindy_silas.__main__ import main
 
 USE = """
@@ -89,7 +100,7 @@ def nudge(values):
         ("outputs", lambda a: nudge(a["outputs"]["coefficients"]["values"]), "not those that"),
         ("plant", lambda a: a["schema"]["states"].reverse(), "not those that its certificate"),
         ("plant", lambda a: a["certificate"].update(b="0"), "proof does not hold"),
-        ("plant", lambda a: a.update(version=2), "upgrade pysindy-silas"),
+        ("plant", lambda a: a.update(version=3), "upgrade pysindy-silas"),
         ("plant", lambda a: a["wiring"]["delays"].update(values=[-1]), "wiring.delays"),
         ("functions", lambda a: a.update(functions=[["eval", ["number", "1"]]]), "an expression"),
         ("functions", lambda a: a.pop("format"), "save writes one"),
@@ -147,3 +158,59 @@ def test_only_the_proved_model_is_saved_and_a_refusal_loses_nothing(kinds, tmp_p
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
     assert main(["verify", str(path)]) == 0
     assert "valid: all solutions" in capsys.readouterr().out
+
+
+LINE = np.linspace(-2, 2, 60)[:, None]
+
+
+def reloaded(model, folder):
+    save(model, folder / "again.json")
+    return load(folder / "again.json")
+
+
+def test_an_infinite_limit_survives(tmp_path):
+    model = BoundedSINDy(1, limits={"x0": (-3, np.inf)}).fit(LINE, x_dot=-LINE)
+    assert reloaded(model, tmp_path).fit(LINE, x_dot=-LINE).limits_ == model.limits_
+
+
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: BoundedSINDy(feature_library=ps.PolynomialLibrary(1)),
+        lambda: BoundedSINDy(feature_library=ps.IdentityLibrary() + ps.FourierLibrary()),
+        lambda: BoundedSINDy(optimizer=SILASOptimizer(feature_library=ps.PolynomialLibrary(1))),
+        lambda: ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(1)),
+    ],
+)
+def test_a_library_is_used_and_survives(make, tmp_path):
+    rates = 1 - LINE - LINE**2 / 4
+    model = make().fit(LINE, t=1.0, x_dot=rates)
+    again = reloaded(model, tmp_path).fit(LINE, x_dot=rates)
+    assert "x0^2" not in model.get_feature_names() + again.get_feature_names()
+    np.testing.assert_allclose(again.predict(LINE), model.predict(LINE), atol=1e-6)
+
+
+def test_two_libraries_must_agree():
+    own = SILASOptimizer(feature_library=ps.PolynomialLibrary(1))
+    with pytest.raises(ValueError, match="other terms than BoundedSINDy's own"):
+        BoundedSINDy(optimizer=own, feature_library=ps.PolynomialLibrary(2)).fit(LINE, x_dot=-LINE)
+
+
+def test_an_initializer_and_sparse_constraints_survive(tmp_path):
+    start, tie = LyapunovInitializer(kappa=3.0), sparse.csr_array([[0.0, 1]])
+    own = SILASOptimizer(initializer=start, constraint_lhs=tie, constraint_rhs=np.array([-1.0]))
+    again = reloaded(BoundedSINDy(1, optimizer=own).fit(LINE, x_dot=-LINE), tmp_path).optimizer
+    assert again.initializer.get_params() == start.get_params()
+    assert (again.constraint_lhs, again.constraint_rhs) == ([[0, 1]], [-1])
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_written_into(tmp_path):
+    os.mkfifo(path := tmp_path / "pipe")
+    reader = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    BoundedSINDy(1).fit(LINE, x_dot=-LINE).save(path)
+    content = os.read(reader, 2**16)
+    os.close(reader)
+    assert path.is_fifo()
+    assert json.loads(content)["format"] == "pysindy-silas-model"

@@ -9,6 +9,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from examples.common.plants import response, steps
 from pysindy_silas import BoundedSINDy, plot_fit, validate
+from tests.plants.logs import fitted, lag_log
 from tests.truth import noisy
 
 T = np.arange(400.0)
@@ -76,3 +77,25 @@ def test_a_grid_search_chooses_hidden_by_it():
     )
     search.fit(pd.DataFrame({"time": T, "y": noisy(y, 0.02, 0), "u": u}), t="time", u="u")
     assert search.best_params_ == {"hidden": 1}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pass_needs_a_model_that_is_of_use(seed):
+    model = fitted(table := lag_log(seed=seed))
+    assert model.validate(lag_log(seed=seed).assign(y=noisy(table.y, 1e-3, 9))).passed
+    for size in (0.004, 50):
+        dead = table.assign(u=0.5, y=1 + size * np.random.default_rng(seed).normal(size=300))
+        check = model.validate(dead)
+        assert not check.useful
+        assert not check.passed
+        assert "less than half" in repr(check)
+
+
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_wide_error_bars_excuse_no_useless_run(seed):
+    t = np.linspace(0, 20, 400)
+    first, second = (noisy(np.sin(t + a), 0.3, seed) for a in (0, 1))
+    check = BoundedSINDy(1).fit(first[:12], t[:12]).validate(second, t=t)
+    assert check.run_error > 0.9
+    assert not check.passed

@@ -139,7 +139,7 @@ class ModalFit:
             parts = (size.real, size.imag)[: bool(size) + bool(size and pole.imag)]
             rows += [(a, -_LOUDEST, _LOUDEST, max(abs(size), 0.1)) for a in parts]
         rows += [(a, -np.inf, np.inf, 0.3 + abs(a)) for path in self.paths for a in path.bend]
-        rows += [(a.delay, 0, record.longest, 1) for a in self.paths if a.fits_delay]
+        rows += [(a.delay, 0, record.longest_logged, 1) for a in self.paths if a.fits_delay]
         return np.reshape(rows, (-1, 4)).T
 
     def _with_weights(self, weights: Floats) -> "ModalFit":

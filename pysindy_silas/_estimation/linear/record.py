@@ -63,21 +63,28 @@ class ModalRecord:
         return float(self.ages.max())
 
     @cached_property
+    def longest_logged(self) -> float:
+        """The same with the lead-in, which sets how long a delay can be."""
+        return float(np.max(self.records.logged.ends - self.records.logged.t) / self.step)
+
+    @cached_property
     def shortest(self) -> float:
         """The step that sets the fastest mode which the readings can show."""
         return float(np.quantile(self.steps[self.steps > 0], 0.1))
 
     @cached_property
     def _powers(self) -> list[Signal]:
-        steps = steps_of(self.u, self.records.first | has_rough_input(self.records))
-        powers = self.u[..., None] ** np.arange(1, HIGHEST_BEND + 1)
-        return [sampled(self.t, powers[:, j], steps[:, j]) for j in range(self.u.shape[1])]
+        logged, n = self.records.logged, self.records.n
+        t, u = logged.t / self.step, (logged.u - self.centre[n:]) / self.spreads[n:]
+        steps = steps_of(u, logged.first | has_rough_input(logged))
+        powers = u[..., None] ** np.arange(1, HIGHEST_BEND + 1)
+        return [sampled(t, powers[:, j], steps[:, j]) for j in range(u.shape[1])]
 
     @cached_property
     def _drive(self) -> Callable[[int, float], Drive]:
         @lru_cache(max(WORK_ENTRIES // (30 * len(self.t)), 2 * self.u.shape[1]))
         def drive(j: int, delay: float) -> Drive:
-            starts = self.t[self.records.first]
+            starts = self.records.logged.t[self.records.logged.first] / self.step
             breaks, pieces, _ = delayed(self._powers[j], np.full(HIGHEST_BEND, delay), starts)
             lengths, kinds = np.unique(np.diff(breaks[:-1]).round(9), return_inverse=True)
             rows = np.searchsorted(breaks, self.t)

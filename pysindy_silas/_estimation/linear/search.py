@@ -28,10 +28,15 @@ class ModalSearch:
     most_states: int
 
     @np.errstate(all="ignore")
-    def best(self) -> ModalFit:
-        """Return the fit that no change improves. The most promising one is refined first."""
+    def best(self, guess: ModalFit | None = None) -> ModalFit:
+        """Return the fit that no change improves. The most promising one is refined first.
+
+        The search begins with no mode, or at a `guess` from much the same record.
+        """
         paths = (Path(delay / self.record.step) for delay in self.wiring.given.delays)
         fit = ModalFit(self.record, tuple(paths))
+        if guess is not None:
+            fit = replace(guess, record=self.record).refined(FEW_STEPS)
         for _ in range(2 * self.most_states):
             changes = [*self._smaller(fit), *self._larger(fit)]
             changes = sorted((a for a in changes if a.n_states <= self.most_states), key=_score)
@@ -87,7 +92,7 @@ class ModalSearch:
 
     def _delays(self, j: int) -> list[float]:
         """Return delays to try: a grid, and those at which the readings echo the input most."""
-        longest, grid = _LONGEST_DELAY * self.record.longest, self._grid
+        longest, grid = _LONGEST_DELAY * self.record.longest_logged, self._grid
         far = _EVERY_DELAY * _DELAY_RATIO ** np.arange(
             np.log(max(longest / _EVERY_DELAY, 1)) / np.log(_DELAY_RATIO)
         )

@@ -135,7 +135,9 @@ class Predictions:
             np.append(1, self.spreads[: len(self.fitted) - 1]), 1 / spreads_of(records.u)
         )
         wiring = np.array([own, own * -np.inf, own * np.inf])
-        wiring[:, 0] = np.array([[records.step], [0], [np.max(records.ends - records.t)]])
+        wiring[:, 0] = np.array(
+            [[records.step], [0], [np.max(records.logged.ends - records.logged.t)]]
+        )
         own, lower, upper = np.column_stack([wiring[:, self.fitted], [1, *_LEANING]])
 
         def units(weights: Floats) -> Floats:

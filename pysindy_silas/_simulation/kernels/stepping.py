@@ -7,12 +7,14 @@ from .compiling import inlined, inner, kernel
 from .evaluation import jacobian, rate, set_inputs
 from .steps import Run, explicit_step, stiff_step
 
-# The places in `Run.control`, which starts as zeros.
-STEP, STIFF, PIECE, UNCHECKED, PATIENCE = range(5)
+# The places in `Run.control`, which starts as zeros. That at LIMIT counts from one, and has the
+# sign of the side at which a state first met a limit.
+STEP, STIFF, PIECE, UNCHECKED, LIMIT, PATIENCE = range(6)
 
 _CHECK_EVERY, _LONGEST_PATIENCE = 20, 1000  # steps
 _SAFETY, _SHRINK, _GROW = 0.85, 0.1, 6.0  # factors on the step
 _POWER_ITERATIONS = 8
+_BEYOND = 1e-7  # of the limits' width; a state that is less far out has only been rounded there
 
 
 @kernel
@@ -101,11 +103,24 @@ def _cross(run: Run, piece: int, since: float, span: float, budget: int) -> int:
             x[i], run.rates[0, i] = run.trial[i], run.rates[len(method.nodes) - 1, i]
             if not abs(x[i]) < method.reach:
                 return -1
+        if run.table.walls.shape[1] and not control[LIMIT]:
+            control[LIMIT] = _limit_met(run.table.walls, x)
         for i in range(run.table.walls.shape[1] if isfinite(method.reach) else 0):
             if not run.table.walls[3, i] <= x[i] <= run.table.walls[4, i]:
                 return -1
         budget, has_rate = budget - 1, not (_raise_to_lowest(run) or control[STIFF])
     return budget
+
+
+@inner
+def _limit_met(walls: Floats, x: Floats) -> float:
+    for i in range(walls.shape[1]):
+        slack = _BEYOND * (walls[1, i] - walls[0, i])
+        if x[i] < walls[0, i] - slack:
+            return -1.0 - i
+        if x[i] > walls[1, i] + slack:
+            return 1.0 + i
+    return 0.0
 
 
 @inlined

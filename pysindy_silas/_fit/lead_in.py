@@ -1,0 +1,40 @@
+"""Leaving out each record's first dead time, even where that dead time has yet to be found."""
+
+from dataclasses import replace
+
+from .._data.lead_in import after_lead_in, is_step_test
+from .._estimation.estimators import plain_samples
+from .._polynomials.indices import Floats
+from .linear import LinearProposer
+from .problem import Problem
+from .wiring import vetoed
+
+_SPARE_STEPS = 1  # by which a dead time may still grow, once its lead-in is left out
+
+
+def past_lead_in(problem: Problem) -> LinearProposer:
+    """Return the proposer of a problem, less the rows in which unlogged inputs act.
+
+    A dead time that is open is first sought in the whole record, where the search takes the
+    lead-in's misses for noise.
+    """
+    wiring, logged = problem.open_wiring, problem.logged
+    if wiring is None or logged is None:
+        return LinearProposer(problem)
+    linear = LinearProposer(_without_lead_in(problem, wiring.given.delays))
+    if not wiring.fits_delay.any():
+        return linear
+    found, step = vetoed(linear).delays, logged.whole.step
+    is_long = wiring.fits_delay & (found > max(step, wiring.given.delays.max()))
+    if not is_long.any():
+        return linear
+    later = _without_lead_in(problem, found + _SPARE_STEPS * step * is_long)
+    return linear if later is problem else LinearProposer(later, guess=linear.fit)
+
+
+def _without_lead_in(problem: Problem, delays: Floats) -> Problem:
+    assert problem.logged is not None
+    if not delays.any() or is_step_test(problem.logged.whole, delays):
+        return problem
+    later = after_lead_in(problem.logged, delays.max())
+    return replace(problem, logged=later, readings=later, samples=plain_samples(later))
