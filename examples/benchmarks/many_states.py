@@ -4,6 +4,7 @@ import multiprocessing
 import tempfile
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,13 @@ TRAINING_SHARE = 0.7
 PATIENCE = 300.0  # seconds
 RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
 
+# Like those of trapping SINDy and of a ridge regression, the model is to stay quadratic.
+fit_quadratic = partial(fit_silas, within_library=True)
+
 
 def flow(x: np.ndarray, dt: float) -> dict[str, Any]:
     split = int(TRAINING_SHARE * len(x))
-    model, seconds = timed(fit_silas, x[:split], dt, 2, ps.FiniteDifference(order=8))
+    model, seconds = timed(fit_quadratic, x[:split], dt, 2, ps.FiniteDifference(order=8))
     features = np.asarray(model.feature_library.transform(x[:split]))
     plain = timed(np.linalg.lstsq, features, x[:split])[1]
     return reduced_model_figures(model, x, dt, split) | {
@@ -64,7 +68,7 @@ def lorenz96(n: int, mixed: bool) -> tuple[np.ndarray, np.ndarray]:
 
 def recovery(n: int, mixed: bool) -> dict[str, Any]:
     x, f = lorenz96(n, mixed)
-    model, seconds = timed(fit_silas, x, 0.01, 2)
+    model, seconds = timed(fit_quadratic, x, 0.01, 2)
     terms = int(np.count_nonzero(model.coefficients()))
     return {"terms": terms, "field error": field_error(model, x, f), "seconds": seconds}
 
@@ -72,14 +76,14 @@ def recovery(n: int, mixed: bool) -> dict[str, Any]:
 def largest() -> dict[str, Any]:
     """Sixty POD modes, which are dense, inexact, and have to be trapped."""
     x = kuramoto.amplitudes(kuramoto.snapshots(12_000, length=90.0, points=192))[:, :60]
-    model, seconds = timed(fit_silas, x, kuramoto.DT, 2)
+    model, seconds = timed(fit_quadratic, x, kuramoto.DT, 2)
     certificate = model.optimizer.certificate_
     with tempfile.TemporaryDirectory() as folder:
         saving = timed(certificate.save, Path(folder, "proof.json"))[1]
         loading = timed(Certificate.load, Path(folder, "proof.json"))[1]
     figures = {"seconds": seconds, "seconds to verify": timed(certificate.verify, model)[1]}
     tracemalloc.start()
-    fit_silas(x, kuramoto.DT, 2)
+    fit_quadratic(x, kuramoto.DT, 2)
     peak = tracemalloc.get_traced_memory()[1] / 1e9
     tracemalloc.stop()
     return figures | {"seconds to save and load": saving + loading, "peak GB": peak}
@@ -95,7 +99,7 @@ def trapping_seconds(x: np.ndarray, dt: float) -> float:
 def against_trapping(n: int) -> dict[str, Any]:
     """Time both fits of a dense model. Trapping SINDy runs apart, so that it can be stopped."""
     x = lorenz96(n, mixed=True)[0]
-    ours = timed(fit_silas, x, 0.01, 2)[1]
+    ours = timed(fit_quadratic, x, 0.01, 2)[1]
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         try:
             theirs, finished = pool.apply_async(trapping_seconds, (x, 0.01)).get(PATIENCE), True

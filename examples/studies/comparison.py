@@ -86,7 +86,8 @@ def count_blow_ups(model: ps.SINDy, case: Case, number: int) -> int:
 def fitted(method: str, case: Case, small: bool) -> tuple[ps.SINDy, float]:
     """Return the method's model and the time of that one fit, with tuning left out."""
     if method.startswith("SILAS"):
-        optimizer = SILASOptimizer(strategy="paper" if "paper" in method else "auto")
+        strategy = "paper" if "paper" in method else "auto"
+        optimizer = SILASOptimizer(strategy=strategy, within_library=True)
         models = [ps.SINDy(optimizer, ps.PolynomialLibrary(case.degree), case.derivative)]
     else:
         models = rivals(method, case.train[0].shape[1], case.degree, case.derivative, small)

@@ -24,13 +24,10 @@ x = solve_ivp(lorenz, (0, 20), [-8, 8, 27], t_eval=t, rtol=1e-10, atol=1e-10).y.
 # %%
 # The fit
 # -------
-# There is no threshold to tune, and the library's degree is only an upper limit. Degree 5 offers
-# 168 coefficients, and the fit keeps the seven that Lorenz wrote down.
+# There is no threshold to tune. PySINDy's default library offers 30 coefficients, and the fit keeps
+# the seven that Lorenz wrote down. It would keep the same seven of a library of any higher degree.
 
-model = ps.SINDy(
-    optimizer=SILASOptimizer(),
-    feature_library=ps.PolynomialLibrary(degree=5),
-)
+model = ps.SINDy(optimizer=SILASOptimizer())
 model.fit(x, t=t, feature_names=["x", "y", "z"])
 model.print()
 

@@ -70,9 +70,11 @@ print(repaired.certificate_.verify(repaired))
 print(f"change of the field: {repaired.report_.confinement:.0e}")
 
 # %%
-# A fit with SILAS rounds its coefficients in that way from the start.
+# A fit with SILAS rounds its coefficients in that way from the start. ``within_library=True`` keeps
+# its model quadratic, as trapping's is. By default, equations that need it get a tiny higher power.
 
-silas = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2), derivative).fit(x, t=t)
+silas = ps.SINDy(SILASOptimizer(within_library=True), differentiation_method=derivative)
+silas.fit(x, t=t)
 silas.print()
 print(silas.optimizer.certificate_.verify(silas))
 print("centre:", silas.optimizer.absorbing_set_.center.round(3))

@@ -84,7 +84,7 @@ print(model.report_)
 print(model.certificate_.verify(model))
 
 # %%
-# If the model must stay quadratic, fit ``ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2))``. It
+# If the model must stay quadratic, pass ``optimizer=SILASOptimizer(within_library=True)``. That
 # changes the quadratic terms until the energy about one far point decays, as in trapping SINDy.
 # That sacrifices the weakest mode, so take a few more modes than you need.
 #

@@ -124,10 +124,15 @@ def _within_lap(verdict: Verdict) -> np.ndarray:
 def _behind_arx(verdict: Verdict, options: Options) -> str | None:
     """Return how much better ARX forecasts, at the leads up to a lap at which the model is off."""
     trials, own = verdict.trials, by_lead(verdict.misses)
-    leads = _within_lap(verdict) & (trials.excess(own) > CLEARLY * VISIBLE)
+    if not np.any(own[_within_lap(verdict)] > CLEARLY * VISIBLE):
+        return None
+    # What ARX foretells is no noise, whatever the model takes it for.
+    arx = verdict.judge.arx
+    noise = np.fmin(trials.floor, by_lead(arx.misses)[0])
+    leads = _within_lap(verdict) & (own**2 - noise**2 > (CLEARLY * VISIBLE) ** 2)
     if not leads.any():
         return None
-    arx, own = verdict.judge.arx, own[leads].mean()
+    own = own[leads].mean()
     if not CLEARLY * (rival := by_lead(arx.misses)[leads].mean()) < own:
         return None
     memory = max(each.order + each.delay for each in arx.outputs)

@@ -11,6 +11,7 @@ from pysindy_silas import (
     SILASWarning,
     certify,
     make_bounded,
+    validate,
     vector_field,
 )
 from tests.truth import assert_certified, noisy, run_of
@@ -84,3 +85,41 @@ def test_equations_are_not_sent_to_make_bounded():
     a = sympy.Symbol("a")
     with pytest.raises(CertificationError, match=r"lyapunov_degree=4\.$"):
         certify({a: a**2})
+
+
+def remedies(model, x, **data):
+    with pytest.warns(SILASWarning) as caught:
+        model.fit(x, t=0.1, **data)
+    return " ".join(str(each.message) for each in caught)
+
+
+WAVES = noisy(np.sin(0.3 * np.arange(200)) + np.sin(0.71 * np.arange(200)), 0.01, 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [({}, 'pass hidden="auto"'), ({"hidden": 1}, "pass hidden=2")],
+)
+def test_a_warning_advises_more_hidden_states_than_were_passed(options, advice):
+    said = remedies(BoundedSINDy(1, **options), WAVES)
+    assert advice in said
+    assert said.count("hidden=") == 1
+
+
+@pytest.mark.slow
+def test_a_warning_advises_no_search_that_was_made():
+    own = BoundedSINDy(1, hidden="auto", known={"x0": "-k*x0"})
+    assert 'hidden="auto"' not in remedies(own, WAVES)
+
+
+def test_a_warning_advises_no_degree_that_closed_equations_would_ignore():
+    x = np.linspace(-2, 2, 60)[:, None]
+    assert "try degree=3" in remedies(BoundedSINDy(1), x, x_dot=x - x**3)
+    assert "degree=" not in remedies(BoundedSINDy(1, known={"x0": "k*x0"}), x, x_dot=x - x**3)
+
+
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning", "error::RuntimeWarning")
+def test_numpy_does_not_warn_of_runs_that_overflow():
+    t = np.linspace(0, 1, 60)
+    growth = ps.SINDy().fit(np.exp(t)[:, None], t=t)
+    assert validate(growth, noisy(2 + np.sin(9 * t), 0.1, 0), t=500 * t).run_error == np.inf

@@ -11,6 +11,7 @@ from scipy.stats import kurtosis
 
 from examples.benchmarks import (
     automatic,
+    default_library,
     domains,
     forecasts,
     functions,
@@ -40,7 +41,7 @@ def small(study, folder, *arguments):
 @pytest.mark.parametrize(
     ("script", "expected"),
     [
-        ("quickstart.py", "valid: all solutions are bounded"),
+        ("quickstart.py", r"(?s)\(y\)' =  \S+ x \+  \S+ y\n.*\nvalid: all.*Confining terms"),
         ("tutorials/plot_1_first_model.py", r"\(x\)' = -10.000 x \+  10.000 y\n"),
         ("tutorials/plot_2_blow_up.py", "it blows up"),
         ("tutorials/plot_3_certificates.py", "NOT valid"),
@@ -180,6 +181,12 @@ def test_benchmarks_of_runs_and_forecasts(tmp_path):
     assert len(small(runs, tmp_path / "runs")["Lorenz"]) == 2
     (lorenz,) = small(forecasts, tmp_path / "forecasts").values()
     assert lorenz["median miss"] < lorenz["from the last reading"]
+
+
+def test_default_library_benchmark(tmp_path):
+    results = small(default_library, tmp_path)
+    assert [results[f"SILAS, {a}% noise"]["exact terms"] for a in (0, 1)] == [1, 1]
+    assert results["STLSQ, 0% noise"]["systems"] == 1
 
 
 def test_noisy_dysts_benchmark(tmp_path):
