@@ -3,7 +3,7 @@
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from .._errors import SILASWarning
 
@@ -11,16 +11,37 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_table(path: str | os.PathLike[str]) -> "pd.DataFrame":
-    """Read a CSV, TSV or xlsx file as a logger or a spreadsheet has saved it.
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sep: str | None = None,
+    decimal: str | None = None,
+    header: int | Literal["infer"] | None = "infer",
+    date_format: str | None = None,
+    sheet_name: str | int | None = None,
+    encoding: str | None = None,
+) -> "pd.DataFrame":
+    r"""Read a CSV, TSV or xlsx file as a logger or a spreadsheet has saved it.
 
-    The encoding, the separator, the decimal mark and the order of day and month are worked out from
-    the file. Titles, a row of units, empty rows and totals are passed over.
+    The options mean what they do in pandas. Each is worked out from the file if it is left out, and
+    an error names the one that is needed where the file can be read in two ways.
 
     Parameters
     ----------
     path : str or path
-        A workbook needs openpyxl, which the extra ``xlsx`` installs.
+        Of a file of up to 1 GiB. A workbook needs openpyxl, which the extra ``xlsx`` installs.
+    sep : str, optional
+        The character between the cells, or ``r"\s+"`` for any spaces.
+    decimal : {".", ","}, optional
+        The decimal mark. The other then marks thousands.
+    header : int or None, optional
+        The line of names, counted from 0 and without blank lines, or None if there is none.
+    date_format : str, optional
+        Such as ``"%d/%m/%y %H:%M"``. ``"%H:%M"`` or ``"%M:%S"`` says what 12:30 is.
+    sheet_name : str or int, optional
+        A workbook's sheet, by its name or counted from 0.
+    encoding : str, optional
+        Needed for a code page other than the Western one, such as ``"cp1251"``.
 
     Returns
     -------
@@ -30,17 +51,20 @@ def read_table(path: str | os.PathLike[str]) -> "pd.DataFrame":
     Raises
     ------
     ValueError
-        If the file holds no table, or can be read in two ways.
+        If the file holds no table, is too large, or can be read in two ways.
 
     Warns
     -----
     SILASWarning
-        If a column of text, a row or a cell is left out.
+        If a column, a row or a cell is left out.
     """
     from .._tables.files.frame import frame_of  # it imports pandas, which takes a while
+    from .._tables.files.options import Options
 
+    options = Options(sep, decimal, header, date_format, sheet_name, encoding)
+    notes: list[str] = []
     try:
-        frame, notes = frame_of(Path(path))
+        frame = frame_of(Path(path), options, notes)
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)} cannot be read as a table: {error}.") from None
     for note in notes:

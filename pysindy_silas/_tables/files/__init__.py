@@ -1,1 +1,1 @@
-"""From a logger's file to a table: its rows, their layout, and what the cells mean."""
+"""From a logger's file to a table. Start at `frame.py`, which calls each stage in turn."""

@@ -1,62 +1,95 @@
 """A file's readings as a DataFrame, with a note on whatever was left out or assumed."""
 
 import re
-from itertools import pairwise
+from itertools import compress
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .cells import as_numbers, decimal_marks, is_missing, is_time, is_value
-from .dates import as_times
-from .layout import is_valued, layout_of
-from .rows import read_rows
+from .block import lines_of_readings, parsed
+from .columns import formatted_columns, values_of, with_whole_times
+from .dates import as_formatted
+from .header import Header, header_of
+from .numbers import decimal_marks
+from .options import Options
+from .quotes import join_quoted_lines
+from .rows import readings_only
+from .shape import Shape, shape_of, split, thinned
+from .text import content_of, lines_of
+from .workbook import sheet_lines
 
 _SERIALS = 25_000, 60_000  # days since 1900, from 1968 to 2064
 
 
-def frame_of(path: Path) -> tuple[pd.DataFrame, list[str]]:
-    every, separator = read_rows(path)
-    names, units, rows, notes = layout_of(every)
-    cells = [[row.cells[k] for row in rows] for k in range(len(names))]
-    own_marks = [decimal_marks(each) if is_valued(each) else set() for each in cells]
-    columns: dict[str, Any] = {}
-    for name, own, marks in zip(names, cells, own_marks, strict=True):
-        if not is_valued(own):
-            notes += [f"the column {name!r} holds no numbers, and is left out"] * any(own)
-            continue
-        if name in columns:
-            raise ValueError(f"two columns are called {name!r}. Give each a name of its own")
+def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
+    shape, header, marks, block, line_numbers = _block_of(path, options, notes)
+    point = marks if len(marks) == 1 else ""
+    dated = formatted_columns(shape, options.date_format)
+    # A comma between the cells is no decimal mark, unless a cell is quoted.
+    plain_point = "." if shape.separator == "," and not marks else point
+    cells = parsed(block, shape, max(shape.width, len(header.names)), plain_point, dated)
+    cells.index = line_numbers
+    names, units = (dict(enumerate(own)) for own in (header.names, header.units))
+    columns, sources, known_units = {}, {}, {}
+    for k, own in cells.items():
+        name, unit, doubts = names.get(k) or f"x{k}", units.get(k, ""), list[str]()
         try:
-            if 2 * sum(map(is_time, own)) > sum(map(is_value, own)):
-                columns[name], doubt = as_times([cell * is_time(cell) for cell in own])
-                notes += [f"in the column {name!r}, {doubt}"] * bool(doubt)
+            if options.date_format and k in dated:
+                values, suffix = as_formatted(own, options.date_format), ""
             else:
-                columns[name] = as_numbers(own, marks or set().union(*own_marks), separator)
+                values, suffix = values_of(own, name + unit, shape, point, options, doubts)
         except ValueError as error:
             raise ValueError(f"in the column {name!r}, {error}") from None
-        lost = [k for k in pd.isna(columns[name]).nonzero()[0] if not is_missing(own[k])]
-        notes += [
-            f"{len(lost)} cell(s) of the column {name!r} cannot be read, and count as missing, "
-            f"such as {own[k]!r} in line {rows[k].line}"
-            for k in lost[:1]
-        ]
-    frame = _with_whole_times(pd.DataFrame(columns))
+        notes += [f"in the column {name!r}, {doubt}" for doubt in doubts]
+        is_unnamed = bool(names) and not names.get(k)
+        if values is None or (is_unnamed and k not in shape.kinds and k not in dated):
+            if names.get(k) or own.notna().any():
+                notes.append(f"the column {name!r} holds no readings, and is left out")
+        elif is_unnamed and len(shape.kinds) > 1 and _numbers_the_rows(values):
+            notes.append(f"column {k + 1} has no name and only numbers the rows, and is left out")
+        elif name in columns:
+            raise ValueError(
+                f"two columns are called {name!r}. Give each a name of its own or, if another line "
+                "has the names, pass header="
+            )
+        else:
+            columns[name], sources[name], known_units[name] = values, k, suffix or unit
+    if not columns:
+        raise ValueError("it has no column of numbers or dates")
+    frame = readings_only(pd.DataFrame(columns), cells, sources, notes)
+    frame = with_whole_times(frame).reset_index(drop=True)
+    numeric = [name for name, own in frame.items() if own.dtype.kind not in "mM"]
+    frame.attrs["units"] = {name: known_units[name] for name in numeric if known_units[name]}
     notes += [
         f"the column {name!r} seems to hold a spreadsheet's dates, and so to count in days"
-        for name, own in frame.items()
-        if re.search("date|time", name, re.I)
-        and own.dtype.kind == "f"
-        and own.between(*_SERIALS).all()
+        for name in numeric
+        if re.search("date|time", name, re.I) and frame[name].between(*_SERIALS).all()
     ]
-    frame.attrs["units"] = {a: b for a, b in zip(names, units, strict=True) if b and a in frame}
-    return frame, notes
-
-
-def _with_whole_times(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the table with a column of days added to the next, if that has the time of day."""
-    for day, clock in pairwise(frame.columns):
-        is_day = frame[day].dtype.kind == "M" and frame[day].equals(frame[day].dt.normalize())
-        if is_day and frame[clock].dtype.kind == "m" and frame[clock].max() < pd.Timedelta(days=1):
-            return frame.assign(**{clock: frame[day] + frame[clock]}).drop(columns=day)
     return frame
+
+
+def _block_of(
+    path: Path, options: Options, notes: list[str]
+) -> tuple[Shape, Header, str, bytes, np.ndarray]:
+    """Return the decimal marks, and the lines of readings with their numbers. The rest is freed."""
+    content = content_of(path)
+    if content.startswith(b"PK\x03\x04"):
+        lines, separator = sheet_lines(content, options.sheet_name, notes), "\t"
+    else:
+        lines, separator = lines_of(content, options.encoding), options.sep or ""
+    del content
+    shape = shape_of(lines, separator, options.decimal)
+    join_quoted_lines(lines, shape)
+    header = header_of(lines, shape, options.header, notes)
+    kept = lines_of_readings(lines, shape, header, notes)
+    if not kept.any():
+        raise ValueError(f"it has no readings below line {header.end}. Pass the right header=")
+    lines = list(compress(lines, kept.tolist()))
+    sample = (cell for line in thinned(lines) for cell in split(line, shape.separator))
+    marks = options.decimal or decimal_marks(sample)
+    return shape, header, marks, "\n".join([*lines, ""]).encode(), np.flatnonzero(kept) + 1
+
+
+def _numbers_the_rows(values: pd.Series) -> bool:
+    return values.iloc[0] in (0, 1) and bool((values.diff().iloc[1:] == 1).all())
