@@ -121,8 +121,8 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
             t[known], columns[2], "--", color=RUN_COLOUR, linewidth=1.2, label="the model's run"
         )
         is_hidden = name in schema.states[len(schema.measured.states) :]
-        ax.set_ylabel(shown(name) + " (hidden)" * is_hidden, parse_math=False)
-    draw_inputs(panels[n:], schema.inputs, t, u)
+        ax.set_ylabel(shown(schema.label(name)) + " (hidden)" * is_hidden, parse_math=False)
+    draw_inputs(panels[n:], list(map(schema.label, schema.inputs)), t, u)
     finish_panels(panels, schema.time_label)
     return list(axes)
 

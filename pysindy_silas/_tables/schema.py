@@ -12,6 +12,7 @@ from .._errors import SILASWarning
 from .._polynomials.indices import Floats
 from .table import Table, is_labelled, labels_of_row
 from .times import as_numbers, has_unit, instants
+from .units import labelled_with, require_same_unit
 
 SECONDS, ROWS = "seconds", "rows"
 
@@ -22,7 +23,8 @@ class Schema:
 
     `time_column` held the times, if a column did. `time_unit` is SECONDS, ROWS, or None for numbers
     of the user's own. `step` is the typical time step, and `is_step_given` if that was the whole t.
-    The last of the states are `hidden`, if that is not zero.
+    The last of the states are `hidden`, if that is not zero. `units` pairs the names of states and
+    inputs with the units that their table gave, and `clock_unit` is that of the times.
     """
 
     states: tuple[str, ...]
@@ -33,6 +35,8 @@ class Schema:
     step: float | None = None
     is_step_given: bool = False
     hidden: int = 0
+    units: tuple[tuple[str, str], ...] = ()
+    clock_unit: str = ""
 
     def with_hidden(self, names: Sequence[str]) -> "Schema":
         n, states = len(self.states), (*self.states, *names)
@@ -48,7 +52,21 @@ class Schema:
 
     @property
     def time_label(self) -> str:
-        return {SECONDS: "time (s)", ROWS: "row"}.get(self.time_unit or "", self.time_column or "t")
+        own = labelled_with(self.time_column or "t", self.clock_unit)
+        return {SECONDS: "time (s)", ROWS: "row"}.get(self.time_unit or "", own)
+
+    def unit(self, name: str) -> str:
+        return dict(self.units).get(name, "")
+
+    def label(self, name: str) -> str:
+        """Return the name of a state or an input, with its unit."""
+        return labelled_with(name, self.unit(name))
+
+    def require_units(self, table: Table, names: Sequence[str]) -> Table:
+        """Return a table whose columns stand for these variables, unless it has other units."""
+        for column, name in zip(table.names or (), names, strict=False):
+            require_same_unit(column, table.unit(column), self.unit(name))
+        return table
 
     def lacks_hidden(self, x: Any, is_record: bool = False) -> bool:
         """Whether a state, or a table of them, has only what was measured.
@@ -87,23 +105,43 @@ class Schema:
         if not any(map(table.has, self.state_names)):
             others = [name for names in self.input_names if table.has(names) for name in names]
             table = table.without([*others, *filter(None, [self.time_column])])
-        return matched(table, self.state_names, "states")
+        return self.require_units(matched(table, self.state_names, "states"), self.states)
 
     def inputs_in(self, table: Table) -> Table:
-        return matched(table, self.input_names, "inputs")
+        return self.require_units(matched(table, self.input_names, "inputs"), self.inputs)
 
     def points(self, x: Any) -> Floats:
         """Return one state, or any array of them, with the states in the model's order."""
         self.require_hidden(x)
-        return _ordered(x, self.state_names, "states")
+        return self._ordered(x, "states")
 
     def input_values(self, u: Any) -> Floats:
-        return _ordered(u, self.input_names, "inputs")
+        return self._ordered(u, "inputs")
+
+    def _ordered(self, values: Any, what: str) -> Floats:
+        if not is_labelled(values):
+            if isinstance(values, list | tuple) and values and is_labelled(values[0]):
+                return np.array([self._ordered(each, what) for each in values])
+            return np.asarray(values, dtype=float)
+        options, names = (
+            (self.state_names, self.states) if what == "states" else (self.input_names, self.inputs)
+        )
+        if (row := labels_of_row(values)) is not None:
+            return matched(Table.of(row, what), options, what).numbers(what)[0]
+        shape = getattr(values, "shape", (0, 0))
+        if len(shape) != 2 and not isinstance(values, np.ndarray):
+            if len(shape) > 2:
+                return np.array([self._ordered(each, what) for each in values])
+            return np.asarray(values, dtype=float)  # a series: one point, or values of one variable
+        table = matched(Table.of(values, what), options, what)
+        return self.require_units(table, names).numbers(what)
 
     def times(self, t: Any, origin: Any = None) -> Floats:
         """Return times in the model's unit."""
         values = instants(t)
-        if has_unit(values) and self.time_unit != SECONDS:
+        if has_unit(values):
+            require_same_unit(self.time_column or "t", "s", self.clock_unit)
+        if has_unit(values) and self.time_unit != SECONDS and not self.clock_unit:
             warnings.warn(
                 "These times are dates or durations, and count in seconds, but the model was not "
                 "fitted to such. If its unit of time is not the second, pass numbers in that unit.",
@@ -140,17 +178,3 @@ def matched_rates(table: Table, options: Sequence[tuple[str, ...]]) -> Table:
             if table.has(own := [pattern.format(name) for name in names]):
                 return table.select(own)
     return table
-
-
-def _ordered(values: Any, options: Sequence[tuple[str, ...]], what: str) -> Floats:
-    if not is_labelled(values):
-        if isinstance(values, list | tuple) and values and is_labelled(values[0]):
-            return np.array([_ordered(each, options, what) for each in values])
-        return np.asarray(values, dtype=float)
-    if (row := labels_of_row(values)) is not None:
-        return matched(Table.of(row, what), options, what).numbers(what)[0]
-    if len(shape := getattr(values, "shape", (0, 0))) != 2 and not isinstance(values, np.ndarray):
-        if len(shape) > 2:
-            return np.array([_ordered(each, options, what) for each in values])
-        return np.asarray(values, dtype=float)  # a series: one point, or values of one variable
-    return matched(Table.of(values, what), options, what).numbers(what)

@@ -10,17 +10,17 @@ import numpy as np
 
 from .._polynomials.indices import Floats
 from .alignment import is_row_count
+from .clocks import clocks_among
 from .matrices import as_matrix
 from .times import has_unit, instants
-
-TIME_NAMES = ("t", "time", "times", "date", "datetime", "timestamp")
+from .units import unit_in_name
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """Columns as they were given, with their `names` and the rows' `index` if there are any.
 
-    The `coordinates` label the rows too, by name, and are no columns.
+    The `coordinates` label the rows too, by name, and are no columns. `units` go by name.
     """
 
     columns: Any
@@ -28,6 +28,7 @@ class Table:
     names: tuple[str, ...] | None = None
     index: Any = None
     coordinates: dict[str, Any] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: Any, what: str) -> "Table":
@@ -38,7 +39,8 @@ class Table:
             columns = [column for _, column in frame.items()]
             names = enumerate(frame.index.names)
             levels = {str(a): frame.index.get_level_values(k) for k, a in names if a is not None}
-            return cls(columns, len(frame), _text(frame.columns), frame.index, levels)
+            units = units if isinstance(units := frame.attrs.get("units"), Mapping) else {}
+            return cls(columns, len(frame), _text(frame.columns), frame.index, levels, units)
         if (named := _named_columns(source)) is not None:
             sizes = set(map(len, named.values()))
             if len(sizes) != 1:
@@ -75,6 +77,10 @@ class Table:
         alike = [each for each in names if plain(each) == plain(name)]
         return alike[0] if len(alike) == 1 else name
 
+    def unit(self, name: str | None) -> str:
+        """Return the unit of a column or a coordinate, if it has one."""
+        return str(self.units.get(own := self._own(name or "")) or unit_in_name(own))
+
     def labels(self, name: str) -> Any:
         """Return the column of this name or, failing that, the coordinate."""
         is_coordinate = name in self.coordinates and not self.has([name])
@@ -88,9 +94,11 @@ class Table:
             if own.count(name) > 1:
                 raise ValueError(f"The name {name!r} is used twice. Give each column its own.")
             if name not in own:
-                columns = f"the columns are {list(own)}" if own else "the columns have no names"
-                raise ValueError(f"There is no column {name!r}: {columns}. Name one that is there.")
-        return replace(self, columns=[self.columns[own.index(a)] for a in found], names=(*names,))
+                listed = f"the columns are {list(own)}" if own else "the columns have no names"
+                raise ValueError(f"There is no column {name!r}: {listed}. Name one that is there.")
+        columns = [self.columns[own.index(name)] for name in found]
+        units = {**self.units, **dict(zip(names, map(self.unit, found), strict=True))}
+        return replace(self, columns=columns, names=(*names,), units=units)
 
     def without(self, names: Sequence[str]) -> "Table":
         names = list(map(self._own, names))
@@ -211,8 +219,8 @@ def _from_xarray(source: Any, what: str) -> Table:
     table = Table.of(frame[list(source.data_vars)] if hasattr(source, "data_vars") else frame, what)
     found = {str(name): a.to_index() for name, a in source.coords.items() if a.dims == rows}
     # An index that only counts the rows gives way to a coordinate that is plainly the time.
-    times = [a for name, a in found.items() if name.lower() in TIME_NAMES or a.dtype.kind in "mM"]
-    index = times[0] if times and is_row_count(table.index) else table.index
+    clocks = clocks_among(found)
+    index = found[clocks[0]] if len(clocks) == 1 and is_row_count(table.index) else table.index
     return replace(table, index=index, coordinates=found)
 
 

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .alignment import is_row_count
+from .clocks import only_clock
 from .schema import Schema
 from .table import Table, is_labelled, is_pandas
-from .times import as_numbers, instants, worded
+from .times import as_numbers, has_unit, instants, worded
+
+_HOUR = 3600.0
 
 
 def time_name(table: Table, t: Any, schema: Schema) -> Any:
@@ -39,6 +43,9 @@ def given_times(tables: list[Table], t: Any, schema: Schema) -> list[Any] | None
     if t is None:
         if any(table.index is None for table in tables):
             return None
+        for table in tables:
+            if is_row_count(table.index):
+                only_clock(table.coordinates, "t=")  # of several, none has become the index
         return [_index_times(table.index, schema) for table in tables]
     several = isinstance(t, list | tuple) and len(t) and np.ndim(t[0])
     if (
@@ -85,13 +92,38 @@ def _checked_times(given: np.ndarray, size: int, k: int) -> np.ndarray:
     for row in np.flatnonzero(~np.isfinite(times))[:1]:
         raise ValueError(f"Row {row} of trajectory {k} has no time. Drop the row, or fill it in.")
     for row in np.flatnonzero(times[1:] <= times[:-1])[:1] + 1:
-        fault, remedy = (
-            ("repeated", "Average or drop repeated rows")
-            if times[row] == times[row - 1]
-            else ("out of order", "Sort the rows by time")
-        )
+        fault = "repeated" if times[row] == times[row - 1] else "out of order"
         raise ValueError(
             f"The times of trajectory {k} are {fault} at row {row} ({worded(times[row - 1])}, then "
-            f"{worded(times[row])}). {remedy}, and pass separate runs as a list."
+            f"{worded(times[row])}). {_remedy(times, row)}, and pass separate runs as a list."
         )
     return times
+
+
+def _remedy(times: np.ndarray, row: int) -> str:
+    """Return what to do about the first time that does not rise. Sorting mends no clock."""
+    steps = np.diff(as_numbers(times))
+    back, usual = -steps[row - 1], np.median(steps)
+    if times.dtype.kind == "M" and usual > 0 and abs(back + usual - _HOUR) <= usual / 2:
+        return (
+            "If the clocks went back by an hour there, give the times their zone, as "
+            'times.dt.tz_localize("Europe/Berlin", ambiguous="infer") does. Otherwise mend the row'
+        )
+    if not back:
+        return "Average or drop repeated rows"
+    if usual <= 0:
+        return "Sort the rows by time"
+    if times.dtype.kind == "m" and 12 * _HOUR < back < 24 * _HOUR:
+        return "If the clock passed midnight there, add the date, or a day to the later times"
+    return (
+        "If the clock was reset or set back there, mend the later times or split the record. Sort "
+        "the rows only if their times are right"
+    )
+
+
+def clock_unit(table: Table, t: Any, times: np.ndarray) -> str:
+    """Return the unit of a table's times, if it is known."""
+    if has_unit(times):
+        return "s"
+    name = getattr(table.index, "name", None) if t is None else t
+    return table.unit(name) if isinstance(name, str) else ""

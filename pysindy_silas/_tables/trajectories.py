@@ -16,7 +16,8 @@ from .schema import ROWS, SECONDS, Schema, matched_rates
 from .suspects import place, warn_of_counters, warn_of_input_codes, warn_of_times, without_codes
 from .table import Table, as_trajectories
 from .times import as_numbers, has_unit
-from .timing import given_times, time_name, times_of
+from .timing import clock_unit, given_times, time_name, times_of
+from .units import require_same_unit
 
 _FEWEST_READINGS = 8  # of each state; with fewer, noise cannot be told from a single term
 
@@ -84,7 +85,9 @@ def read_first(x: Any, t: Any, u: Any, x_dot: Any, feature_names: Any) -> Trajec
     if first.names:
         for table in tables[1:]:  # runs of one experiment do not go by position
             table.select(first.names if table.names else ())
-    schema = Schema(names[:n], names[n:], columns, time_column)
+    found_units = [*map(first.unit, columns[:n]), *map(inputs[0].unit, columns[n:])]
+    units = tuple((name, unit) for name, unit in zip(names, found_units, strict=True) if unit)
+    schema = Schema(names[:n], names[n:], columns, time_column, units=units)
     try:
         given = given_times(tables, t, schema)
         times_of(tables, given)
@@ -92,6 +95,9 @@ def read_first(x: Any, t: Any, u: Any, x_dot: Any, feature_names: Any) -> Trajec
         if x_dot is None:
             raise
         given = None  # derivatives need no times, so those may be anything
+    if given:
+        schema = replace(schema, clock_unit=clock_unit(tables[0], t, given[0]))
+        _require_clock_unit(schema, tables, t, given)
     found = _read(schema, tables, inputs, given, x_dot)
     if found.instants is None:
         return found
@@ -118,7 +124,8 @@ def read_later(
     t = time_name(tables[0], t, schema)
     given = given_times(tables, t, schema) if timed else None
     if given:
-        schema.times(given[0])  # warns of another unit
+        _require_clock_unit(schema, tables, t, given)
+        schema.times(given[0])  # warns of dates, if the fit's unit is unknown
     own = replace(schema, time_column=t) if isinstance(t, str) else schema
     found = _read(own, [table.without(named_columns(u)) for table in tables], inputs, given, x_dot)
     sizes = found.states[0].shape[1], found.inputs[0].shape[1]
@@ -129,6 +136,13 @@ def read_later(
             "for each time."
         )
     return found
+
+
+def _require_clock_unit(schema: Schema, tables: list[Table], t: Any, given: list[Any]) -> None:
+    wanted = "s" if schema.time_unit == SECONDS else schema.clock_unit
+    for table, times in zip(tables, given, strict=True):
+        name = t if isinstance(t, str) else str(getattr(table.index, "name", None) or "t")
+        require_same_unit(name, clock_unit(table, t, times), wanted)
 
 
 def _read(
