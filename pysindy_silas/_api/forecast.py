@@ -18,7 +18,7 @@ from .._simulation.forecasting import Forecaster, LeadIn, Present, limits_of
 from .._simulation.integration import Limit, in_threads, method
 from .._tables.future import coming_inputs, labelled, later_times
 from .._tables.table import as_trajectories, shaped_like
-from .._tables.times import as_numbers, worded, zone_of
+from .._tables.times import as_numbers, has_unit, worded, zone_of
 from .._tables.timing import own_times
 from .._tables.trajectories import Trajectories
 from .._text import shown
@@ -107,11 +107,13 @@ class Forecast:
         level : float
             As for `interval`.
         """
-        names, times, readings, later = self._past
+        names, times, readings, later, labels, time_label = self._past
         curves = [np.asarray(each, float).T for each in (self.states, *self.interval(level))]
         recent = times >= times[-1] - _SHOWN_PAST * (later[-1] - times[-1])
         axes = stacked_axes(min(len(names), _MOST_PANELS)) if axes is None else list(axes)
-        for ax, name, past, run, *band in zip(axes, names, readings.T, *curves, strict=False):
+        for ax, name, past, run, *band in zip(
+            axes, labels or names, readings.T, *curves, strict=False
+        ):
             ax.plot(times[recent], past[recent], ".", color="0.55", markersize=3, label="readings")
             ax.plot(later, run, color=RUN_COLOUR, linewidth=1.2, label="forecast")
             label = f"{100 * level:g}% of readings"
@@ -119,10 +121,10 @@ class Forecast:
             ax.set_ylabel(shown(name), parse_math=False)
             if zone := zone_of(self.t):
                 ax.xaxis_date(zone)
-        return finish_panels(axes, "t")
+        return finish_panels(axes, time_label)
 
     def __repr__(self) -> str:
-        names, _, _, later = self._past
+        names, later = self._past.names, self._past.later
         first, last = (self.t[k] if zone_of(self.t) else worded(later[k]) for k in (0, -1))
         span = f"from t = {first} to {last}"
         return f"Forecast of {', '.join(map(shown, names))} at {len(later)} times, {span}"
@@ -133,6 +135,8 @@ class _Past(NamedTuple):
     times: np.ndarray
     readings: Floats
     later: np.ndarray
+    labels: tuple[str, ...] = ()
+    time_label: str = "t"
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,7 +242,8 @@ def forecast(
         )
     warn_of_limits(met, observed.terms)
     names = schema.states
-    past = _Past(names, data.instants[0], readings, later)
+    time_label = "t" if has_unit(later) or not schema.clock_unit else schema.time_label
+    past = _Past(names, data.instants[0], readings, later, (*map(schema.label, names),), time_label)
     result = Forecast(
         labels,
         shaped_like(source, states, names, labels),

@@ -198,6 +198,7 @@ def _schema(part: Part) -> Schema:
     if step is not None and not 0 < step < np.inf:
         raise ValueError(f"{part.where} has a step that is not positive")
     time = (part[key].of(str, optional=True) for key in ("time_column", "time_unit"))
+    units = part["units"].items() if part["units"].value is not None else []  # version 1 has none
     return Schema(
         states,
         inputs,
@@ -207,6 +208,8 @@ def _schema(part: Part) -> Schema:
         step,
         part["is_step_given"].of(bool),
         hidden,
+        tuple((pair.items(least=2)[0].of(str), pair.items()[1].of(str)) for pair in units),
+        part["clock_unit"].of(str, optional=True) or "",
     )
 
 

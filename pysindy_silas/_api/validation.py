@@ -130,7 +130,7 @@ class Validation:
             ax.plot(t, run[:, k], color=RUN_COLOUR, linewidth=1.2, label="the model's run")
             band = lower[:, k], upper[:, k]
             ax.fill_between(t, *band, color=RUN_COLOUR, alpha=0.25, linewidth=0, label="90% band")
-            ax.set_ylabel(shown(name), parse_math=False)
+            ax.set_ylabel(shown(schema.label(name)), parse_math=False)
             axes[-1].plot(
                 t,
                 readings[:, k] - run[:, k],
@@ -138,7 +138,7 @@ class Validation:
                 markersize=2,
                 label=shown(name).replace("$", r"\$"),
             )
-        draw_inputs(axes[len(names) : -1], drives, t, inputs)
+        draw_inputs(axes[len(names) : -1], list(map(schema.label, drives)), t, inputs)
         axes[-1].axhline(0, color="0.3", linewidth=0.6)
         axes[-1].set_ylabel("residuals")
         if len(names) > 1:

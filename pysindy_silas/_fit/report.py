@@ -2,13 +2,14 @@
 
 import textwrap
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from math import inf
 from typing import Any
 
 from .._bounding.candidate import Candidate
 from .._estimation.defaults import LARGE_MISS
 from .._polynomials.indices import Floats
-from .._tables.schema import ROWS, SECONDS
+from .._tables.schema import ROWS, SECONDS, Schema
 from .._text import shown
 
 _WIDE = 5.0  # times the data
@@ -155,9 +156,17 @@ class FitReport:
             )
             width = f"The proved set is {self.set_width:.3g} times as wide as the data."
             lines.append(width + remedies * (self.set_width > _WIDE))
-        for title, sizes in (("Noise", self.noise), ("Random forcing", self.forcing)):
+        schema = Schema(*self._schema or [()])
+        # Outputs have noise too, and are not among the model's own states.
+        measured = Schema(*self._outputs[-1]).states if self._outputs else schema.states
+        units = [shown(f" {schema.unit(name)}").rstrip() for name in measured]
+        for title, sizes, own in (
+            ("Noise", self.noise, units),
+            ("Random forcing", self.forcing, []),
+        ):
             if sizes is not None:
-                listed = ", ".join(f"{a:.2g}" for a in sizes if a == a)
+                figures = zip_longest(sizes, own[: len(sizes)], fillvalue="")
+                listed = ", ".join(f"{a:.2g}{unit}" for a, unit in figures if a == a)
                 lines.append(f"{title} found in each state: {listed}.")
         for title, errors in (("constants", self.constant_errors), ("delays", self.delay_errors)):
             if listed := ", ".join(f"{shown(a)} {b:.2g}" for a, b in errors.items() if b == b):
@@ -165,6 +174,7 @@ class FitReport:
         if self.time_unit:
             named = self.time_unit not in (SECONDS, ROWS)
             unit = f"the unit of {shown(self.time_unit)!r}" if named else self.time_unit
+            unit = shown(schema.clock_unit) if named and schema.clock_unit else unit
             lines.append(f"Time is counted in {unit}.")
         return lines
 
