@@ -7,6 +7,7 @@ import warnings
 from typing import TextIO
 
 from . import Certificate, CertificationError, Ranges
+from ._errors import InvalidProofError
 from ._proof.cost import DEFAULT_MAX_COST
 from ._proof.storage import kind_of
 
@@ -100,9 +101,13 @@ def _fit(options: argparse.Namespace) -> int:
 def _verify(options: argparse.Namespace) -> int:
     own: Certificate | Ranges
     if (kind := kind_of(options.file)) == "model":
-        from . import load
+        from ._api.model_file import read_model
 
-        own = load(options.file).certificate_
+        try:
+            own = read_model(options.file, options.max_cost).certificate_
+        except InvalidProofError as error:
+            _say(f"NOT valid: {error}", sys.stdout)
+            return 1
     else:
         own = (Ranges if kind == "ranges" else Certificate).load(options.file)
     verification = own.verify(max_cost=options.max_cost)

@@ -9,6 +9,10 @@ class CertificateFormatError(ValueError):
     """A file is no certificate or model that this release can read."""
 
 
+class InvalidProofError(CertificateFormatError):
+    """A model's file is whole, but its proof does not hold for its equations."""
+
+
 class ProblemTooLargeError(ValueError):
     """The problem is over a stated limit, such as ``max_size`` for a semidefinite program."""
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._bounding.candidate import Candidate
-from .._errors import CertificateFormatError
+from .._errors import CertificateFormatError, InvalidProofError
 from .._fit.report import FitReport
 from .._functions.columns import Columns
 from .._functions.model import Model
 from .._polynomials.indices import padded
 from .._proof import storage
+from .._proof.cost import DEFAULT_MAX_COST
 from .._proof.document import from_document, to_document
 from .._pysindy.models import model_terms, schema_of
 from .._simulation.wiring import Wiring
@@ -80,12 +81,16 @@ def load(path: str | PathLike[str]) -> "BoundedSINDy":
         If the file is damaged, too large or from a newer release, or its proof does not hold for
         its equations.
     """
+    return read_model(path, DEFAULT_MAX_COST)
+
+
+def read_model(path: str | PathLike[str], max_cost: float) -> "BoundedSINDy":
     with open(path, "rb") as file:
         content = file.read(MAX_BYTES + 1)
     try:
-        return _parsed(content)
+        return _parsed(content, max_cost)
     except CertificateFormatError as error:
-        raise CertificateFormatError(f"{path} cannot be read as a model: {error}.") from None
+        raise type(error)(f"{path} cannot be read as a model: {error}.") from None
 
 
 def _document(model: Any, terms: Model) -> dict[str, Any]:
@@ -137,7 +142,7 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
     }
 
 
-def _parsed(content: bytes) -> "BoundedSINDy":
+def _parsed(content: bytes, max_cost: float = DEFAULT_MAX_COST) -> "BoundedSINDy":
     from .bounded_sindy import BoundedSINDy  # it has `save` as a method
 
     whole = Part(storage.as_document(content, MAX_BYTES), "")
@@ -170,11 +175,12 @@ def _parsed(content: bytes) -> "BoundedSINDy":
             or _without_stand_ins(Observed(model), terms).equations()
             != certificate._proof.equations
         ):
-            raise ValueError("its equations are not those that its certificate is about")
-        if not (verification := certificate.verify()):
-            raise ValueError(f"its proof does not hold: {verification.reason}")
+            raise InvalidProofError("its equations are not those that its certificate is about")
+        if not (verification := certificate.verify(max_cost=max_cost)):
+            raise InvalidProofError(f"its proof does not hold: {verification.reason}")
     except (ValueError, ArithmeticError) as error:
-        raise CertificateFormatError(str(error).rstrip(".")) from None
+        kind = InvalidProofError if isinstance(error, InvalidProofError) else CertificateFormatError
+        raise kind(str(error).rstrip(".")) from None
     return model
 
 

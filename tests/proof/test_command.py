@@ -124,3 +124,15 @@ def test_fuzzed_values(status, text, data):
 def test_fuzzed_bytes(status, text, start, length, patch):
     content = text.encode()
     assert status(content[:start] + patch + content[start + length :]) in (0, 1, 2)
+
+
+def test_a_model_file_has_the_statuses_of_a_certificate(status, capsys):
+    model = json.loads((DATA / "model-v1.json").read_text())
+    assert status(model) == 0
+    assert status(model, "--max-cost", "1") == 2
+    assert status(model | {"wiring": None}) == 2
+    capsys.readouterr()
+    assert status(model | {"certificate": model["certificate"] | {"b": "0"}}) == 1
+    assert "NOT valid" in capsys.readouterr().out
+    model["coefficients"]["values"][0] += 1
+    assert status(model) == 1
