@@ -51,6 +51,9 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     def hidden(text: str) -> int | str:
         return text if text == "auto" else int(text)
 
+    def header(text: str) -> int | str | None:
+        return None if text.lower() == "none" else text if text == "infer" else int(text)
+
     def several(*flags: str, metavar: str, help: str) -> None:
         fit.add_argument(*flags, action="extend", nargs="+", default=[], metavar=metavar, help=help)
 
@@ -62,7 +65,7 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
         "-t",
         "--time",
         metavar="NAME",
-        help="the column of times (default: one that has dates, or a name such as time)",
+        help="the column of times (default: the one that has dates, or a name such as time)",
     )
     clock.add_argument("--step", type=float, help="the time step, if no column has the times")
     several("-u", "--inputs", metavar="NAME", help="the columns that are inputs")
@@ -81,10 +84,19 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--limits", type=float, help="impose limits, so many times the data's width")
     fit.add_argument("--save", metavar="MODEL.json", help="write the model")
     fit.add_argument("--plot", metavar="PICTURE.png", help="draw the readings and the model's run")
+    reading = fit.add_argument_group("reading", "These settle what a file leaves open.")
+    reading.add_argument("--sep", help=r"the character between the cells, \t, or \s+ for spaces")
+    reading.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    reading.add_argument(
+        "--header", type=header, default="infer", help="the line of names, from 0, or None"
+    )
+    reading.add_argument("--date-format", metavar="FORMAT", help="such as '%%d/%%m/%%y %%H:%%M'")
+    reading.add_argument("--sheet-name", metavar="NAME", help="a workbook's sheet")
+    reading.add_argument("--encoding", help="a code page that is not Western, such as cp1251")
 
 
 def _fit(options: argparse.Namespace) -> int:
-    from ._api.command import fit_file, write_results  # checking a file needs no PySINDy
+    from ._api.command import fit_file, with_flags, write_results  # verify needs no PySINDy
 
     caught: list[warnings.WarningMessage] = []
     try:
@@ -93,7 +105,7 @@ def _fit(options: argparse.Namespace) -> int:
         _say(text, sys.stdout)
     finally:
         for each in caught:
-            _say(f"warning: {each.message}", sys.stderr)
+            _say(f"warning: {with_flags(str(each.message))}", sys.stderr)
     write_results(model, options)
     return 0
 

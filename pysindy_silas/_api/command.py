@@ -2,14 +2,20 @@
 
 import argparse
 import io
+import re
 from pathlib import Path
 from typing import Any
 
-from .._tables.table import TIME_NAMES, Table
+import pandas as pd
+
+from .._tables.clocks import only_clock
+from .._tables.table import Table
 from .bounded_sindy import BoundedSINDy
 from .optimizer import SILASOptimizer
 from .plots import plot_fit
 from .reading import read_table
+
+_READING = "sep", "decimal", "header", "date_format", "sheet_name", "encoding"
 
 
 def fit_file(options: argparse.Namespace) -> tuple[BoundedSINDy, str]:
@@ -21,17 +27,15 @@ def fit_file(options: argparse.Namespace) -> tuple[BoundedSINDy, str]:
             )
         if not Path(path).resolve().parent.is_dir():
             raise ValueError(f"The folder of {path} does not exist. Make it, or name another.")
-    tables = list(map(read_table, options.files))
-    times = [
-        a for a, kind in tables[0].dtypes.items() if kind.kind in "mM" or a.lower() in TIME_NAMES
-    ]
-    t = options.step or options.time or next(iter(times), None)
+    tables = [_table(path, options) for path in options.files]
+    t = options.step if options.step is not None else options.time
+    if t is None:
+        named = [*options.states, *options.inputs]
+        spare = Table.of(tables[0], "states").without(named).names or ()
+        t = only_clock({name: tables[0][name] for name in spare}, "--time")
     if options.states:
         names = [*([t] if isinstance(t, str) else []), *options.states, *options.inputs]
-        tables = [
-            dict(zip(names, Table.of(a, "states").select(names).columns, strict=True))
-            for a in tables
-        ]
+        tables = [_only(table, names) for table in tables]
     model = BoundedSINDy(
         options.degree,
         optimizer=SILASOptimizer(domain=options.domain),
@@ -56,6 +60,26 @@ def write_results(model: BoundedSINDy, options: argparse.Namespace) -> None:
         pyplot.switch_backend("agg")  # there may be no screen
         plot_fit(model)
         pyplot.savefig(options.plot, dpi=150)
+
+
+def _table(path: str, options: argparse.Namespace) -> pd.DataFrame:
+    settled = {name: getattr(options, name) for name in _READING}
+    try:
+        return read_table(path, **settled | {"sep": "\t" if options.sep == r"\t" else options.sep})
+    except ValueError as error:
+        raise ValueError(with_flags(str(error))) from None
+
+
+def with_flags(message: str) -> str:
+    """Return a message with the options of `read_table` as the command line spells them."""
+    return re.sub(rf"\b({'|'.join(_READING)})=", lambda a: f"--{a[1].replace('_', '-')}=", message)
+
+
+def _only(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    table = Table.of(frame, "states").select(names)
+    selected = pd.DataFrame(dict(zip(names, table.columns, strict=True)))
+    selected.attrs["units"] = table.units
+    return selected
 
 
 def _by_name(items: list[str], flag: str) -> dict[str, str] | None:
