@@ -132,7 +132,7 @@ def test_a_model_file_has_the_statuses_of_a_certificate(status, capsys):
     assert status(model, "--max-cost", "1") == 2
     assert status(model | {"wiring": None}) == 2
     capsys.readouterr()
-    assert status(model | {"certificate": model["certificate"] | {"b": "0"}}) == 1
+    assert status(model | {"certificate": model["certificate"] | {"margins": ["1/1048576"]}}) == 1
     assert "NOT valid" in capsys.readouterr().out
     model["coefficients"]["values"][0] += 1
     assert status(model) == 1
