@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..clocks import is_time_name
 from .block import lines_of_readings, parsed
 from .columns import formatted_columns, values_of, with_whole_times
 from .dates import as_formatted
@@ -28,9 +29,14 @@ def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
     dated = formatted_columns(shape, options.date_format)
     # A comma between the cells is no decimal mark, unless a cell is quoted.
     plain_point = "." if shape.separator == "," and not marks else point
-    cells = parsed(block, shape, max(shape.width, len(header.names)), plain_point, dated)
-    cells.index = line_numbers
+    if (shape.separator, shape.width, marks, header.names, options.sep) == (",", 2, "", [], None):
+        raise ValueError(
+            "its commas may part two columns, or be decimal. Pass sep=',' or decimal=','"
+        )
+    width = max(shape.width, len(header.names))
+    cells = parsed(block, line_numbers, shape.separator, width, plain_point, dated)
     names, units = (dict(enumerate(own)) for own in (header.names, header.units))
+    cells = cells if dated else with_whole_times(cells, shape, names)
     columns, sources, known_units = {}, {}, {}
     for k, own in cells.items():
         name, unit, doubts = names.get(k) or f"x{k}", units.get(k, ""), list[str]()
@@ -39,13 +45,14 @@ def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
                 values, suffix = as_formatted(own, options.date_format), ""
             else:
                 values, suffix = values_of(own, name + unit, shape, point, options, doubts)
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
             raise ValueError(f"in the column {name!r}, {error}") from None
         notes += [f"in the column {name!r}, {doubt}" for doubt in doubts]
         is_unnamed = bool(names) and not names.get(k)
         if values is None or (is_unnamed and k not in shape.kinds and k not in dated):
             if names.get(k) or own.notna().any():
-                notes.append(f"the column {name!r} holds no readings, and is left out")
+                remedy = ". If it holds times, pass date_format=" if is_time_name(name) else ""
+                notes.append(f"the column {name!r} holds no numbers, and is left out{remedy}")
         elif is_unnamed and len(shape.kinds) > 1 and _numbers_the_rows(values):
             notes.append(f"column {k + 1} has no name and only numbers the rows, and is left out")
         elif name in columns:
@@ -54,11 +61,13 @@ def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
                 "has the names, pass header="
             )
         else:
-            columns[name], sources[name], known_units[name] = values, k, suffix or unit
+            columns[name], sources[name], known_units[name] = values, own, suffix or unit
     if not columns:
         raise ValueError("it has no column of numbers or dates")
-    frame = readings_only(pd.DataFrame(columns), cells, sources, notes)
-    frame = with_whole_times(frame).reset_index(drop=True)
+    frame = readings_only(
+        pd.DataFrame(columns, copy=False), pd.DataFrame(sources, copy=False), header, notes
+    )
+    frame = frame.reset_index(drop=True)
     numeric = [name for name, own in frame.items() if own.dtype.kind not in "mM"]
     frame.attrs["units"] = {name: known_units[name] for name in numeric if known_units[name]}
     notes += [
@@ -92,4 +101,8 @@ def _block_of(
 
 
 def _numbers_the_rows(values: pd.Series) -> bool:
-    return values.iloc[0] in (0, 1) and bool((values.diff().iloc[1:] == 1).all())
+    return (
+        values.dtype.kind == "f"
+        and values.iloc[0] in (0, 1)
+        and bool((values.diff().iloc[1:] == 1).all())
+    )

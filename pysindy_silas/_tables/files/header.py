@@ -1,6 +1,7 @@
 """Which line names the columns, whether a row of units follows, and where the readings begin."""
 
 import re
+from itertools import islice, pairwise
 from typing import Literal, NamedTuple
 
 from ..clocks import is_time_name
@@ -9,7 +10,6 @@ from .cells import MISSING, Kind, is_value, kind_of
 from .shape import COMMENT, SPACES, Shape, split
 
 _LONGEST_PREAMBLE = 1000  # lines
-_MOST_HEADER_LINES = 3  # names, units, and how each value was taken
 
 
 class Header(NamedTuple):
@@ -20,45 +20,64 @@ class Header(NamedTuple):
     end: int
 
 
+class _Line:
+    """A line near the top of a file, and what it could be beside readings of some shape."""
+
+    def __init__(self, index: int, text: str, shape: Shape) -> None:
+        self.index, self.text, self.is_comment = index, text, bool(COMMENT.match(text))
+        self.cells = cells = _cells(text, shape)
+        matches, (lead, *others) = shape.matches(cells), shape.kinds
+        filled = {k: cells[k] for k in shape.kinds if k < len(cells) and cells[k]}
+        self.lead, self.has_clock = filled.get(lead, ""), any(map(is_time_name, cells))
+        self.n_filled, self.is_distinct = len(filled), len(set(filled.values())) == len(filled)
+        self.leads_with_value = matches.get(lead, False)
+        is_full = len(cells) > max(shape.kinds) and len(matches) > bool(others)
+        has_stray_label = any(cells[:lead]) and not any(any(row[:lead]) for row in shape.sample)
+        self.is_reading = (
+            is_full and self.leads_with_value and all(matches.values()) and not has_stray_label
+        )
+        self.is_words = not any(matches.values()) and Kind.WORD in map(kind_of, filled.values())
+        units = sum(
+            is_unit(a) or bool(re.match(r"[\[(]|-+$|hh:mm|mm:ss", a)) for a in filled.values()
+        )
+        self.is_units = 2 * units > len(filled) and not self.has_clock
+        if self.is_comment or shape.separator == SPACES:  # any sentence has some words
+            self.fits = len(cells) == shape.width
+        else:  # an index has no name, and a title stands in the first column
+            self.fits = 2 * len(filled.keys() & (others or [lead])) >= max(len(others), 1)
+
+
 def header_of(
     lines: list[str], shape: Shape, given: int | Literal["infer"] | None, notes: list[str]
 ) -> Header:
-    filled = (k for k, line in enumerate(lines) if line.strip(" "))
-    rows: dict[int, list[str]] = {}
-    for count, k in zip(
-        range(_LONGEST_PREAMBLE + (given if isinstance(given, int) else 0)), filled, strict=False
-    ):
-        rows[k] = _cells(lines[k], shape)
-        is_past = not isinstance(given, int) or count > given
-        if is_past and not COMMENT.match(lines[k]) and _is_reading(rows[k], shape):
+    # Like pandas, `given` counts no blank lines.
+    filled = ((k, text) for k, text in enumerate(lines) if text.strip(" "))
+    skipped = given if isinstance(given, int) else 0
+    top: list[_Line] = []
+    for k, text in islice(filled, skipped, skipped + _LONGEST_PREAMBLE):
+        top.append(line := _Line(k, text, shape))
+        if line.is_reading and not line.is_comment and len(top) > isinstance(given, int):
             break
-    if isinstance(given, int) and given >= len(rows):
+    if not top:
         raise ValueError(f"header={given} is past its last line")
-    at = _line_of_names(rows, lines, shape, notes) if given == "infer" else None
-    at = list(rows)[given] if isinstance(given, int) else at
+    at = _line_of_names(top, shape, notes) if given == "infer" else None if given is None else 0
     if at is None:
-        return Header([], [], next(k for k in rows if not COMMENT.match(lines[k])))
-    numeric = [k for k in rows if k < at and len(rows[k]) > 1 and all(map(is_value, rows[k]))]
-    if numeric and given == "infer":
+        return Header([], [], next((a.index for a in top if not a.is_comment), top[-1].index))
+    if lost := [a for a in top[:at] if len(a.cells) > 1 and all(map(is_value, a.cells))]:
         notes.append(
-            f"{len(numeric)} line(s) of values above the names in line {at + 1} are left out"
+            f"{len(lost)} line(s) of values above the names are left out, such as line "
+            f"{lost[0].index + 1}"
         )
-    names, below = rows[at], rows.get(at + 1, [])
-    units, end = [], at + 1
-    is_timed = any(map(is_time_name, names)) and not COMMENT.match(lines[end % len(lines)])
-    if _are_units(below, shape) or (
-        is_timed and len(below) == len(names) and _are_words(below, shape)
-    ):
-        units, end = [re.sub(r"^[\[(](.*)[\])]$|^-+$", r"\1", cell) for cell in below], at + 2
+    names, *below = top[at:]
+    units, end = [], names.index + 1
+    # A row with no time is no reading, whether or not its units are known ones.
+    untimed = [a for a in below[:2] if names.has_clock and a.is_words and not a.is_comment]
+    if below and (below[0].is_units or (below[0] in untimed and len(below[0].cells) > 1)):
+        units = [re.sub(r"^[\[(](.*)[\])]$|^-+$", r"\1", cell) for cell in below[0].cells]
         # Campbell's loggers go on with a row that says how each value was taken.
-        end += is_timed and _are_words(last := rows.get(end, []), shape) and not last[0]
-    shift = _unnamed_columns(names, at, lines[max(rows)], shape)
-    return Header([""] * shift + names, [""] * shift + units, end)
-
-
-def _option_for(lines: list[str], k: int) -> str:
-    """Return the option that makes a line the header. Like pandas, it counts no blank lines."""
-    return f"header={sum(bool(line.strip(' ')) for line in lines[:k])}"
+        end = below[len(untimed) == 2 and not below[1].lead].index + 1
+    blank = [""] * _unnamed_columns(names, top[-1], shape, notes)
+    return Header(blank + names.cells, blank + units, end)
 
 
 def _cells(line: str, shape: Shape) -> list[str]:
@@ -66,110 +85,86 @@ def _cells(line: str, shape: Shape) -> list[str]:
     comment = COMMENT.match(line)
     text = line[comment.end() :] if comment else line
     ways = [split(text, shape.separator)]
-    if comment and shape.separator != SPACES and line.startswith(f"#{shape.separator}"):
-        ways.append(split(line, shape.separator))  # the name of a counter
+    if line.startswith("#\t") and shape.separator == "\t":
+        ways.append(split(line, "\t"))  # the name of a counter
     if comment or shape.separator == SPACES:
         gaps = r"\s{2,}|\t", r"\s+(?![\s\[(])", r"\s*[,;]\s*"
         ways += [re.split(gap, text.strip()) for gap in gaps]
     return next((cells for cells in ways if len(cells) == shape.width), ways[0])
 
 
-def _is_reading(cells: list[str], shape: Shape) -> bool:
-    matches = shape.matches(cells)
-    is_full = len(cells) > max(shape.kinds) and len(matches) >= min(2, len(shape.kinds))
-    return is_full and min(shape.kinds) in matches and all(matches.values())
-
-
-def _are_words(cells: list[str], shape: Shape) -> bool:
-    matches = shape.matches(cells)
-    return not any(matches.values()) and any(kind_of(cells[k]) is Kind.WORD for k in matches)
-
-
-def _are_units(cells: list[str], shape: Shape) -> bool:
-    own = [cells[k] for k in shape.kinds if k < len(cells) and cells[k]]
-    known = [a for a in own if is_unit(a) or re.fullmatch(r"[\[(].*[\])]|-+|hh:mm.*|mm:ss", a)]
-    return 2 * len(known) > len(own) and not any(map(is_time_name, own))
-
-
-def _line_of_names(
-    rows: dict[int, list[str]], lines: list[str], shape: Shape, notes: list[str]
-) -> int | None:
-    def fits(k: int) -> bool:
-        """Whether a line has a cell for at least half of the columns. The first may have none."""
-        cells, columns = rows.get(k, []), list(shape.kinds)[1:] or list(shape.kinds)
-        if cells and (COMMENT.match(lines[k]) or shape.separator == SPACES):
-            return len(cells) == shape.width  # any sentence has some words
-        return 2 * sum(j < len(cells) and bool(cells[j]) for j in columns) >= len(columns)
-
-    def has_clock(k: int) -> bool:
-        return any(map(is_time_name, rows[k]))
-
-    def are_distinct(k: int) -> bool:
-        return len(set(named := list(filter(None, rows[k])))) == len(named)
-
-    *above, first = rows
-    worded = [k for k in above if _are_words(rows[k], shape)]
-    fitting = [k for k in above if fits(k) and (k in worded or has_clock(k))]
-    plain = [k for k in worded if not COMMENT.match(lines[k])]
-    # Names may be numbers. A sensor's error code is none, and shows itself by coming again.
-    leads = [(rows[k] + [""] * shape.width)[min(shape.kinds)] for k in above]
-    numbered = [
-        k
-        for k, lead in zip(above, leads, strict=True)
-        if fits(k) and kind_of(lead) is not shape.kinds[min(shape.kinds)] and leads.count(lead) == 1
-        and lead not in MISSING - {""} and not COMMENT.match(lines[k])
-    ]  # fmt: skip
-    if not (candidates := fitting or numbered or plain):
-        _refuse_numbered_columns(rows[first], shape)
+def _line_of_names(top: list[_Line], shape: Shape, notes: list[str]) -> int | None:
+    """Return the place of the names among the lines down to the first reading."""
+    # A sensor's error code is no name, and shows itself by coming again.
+    codes = {
+        a.lead
+        for a, b in pairwise(top)
+        if a.lead == b.lead != "" and not a.has_clock and (a.cells == b.cells or not a.is_words)
+    }
+    above = [a for a in top[:-1] if a.lead not in codes]
+    plain = [a for a in above if not a.is_comment]
+    candidates = (
+        [a for a in above if a.fits and (a.is_words or a.has_clock)]
+        or [a for a in plain if a.fits and not a.leads_with_value and a.lead not in MISSING - {""}]
+        or [a for a in plain if a.is_words]
+    )
+    if not candidates:
+        _refuse_numbered_columns(top[-1].cells, shape)
         return None
-    # A comment may stand between the names and the readings.
-    last = max(candidates, key=lambda k: (k in plain or has_clock(k), are_distinct(k), k))
-    near = [k for k in range(last - _MOST_HEADER_LINES + 1, last + 1) if fits(k)]
-    if timed := [k for k in near if has_clock(k) and (k in worded or k == last)]:
-        return timed[-1]
-    if last - 1 in near and _are_units(rows[last], shape):
-        return last - 1
-    has_rival = last - 1 in near and last - 1 in plain and are_distinct(last - 1)
-    has_rival = has_rival and not _are_units(rows.get(last + 1, []), shape)
-    if has_rival or any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in rows[last]):
+    # A comment, units or codes may stand between the names and the readings.
+    last = max(candidates, key=lambda a: (a.has_clock or not a.is_comment, a.is_distinct, a.index))
+    at = top.index(last)
+    for k in range(at, max(at - 3, -1), -1):
+        if top[k] in candidates and top[k].has_clock and (top[k].is_words or k == at):
+            return k
+        if not top[k].is_words:
+            break
+    upper = top[at - 1] if at and top[at - 1].fits and top[at - 1].index == last.index - 1 else None
+    if upper and last.is_units:
+        # Letters such as V may as well be names, below a title.
+        if max(map(len, last.cells)) == 1 and any(" " in cell for cell in upper.cells):
+            notes.append(f"line {last.index + 1} is taken for units. If not so, pass header={at}")
+        return at - 1
+    has_rival = upper and upper.is_words and upper.is_distinct and upper.n_filled >= last.n_filled
+    has_rival = has_rival and top[at - 1].is_comment == last.is_comment
+    if (has_rival or not last.is_words) and not top[at + 1].is_units:
+        other = at - 1 if has_rival else None
         notes.append(
-            f"line {last + 1} is taken for the names. If that is wrong, pass "
-            + (_option_for(lines, last - 1) if has_rival else "header=None")
+            f"line {last.index + 1} is taken for the names. If not so, pass header={other}"
         )
-    return last
+    return at
 
 
 def _refuse_numbered_columns(cells: list[str], shape: Shape) -> None:
     """Refuse a first line such as 0,1,2, which pandas writes as names, or 10,20 above fractions."""
     if all(cell.isdecimal() for cell in cells):
-        numbers = list(map(int, cells))
+        numbers = list(map(float, cells))
         is_alone = not any(cell.isdecimal() for row in shape.sample for cell in row)
         if numbers == list(range(len(cells))) or (is_alone and numbers == sorted(set(numbers))):
             raise ValueError(
-                f"its first line, {cells}, may be names or readings. Pass header=0 or header=None"
+                f"its first line, {cells[:5]}, may be names or readings. Pass header=0 or header=None"
             )
 
 
-def _unnamed_columns(names: list[str], at: int, first_line: str, shape: Shape) -> int:
-    """Return how many columns stand before the first name: one for R's row names, or else none."""
-    count = max((k + 1 for k, name in enumerate(names) if name), default=0)
-    if count > max(shape.kinds) and not (shape.separator == SPACES and count > shape.width):
-        return 0
-    has_labels = shape.kinds.get(0) is not Kind.NUMBER or re.match(
-        r'"\d+"[^"]*[^"]$|1[ \t]', first_line
-    )
-    if (
-        count == max(shape.kinds)
-        and has_labels
-        and not (
-            is_time_name(names[0])
-            and shape.kinds.get(0) is Kind.DATE
-            and shape.kinds.get(1) is not Kind.DURATION
-        )
-    ):
-        return 1
+def _unnamed_columns(names: _Line, first: _Line, shape: Shape, notes: list[str]) -> int:
+    """Return how many columns stand before the first name. R and pandas leave the rows' unnamed."""
+    count = max((k + 1 for k, name in enumerate(names.cells) if name), default=0)
+    lead = shape.kinds.get(0)
+    is_quoted = lead is not Kind.DATE and re.match(r'"[^"]*".*[,;\s]-?\d', first.text)
+    ends_in_text = is_quoted and count == shape.width - 1 and any(first.cells[count:])
+    if count > max(shape.kinds) and not ends_in_text:
+        if shape.separator != SPACES or count <= shape.width:
+            return 0
+    elif count == shape.width - 1:
+        if shape.separator == SPACES and (lead, shape.kinds.get(1)) == (Kind.DATE, Kind.DURATION):
+            return 1  # one name for a date and its time of day
+        are_labels = first.cells[0] == "1" if lead is Kind.NUMBER else not names.has_clock
+        # Decimal commas between commas make too many cells, too.
+        if is_quoted or (are_labels and (shape.separator != "," or "." in first.text)):
+            notes.append(f"line {names.index + 1} is one name short, so the first column has none")
+            return 1
     raise ValueError(
-        f"line {at + 1} has {count} name(s), and the readings have {shape.width} cells. If it is a "
-        "title, pass header=None. Otherwise pass the sep= and decimal= that the file has, or give "
-        "each column one name"
+        f"line {first.index + 1} has {'more' if count < shape.width else 'fewer'} values than the "
+        f"header in line {names.index + 1} has names. If that is a title, pass header=None. "
+        "Otherwise pass the file's sep= and decimal=, or give each column one name"
     )

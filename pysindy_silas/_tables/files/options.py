@@ -1,6 +1,7 @@
 """What the user has settled about a file."""
 
 import codecs
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,6 +22,7 @@ class Options:
     def __post_init__(self) -> None:
         sep, header, form = self.sep, self.header, self.date_format
         is_mark = isinstance(sep, str) and len(sep) == 1 and sep.isascii() and sep not in '"\r\n\0'
+        codes = re.findall("%[^%]", form) if isinstance(form, str) else []
         checks = {
             "sep": (is_mark or sep in (None, SPACES), f"one character, or '{SPACES}' for spaces"),
             "decimal": (self.decimal in (None, ".", ","), "'.' or ','"),
@@ -29,7 +31,7 @@ class Options:
                 "the number of the line of names, from 0, or None if there is none",
             ),
             "date_format": (
-                form is None or (isinstance(form, str) and "%" in form),
+                form is None or 0 < len(codes) == len(set(codes)),
                 "a format such as '%d/%m/%Y %H:%M'",
             ),
         }
