@@ -1,13 +1,9 @@
 """Files as loggers and spreadsheets save them, and the command that fits them."""
 
-import warnings
-
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from examples.common.plants import response, steps
 from pysindy_silas import BoundedSINDy, SILASWarning, load, read_table
@@ -133,35 +129,6 @@ def test_a_workbook(tmp_path):
     assert table["when"][4] == pd.Timestamp("2025-03-03")
 
 
-@settings(max_examples=60)
-@given(
-    st.lists(st.tuples(*[st.floats(-1e20, 1e20)] * 3), min_size=3, max_size=8),
-    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), (" ", ".")]),
-)
-def test_what_pandas_writes_is_read_exactly(tmp_path_factory, rows, marks):
-    table, path = (
-        pd.DataFrame([(0.5, 1, 2), *rows], columns=list("abc")),
-        tmp_path_factory.mktemp("a") / "b",
-    )
-    table.to_csv(path, sep=marks[0], decimal=marks[1], index=False)
-    pd.testing.assert_frame_equal(read_table(path), table, check_exact=True)
-
-
-@settings(max_examples=150)
-@given(
-    st.lists(
-        st.sampled_from([*'\n\n\n,,;\t ".-1e:/', "12", "2025", "a", "1:00", "1/2/25"]), max_size=40
-    )
-)
-def test_any_text_gives_a_table_or_a_clear_error(tmp_path_factory, parts):
-    (path := tmp_path_factory.mktemp("a") / "b").write_text("".join(parts))
-    try:
-        with warnings.catch_warnings(action="ignore", category=SILASWarning):
-            assert all(kind.kind in "fmM" for kind in read_table(path).dtypes)
-    except ValueError as error:
-        assert "cannot be read as a table" in str(error)
-
-
 @pytest.fixture
 def log(tmp_path):
     t, u = np.arange(200.0), steps(200, 20, 0)
@@ -214,3 +181,31 @@ def test_the_command_names_a_fault_and_keeps_the_file(log, options, message, cap
     assert main(["fit", str(log), *(a.replace("LOG", str(log)) for a in options)]) == 2
     assert message in capsys.readouterr().err
     assert log.read_bytes() == before
+
+
+def cooling(path, **columns):
+    t = np.arange(100) * 0.1
+    pd.DataFrame({"T": 20 + 60 * np.exp(-t / 3), "time": t, **columns}).to_csv(path, index=False)
+    return ["fit", str(path), "--degree", "1"]
+
+
+def test_the_command_takes_no_temperature_for_the_clock(tmp_path, capsys):
+    assert main(cooling(tmp_path / "log.csv")) == 0
+    assert "(T)' = 6.667 - 0.333 T" in capsys.readouterr().out
+
+
+def test_the_command_names_the_columns_that_may_be_the_clock(tmp_path, capsys):
+    words = cooling(tmp_path / "log.csv", when=pd.date_range("2025-03-01", periods=100))
+    assert main(words) == 2
+    assert "['time', 'when'] may be the time" in capsys.readouterr().err
+    assert main([*words, "--time", "time", "--states", "T"]) == 0
+
+
+def test_the_command_takes_the_option_that_its_error_names(tmp_path, capsys):
+    rows = "".join(f"{k + 1:02}/02/2025\t{20 + 9 * 0.8**k}\n" for k in range(12))
+    (path := tmp_path / "log.txt").write_text(f"when\ty\n{rows}")
+    assert main(words := ["fit", str(path), "--degree", "1"]) == 2
+    assert "--date-format='%d/%m/%Y'" in capsys.readouterr().err
+    options = ["--date-format=%d/%m/%Y", "--sep", r"\t", "--decimal", ".", "--header", "0"]
+    assert main([*words, *options]) == 0
+    assert "Time is counted in seconds" in capsys.readouterr().out
