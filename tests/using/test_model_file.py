@@ -111,7 +111,8 @@ def test_an_edited_file_is_refused(documents, kind, edit, message, tmp_path):
     (path := tmp_path / "edited.json").write_text(json.dumps(document))
     with pytest.raises(CertificateFormatError, match=message):
         load(path)
-    assert main(["verify", str(path)]) == 2
+    is_about_the_proof = message.startswith(("not those", "proof"))
+    assert main(["verify", str(path)]) == (1 if is_about_the_proof else 2)
 
 
 def places(value, above=()):
