@@ -64,8 +64,9 @@ def write_results(model: BoundedSINDy, options: argparse.Namespace) -> None:
 
 def _table(path: str, options: argparse.Namespace) -> pd.DataFrame:
     settled = {name: getattr(options, name) for name in _READING}
+    settled["sep"] = "\t" if options.sep == r"\t" else options.sep  # a tab is hard to type
     try:
-        return read_table(path, **settled | {"sep": "\t" if options.sep == r"\t" else options.sep})
+        return read_table(path, **settled)
     except ValueError as error:
         raise ValueError(with_flags(str(error))) from None
 

@@ -21,7 +21,7 @@ def clocks_among(columns: Mapping[str, Any]) -> list[str]:
 
 
 def only_clock(columns: Mapping[str, Any], option: str) -> str | None:
-    """Return the one column that may be the time, if there is any. The `option` can name another."""
+    """Return the one column that may be the time, if any. The `option` can name another."""
     if len(clocks := clocks_among(columns)) > 1:
         raise ValueError(f"Each of {clocks} may be the time. Name the one that is, with {option}.")
     return clocks[0] if clocks else None

@@ -2,13 +2,16 @@
 
 import datetime
 import re
+import sys
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
+from examples.benchmarks import reading
 from pysindy_silas import SILASWarning, read_table
+from pysindy_silas._tables.files import cells as cell_reader
 
 pytestmark = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
 
@@ -136,7 +139,7 @@ def test_a_label_is_no_total(read, label):
         ("40,15.00,", "cut off, and are left out, such as line 42"),
         ("40,15\0\0\0\0\0\0\0\0", "cut off, and are left out, such as line 42"),
         ("\nMean,15,60\n", "totals, and are left out, such as line 43"),
-        ("Spread,1,2\n", "no readings, and are left out, such as line 42"),
+        ("Spread,1,2\n", "no readings are left out, such as line 42"),
         ("# 40,15.00,52.00\n", "no readings, and are left out, such as line 42"),
     ],
 )
@@ -168,8 +171,8 @@ def test_a_quoted_note_may_have_commas_and_lines(read):
     [
         ({30: '{n},{a},{b},"new pipe'}, "line 32 opens a quote"),
         ({8: '{n},{a},{b},"shut', 9: '{n},{a},{b},"open'}, "line 10 opens a quote"),
-        ({n: "{n},{a},0.0{b:.0f}k" for n in range(25, 40)}, "'b', the cells have several units"),
-        ({20: "t,b,a\n{n},{b},{a}"}, "line 22.* names the columns"),
+        (dict.fromkeys(range(25, 40), "{n},{a},0.0{b:.0f}k"), "'b', the cells have several units"),
+        ({20: "t,b,a\n{n},{b},{a}"}, "line 22.* other names"),
         ({35: "t,b\n{n},{b}"}, "line 37 names the columns anew"),
         ({5: "{n},15,3,{b},1"}, "line 7 has more values"),
     ],
@@ -307,6 +310,11 @@ def test_a_bad_option_is_named(read, option):
         read("t,a,b\n", **option)
 
 
+def test_a_decimal_mark_that_the_cells_belie_is_refused(read):
+    with pytest.raises(ValueError, match=r"'a', the decimal mark is '\.'"):
+        read("t\ta\tb\n", TABBED, decimal=",")
+
+
 def test_a_file_over_the_limit_is_refused_unread(tmp_path):
     with open(path := tmp_path / "log.csv", "wb") as file:
         file.truncate(2**30 + 1)
@@ -315,12 +323,17 @@ def test_a_file_over_the_limit_is_refused_unread(tmp_path):
 
 
 def test_a_long_clean_file_is_not_read_cell_by_cell(tmp_path, monkeypatch):
-    from pysindy_silas._tables.files import cells
-
-    looked_at, number_in = [], cells.number_in
-    monkeypatch.setattr(cells, "number_in", lambda *a: looked_at.append(a) or number_in(*a))
+    looked_at, number_in = [], cell_reader.number_in
+    monkeypatch.setattr(cell_reader, "number_in", lambda *a: looked_at.append(a) or number_in(*a))
     values = np.random.default_rng(0).normal(size=(50_000, 4))
     times = pd.date_range("2025-03-14", periods=len(values), freq="s", name="t")
     pd.DataFrame(values, times).add_prefix("y").to_csv(path := tmp_path / "log.csv")
     np.testing.assert_array_equal(read_table(path).iloc[:, 1:], values)
     assert 0 < len(looked_at) < values.size / 10
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the memory as Linux counts it")
+def test_the_benchmark_measures_both_readers(tmp_path):
+    results = reading.main(["--small", "--out", str(tmp_path)])
+    assert results["read_table"]["seconds"] > 0 < results["read_csv"]["seconds"]

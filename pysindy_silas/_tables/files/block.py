@@ -39,7 +39,7 @@ def lines_of_readings(
     kept[-1] &= bool(lines[-1])
     faults = _footer(lines, shape, header.end, notes)
     kept[list(faults)] = False
-    for k in np.flatnonzero(is_odd & kept):
+    for k in np.flatnonzero(is_odd & kept).tolist():
         if lines[k] in head or not lines[k].strip():
             kept[k] = False
         else:
@@ -102,12 +102,19 @@ def parsed(
             keep_default_na=False,
             skipinitialspace=separator != " ",
             skip_blank_lines=False,
-            float_precision="round_trip",
+            float_precision="high" if _are_short(content, point) else "round_trip",
             low_memory=False,
         )
         if len(cells) == len(line_numbers):
-            return cells.set_axis(line_numbers)
+            cells.index = line_numbers
+            return cells
     raise ValueError("a quote is left open, and swallows readings. Close it, or remove it")
+
+
+def _are_short(content: bytes, point: str) -> bool:
+    """Whether no number has an exponent or over 15 digits. The quick parser is exact for such."""
+    digits = content.translate(bytes.maketrans(b"123456789E", b"000000000e"), point.encode())
+    return b"0" * 16 not in digits and b"0e" not in digits
 
 
 def _footer(lines: list[str], shape: Shape, start: int, notes: list[str]) -> dict[int, str]:

@@ -37,17 +37,11 @@ def with_whole_times(cells: pd.DataFrame, shape: Shape, names: dict[int, str]) -
     for day, clock in [*pairwise(shape.kinds), *pairwise(reversed(shape.kinds))]:
         if (shape.kinds[day], shape.kinds[clock]) != (Kind.DATE, Kind.DURATION):
             continue
-        days = [row[day].removesuffix(_MIDNIGHT) for row in shape.sample]
-        whole = [
-            DATE.fullmatch(f"{a} {row[clock]}") for a, row in zip(days, shape.sample, strict=True)
-        ]
-        is_of_day = 2 * sum(
-            bool(a and re.match(r"([01]?\d|2[0-4]):", a["clock"] or "")) for a in whole
-        ) > len(whole)
+        whole = [f"{row[day].removesuffix(_MIDNIGHT)} {row[clock]}" for row in shape.sample]
+        valid = [a for a in whole if DATE.fullmatch(a) and re.search(r" ([01]?\d|2[0-4]):", a)]
         # Daily hours of sunshine are no time of day.
-        if is_of_day and (
-            is_time_name(names.get(clock, "")) or cells[day].dropna().duplicated().any()
-        ):
+        is_clock = is_time_name(names.get(clock, "")) or cells[day].dropna().duplicated().any()
+        if is_clock and 2 * len(valid) > len(whole):
             joined = cells[day].str.removesuffix(_MIDNIGHT).str.cat(cells[clock], " ", na_rep="?")
             cells[clock] = joined.where(cells[day].notna() | cells[clock].notna())
             return cells.drop(columns=day)
@@ -77,6 +71,8 @@ def values_of(
         return as_durations(cells, form), ""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts = [tidy(str(cell)) for cell in distinct]
-    marks = options.decimal or decimal_marks(texts) or point
-    numbers, unit = as_numbers(texts, marks, shape.separator)
+    marks = decimal_marks(texts)
+    if options.decimal and options.decimal not in (marks or options.decimal):
+        raise ValueError(f"the decimal mark is {marks!r}. Pass decimal={marks!r}, or leave it out")
+    numbers, unit = as_numbers(texts, options.decimal or marks or point, shape.separator)
     return pd.Series(np.array(numbers)[codes], cells.index), unit

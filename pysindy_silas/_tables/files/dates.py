@@ -73,7 +73,7 @@ def _in_one_order(days: pd.Series, clock: pd.Series, given: str, notes: list[str
     if not options:
         odd = distinct[min((own.isna() for own in read.values()), key=sum).argmax()]
         raise ValueError(
-            f"{odd!r} is no valid date in the column's order. Mend it, or pass the right date_format="
+            f"{odd!r} is no valid date in the column's order. Mend it, or pass its date_format="
         )
     (order, times), *others = options.items()
     if all(times.equals(own) for _, own in others):

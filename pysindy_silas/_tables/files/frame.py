@@ -67,7 +67,7 @@ def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
     frame = readings_only(
         pd.DataFrame(columns, copy=False), pd.DataFrame(sources, copy=False), header, notes
     )
-    frame = frame.reset_index(drop=True)
+    frame.index = pd.RangeIndex(len(frame))
     numeric = [name for name, own in frame.items() if own.dtype.kind not in "mM"]
     frame.attrs["units"] = {name: known_units[name] for name in numeric if known_units[name]}
     notes += [

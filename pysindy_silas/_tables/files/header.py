@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from ..clocks import is_time_name
 from ..units import is_unit
-from .cells import MISSING, Kind, is_value, kind_of
+from .cells import MISSING, Kind, kind_of
 from .shape import COMMENT, SPACES, Shape, split
 
 _LONGEST_PREAMBLE = 1000  # lines
@@ -30,12 +30,10 @@ class _Line:
         filled = {k: cells[k] for k in shape.kinds if k < len(cells) and cells[k]}
         self.lead, self.has_clock = filled.get(lead, ""), any(map(is_time_name, cells))
         self.n_filled, self.is_distinct = len(filled), len(set(filled.values())) == len(filled)
-        self.leads_with_value = matches.get(lead, False)
-        is_full = len(cells) > max(shape.kinds) and len(matches) > bool(others)
+        is_full = len(cells) > max(shape.kinds) and len(matches) >= min(2, len(shape.kinds))
         has_stray_label = any(cells[:lead]) and not any(any(row[:lead]) for row in shape.sample)
-        self.is_reading = (
-            is_full and self.leads_with_value and all(matches.values()) and not has_stray_label
-        )
+        self.leads_with_value = matches.get(lead, False) and not has_stray_label
+        self.is_reading = is_full and self.leads_with_value and all(matches.values())
         self.is_words = not any(matches.values()) and Kind.WORD in map(kind_of, filled.values())
         units = sum(
             is_unit(a) or bool(re.match(r"[\[(]|-+$|hh:mm|mm:ss", a)) for a in filled.values()
@@ -56,14 +54,17 @@ def header_of(
     top: list[_Line] = []
     for k, text in islice(filled, skipped, skipped + _LONGEST_PREAMBLE):
         top.append(line := _Line(k, text, shape))
-        if line.is_reading and not line.is_comment and len(top) > isinstance(given, int):
+        is_given = isinstance(given, int) and len(top) == 1
+        if line.is_reading and not (line.is_comment or is_given):
             break
     if not top:
         raise ValueError(f"header={given} is past its last line")
-    at = _line_of_names(top, shape, notes) if given == "infer" else None if given is None else 0
-    if at is None:
+    at = _line_of_names(top, shape, notes) if given == "infer" else 0
+    if at is None or given is None:
         return Header([], [], next((a.index for a in top if not a.is_comment), top[-1].index))
-    if lost := [a for a in top[:at] if len(a.cells) > 1 and all(map(is_value, a.cells))]:
+    if lost := [
+        a for a in top[:at] if a.leads_with_value and len(a.cells) > 1 and not a.is_comment
+    ]:
         notes.append(
             f"{len(lost)} line(s) of values above the names are left out, such as line "
             f"{lost[0].index + 1}"
@@ -75,7 +76,8 @@ def header_of(
     if below and (below[0].is_units or (below[0] in untimed and len(below[0].cells) > 1)):
         units = [re.sub(r"^[\[(](.*)[\])]$|^-+$", r"\1", cell) for cell in below[0].cells]
         # Campbell's loggers go on with a row that says how each value was taken.
-        end = below[len(untimed) == 2 and not below[1].lead].index + 1
+        has_third_row = len(untimed) == 2 and not below[1].lead
+        end = below[1 if has_third_row else 0].index + 1
     blank = [""] * _unnamed_columns(names, top[-1], shape, notes)
     return Header(blank + names.cells, blank + units, end)
 
@@ -142,7 +144,7 @@ def _refuse_numbered_columns(cells: list[str], shape: Shape) -> None:
         is_alone = not any(cell.isdecimal() for row in shape.sample for cell in row)
         if numbers == list(range(len(cells))) or (is_alone and numbers == sorted(set(numbers))):
             raise ValueError(
-                f"its first line, {cells[:5]}, may be names or readings. Pass header=0 or header=None"
+                f"its first line, {cells[:5]}, may be names or not. Pass header=0 or header=None"
             )
 
 
@@ -158,7 +160,8 @@ def _unnamed_columns(names: _Line, first: _Line, shape: Shape, notes: list[str])
     elif count == shape.width - 1:
         if shape.separator == SPACES and (lead, shape.kinds.get(1)) == (Kind.DATE, Kind.DURATION):
             return 1  # one name for a date and its time of day
-        are_labels = first.cells[0] == "1" if lead is Kind.NUMBER else not names.has_clock
+        counts = first.cells[0] == "1" and len({a[0] for a in shape.sample}) == len(shape.sample)
+        are_labels = counts if lead is Kind.NUMBER else not names.has_clock
         # Decimal commas between commas make too many cells, too.
         if is_quoted or (are_labels and (shape.separator != "," or "." in first.text)):
             notes.append(f"line {names.index + 1} is one name short, so the first column has none")

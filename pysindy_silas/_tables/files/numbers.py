@@ -38,6 +38,6 @@ def as_numbers(cells: Sequence[str], marks: str, separator: str) -> tuple[list[f
     examples = {each[1]: cell for each, cell in zip(found, cells, strict=True) if each}
     if len(examples) > 1:
         raise ValueError(
-            f"the cells have several units, as {list(examples.values())[:3]} do. Convert them to one"
+            f"the cells have several units, as {list(examples.values())[:3]} do. Use one"
         )
     return [each[0] if each else np.nan for each in found], next(iter(examples), "")

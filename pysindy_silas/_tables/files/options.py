@@ -1,6 +1,5 @@
 """What the user has settled about a file."""
 
-import codecs
 import re
 from dataclasses import dataclass
 from typing import Literal
@@ -39,7 +38,7 @@ class Options:
             if not is_valid:
                 raise ValueError(f"{name}={getattr(self, name)!r} is not valid: pass {wanted}.")
         try:
-            codecs.lookup(self.encoding or "utf-8")
+            "t".encode(self.encoding or "utf-8")
         except LookupError:
             raise ValueError(
                 f"encoding={self.encoding!r} is not valid: pass one such as 'cp1251'."

@@ -40,7 +40,7 @@ def readings_only(
         named = dropped = is_last & (not (is_void & ~is_last).any())
     if named.any():
         notes.append(
-            f"{named.sum()} row(s) hold no readings, and are left out, such as line {named.idxmax()}"
+            f"{named.sum()} row(s) with no readings are left out, such as line {named.idxmax()}"
         )
     notes += [
         f"{lost.sum()} cell(s) of the column {name!r} cannot be read, and count as missing, such "
@@ -69,6 +69,4 @@ def _refuse_other_names(words: pd.DataFrame, header: Header) -> None:
     for line, row in words.drop_duplicates().iterrows():
         own = [tidy(str(cell)) for cell in row.dropna()]
         if own != list(row.index) and any(a in known or is_time_name(a) for a in own):
-            raise ValueError(
-                f"line {line}, {own[:5]}, names the columns or their units anew. {SPLIT_THERE}"
-            )
+            raise ValueError(f"line {line} has other names or units, {own[:5]}. {SPLIT_THERE}")

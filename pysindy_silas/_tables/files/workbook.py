@@ -33,7 +33,7 @@ def sheet_lines(content: bytes, sheet_name: str | int | None, notes: list[str]) 
     # Beside the readings, a workbook often has a short sheet of notes or settings.
     if rivals := [name for name in others if 4 * sizes[name] > sizes[chosen]]:
         raise ValueError(
-            f"the sheets {[chosen, *rivals]} all hold readings. Pass sheet_name={chosen!r}, or another"
+            f"the sheets {[chosen, *rivals]} hold readings. Pass one, as sheet_name={chosen!r}"
         )
     notes += [f"the short sheet {name!r} is left out" for name in others if sizes[name]]
     return [*sheets[chosen], ""]
@@ -50,9 +50,9 @@ def _text(cell: Any, epoch: datetime.datetime) -> str:
     from openpyxl.utils.datetime import to_excel
 
     value = cell.value
-    if isinstance(value, datetime.datetime) and not re.search(
-        "[dy]", re.sub(r'\[.*?\]|".*?"', "", cell.number_format), re.I
-    ):  # shown as h:mm:ss, it is an elapsed time that has passed a day
+    is_early = isinstance(value, datetime.datetime) and value.year <= epoch.year + 1
+    # Shown as h:mm:ss, it is an elapsed time that has passed a day.
+    if is_early and not re.search("[dy]", re.sub(r"\[.*?\]", "", cell.number_format), re.I):
         value = datetime.timedelta(seconds=round(86400 * to_excel(value, epoch), 3))
     text = "" if value is None else " ".join(str(value).split())
     # With a fourth decimal, the point is no mark of thousands.
