@@ -30,15 +30,19 @@ degrees = 20 + lsim(heating, power, seconds, interp=False)[1] + 0.05 * rng.norma
 degrees[300, 0], degrees[400:420, 1] = np.nan, -999
 stamps = pd.Timestamp("2025-03-01 09:00") + pd.to_timedelta(seconds, "s")
 columns = {"Time": stamps, "heater": power, "plate": degrees[:, 0], "sample": degrees[:, 1]}
-text = pd.DataFrame(columns).to_csv(index=False, sep=";", decimal=",", float_format="%.2f")
+text = pd.DataFrame(columns).to_csv(
+    header=False, index=False, sep=";", decimal=",", float_format="%.2f"
+)
+head = "Time;heater;plate;sample\n;W;°C;°C"
 folder = Path(tempfile.mkdtemp())
-(folder / "log.csv").write_text(f"Rig 2, morning run\n{text}")
-print((folder / "log.csv").read_text()[:170])
+(folder / "log.csv").write_text(f"Rig 2, morning run\n{head}\n{text}", "utf-8")
+print((folder / "log.csv").read_text("utf-8")[:170])
 
 # %%
 # The fit
 # -------
-# Dates count in seconds. The error code is found, named and left out.
+# The separator, the decimal comma and the row of units are worked out from the file. Dates count in
+# seconds. The error code is found, named and left out.
 
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
@@ -46,7 +50,8 @@ with warnings.catch_warnings(record=True) as caught:
 print(textwrap.fill(str(caught[0].message), 90))
 
 # %%
-# To change the table first, read it yourself. Here the last third is kept back.
+# To change the table first, or to pass an option such as ``date_format``, read it yourself. Here
+# the last third is kept back. The units label the report and the plots.
 
 table = read_table(folder / "log.csv").replace(-999, np.nan)
 model = BoundedSINDy(degree=2).fit(table.iloc[:600], t="Time", u="heater")
