@@ -19,6 +19,8 @@ _TOTAL = re.compile(
 SPLIT_THERE = "Split the file there, or pass header= to read from there on"
 _NO_READINGS = "hold no readings, and are left out"
 _NO_MARK = "\x01"  # as the decimal mark, it leaves every cell with a point or a comma as text
+# From this release on, pandas reads every digit unasked, and warns if it is asked.
+_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _FEWEST_ALIKE = 5  # cells with as many decimals, which show a fixed format
 
 
@@ -90,6 +92,7 @@ def parsed(
     as_text: list[int],
 ) -> pd.DataFrame:
     """Return a row for each line. A column is text unless all its cells are plain numbers."""
+    precision = {} if _IS_EXACT or _are_short(content, point) else {"float_precision": "round_trip"}
     with suppress(pd.errors.ParserError):
         cells = pd.read_csv(
             io.BytesIO(content),
@@ -102,8 +105,8 @@ def parsed(
             keep_default_na=False,
             skipinitialspace=separator != " ",
             skip_blank_lines=False,
-            float_precision="high" if _are_short(content, point) else "round_trip",
             low_memory=False,
+            **precision,
         )
         if len(cells) == len(line_numbers):
             cells.index = line_numbers
