@@ -75,6 +75,12 @@ def test_spaces_part_columns_and_mark_no_thousands(read):
     assert_table(table, ["Time (s)", "Temp (K)"], N, (200 + A).round(2))
 
 
+def test_settings_beside_the_first_readings_are_no_names(read):
+    settings = {0: "Source,CH1,,{n},{a}", 1: "Vertical Units,V,,{n},{a}"}
+    with pytest.warns(SILASWarning, match="'x[01]' holds no numbers"):
+        assert_table(read("", ",,,{n},{a}", settings), ["x3", "x4"], N, A)
+
+
 def test_campbells_toa5(read):
     head = (
         '"TOA5","Mast","CR300","77","Std.9","CPU:mast.CR300","1","Hourly"\n'

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from ..clocks import is_time_name
 from ..units import is_unit
-from .cells import MISSING, Kind, kind_of
+from .cells import Kind, kind_of
 from .shape import COMMENT, SPACES, Shape, split
 
 _LONGEST_PREAMBLE = 1000  # lines
@@ -34,6 +34,7 @@ class _Line:
         has_stray_label = any(cells[:lead]) and not any(any(row[:lead]) for row in shape.sample)
         self.leads_with_value = matches.get(lead, False) and not has_stray_label
         self.is_reading = is_full and self.leads_with_value and all(matches.values())
+        self.may_name_lead = not self.lead or matches.get(lead) is False
         self.is_words = not any(matches.values()) and Kind.WORD in map(kind_of, filled.values())
         units = sum(
             is_unit(a) or bool(re.match(r"[\[(]|-+$|hh:mm|mm:ss", a)) for a in filled.values()
@@ -107,7 +108,7 @@ def _line_of_names(top: list[_Line], shape: Shape, notes: list[str]) -> int | No
     plain = [a for a in above if not a.is_comment]
     candidates = (
         [a for a in above if a.fits and (a.is_words or a.has_clock)]
-        or [a for a in plain if a.fits and not a.leads_with_value and a.lead not in MISSING - {""}]
+        or [a for a in plain if a.fits and a.may_name_lead]
         or [a for a in plain if a.is_words]
     )
     if not candidates:

@@ -64,7 +64,7 @@ def _clocks(frame: pd.DataFrame) -> list[str]:
 
 
 def _refuse_other_names(words: pd.DataFrame, header: Header) -> None:
-    """Refuse a row of words that is like the header and yet another, as the columns change there."""
+    """Refuse a row of words that is partly the header's, since the columns change there."""
     known = {*header.names, *header.units} - MISSING
     for line, row in words.drop_duplicates().iterrows():
         own = [tidy(str(cell)) for cell in row.dropna()]
