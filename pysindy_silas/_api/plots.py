@@ -105,8 +105,9 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     observed = Observed(model)
     t, readings, states = (a[trajectory] for a in (report.times, report.readings, observed.states))
     u = report.inputs[trajectory] if report.inputs else states[:, :0]
-    # The run begins at the first state that is known, if any is.
-    known = np.maximum.accumulate(~np.isnan(states).any(axis=1))
+    # The run begins at the first state that is known, once only logged inputs act.
+    is_past_lead_in = t >= t[0] + observed.wiring.delays.max(initial=0)
+    known = np.maximum.accumulate(is_past_lead_in & ~np.isnan(states).any(axis=1))
     direct = observed.wiring.response(u, states.shape[1])
     run, states = states[known], states + direct
     if known.any():

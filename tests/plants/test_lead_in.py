@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pysindy_silas import SILASWarning
+from pysindy_silas import SILASWarning, plot_fit
 from tests.plants.logs import fitted, lag_log
 
 pytestmark = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
@@ -75,3 +75,11 @@ def test_a_forecast_is_sharp_once_the_past_outlasts_the_dead_time(model, table, 
     np.testing.assert_allclose(coming.states.y, later.y, atol=0.03)
     lower, upper = coming.interval()
     assert (upper - lower).y.max() < 0.05
+
+
+def test_the_plotted_run_begins_once_only_logged_inputs_act():
+    log = lag_log(30, 10)[150:]
+    (axes,) = plot_fit(fitted(log, delay=3))
+    t, run = axes.get_lines()[2].get_data()
+    assert t[0] == pytest.approx(log.t.iloc[0] + 3, abs=0.11)
+    np.testing.assert_allclose(run, log.y[-len(run) :], atol=0.05)
