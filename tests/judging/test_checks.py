@@ -63,6 +63,9 @@ def test_arx_finds_a_linear_plant_of_a_higher_order(seed):
 def test_too_low_a_degree_warns_with_known_equations_too():
     x = trajectory(lambda s: [s[1], -s[0] - 0.5 * s[0] ** 3 - 0.2 * s[1]], [1.2, 0], 0.08, 250)
     with pytest.warns(SILASWarning, match="try degree=3"):
+        BoundedSINDy(1, known={"x0": "x1", "x1": "-k*x0 + ..."}).fit(x, 0.08)
+    # No degree would add a term to closed equations.
+    with pytest.warns(SILASWarning, match=r"more terms has a held-out error of [^:]*$"):
         BoundedSINDy(1, known={"x0": "x1", "x1": "-k*x0 - c*x1"}).fit(x, 0.08)
 
 
