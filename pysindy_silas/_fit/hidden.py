@@ -68,7 +68,7 @@ class HiddenProposer:
             # One more fit after a sound one may show a shorter form of it.
             was_settled = self.contest.is_settled
             self.enter(first_fit, form)
-            if was_settled:
+            if was_settled or (self.contest.is_settled and not form.offers.nnz):
                 break
 
     def _enter_dense(self) -> bool:

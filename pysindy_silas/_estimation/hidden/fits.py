@@ -25,6 +25,7 @@ from ..members import estimate_of
 from ..trajectory.alternation import is_shaken
 from ..trajectory.estimates import reading_box, scaled
 from ..trajectory.joint_fit import JointFit
+from .closed import ClosedRuns
 from .dense import SPREAD, Validated
 from .guesses import Paths, guessed
 from .named import placed
@@ -66,6 +67,8 @@ class PartlyMeasured:
         measured, n = Paths.of(search.records, search.spline, degree), hidden.start
         if denoised is not None:
             measured = measured.sharpened(denoised[:, :n] / self._scales[:n])
+        elif not form.offers.nnz and (fit := self._from_runs(form, measured)):
+            yield self._first_fit(fit)
         sets = guessed(measured, len(hidden), n_starts)
         scales, parallel = self._with_hidden(np.ones(len(hidden))), Parallel(n_jobs)
         starts = [(paths, scales) for paths in sets]
@@ -76,6 +79,25 @@ class PartlyMeasured:
         for first in range(0, len(starts), size):
             fits = parallel(fitted(form, *each) for each in starts[first : first + size])
             yield from (self._first_fit(fit) for fit in fits if fit)
+
+    def _from_runs(self, form: Form, measured: Paths) -> JointFit | None:
+        """Return the fit of closed equations that begins at their own runs, if those are found."""
+        smoothed = replace(
+            self.readings.whole.take(self.readings.rows), x=self.readings.spline.states
+        )
+        if (hidden := ClosedRuns(form, smoothed).hidden_paths()) is None:
+            return None
+        scales, track = (
+            np.diag(Frame.box(hidden.min(axis=0), hidden.max(axis=0)).axes),
+            measured.track,
+        )
+        slopes = track.interpolate(hidden / scales, track.t, track.piece_of, derivative=1)
+        paths = replace(
+            measured,
+            track=replace(track, x=np.hstack([track.x, hidden / scales])),
+            slopes=np.hstack([measured.slopes, slopes]),
+        )
+        return self._search.fitted(form, paths, self._with_hidden(scales))
 
     def dense(self, found: Validated) -> FirstFit:
         """Return a fit to whole runs, which was made in the frame of the `plain` one."""

@@ -28,9 +28,13 @@ def is_disturbed(fit: JointFit, rate: float) -> bool:
     return bool(np.any(fit.errors.process_noise / rate > _VISIBLE_FORCING**2))
 
 
+def is_white(fit: JointFit) -> bool:
+    """Whether each miss says little about the next, as noise does and a misfit does not."""
+    return fit.memory < _WHITE
+
+
 def is_shaken(fit: JointFit, rate: float) -> bool:
-    """Whether it does, and is white."""
-    return is_disturbed(fit, rate) and fit.memory < _WHITE
+    return is_disturbed(fit, rate) and is_white(fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,10 @@ class Alternation:
         fit = self.with_weak_terms(fit) or fit
         if fit.cost < np.inf and is_shaken(fit, self.rate):
             # The damping is in proportion to the forcing, so that must settle more closely.
-            return self.relearned(self.relearned(self.settled(fit.with_determinant())))
+            fit = self.relearned(self.relearned(self.settled(fit.with_determinant())))
+        if fit.determinant and fit.cost < np.inf and not is_disturbed(fit, self.rate):
+            # With no process noise left, the likeliest model is that of least squares on the runs.
+            return self.relearned(replace(fit, determinant=None))
         return fit
 
     @np.errstate(all="ignore")
