@@ -35,6 +35,7 @@ from .trajectory.estimates import (
     fit_trajectories,
     loosened,
     reading_box,
+    with_noise_of,
 )
 from .trajectory.faults import passes_noise_for_motion
 from .trajectory.joint_fit import JointFit
@@ -144,8 +145,11 @@ class Estimator:
         unsure = max(fit.relative_uncertainty, CLEARLY * EXACT) * np.linalg.norm(fit.rates)
         explains = bool(unexplained <= unsure and fit.n_readings >= FEWEST_TO_EXPLAIN * n)
         explains &= records.n_measured < n or fit.relative_uncertainty < 2 * VISIBLE
+        noisy = fit if explains else with_noise_of(spline, fit)
         if not explains and records.n_measured == n:  # only the model holds hidden states in place
-            track, samples = _unscaled(loosened(fit))
+            track, samples = _unscaled(loosened(noisy))
+            if noisy is not fit:  # whose states have followed the noise
+                denoised = track.interpolate(track.x, records.t, records.piece_of, degree=5)
         data = reduce_data(samples, self.library, self.frame_of(box), FOLDS)
         sparse = as_estimate("sparse", fit, data, rates := Rates.of(samples, n, scales))
         return FirstFit(
@@ -154,7 +158,7 @@ class Estimator:
             track,
             replace(sparse, explains=explains and sparse.is_readable),
             partial(at_other_prices, fit, data, rates),
-            ReadingNoise.of(fit.states * scales[:n], fit.errors.noise * scales[:n] ** 2),
+            ReadingNoise.of(fit.states * scales[:n], noisy.errors.noise * scales[:n] ** 2),
             denoised,
             fit.errors.process_noise * scales[:n] ** 2,
             fit.determinant is not None,

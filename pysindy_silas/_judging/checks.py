@@ -66,8 +66,12 @@ def is_sound(verdict: Verdict) -> bool:
     misses = by_lead(verdict.misses)[_within_lap(verdict)]
     if np.any(misses > _FOLLOWING[0] * trials.floor + _FOLLOWING[1]):
         return False
+    arx = verdict.judge.arx
+    # Short forecasts start from the readings, and so can hide a wrong response or a slow growth.
+    if verdict.run_error > max(CLEARLY * arx.run_error, _FOLLOWING[1]):
+        return False
     # Nothing foretells noise. What ARX does foretell is the model's error, taken for noise.
-    return not np.any(CLEARLY * by_lead(verdict.judge.arx.misses)[:1] < trials.floor)
+    return not np.any(CLEARLY * by_lead(arx.misses)[:1] < trials.floor)
 
 
 def symptom(verdict: Verdict) -> str | None:

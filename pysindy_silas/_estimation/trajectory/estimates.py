@@ -12,14 +12,14 @@ from ..._data.smoothing import Smoothed
 from ..._functions.form import Form
 from ..._polynomials.frame import Frame
 from ..._polynomials.indices import Floats
-from ..defaults import FOLDS
+from ..defaults import CLEARLY, FOLDS
 from ..estimate import Estimate
 from ..forms.field import FormField
 from ..forms.rates import Rates
 from ..forms.search import PENALTIES
 from ..forms.starts import starts
 from ..members import estimate_of
-from .alternation import Alternation
+from .alternation import Alternation, is_white
 from .joint_fit import JointFit
 from .term_choice import improved, restarted, search_on, without_known_terms
 
@@ -89,6 +89,22 @@ def at_other_prices(fit: JointFit, data: ReducedData, rates: Rates) -> Iterator[
         if (other := improved(fit, replace(search, penalty=penalty))).field.terms not in seen:
             seen.add(other.field.terms)
             yield as_estimate(name, other, data, rates)
+
+
+def with_noise_of(spline: Smoothed, fit: JointFit) -> JointFit:
+    """Return a fit with the spline's noise in place of its own, where its misfit has hidden that.
+
+    A misfit is smooth, and passes for more process noise and less noise of the readings.
+    """
+    if spline.is_coarse or is_white(fit):
+        return fit
+    shown = np.median(spline.variances, axis=0) / fit.field.scales[: fit.field.n] ** 2
+    is_hidden = shown > CLEARLY**2 * fit.errors.noise.mean(axis=0)
+    if not is_hidden.any():
+        return fit
+    return replace(
+        fit, errors=replace(fit.errors, noise=np.where(is_hidden, shown, fit.errors.noise))
+    )
 
 
 @np.errstate(all="ignore")
