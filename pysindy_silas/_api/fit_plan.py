@@ -57,11 +57,13 @@ class FitPlan:
     nonnegative: bool
     within_library: bool
     names: tuple[str, ...] = ()
+    input_names: tuple[str, ...] = ()
 
     def covering(self, inputs: Floats, schema: Schema) -> "FitPlan":
         """Return the plan with its domain, given the training inputs, of shape (m, n_inputs)."""
         domain = make_domain(ordered_bounds(self.input_bounds, schema), inputs, self.nonnegative)
-        return replace(self, limits=replace(self.limits, domain=domain), names=schema.states)
+        limits = replace(self.limits, domain=domain)
+        return replace(self, limits=limits, names=schema.states, input_names=schema.inputs)
 
     def run(self, problem: Problem) -> Outcome:
         """Fit a problem by the strategy. That of the paper takes the samples, and no readings."""
@@ -87,7 +89,8 @@ class FitPlan:
         # The user's coordinates say nothing of hidden states.
         plan = replace(self, state_scale=None, state_shift=None) if forms else self
         with progress_of(self.limits.solver.verbose, self.progress, is_long) as progress:
-            return fit_automatically(replace(problem, frame_of=plan.frame_of, progress=progress))
+            named = replace(problem, input_names=self.input_names)
+            return fit_automatically(replace(named, frame_of=plan.frame_of, progress=progress))
 
     def _require_fit_for(self, problem: Problem) -> None:
         samples, readings = problem.samples, problem.readings

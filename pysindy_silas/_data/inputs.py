@@ -26,7 +26,7 @@ def with_jumps_resolved(records: Records, is_partial: bool = False) -> Records:
     if not records.u.size or records.first.all():
         return records
     jumps = rare_jumps(records.u, records.first)
-    if records.acting is not None:  # that was decided before the inputs were delayed
+    if records.held or records.acting is not None:  # that was decided for the inputs as logged
         held = records.held
     else:
         held = has_rough_input(records) if is_partial else not jumps.any() and _is_held(records)
@@ -36,8 +36,8 @@ def with_jumps_resolved(records: Records, is_partial: bool = False) -> Records:
 def has_rough_input(records: Records) -> bool:
     """Whether some input's samples, away from its rare jumps, do not follow from those on both
     sides, as a spline assumes."""
-    if len(records.t) < _FEWEST_BETWEEN * _LAGS:
-        return False
+    if records.held or len(records.t) < _FEWEST_BETWEEN * _LAGS:
+        return records.held
     for u in records.u.T:
         cuts = records.first | rare_jumps(u[:, None], records.first)
         windows, cut = (sliding_window_view(a[:_MOST_STEPS], 2 * _LAGS + 1) for a in (u, cuts))

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from .._data.feedback import find_feedback
+from .._data.readings import Readings
 from .._errors import CertificationError
 from .._estimation.defaults import ENOUGH_ROWS, VISIBLE
 from .._estimation.estimators import plain_samples
@@ -24,15 +26,26 @@ def fit_automatically(problem: Problem) -> Outcome:
     """Return the best bounded model."""
     problem.progress.begin("reading the data")
     if problem.readings:
-        none = OpenWiring.none(problem.readings.whole)
-        problem = replace(problem, logged=problem.readings, open_wiring=problem.open_wiring or none)
-    problem = (linear := past_lead_in(problem)).problem
-    if problem.lags is not None:
-        return fit_with_outputs(linear)
-    if problem.readings and (wiring := problem.open_wiring):
-        problem = problem.wired(best_wiring(linear).wiring if wiring.is_open else wiring.given)
-    may_hide = problem.hidden or problem.has_floor
-    contest = _with_hidden(problem, linear) if may_hide else _of_measured(problem)
+        problem = _as_logged(problem, problem.readings)
+    linear = past_lead_in(problem)
+    outcome = _of_states(linear) if problem.lags is None else fit_with_outputs(linear)
+    if warning := problem.feedback.warning(problem.input_names):
+        return replace(outcome, warnings=[warning, *outcome.warnings])
+    if outcome.warnings:
+        return outcome.advised([problem.feedback.remark(problem.input_names)])
+    return outcome
+
+
+def _of_states(linear: LinearProposer) -> Outcome:
+    """Return the best model whose measured columns are states."""
+    problem = linear.problem
+    if problem.feedback.inputs and problem.has_floor:
+        contest = _under_feedback(linear)
+    else:
+        if problem.readings and (wiring := problem.open_wiring):
+            problem = problem.wired(best_wiring(linear).wiring if wiring.is_open else wiring.given)
+        may_hide = problem.hidden or problem.has_floor
+        contest = _with_hidden(problem, linear) if may_hide else _of_measured(problem)
     problem.progress.begin("bounding and judging")
     winner = contest.winner()
     problem.progress.begin("checking the proof")
@@ -45,6 +58,17 @@ def fit_automatically(problem: Problem) -> Outcome:
         remedies += [ceiling] if outcome.warnings or (is_off and linear.has_made(winner)) else []
         outcome = replace(outcome, report=report)
     return outcome.advised(remedies)
+
+
+def _as_logged(problem: Problem, readings: Readings) -> Problem:
+    wiring = problem.open_wiring or OpenWiring.none(readings.whole)
+    feedback = find_feedback(readings.whole)
+    if feedback.inputs:
+        # An input must not act on the reading that it answers, at once or through a spline.
+        wiring = replace(wiring, fits_direct=False)
+        readings = replace(readings, whole=replace(readings.whole, held=True))
+        problem = replace(problem, readings=readings, samples=plain_samples(readings))
+    return replace(problem, logged=readings, open_wiring=wiring, feedback=feedback)
 
 
 def _ceiling(winner: Entry, linear: LinearProposer) -> str | None:
@@ -64,6 +88,18 @@ def _of_measured(problem: Problem, contest: Contest | None = None) -> Contest:
     problem.progress.begin("estimating")
     arena = Arena(problem, Judge.of(first_fit, plain), problem.form)
     propose_measured(contest := contest or Contest(arena.judge), arena)
+    return contest
+
+
+def _under_feedback(linear: LinearProposer) -> Contest:
+    """Let the likelihood of predictions choose between the linear model and the measured states'.
+
+    Forecasts cannot: later inputs give the disturbances away, to whatever mimics the controller.
+    """
+    best = best_wiring(linear)
+    if not (best.is_linear and linear.fit.n_states):
+        return _of_measured(linear.problem.wired(best.wiring))
+    linear.propose(contest := Contest(Judge.of(linear.plain)))
     return contest
 
 

@@ -104,7 +104,8 @@ class LinearProposer:
         # All are to be judged on the same readings, whichever they take for outliers.
         whole, unread = problem.readings.whole, np.isnan(contest.judge.first_fit.readings.x)
         readings, fits = replace(whole, x=np.where(unread, np.nan, whole.x)), {LINEAR: fit}
-        if fit.noise and fit.driven:  # it may be the model's own error, and then misleads
+        # The noise may be the model's own error. Under feedback, a fit to runs is biased.
+        if fit.noise and fit.driven and not problem.feedback.inputs:
             runs = replace(fit, noise=()).refined(MOST_STEPS * (len(x) <= _SEARCHED_ROWS))
             fits[f"{LINEAR}, fitted to runs"] = runs
         for name, each in fits.items():

@@ -9,6 +9,7 @@ import numpy as np
 from .._bounding.context import FitContext, Limits
 from .._bounding.order import Bounder
 from .._bounding.room import Room
+from .._data.feedback import Feedback
 from .._data.precision import require_room, trusted_degree
 from .._data.readings import Readings
 from .._data.samples import Library, Samples
@@ -62,6 +63,8 @@ class Problem:
     lags: Floats | None = None
     degree: int = 0
     searches_hidden: bool = False
+    input_names: Sequence[str] = ()
+    feedback: Feedback = field(default_factory=Feedback)
 
     @property
     def options(self) -> Options:

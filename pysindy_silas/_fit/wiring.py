@@ -36,11 +36,16 @@ _MOST_WEIGHTS = 60  # each costs a pass of the filter
 
 
 class Tried(NamedTuple):
-    """A wiring, and by how much the run of a fit with it misses. That may have `hidden` states."""
+    """A wiring, and by how much the run of a fit with it misses.
+
+    That fit may have `hidden` states. It `is_linear` unless the measured states' own model has
+    predicted better.
+    """
 
     wiring: Wiring
     miss: float
     hidden: bool
+    is_linear: bool = True
 
 
 def best_wiring(linear: LinearProposer) -> Tried:
@@ -59,7 +64,7 @@ def best_wiring(linear: LinearProposer) -> Tried:
         # Where states may be hidden, a model without them must first do as well as the linear one.
         if not misses < (fit.typical_miss if problem.hidden or problem.has_floor else np.inf):
             break
-        refined = Tried(wiring, miss, False)
+        refined = Tried(wiring, miss, hidden=False, is_linear=False)
         is_near = np.allclose(wiring.delays, before.delays, rtol=0, atol=linear.head.step / 4)
         if is_near and np.array_equal(wiring.direct != 0, before.direct != 0):
             break
@@ -117,7 +122,9 @@ def advice(verdict: Verdict, linear: LinearProposer) -> str | None:
     """Return which arguments to pass, if a fit with more of its wiring open does clearly better."""
     own, problem, judge = linear.open_wiring, linear.problem, verdict.judge
     is_unset = ~own.fits_delay & (own.given.delays == 0)
-    may_be_direct = problem.lags is None and not problem.limits.domain.nonnegative
+    may_be_direct = problem.lags is None and not (
+        problem.limits.domain.nonnegative or problem.feedback.inputs
+    )
     opened = OpenWiring(own.given, own.fits_delay | is_unset, may_be_direct)
     if not (judge.other_inputs and judge.trials and np.any(opened.fitted > own.fitted)):
         return None
@@ -137,7 +144,7 @@ def advice(verdict: Verdict, linear: LinearProposer) -> str | None:
         return None
     alone = Tried(linear.wiring, linear.fit.run_error, linear.fit.n_states > linear.head.n)
     # The user's own kind of model comes first, since it needs the fewest new arguments.
-    for wiring, miss, hidden in (best_wiring(linear), alone):
+    for wiring, miss, hidden, _ in (best_wiring(linear), alone):
         if (found := news(wiring)) and CLEARLY * miss < verdict.run_error:
             if hidden and not problem.searches_hidden and problem.lags is None:
                 found['hidden="auto"'] = "hidden states"
