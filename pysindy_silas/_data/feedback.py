@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._polynomials.indices import Floats, Ints
+from .._polynomials.indices import Floats, Ints, Mask
 from .records import Records, spreads_of
 
 _MOST_LAGS, _ROWS_PER_WEIGHT, _MOST_ROWS = 16, 10, 4000
+_STRETCHES = 10  # of the record, each of which is held out in turn
 _SMOOTH = 0.02  # of a column's spread: a smaller surprise may be the mere curvature of a signal
-_FORETOLD, _SIGNIFICANT = 0.05, 6.0  # the share of the surprise that readings foretell, and its F
+_FORETOLD = 0.03  # the share of an input's surprise that the readings must foretell
 _JUMP, _FEWEST_JUMPS = 7.5, 3  # times the median surprise
 _FOLLOWING, _UNANSWERED = 0.6, 0.25  # a correlation, and a ratio of slopes
 _PID_LAGS, _PID_MISS = 4, 0.05  # of a law that gives the input, in steps and in its spread
@@ -64,21 +65,24 @@ def find_feedback(logged: Records) -> Feedback:
         return Feedback()
     past_inputs, past = (_lagged(each, rows, range(1, lags + 1)) for each in (u, table))
     surprises = _left(past_inputs, u[rows])
-    innovations = _left(past, table[rows])
-    by_pid = _left(_pid_terms(records, y, rows), u[rows])
+    innovations, held_out = _left(past, table[rows]), _held_out(past, u[rows])
+    by_pid = _left(_pid_terms(y, rows), u[rows])
     # Where the readings hold no surprise, there is no disturbance for an input to carry.
     is_disturbed = innovations[:, :n].std(axis=0).max() > _SMOOTH
     inputs, unexcited = [], []
     for j, surprise in enumerate(surprises.T):
+        # Readings can foretell planned steps too, by remembering earlier ones.
+        if np.median(np.abs(np.diff(u[:, j]))) < _SMOOTH / 2:
+            continue
         own = innovations[:, n + j]
-        foretold = 1 - (own.var() + _SMOOTH**2) / (surprise.var() + _SMOOTH**2)
-        # This is Granger's test.
-        f_ratio = foretold / (1 - foretold) * (len(rows) - past.shape[1]) / (lags * n)
-        is_foretold = foretold > _FORETOLD and f_ratio > _SIGNIFICANT
-        is_answer = any(_follows_but_for_jumps(own, each) for each in innovations.T[:n])
-        if is_disturbed and (is_foretold or is_answer):
+        # This is Granger's test, on held-out rows, since a few jumps make most of the surprise.
+        left = (held_out[:, j].var() + _SMOOTH**2) / (surprise.var() + _SMOOTH**2)
+        is_answer = any(_follows_but_for_jumps(own, a) for a in innovations.T[:n])
+        if is_disturbed and (left < 1 - _FORETOLD or is_answer):
             inputs.append(j)
-        if by_pid[:, j].std() < min(_PID_MISS, surprise.std() / 4) and surprise.std() > _SMOOTH:
+        # Clean readings also give away an input that has just acted, but a planned one jumps.
+        is_noise = surprise.std() > _SMOOTH and _jumps(surprise).sum() < _FEWEST_JUMPS
+        if is_noise and by_pid[:, j].std() < min(_PID_MISS, surprise.std() / 5):
             unexcited.append(j)
     return Feedback(tuple(inputs), tuple(unexcited))
 
@@ -93,11 +97,26 @@ def _left(columns: Floats, targets: Floats) -> Floats:
     return np.asarray(targets - columns @ np.linalg.lstsq(columns, targets)[0])
 
 
-def _pid_terms(records: Records, y: Floats, rows: Ints) -> Floats:
+def _held_out(columns: Floats, targets: Floats) -> Floats:
+    """Return the misses of affine regressions, each on the rows outside one stretch."""
+    columns, misses = np.column_stack([np.ones(len(columns)), columns]), []
+    gram, moments = columns.T @ columns, columns.T @ targets
+    for own, wanted in zip(
+        *(np.array_split(a, _STRETCHES) for a in (columns, targets)), strict=True
+    ):
+        weights = np.linalg.lstsq(gram - own.T @ own, moments - own.T @ wanted, rcond=1e-12)[0]
+        misses.append(wanted - own @ weights)
+    return np.vstack(misses)
+
+
+def _pid_terms(y: Floats, rows: Ints) -> Floats:
     """Return the columns whose sum is any PID controller's output, at a constant setpoint."""
     integrals = np.cumsum(np.nan_to_num(y), axis=0)[rows]
-    starts = records.piece_of[rows, None] == np.unique(records.piece_of[rows])
-    return np.column_stack([_lagged(y, rows, range(_PID_LAGS)), integrals, rows, starts])
+    return np.column_stack([_lagged(y, rows, range(_PID_LAGS)), integrals, rows])
+
+
+def _jumps(surprises: Floats) -> Mask:
+    return np.asarray(np.abs(surprises) > _JUMP * np.median(np.abs(surprises)))
 
 
 def _follows_but_for_jumps(u: Floats, y: Floats) -> bool:
@@ -106,7 +125,7 @@ def _follows_but_for_jumps(u: Floats, y: Floats) -> bool:
     A reading that responded at once would answer both alike. So it is the input that responds, and
     the large ones are steps of a setpoint.
     """
-    is_jump = np.abs(u) > _JUMP * np.median(np.abs(u))
+    is_jump = _jumps(u)
     if is_jump.sum() < _FEWEST_JUMPS or min(u[~is_jump].std(), y[~is_jump].std()) < _SMOOTH:
         return False
     small, large = (u[rows] @ y[rows] / (u[rows] @ u[rows]) for rows in (~is_jump, is_jump))

@@ -27,12 +27,12 @@ def test_a_closed_loop_is_found(seed, loop):
     assert feedback_of(*loop_log(seed, **loop)) == Feedback(inputs=(0,))
 
 
-@given(st.integers(0, 1000), st.sampled_from([1, 20]), st.sampled_from([0, 0.6]), st.booleans())
+@given(st.integers(0, 1000), st.sampled_from([1, 10, 20]), st.sampled_from([0, 0.6]), st.booleans())
 def test_an_open_loop_is_not(seed, hold, direct, has_load):
     rng = np.random.default_rng(seed)
-    u = rng.uniform(-1, 1, 1000 // hold).repeat(hold)
-    load = has_load * lfilter([0.03], [1, -0.97], rng.normal(size=1000))
-    y = lfilter([0, 0.1], [1, -0.9], u) + direct * u + load + 0.01 * rng.normal(size=1000)
+    u = rng.uniform(-1, 1, 400 // hold).repeat(hold)
+    load = has_load * lfilter([0.03], [1, -0.97], rng.normal(size=400))
+    y = lfilter([0, 0.1], [1, -0.9], u) + direct * u + load + 0.01 * rng.normal(size=400)
     assert feedback_of(y, u) == Feedback()
 
 
