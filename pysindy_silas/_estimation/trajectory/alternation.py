@@ -15,6 +15,7 @@ from .variances import outlier_inflation, recorrelated, reweighted
 
 _MOST_ROUNDS = 14
 _STRICT, _GONE = 1e-3, 0.3  # of the process noise: allowed while weak terms are sought, and after
+_STAGE, _STAGES = 0.1, 4  # the factor on the process noise, as that is taken away
 _LONG_RUN = 1000  # of the data's time scales
 _MOST_NODES, _MOST_FINER = 3000, 2  # refinement stops at the larger of a count and a factor
 _FINEST = 0.01  # of the readings' step; finer steps would let a model chase a glitch
@@ -69,7 +70,7 @@ class Alternation:
     @np.errstate(all="ignore")
     def finished(self, fit: JointFit) -> JointFit:
         """Return a settled fit with any weak terms, and without the bias of random forcing."""
-        fit = self.with_weak_terms(fit) or fit
+        fit = self.as_runs(fit) or self.with_weak_terms(fit) or fit
         if fit.cost < np.inf and is_shaken(fit, self.rate):
             # The damping is in proportion to the forcing, so that must settle more closely.
             fit = self.relearned(self.relearned(self.settled(fit.with_determinant())))
@@ -89,6 +90,22 @@ class Alternation:
             if terms == earlier and _alike(fit, before, self.rate):
                 break
         return fit
+
+    def as_runs(self, fit: JointFit) -> JointFit | None:
+        """Return closed equations fitted with no process noise, if that leaves white misses.
+
+        That is least squares on the runs. Process noise in a hidden state can make up for wrong
+        constants, so it is taken away in stages, and must then show itself beyond chance.
+        """
+        if fit.field.form.offers.nnz or fit.cost == np.inf or fit.determinant is None:
+            return None
+        fit = replace(fit, determinant=None)
+        for _ in range(_STAGES):
+            errors = replace(fit.errors, process_noise=_STAGE * fit.errors.process_noise)
+            if (fit := replace(fit, errors=errors).converged()).cost == np.inf:
+                return None
+        fit = self.relearned(self.relearned(fit))
+        return fit if is_white(fit) and not is_disturbed(fit, self.rate) else None
 
     def with_weak_terms(self, fit: JointFit) -> JointFit | None:
         """Return a fit that does without the process noise, with a few more terms or with none.
