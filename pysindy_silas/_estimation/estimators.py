@@ -106,6 +106,19 @@ class Estimator:
                 return self.of_trajectory_fit(fit, records, readings.spline)
         return plain or self.plain_fit(readings)
 
+    def at_lower_degrees(self, readings: Readings, first_fit: FirstFit) -> Iterator[Estimate]:
+        """Yield the trajectory fits that quadratic and cubic libraries would have begun with.
+
+        A poor fit of a higher degree has bent the states, and no regression on those finds them.
+        """
+        records, n = readings.connected, self.library.n_states
+        for degree in range(2, min(first_fit.sparse.degree, 4)):
+            form = Form.of_monomials(self.library.up_to(degree).exponents, n)
+            fit = fit_trajectories(records, readings.spline, form)
+            if not passes_noise_for_motion(fit, records, readings.spline):
+                rates = Rates.of(first_fit.samples, n, fit.field.scales)
+                yield as_estimate(f"sparse of degree {degree}", fit, first_fit.data, rates)
+
     def _joint_form(self) -> Form | None:
         """Return the form of a trajectory fit, whose cost grows with the square of its offers."""
         highest, n = regression_degree(self.library), self.library.n_states

@@ -4,9 +4,10 @@ import numpy as np
 
 from .._estimation.admissible import admissible
 from .._estimation.estimate import Estimate
-from .._estimation.estimators import regression_degree
+from .._estimation.estimators import Estimator, regression_degree
 from .._estimation.normal_equations import vast_regression
 from .._estimation.rivals import polynomial_rivals, refitted_rivals
+from .._judging.checks import symptom
 from .contest import Contest
 from .problem import Arena
 
@@ -15,9 +16,13 @@ def propose_measured(contest: Contest, arena: Arena) -> None:
     """Enter the first fit and, unless that leaves only noise, its rivals."""
     first_fit, form = arena.first_fit, arena.form
     contest.enter_first(arena, _admitted(arena, first_fit.sparse))
+    first = contest.pool[-1]
     if contest.is_settled:
         return
-    rivals = list(first_fit.other_sparse())
+    rivals, readings = list(first_fit.other_sparse()), arena.problem.readings
+    is_trajectory_fit = not form and first_fit.sparse.search is not None
+    if readings and is_trajectory_fit and first_fit.sparse.degree > 2 and symptom(first.verdict):
+        rivals += Estimator(first_fit.data.library).at_lower_degrees(readings, first_fit)
     # A polynomial can take over known coefficients, but no known function.
     is_open = not (form and form.is_knowing) or (first_fit.sparse.is_polynomial and form.offers.nnz)
     if (library := arena.problem.library) and is_open:
