@@ -72,16 +72,17 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     several("--states", metavar="NAME", help="the columns to model (default: all others)")
     fit.add_argument("--degree", type=int, default=3, help="of the equations (default: 3)")
     fit.add_argument(
-        "--hidden", type=hidden, default=0, help="unmeasured states: a number, or auto"
+        "--hidden", type=hidden, help="unmeasured states: a number, or auto (default: as needed)"
     )
     several("--delay", metavar="VALUE", help="dead times: a number, auto, or NAME=VALUE for each")
-    several("--outputs", metavar="NAME=EXPRESSION", help="columns that are no states, or auto")
-    several("--functions", metavar="EXPRESSION", help="such as 'sin(a)'")
+    several("--outputs", metavar="NAME=EXPRESSION", help="columns that are no states, auto or none")
+    several("--functions", metavar="EXPRESSION", help="such as 'sin(a)', or none")
     several("--known", metavar="NAME=EXPRESSION", help="equations, such as 'v=-k*p + ...'")
     fit.add_argument(
         "--domain", choices=("all", "nonnegative"), default="all", help="of the states"
     )
     fit.add_argument("--limits", type=float, help="impose limits, so many times the data's width")
+    several("--input-bounds", metavar="NAME=LOWER:UPPER", help="the inputs that the proof covers")
     fit.add_argument("--save", metavar="MODEL.json", help="write the model")
     fit.add_argument("--plot", metavar="PICTURE.png", help="draw the readings and the model's run")
     reading = fit.add_argument_group("reading", "These settle what a file leaves open.")

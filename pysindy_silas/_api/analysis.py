@@ -12,6 +12,7 @@ from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
 from .._simulation.field import Field
 from .._simulation.roots import distinct_roots, newton, steep_slopes
+from .completion import OwnColumns
 from .signals import one_value
 from .wiring import Observed
 
@@ -176,7 +177,11 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
         If a slope is infinite there, as that of a square root is at zero.
     """
     observed, schema = Observed(model), schema_of(model)
-    state = np.ravel(schema.points(x.x if isinstance(x, Equilibrium) else x))
+    x, own_columns = x.x if isinstance(x, Equilibrium) else x, OwnColumns(model)
+    if schema.hidden and own_columns.are_given(x):
+        readings = np.ravel(own_columns.schema.points(x))
+        x = own_columns.states(readings, _constant_inputs(model, u))
+    state = np.ravel(schema.points(x))
     if len(state) != len(schema.states) or not np.isfinite(state).all():
         raise ValueError(
             f"x is {state.tolist()}. Pass a finite number for each of {schema.states}."

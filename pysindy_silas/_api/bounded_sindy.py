@@ -1,7 +1,7 @@
 """The model class, for what an optimizer cannot see or do."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
 from io import StringIO
 from os import PathLike
@@ -33,7 +33,9 @@ from .._tables.schema import ROWS, SECONDS, Schema
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import Trajectories, read_first, read_later
 from .._text import shown
+from .additions import fit_as_far_as_needed
 from .analysis import Equilibrium, equilibria, linearize
+from .completion import OwnColumns
 from .export import export
 from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
@@ -59,6 +61,10 @@ class BoundedSINDy(ps.SINDy):
     It takes noisy, unevenly spaced and incomplete records, and adds whichever higher powers are
     needed to confine the equations that it finds.
 
+    Left unset, `functions`, `hidden`, `delay` and `outputs` are decided by the data. The fit adds
+    them only if the plain equations are lacking, and held-out forecasts get clearly better.
+    ``functions=[]``, ``hidden=0``, ``delay=0`` and ``outputs={}`` rule each out.
+
     Parameters
     ----------
     degree : int
@@ -77,11 +83,11 @@ class BoundedSINDy(ps.SINDy):
         Equations by state, such as ``{"p": "v", "v": "-k*sin(p) + ..."}``. A closing ``...`` lets
         the fit add terms. The same name is the same constant everywhere. A state that has no column
         is hidden, and keeps its name and scale.
-    hidden : int or "auto"
+    hidden : int or "auto", optional
         The number of states that no column measures. They follow the measured ones, as h0, h1 and
         so on. ``"auto"`` chooses by the forecasts: up to three in nonlinear equations, or a linear
         model of up to 20 states.
-    delay : float, dict or "auto"
+    delay : float, dict or "auto", optional
         The inputs' dead time in the unit of t, or each one's by name. ``"auto"`` fits it, and may
         stand for one input in a dict. Inputs from before a record are unknown, so its first dead
         time is not fitted. `simulate` and `forecast` take inputs as they were logged, and
@@ -95,6 +101,8 @@ class BoundedSINDy(ps.SINDy):
         their middle. Within them the model is exactly its equations, with no confining term, and
         beyond them it is turned back. A side that a dict leaves out gets three times, or as much
         more as holds the model's runs under any inputs within the bounds.
+    input_bounds : (lower, upper), optional
+        The inputs that the proof is to cover, as for `SILASOptimizer`.
 
     Attributes
     ----------
@@ -135,10 +143,11 @@ class BoundedSINDy(ps.SINDy):
         feature_library: Any = None,
         functions: Any = None,
         known: Any = None,
-        hidden: int | str = 0,
-        delay: Any = 0,
+        hidden: int | str | None = None,
+        delay: Any = None,
         outputs: Any = None,
         limits: Any = None,
+        input_bounds: Any = None,
     ) -> None:
         self.degree = degree
         self.optimizer = optimizer
@@ -149,6 +158,7 @@ class BoundedSINDy(ps.SINDy):
         self.delay = delay
         self.outputs = outputs
         self.limits = limits
+        self.input_bounds = input_bounds
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from an earlier release lacks what was added since.
@@ -206,7 +216,7 @@ class BoundedSINDy(ps.SINDy):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters as they were set."""
-        params = {name: vars(self)[name] for name in _TERMS}
+        params = {name: vars(self)[name] for name in (*_TERMS, "input_bounds")}
         params["optimizer"] = self._next_optimizer()
         for name, value in list(params.items()) if deep else ():
             if hasattr(value, "get_params"):
@@ -238,8 +248,9 @@ class BoundedSINDy(ps.SINDy):
             The readings, with NaN for a missing cell. The columns of a table from pandas, polars
             or xarray name the states, and every later argument is matched by those names.
         t : str, float, array of shape (n_samples,), or a list of them, optional
-            The name of a column of `x`, the time step, or the times. By default the index. Dates
-            and durations count in seconds.
+            The name of a column of `x`, the time step, or the times. By default the index or, if
+            that only counts rows, the column with dates or a name such as time. Dates and
+            durations count in seconds.
         x_dot : like `x`, optional
             Derivatives. If given they are trusted, and rows with a NaN are skipped.
         u : str, list of str, array or table of shape (n_samples, n_inputs), or a list of them
@@ -265,13 +276,15 @@ class BoundedSINDy(ps.SINDy):
         self.optimizer = self._next_optimizer()
         forget_fit(self)
         optimizer = self._blank_optimizer()
-        plan = plan_fit(settings := optimizer.get_params(deep=False))
+        settings = _with_bounds(optimizer.get_params(deep=False), self.input_bounds)
+        plan = plan_fit(settings)
         data = read_first(opened(x), t, u, x_dot, feature_names).screened(is_for_fit=True)
         given = {name: vars(self)[name] for name in _TERMS}
+        data = data.without_commands(may_drop=not _refers_to_columns(given, settings))
         n_variables = len(data.schema.states + data.schema.inputs)
         given["feature_library"] = one_library(given["feature_library"], optimizer, n_variables)
         terms = ModelTerms(**given, settings=settings)
-        return self._adopt(optimizer, *terms.fit(plan, data))
+        return self._adopt(optimizer, *fit_as_far_as_needed(terms, plan, data))
 
     def _blank_optimizer(self) -> SILASOptimizer:
         optimizer = SILASOptimizer() if self.optimizer is None else self.optimizer
@@ -331,7 +344,10 @@ class BoundedSINDy(ps.SINDy):
         through the readings, which smooths them if they are noisy.
         """
         check_is_fitted(self)
-        data = read_later(schema_of(self), opened(x), t, u, x_dot, timed=x_dot is None).screened()
+        x, own_columns = opened(x), OwnColumns(self)
+        is_measured = own_columns.are_given(as_trajectories(x)[0], is_record=True)
+        schema = own_columns.schema if is_measured else schema_of(self)
+        data = read_later(schema, x, t, u, x_dot, timed=x_dot is None).screened()
         samples, readings = observations(data)
         rows = readings.rows if readings else np.flatnonzero(_complete_rows(data))
         if readings and not (wiring := wiring_of(self)).is_plain:
@@ -344,16 +360,24 @@ class BoundedSINDy(ps.SINDy):
             if len(weights) == sum(map(len, data.states)):
                 options["sample_weight"] = weights[rows][kept]
         points, rates = samples.x[kept], samples.y[kept, :n]
-        predicted = self.predict(points[:, :n], points[:, n:] if data.schema.inputs else None)
-        return float(metric(rates, np.asarray(predicted), **options))
+        states, inputs = np.hsplit(points, [n])
+        if is_measured:
+            states = own_columns.completed(states, inputs)
+        predicted = self._predicted(states, inputs if schema.inputs else None)
+        return float(metric(rates, np.asarray(predicted)[:, :n], **options))
 
     def predict(self, x: Any, u: Any = None) -> Any:
         """Return the derivatives at states of shape (n_samples, n_states), or at a list of them.
 
-        Columns that have names are matched by name.
+        Columns that have names are matched by name. Given only the measured columns, it puts hidden
+        states at their likeliest values, and returns the measured states' derivatives.
         """
         check_is_fitted(self)
-        schema = schema_of(self)
+        schema, own_columns = schema_of(self), OwnColumns(self)
+        if (schema.hidden or self.report_._unasked) and own_columns.are_given(
+            as_trajectories(x)[0]
+        ):
+            return self._predicted_from(own_columns, x, u)
         if schema.hidden:
             schema.require_hidden(as_trajectories(x)[0])
         if not (_has_labels(x) or _has_labels(u)):
@@ -364,6 +388,21 @@ class BoundedSINDy(ps.SINDy):
         several = as_trajectories(x)[0] is not x
         x, inputs = (each if several else each[0] for each in (data.states, data.inputs))
         return self._predicted(x, inputs if schema.inputs else u)
+
+    def _predicted_from(self, own_columns: OwnColumns, x: Any, u: Any) -> Any:
+        schema, is_several = own_columns.schema, as_trajectories(x)[0] is not x
+        if (row := labels_of_row(x)) is not None:
+            x = {name: [value] for name, value in row.items()}
+        elif not (is_several or is_labelled(x)) and len(schema.states) > 1:
+            x = np.atleast_2d(x)
+        data = read_later(schema, x, u=u if schema.inputs else None, timed=False)
+        rates = []
+        for readings, inputs in zip(data.states, data.inputs, strict=True):
+            whole = self._predicted(
+                own_columns.states(readings, inputs), inputs if schema.inputs else None
+            )
+            rates.append(whole[:, : len(schema.states)])
+        return rates if is_several else rates[0]
 
     def _predicted(self, x: Any, u: Any) -> Any:
         if self._walls_ is None:
@@ -488,6 +527,25 @@ class BoundedSINDy(ps.SINDy):
             t = schema.times(t)
             u = interpolator(t, schema.input_values(u), **(interpolator_kws or {}))
         return simulate(self, x0, t, u, **tolerances | limits)
+
+
+def _with_bounds(settings: dict[str, Any], input_bounds: Any) -> dict[str, Any]:
+    if input_bounds is None:
+        return settings
+    if settings["input_bounds"] is not None:
+        raise ValueError("input_bounds is set on BoundedSINDy and on its optimizer. Set only one.")
+    return settings | {"input_bounds": input_bounds}
+
+
+def _refers_to_columns(terms: dict[str, Any], settings: dict[str, Any]) -> bool:
+    """Whether some argument may name a column, or count on its place."""
+    by_name = [terms[name] for name in ("functions", "known", "outputs", "limits")]
+    by_place = [terms["feature_library"], settings["feature_library"], settings["constraint_lhs"]]
+    by_place += [settings["state_scale"], settings["state_shift"]]
+    has_names = any(
+        isinstance(a, Collection) and not isinstance(a, str) and len(a) for a in by_name
+    )
+    return has_names or any(each is not None for each in by_place)
 
 
 def _complete_rows(data: Trajectories) -> Mask:

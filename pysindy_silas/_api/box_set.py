@@ -13,7 +13,7 @@ from .._polynomials.indices import Floats
 from .._proof.regions import lyapunov_of
 from .._proof.walls import WallsProof
 from .._text import distinct
-from .sets import AbsorbingSet, as_lines, as_points
+from .sets import AbsorbingSet, as_lines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,8 +53,8 @@ class BoxSet(AbsorbingSet):
         trajectories: Any = None,
         states: Sequence[int] | None = None,
     ) -> "Axes":
-        dots = None if data is None else as_points(data, self._names).reshape(-1, len(self._names))
-        lines = as_lines(trajectories, self._names)
+        dots = None if data is None else self._points(data).reshape(-1, len(self._names))
+        lines = as_lines(trajectories, self._names, self._likeliest)
         return draw_box(np.array(self._box), self._names, self._label, ax, dots, lines, states)
 
     def to_sympy(self, precision: int | None = None) -> Any:

@@ -81,6 +81,8 @@ class Certificate:
     feature_names: tuple[str, ...]
     # A file may say anything, so only a fit's own word on which terms confine is shown.
     _is_from_fit: bool = field(default=False, compare=False)
+    # The weights of one and the measured states in each hidden state, for points that lack those.
+    _likeliest: Floats | None = field(default=None, compare=False)
 
     @property
     def _state_names(self) -> tuple[str, ...]:
@@ -128,7 +130,7 @@ class Certificate:
 
     def lyapunov(self, x: ArrayLike) -> Floats:
         """Return v at points of shape (..., n_states), in floating point."""
-        return self._lyapunov(as_points(x, distinct(self._state_names)))
+        return self._lyapunov(as_points(x, distinct(self._state_names), self._likeliest))
 
     @cached_property
     def _lyapunov(self) -> Callable[[Floats], Floats]:
@@ -156,7 +158,11 @@ class Certificate:
     @cached_property
     def absorbing_set(self) -> AbsorbingSet | None:
         """The set {v <= b / c}, or None if c = 0."""
-        return AbsorbingSet._of(self._proof, self.feature_names) if self.c else None
+        if not self.c:
+            return None
+        region = AbsorbingSet._of(self._proof, self.feature_names)
+        region._likeliest = self._likeliest
+        return region
 
     def verify(
         self, model: Any = None, *, variables: Any = None, max_cost: float = DEFAULT_MAX_COST
@@ -218,11 +224,14 @@ class Certificate:
         return type(self)._from_document, (
             readable_document(self._proof, self.feature_names),
             self._is_from_fit,
+            self._likeliest,
         )
 
     @classmethod
-    def _from_document(cls, document: dict[str, Any], is_from_fit: bool = True) -> "Certificate":
-        return cls(*from_document(document), is_from_fit)
+    def _from_document(
+        cls, document: dict[str, Any], is_from_fit: bool = True, likeliest: Floats | None = None
+    ) -> "Certificate":
+        return cls(*from_document(document), is_from_fit, likeliest)
 
     def __hash__(self) -> int:
         return hash((self.b, self.feature_names))

@@ -161,7 +161,7 @@ def _domain(source: Any, bounds: Any, n_inputs: int, nonnegative: bool) -> Domai
                 "Pass input_bounds=(lower, upper)."
             )
         bounds = own
-    return make_domain(bounds, np.zeros((0, n_inputs)), nonnegative)
+    return make_domain(bounds, n_inputs, nonnegative)
 
 
 def _prove_lifted(

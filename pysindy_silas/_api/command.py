@@ -39,12 +39,13 @@ def fit_file(options: argparse.Namespace) -> tuple[BoundedSINDy, str]:
     model = BoundedSINDy(
         options.degree,
         optimizer=SILASOptimizer(domain=options.domain),
-        functions=options.functions,
+        functions=[] if options.functions == ["none"] else options.functions or None,
         known=_by_name(options.known, "--known"),
         hidden=options.hidden,
         limits=options.limits,
         delay=_delays(options.delay),
-        outputs="auto" if options.outputs == ["auto"] else _by_name(options.outputs, "--outputs"),
+        outputs=_outputs(options.outputs),
+        input_bounds=_bounds(options.input_bounds, options.inputs),
     ).fit(tables, t, u=options.inputs or None)
     model.print(file=(text := io.StringIO()))
     summary = repr(model.report_).split("\n\n")[0]
@@ -98,4 +99,23 @@ def _delays(items: list[str]) -> Any:
 
     if len(items) == 1 and "=" not in items[0]:
         return value(items[0])
-    return {name: value(a) for name, a in (_by_name(items, "--delay") or {}).items()} or 0
+    return {name: value(a) for name, a in (_by_name(items, "--delay") or {}).items()} or None
+
+
+def _outputs(items: list[str]) -> Any:
+    if items == ["none"]:
+        return {}
+    return "auto" if items == ["auto"] else _by_name(items, "--outputs")
+
+
+def _bounds(items: list[str], inputs: list[str]) -> tuple[list[float], list[float]] | None:
+    if (given := _by_name(items, "--input-bounds")) is None:
+        return None
+    usage = f"Pass NAME=LOWER:UPPER for each of the inputs, {inputs}."
+    if set(given) != set(inputs):
+        raise ValueError(f"--input-bounds names {list(given)}. {usage}")
+    try:
+        lower, upper = zip(*(given[name].split(":") for name in inputs), strict=True)
+        return list(map(float, lower)), list(map(float, upper))
+    except ValueError:
+        raise ValueError(f"--input-bounds {' '.join(items)} is not valid. {usage}") from None

@@ -78,12 +78,9 @@ def lowest_state(model: Any, inputs: Floats) -> float:
     return 0.0 if is_proved else -np.inf
 
 
-def make_domain(bounds: Any, inputs: Floats, nonnegative: bool) -> Domain:
-    """Return the domain, with the range of the inputs, shape (m, k), if no bounds are given."""
-    if bounds is None:
-        lower, upper = inputs.min(axis=0, initial=np.inf), inputs.max(axis=0, initial=-np.inf)
-    else:
-        lower, upper = read_bounds(bounds, inputs.shape[1])
+def make_domain(bounds: Any, n_inputs: int, nonnegative: bool) -> Domain:
+    """Return the domain. There are no `bounds` only where there are no inputs."""
+    lower, upper = np.zeros((2, 0)) if bounds is None else read_bounds(bounds, n_inputs)
     return Domain(
         tuple(map(Fraction, lower.tolist())), tuple(map(Fraction, upper.tolist())), nonnegative
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._bounding.context import Limits
+from .._data.inputs import with_margin
 from .._data.precision import explain_lost_precision, require_precision
 from .._data.samples import Library, Samples
 from .._display.progress import progress_of
@@ -46,7 +47,11 @@ _NONNEGATIVE = ("decay_penalty", "coefficient_penalty", "lyapunov_penalty")
 
 @dataclass(frozen=True)
 class FitPlan:
-    """Checked parameters."""
+    """Checked parameters.
+
+    `recorded_inputs` has their least and greatest values, if the bounds were chosen around those.
+    A fit that nobody asked for says which `search` it is.
+    """
 
     strategy: str
     limits: Limits
@@ -58,12 +63,21 @@ class FitPlan:
     within_library: bool
     names: tuple[str, ...] = ()
     input_names: tuple[str, ...] = ()
+    recorded_inputs: Floats | None = None
+    search: str = ""
 
-    def covering(self, inputs: Floats, schema: Schema) -> "FitPlan":
-        """Return the plan with its domain, given the training inputs, of shape (m, n_inputs)."""
-        domain = make_domain(ordered_bounds(self.input_bounds, schema), inputs, self.nonnegative)
-        limits = replace(self.limits, domain=domain)
-        return replace(self, limits=limits, names=schema.states, input_names=schema.inputs)
+    def covering(self, inputs: Floats, schema: Schema, may_widen: bool = True) -> "FitPlan":
+        """Return the plan with its domain, given the training inputs, of shape (m, n_inputs).
+
+        Within a library, a margin could cost a model its terms, and so there is none.
+        """
+        bounds, recorded = ordered_bounds(self.input_bounds, schema), None
+        if bounds is None and inputs.size:
+            recorded = np.array([inputs.min(axis=0), inputs.max(axis=0)])
+            bounds = with_margin(*recorded) if may_widen and not self.within_library else recorded
+        limits = replace(self.limits, domain=make_domain(bounds, inputs.shape[1], self.nonnegative))
+        named = replace(self, names=schema.states, input_names=schema.inputs)
+        return replace(named, limits=limits, recorded_inputs=recorded)
 
     def run(self, problem: Problem) -> Outcome:
         """Fit a problem by the strategy. That of the paper takes the samples, and no readings."""
@@ -81,7 +95,12 @@ class FitPlan:
         model = Model(outcome.columns, outcome.history[-1], ("",) * outcome.columns.n_variables)
         if not model.has_functions and len(model.names) == samples.x.shape[1]:
             require_precision(model.graded(model.degree), samples)
-        return outcome
+        return self.noted(outcome)
+
+    def noted(self, outcome: Outcome) -> Outcome:
+        """Return an outcome whose report has the inputs' own range, for `prove_ranges`."""
+        report = replace(outcome.report, _recorded_inputs=self.recorded_inputs)
+        return replace(outcome, report=report)
 
     def _automatic(self, problem: Problem) -> Outcome:
         x, forms = problem.samples.x, problem.hidden
@@ -89,6 +108,7 @@ class FitPlan:
         # The user's coordinates say nothing of hidden states.
         plan = replace(self, state_scale=None, state_shift=None) if forms else self
         with progress_of(self.limits.solver.verbose, self.progress, is_long) as progress:
+            progress.name(self.search)
             named = replace(problem, input_names=self.input_names)
             return fit_automatically(replace(named, frame_of=plan.frame_of, progress=progress))
 

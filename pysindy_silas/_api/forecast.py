@@ -48,7 +48,7 @@ class Forecast:
         The later times, of the kind and in the time zone of the readings' own.
     states : ndarray or DataFrame of shape (n_times, n_states)
         The model's run from the estimate of the present state: the measured columns as their
-        sensors would read them, and then the hidden states.
+        sensors would read them, and then any hidden states that were asked for.
     """
 
     _least: Floats | float = -np.inf  # that a reading can be
@@ -145,9 +145,11 @@ class _Spread:
     present: Present
     times: Floats
     direct: Floats
+    n_shown: int
 
     def members(self) -> Floats:
-        return self.forecaster.ensemble(self.present, self.times) + self.direct
+        states = self.forecaster.ensemble(self.present, self.times) + self.direct
+        return np.asarray(states[..., : self.n_shown])
 
 
 def forecast(
@@ -241,16 +243,19 @@ def forecast(
             "that the readings are in the units of the fit, or ask for times closer together."
         )
     warn_of_limits(met, observed.terms)
-    names = schema.states
+    is_unasked = "hidden" in model.optimizer.report_._unasked
+    names = schema.measured.states if is_unasked else schema.states
+    least = lowest_state(model, acting) + least_readings(model, errors, readings)
+    states, readings = states[:, : len(names)], readings[:, : len(names)]
     time_label = "t" if has_unit(later) or not schema.clock_unit else schema.time_label
     past = _Past(names, data.instants[0], readings, later, (*map(schema.label, names),), time_label)
     result = Forecast(
         labels,
         shaped_like(source, states, names, labels),
-        _Spread(rough, present, onward, after),
+        _Spread(rough, present, onward, after, len(names)),
         past,
     )
-    result._least = lowest_state(model, acting) + least_readings(model, errors, readings)
+    result._least = np.broadcast_to(least, len(schema.states))[: len(names)]
     return result
 
 

@@ -118,7 +118,9 @@ def make_bounded(
     degree = int(terms.columns.exponents.sum(axis=1).max())
     is_plain = input_bounds is None and not plan.nonnegative
     bounded = BoundedSINDy(max(1, degree), optimizer=None if is_plain else optimizer)
-    return bounded._adopt(optimizer, replace(outcome, wiring=wiring), terms.columns, schema, None)
+    return bounded._adopt(
+        optimizer, plan.noted(replace(outcome, wiring=wiring)), terms.columns, schema, None
+    )
 
 
 def _readings(data: Trajectories, field: Field, points: Floats) -> Readings | None:

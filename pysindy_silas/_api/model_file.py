@@ -42,6 +42,7 @@ _PARAMETERS = (
     "outputs",
     "limits",
     "feature_library",
+    "input_bounds",
 )
 _ERRORS = "levels", "variances", "process_noise", "directions", "spreads", "rate"
 
@@ -115,6 +116,7 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
         "set_width",
         "held_inputs",
         "constant_errors",
+        "additions",
     )
     arrays = ("noise", "standard_errors", "forcing", "times", "readings", "states", "inputs")
     errors = dict(zip(_ERRORS, report._uncertainty or (), strict=False))
@@ -135,6 +137,8 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
         "parameters": as_arguments({a: b for a, b in parameters.items() if a in _PARAMETERS}, size),
         "settings": as_arguments(model.optimizer.get_params(deep=False), size),
         "report": {name: getattr(report, name) for name in (*plain, *_FIGURES, *arrays)},
+        "unasked": report._unasked,
+        "recorded_inputs": report._recorded_inputs,
         "candidates": list(map(asdict, report.candidates)),
         "chosen": asdict(report.chosen),
         "errors": errors | {"shifted_terms": report._shifted_terms} if errors else None,
@@ -151,7 +155,7 @@ def _parsed(content: bytes, max_cost: float = DEFAULT_MAX_COST) -> "BoundedSINDy
     if not 1 <= (version := whole["version"].of(int)) <= VERSION:
         advice = "upgrade pysindy-silas" if version > VERSION else "no release has written that"
         raise CertificateFormatError(
-            f"it has version {version:.6g}, and not 1 to {VERSION}: {advice}"
+            f"it has version {version!s:.12}, and not 1 to {VERSION}: {advice}"
         )
     certificate = Certificate(*from_document(whole["certificate"].value))
     try:
@@ -264,6 +268,9 @@ def _report(whole: Part, schema: Schema, terms: Model) -> FitReport:
         constant_errors=part["constant_errors"].numbers(),
         **{name: part[name].number(optional=part["run_error"].value is None) for name in _FIGURES},
         _outputs=outputs,
+        additions=part["additions"].text(optional=True),
+        _unasked=tuple(a.of(str) for a in whole["unasked"]) if whole["unasked"].value else (),
+        _recorded_inputs=whole["recorded_inputs"].optional_array(2, k),
     )
     own_wiring = Wiring(
         wiring["delays"].array(k, least=0),

@@ -18,9 +18,10 @@ from .._estimation.forms.rates import Rates
 from .._estimation.forms.starts import with_prefactor_signs
 from .._fit.outcome import Outcome
 from .._fit.problem import Problem, require_feasible, require_few_states
-from .._functions.columns import Columns
+from .._functions.columns import Columns, expanded
+from .._functions.expressions import Tree, leaves
 from .._functions.form import Form
-from .._functions.knowledge import Knowledge, constant_signs, constants_in
+from .._functions.knowledge import Knowledge, constant_signs, constants_in, equations_by_name
 from .._functions.lowering import HIGHEST_POWER
 from .._functions.parsing import parse
 from .._polynomials.indices import count, monomials
@@ -52,7 +53,10 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ModelTerms:
-    """The model's own parameters, and the `settings` of its optimizer."""
+    """The model's own parameters, and the `settings` of its optimizer.
+
+    Those that the user has left `undecided` have the values of one of the fits that decide them.
+    """
 
     degree: Any
     feature_library: Any
@@ -63,11 +67,15 @@ class ModelTerms:
     outputs: Any
     limits: Any
     settings: dict[str, Any]
+    undecided: frozenset[str] = frozenset()
 
     def fit(self, plan: FitPlan, data: Trajectories) -> Fitted:
-        schema, plan = data.schema, plan.covering(np.vstack(data.inputs), data.schema)
+        schema, inputs = data.schema, np.vstack(data.inputs)
         outputs = output_names(self.outputs, self.known, schema)
         options = [schema.with_hidden(a) for a in hidden_names(self.hidden, self.known, schema)]
+        plan = plan.covering(inputs, schema)
+        if self._needs_limits(options[-1], plan) and self._has_function_of_input(options[-1]):
+            plan = plan.covering(inputs, schema, may_widen=False)  # it may have no value beyond
         first, (samples, readings) = options[0], observations(data)
         wiring = self._wiring(plan, schema, readings)
         states = tuple(name for name in options[-1].states if name not in outputs)
@@ -80,6 +88,7 @@ class ModelTerms:
         problem = Problem(samples, readings, plan.limits, library, form, open_wiring=wiring)
         degree = int(self._columns(first).exponents.sum(axis=1).max())
         problem = replace(problem, degree=degree, searches_hidden=is_auto(self.hidden))
+        problem = replace(problem, undecided=self.undecided)
         if self.settings["within_library"]:
             if outputs or options[-1].hidden:
                 raise ValueError(
@@ -111,7 +120,26 @@ class ModelTerms:
                 "by limits, and no Lyapunov function is sought. Leave that unset in SILASOptimizer."
             )
 
+    def is_closed(self, schema: Schema) -> bool:
+        """Whether `known` has the whole equation of every measured state, or names a hidden one."""
+        equations = equations_by_name(self.known)
+        if equations.keys() - {*schema.states}:
+            return True
+        names = schema.states + schema.inputs
+        is_open = [parse(a, names, may_go_on=True)[1] for a in equations.values()]
+        return len(equations) == len(schema.states) and not any(is_open)
+
     def _needs_limits(self, schema: Schema, plan: FitPlan) -> bool:
+        trees, names = self._expressions(schema), schema.states + schema.inputs
+        signs = lowest_values(plan.limits.domain, len(schema.states)) >= 0
+        return constant_signs(trees, constants_in(trees), names, signs)[1]
+
+    def _has_function_of_input(self, schema: Schema) -> bool:
+        terms = (factors for tree in self._expressions(schema) for factors in expanded(tree))
+        functions = (each for factors in terms for each in factors if each[0] != "variable")
+        return any(k >= len(schema.states) for a in functions for k in leaves(a, "variable"))
+
+    def _expressions(self, schema: Schema) -> list[Tree]:
         own, names = self._knowledge(schema), schema.states + schema.inputs
         trees = [*own.functions, *own.equations.values()]
         trees += (
@@ -120,8 +148,7 @@ class ModelTerms:
             else []
         )
         trees += self._columns(schema).functions if self.feature_library is not None else ()
-        signs = lowest_values(plan.limits.domain, len(schema.states)) >= 0
-        return constant_signs(trees, constants_in(trees), names, signs)[1]
+        return trees
 
     def _wiring(self, plan: FitPlan, schema: Schema, readings: Readings | None) -> OpenWiring:
         longest = max(map(np.ptp, readings.times)) if readings else np.inf
@@ -184,9 +211,9 @@ class ModelTerms:
         forms = hidden_forms(options, knowledge_of, columns_of, domain, n_readings, is_open)
         is_free &= all(len(a.unitless) == b.hidden for a, b in zip(forms, options, strict=False))
         has_floor = is_free and is_open
-        return replace(
-            problem, hidden=forms, dense_degree=self._degree * is_free, has_floor=has_floor
-        )
+        # The default degree is meant for sparse equations. Dense cubic ones would take minutes.
+        degree = min(self._degree, 2) if "hidden" in self.undecided else self._degree
+        return replace(problem, hidden=forms, dense_degree=degree * is_free, has_floor=has_floor)
 
     @property
     def _degree(self) -> int:

@@ -53,7 +53,7 @@ def plot_lyapunov(
     matplotlib.axes.Axes
     """
     times, n = as_numbers(instants(t)), len(certificate._state_names)
-    runs = as_points(trajectories, distinct(certificate._state_names))
+    runs = as_points(trajectories, distinct(certificate._state_names), certificate._likeliest)
     if runs.ndim not in (2, 3) or times.shape != runs.shape[-2:-1]:
         raise ValueError(
             f"The trajectories have shape {runs.shape} and t has shape {times.shape}. "

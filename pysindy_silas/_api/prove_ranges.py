@@ -56,7 +56,7 @@ def prove_ranges(
     starts : array or table of shape (n_starts, n_states), optional
         By default the denoised states of the training record.
     input_bounds : (lower, upper), optional
-        By default those of the model's certificate.
+        By default those that the fit was given, or else the range of its record.
     lyapunov_degree : int or "auto"
         A higher one gives tighter ranges. ``"auto"`` takes the highest that is quick.
     variables : sequence of sympy.Symbol, optional
@@ -87,6 +87,9 @@ def prove_ranges(
     degree = None if is_auto else even_degree(lyapunov_degree)
     optimizer = getattr(model, "optimizer", None)
     n_jobs = job_count(getattr(optimizer, "n_jobs", None) if n_jobs is None else n_jobs)
+    recorded = getattr(getattr(optimizer, "report_", None), "_recorded_inputs", None)
+    if input_bounds is None and recorded is not None:
+        input_bounds = tuple(recorded)
     equations, names, domain = read_model(model, variables, input_bounds, "all")
     n = equations.n_states
     labels, others = _quantities(quantities, names, n)
@@ -111,6 +114,7 @@ def prove_ranges(
             f"No ranges were proved: {fault}. That leaves open whether there are any. {remedy}"
         )
     ranges = Ranges(replace(proof, start=covered_start(proof, points)), names, labels)
+    ranges._likeliest = _likeliest(optimizer)
     if not (verification := ranges.verify()):
         raise CertificationError(f"The ranges failed their last check: {verification.reason}.")
     if fault:
@@ -147,9 +151,13 @@ def _quantities(
     return tuple(found), tuple(found.values())
 
 
+def _likeliest(optimizer: Any) -> Floats | None:
+    return getattr(getattr(optimizer, "certificate_", None), "_likeliest", None)
+
+
 def _starts(starts: Any, optimizer: Any, states: tuple[str, ...]) -> Floats:
     if starts is not None:
-        points = as_points(starts, states).reshape(-1, len(states))
+        points = as_points(starts, states, _likeliest(optimizer)).reshape(-1, len(states))
         if not (len(points) and np.isfinite(points).all()):
             raise ValueError(
                 "starts is empty, or not finite. Pass a row of numbers for each start."

@@ -15,6 +15,7 @@ from .._display.claims import bounded_inputs, extent, limits_in_words
 from .._display.drawing import draw_box
 from .._display.printing import as_text
 from .._errors import CertificateFormatError
+from .._polynomials.indices import Floats
 from .._proof import storage
 from .._proof.cost import DEFAULT_MAX_COST
 from .._proof.ranges import RangesProof, ranges_flaw
@@ -35,6 +36,8 @@ class Ranges(Mapping[str, tuple[float, float]]):
     ``ranges[name]`` is ``(lower, upper)``, rounded outwards. They hold from every start that it
     `covers`, under any inputs within its bounds. Get one from `prove_ranges` or `Ranges.load`.
     """
+
+    _likeliest: Floats | None = None  # as for a certificate
 
     def __init__(self, proof: RangesProof, names: tuple[str, ...], labels: tuple[str, ...]) -> None:
         self._proof, self._names, self._labels = proof, names, labels
@@ -64,7 +67,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
         That is so at the starts that they were proved for, and usually well around those. It is
         decided in floating point.
         """
-        x = as_points(x0, self._states)
+        x = as_points(x0, self._states, self._likeliest)
         if not self._verdict:
             return np.zeros(x.shape[:-1], bool)[()]
         return (shortfall(self._proof, x) <= 0)[()]
@@ -125,7 +128,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # As for a certificate, a pickle holds the versioned document and no private class.
-        return Ranges._from_document, (self._document(),)
+        return Ranges._from_document, (self._document(),), {"_likeliest": self._likeliest}
 
     def _document(self) -> dict[str, Any]:
         with one_thread(), suppress(OverflowError):
@@ -142,9 +145,19 @@ class Ranges(Mapping[str, tuple[float, float]]):
     ) -> "Axes":
         """Draw the states' ranges as a box. The arguments are those of `AbsorbingSet.plot`."""
         names, box = self._states, np.array([self[name] for name in self._states]).T
-        dots = None if data is None else as_points(data, names).reshape(-1, len(names))
+        dots = (
+            None
+            if data is None
+            else as_points(data, names, self._likeliest).reshape(-1, len(names))
+        )
         return draw_box(
-            box, names, "proved ranges", ax, dots, as_lines(trajectories, names), states
+            box,
+            names,
+            "proved ranges",
+            ax,
+            dots,
+            as_lines(trajectories, names, self._likeliest),
+            states,
         )
 
     def __repr__(self) -> str:

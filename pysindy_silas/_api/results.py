@@ -19,6 +19,7 @@ from .._pysindy.carried import plus_powers, split_off
 from .._simulation.wiring import Wiring
 from .._tables.schema import Schema
 from .certificate import Certificate
+from .completion import hidden_weights
 
 
 def grown(columns: Columns, outcome: Outcome) -> Columns:
@@ -104,6 +105,7 @@ def keep_fit(
     steps: list[Step],
     carried: Floats | None = None,
 ) -> None:
+    certificate = replace(certificate, _likeliest=hidden_weights(report, with_inputs=False))
     optimizer.confining_coef_ = carried
     optimizer.coef_, optimizer.history_ = history[-1].copy(), history
     optimizer.ind_, optimizer.intercept_ = history[-1] != 0, 0.0

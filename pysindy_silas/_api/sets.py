@@ -44,7 +44,11 @@ if TYPE_CHECKING:
 _VOLUME_RAYS = 2**14
 
 
-def as_points(x: Any, names: tuple[str, ...]) -> Floats:
+def as_points(x: Any, names: tuple[str, ...], likeliest: Floats | None = None) -> Floats:
+    """Return states. The `likeliest` weights, of one and the measured states, give hidden ones."""
+    if likeliest is not None and Schema(names, hidden=likeliest.shape[1]).lacks_hidden(x):
+        measured = as_points(x, names[: len(likeliest) - 1])
+        return np.concatenate([measured, likeliest[0] + measured @ likeliest[1:]], axis=-1)
     points, n = Schema(names).points(x), len(names)
     if n == 1 and (points.ndim == 0 or points.shape[-1] != 1):
         points = points[..., None]
@@ -55,15 +59,20 @@ def as_points(x: Any, names: tuple[str, ...]) -> Floats:
     return points
 
 
-def as_lines(trajectories: Any, names: tuple[str, ...]) -> list[Floats]:
+def as_lines(trajectories: Any, names: tuple[str, ...], likeliest: Floats | None) -> list[Floats]:
     lines = [] if trajectories is None else trajectories
     lines = [lines] if is_labelled(lines) or (len(lines) and np.ndim(lines[0]) < 2) else lines
-    return [as_points(line, names) for line in lines]
+    return [as_points(line, names, likeliest) for line in lines]
 
 
 class _SublevelSet:
+    _likeliest: Floats | None = None  # as for a certificate
+
     def __init__(self, region: Sublevel, frame: Frame, names: tuple[str, ...]) -> None:
         self._region, self._frame, self._names = region, frame, names
+
+    def _points(self, x: Any) -> Floats:
+        return as_points(x, self._names, self._likeliest)
 
     @property
     def _confined(self) -> list[int]:
@@ -83,7 +92,7 @@ class _SublevelSet:
 
     def lyapunov(self, x: ArrayLike) -> Floats:
         """Return v at points of shape (..., n_states)."""
-        return evaluate(self._region.v, self._frame.to_z(as_points(x, self._names)))
+        return evaluate(self._region.v, self._frame.to_z(self._points(x)))
 
     def contains(self, x: ArrayLike) -> Any:
         """Return whether each point of shape (..., n_states) is inside, in floating point."""
@@ -151,8 +160,8 @@ class _SublevelSet:
                     f"states={states!r} has an angle or no state. Choose among {kept}."
                 )
             states = list(map(kept.index, states))
-        dots = None if data is None else as_points(data, self._names).reshape(-1, n)[:, kept]
-        lines = [line[..., kept] for line in as_lines(trajectories, self._names)]
+        dots = None if data is None else self._points(data).reshape(-1, n)[:, kept]
+        lines = [line[..., kept] for line in as_lines(trajectories, self._names, self._likeliest)]
         picture = (
             self._shape,
             self._frame,
@@ -239,7 +248,7 @@ class AbsorbingSet(_SublevelSet):
 
     def lyapunov(self, x: ArrayLike) -> Floats:
         """Return v at points of shape (..., n_states)."""
-        return self._v(as_points(x, self._names))
+        return self._v(self._points(x))
 
     @cached_property
     def proved(self) -> bool:
@@ -252,7 +261,7 @@ class AbsorbingSet(_SublevelSet):
             return find_flaw(self._proof) is None
 
     def _in_domain(self, x: ArrayLike) -> Any:
-        signs = np.all(as_points(x, self._names) >= 0, axis=-1)
+        signs = np.all(self._points(x) >= 0, axis=-1)
         return signs | (not self._proof.domain.nonnegative)
 
     def _start_values(self, x0: ArrayLike) -> Floats:
@@ -261,9 +270,8 @@ class AbsorbingSet(_SublevelSet):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # As for a certificate, a pickle holds the versioned document and no private class.
-        return AbsorbingSet._from_document, (
-            document.readable_document(self._proof, self._all_names),
-        )
+        saved = document.readable_document(self._proof, self._all_names)
+        return AbsorbingSet._from_document, (saved,), {"_likeliest": self._likeliest}
 
     @classmethod
     def _from_document(cls, saved: dict[str, Any]) -> "AbsorbingSet":

@@ -86,8 +86,8 @@ def warn_if_outside(
         warnings.warn(
             f"Input {names[k] if names else k!r} goes from {rows[:, k].min():.9g} to "
             f"{rows[:, k].max():.9g}, outside the bounds {bounds[0][k]:.9g} to {bounds[1][k]:.9g}, "
-            "so the proof does not cover this run. Fit again with wider input_bounds in the "
-            "model's SILASOptimizer, or in make_bounded if that made it.",
+            "so the proof does not cover this run. Pass wider input_bounds to BoundedSINDy, "
+            "SILASOptimizer or make_bounded, whichever made the model.",
             SILASWarning,
             stacklevel=depth,
         )

@@ -19,6 +19,7 @@ from .._simulation.signals import constant, delayed
 from .._tables.alignment import aligned
 from .._tables.schema import Schema
 from .._tables.table import is_labelled, is_pandas, labels_of_row
+from .completion import OwnColumns
 from .domains import covered_inputs, lowest_state
 from .limits import warn_of_limits
 from .parameters import positive, whole
@@ -153,6 +154,8 @@ def simulate(
         From any optimizer.
     x0 : array of shape (n_states,) or (n_starts, n_states)
         The state at ``t[0]``. A dict, or a table or its row, is matched by name, and so is `u`.
+        Given only the measured columns, hidden states start at their likeliest values, and the
+        result has those columns alone, as their sensors would read them.
     t : array of shape (n_times,)
         Strictly increasing or decreasing times. Dates and durations count in seconds.
     u : callable or array of shape (n_times, n_inputs), optional
@@ -191,8 +194,11 @@ def simulate(
     array([1.    , 0.3679])
     """
     terms, schema = model_terms(model), schema_of(model)
-    n, n_inputs = terms.n_states, len(schema.inputs)
-    starts, times = np.atleast_1d(schema.points(x0)), schema.times(t)
+    own_columns = OwnColumns(model)
+    is_measured = own_columns.are_given(x0)
+    given = own_columns.schema if is_measured else schema
+    n, n_inputs = len(given.states), len(schema.inputs)
+    starts, times = np.atleast_1d(given.points(x0)), schema.times(t)
     if starts.ndim > 2 or starts.shape[-1] != n or not np.isfinite(starts).all():
         raise ValueError(
             f"x0 has shape {starts.shape} or is not finite. Pass finite numbers of shape "
@@ -205,13 +211,16 @@ def simulate(
             "Pass the times at which the states are wanted, such as np.linspace(0, 10, 1001)."
         )
     how = method(positive("rtol", rtol), positive("atol", atol), whole("max_steps", max_steps))
-    signal, inputs = constant(), np.zeros(0)
+    signal, inputs, logged = constant(), np.zeros(0), np.zeros((len(times), 0))
     if n_inputs and u is None:
         raise TypeError(
             f"The model has inputs, {list(schema.inputs)}. Pass u: an array, or a function of time."
         )
     if n_inputs:
-        signal, inputs = as_signal(model, _by_name(schema, u, t), n_inputs, times, how.rtol)
+        u = _by_name(schema, u, t)
+        signal, inputs = as_signal(model, u, n_inputs, times, how.rtol)
+        if is_measured:
+            logged = _at_times(u, inputs, times, n_inputs)
         warn_if_outside(inputs, covered_inputs(model), schema.inputs)
         if (delays := wiring_of(model).delays).any() and times[-1] < times[0]:
             raise ValueError(
@@ -228,6 +237,8 @@ def simulate(
             "proof covers nonnegative starts only. If that is noise, pass np.maximum(x0, 0)."
         )
         warnings.warn(message, SILASWarning, stacklevel=2)
+    if is_measured:
+        starts, n = own_columns.states(starts, logged[0]), terms.n_states
     sign = -1.0 if times[-1] < times[0] else 1.0
     walls = terms.walls._replace(rate=sign * terms.walls.rate) if terms.walls else None
     field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients, walls=walls))
@@ -241,7 +252,16 @@ def simulate(
             "certify(model) can rule out a blow-up; then raise max_steps or loosen rtol."
         )
     warn_of_limits(met, terms)
+    if is_measured:
+        runs = own_columns.readings(runs, logged)
     return runs if starts.ndim == 2 else runs[0]
+
+
+def _at_times(u: Any, values: Floats, times: Floats, n_inputs: int) -> Floats:
+    """Return a row for each time, of a function or else of the `values` that were read from u."""
+    if callable(u):
+        return np.array([one_value(u(time), n_inputs) for time in times])
+    return np.broadcast_to(values, (len(times), n_inputs))
 
 
 def _by_name(schema: Schema, u: Any, t: Any) -> Any:

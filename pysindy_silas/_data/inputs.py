@@ -1,4 +1,4 @@
-"""What inputs do between their samples, where a spline through them would be wrong."""
+"""What inputs do: between their samples, over a record, and in the next one."""
 
 from dataclasses import replace
 
@@ -15,6 +15,21 @@ _FEWEST_BETWEEN = 10  # samples from one jump to the next, on average, for a cut
 _LAGS, _ERRATIC = 4, 0.3  # the share of an input's spread that its last values must leave open
 _SIGNIFICANT = 30.0  # in twice the log-likelihood
 _MOST_STEPS = 5000  # enough to tell
+_MARGIN = 0.5  # of an input's range, by which a later record may pass it on either side
+_BINS, _RARE = 20, 0.005  # across an input's range; one with a smaller share of rows is no level
+
+
+def with_margin(lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
+    """Return bounds around the inputs' ranges. An input that has kept its sign still does."""
+    margin = _MARGIN * (highest - lowest)
+    lower = np.maximum(lowest - margin, np.where(lowest >= 0, 0, -np.inf))
+    return lower, np.minimum(highest + margin, np.where(highest <= 0, 0, np.inf))
+
+
+def count_levels(values: Floats) -> int:
+    """Return how many clearly different values an input has dwelt at."""
+    shares = np.histogram((values - values.min()) / (np.ptp(values) or 1), _BINS)[0] / len(values)
+    return max(int(np.sum(shares > _RARE)), min(len(np.unique(values)), 2))
 
 
 def with_jumps_resolved(records: Records, is_partial: bool = False) -> Records:

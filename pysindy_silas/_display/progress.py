@@ -14,10 +14,17 @@ class Progress:
         self, verbose: bool = False, bar: Any = None, stages: tuple[str, ...] = STAGES
     ) -> None:
         self._verbose, self._bar, self._stages = verbose, bar, stages
+        self._title = "SILAS"
+
+    def name(self, search: str) -> None:
+        """Say which search is running, if it is not the first."""
+        if search:
+            self._title = f"SILAS, {search}"
+            self.say(search)
 
     def begin(self, stage: str) -> None:
         if self._bar is not None:
-            self._bar.set_description_str(f"SILAS, {stage}", refresh=False)
+            self._bar.set_description_str(f"{self._title}, {stage}", refresh=False)
             self._bar.update(self._stages.index(stage) - self._bar.n)
 
     def advance(self, share: float) -> None:

@@ -18,17 +18,20 @@ from .linear import LinearProposer, eliminate_outrun
 from .measured import propose_measured
 from .outcome import Outcome, outcome_of
 from .outputs import fit_with_outputs
+from .powers import without_unshown_powers
 from .problem import Arena, Problem
-from .wiring import advice, best_wiring
+from .wiring import best_wiring, with_advice
 
 
 def fit_automatically(problem: Problem) -> Outcome:
     """Return the best bounded model."""
     problem.progress.begin("reading the data")
+    problem = without_unshown_powers(problem)
     if problem.readings:
         problem = _as_logged(problem, problem.readings)
     linear = past_lead_in(problem)
     outcome = _of_states(linear) if problem.lags is None else fit_with_outputs(linear)
+    outcome = replace(outcome, has_feedback=bool(problem.feedback.inputs))
     if warning := problem.feedback.warning(problem.input_names):
         return replace(outcome, warnings=[warning, *outcome.warnings])
     if outcome.warnings:
@@ -49,15 +52,15 @@ def _of_states(linear: LinearProposer) -> Outcome:
     problem.progress.begin("bounding and judging")
     winner = contest.winner()
     problem.progress.begin("checking the proof")
-    outcome = outcome_of(contest, winner)
-    remedies = [advice(winner.verdict, linear)] if problem.readings else []
+    outcome = with_advice(outcome_of(contest, winner), winner.verdict, linear)
     if problem.has_floor and (ceiling := _ceiling(winner, linear)):
         report = replace(outcome.report, reason=f"{outcome.report.reason}. {ceiling[:-1]}")
         verdict = winner.verdict
         is_off = verdict.judge.trials and verdict.trials.excess(verdict.run_error) > VISIBLE
-        remedies += [ceiling] if outcome.warnings or (is_off and linear.has_made(winner)) else []
+        if outcome.warnings or (is_off and linear.has_made(winner)):
+            outcome = outcome.advised([ceiling])
         outcome = replace(outcome, report=report)
-    return outcome.advised(remedies)
+    return outcome
 
 
 def _as_logged(problem: Problem, readings: Readings) -> Problem:

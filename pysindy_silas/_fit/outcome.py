@@ -35,7 +35,8 @@ class Outcome:
     """A strategy's result. `history` holds coefficients of the `columns`, the model's own last.
 
     So do the `directions` of its errors, which then go on to the report's shifted terms, and which
-    the `uncertainty` lacks. `states` has the denoised ones, by logged trajectory.
+    the `uncertainty` lacks. `states` has the denoised ones, by logged trajectory. The `verdict`
+    and the fields after it serve the choice among several fits.
     """
 
     proof: AnyProof
@@ -50,6 +51,9 @@ class Outcome:
     constants: dict[str, float] = field(default_factory=dict)
     n_hidden: int = 0
     wiring: Wiring | None = None
+    verdict: Verdict | None = None
+    wiring_would_help: bool = False
+    has_feedback: bool = False
 
     def advised(self, remedies: list[str | None]) -> "Outcome":
         """Return it with some sentences at the end of its first warning."""
@@ -120,6 +124,7 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
         {name: value for name, (value, _) in constants.items()},
         arena.n_hidden,
         arena.problem.wiring,
+        winner.verdict,
     )
 
 

@@ -25,7 +25,7 @@ from .contest import Contest
 from .linear import LinearProposer
 from .outcome import Outcome, figures_of, outcome_of
 from .problem import Arena, Problem
-from .wiring import advice
+from .wiring import with_advice
 
 _NAME = "fitted to its predictions"
 
@@ -58,7 +58,8 @@ def fit_with_outputs(linear: LinearProposer) -> Outcome:
     problem.progress.begin("checking the proof")
     model = _confined(whole.sparse.model, lags == 0, bare.sparse.model, winner.estimate.model)
     verdict = Verdict(Judge.of(whole), whole.sparse.changed(model, 0.0))
-    return _judged(outcome_of(contest, winner), problem, verdict).advised([advice(verdict, linear)])
+    outcome = _judged(outcome_of(contest, winner), problem, verdict)
+    return with_advice(replace(outcome, verdict=verdict), verdict, linear)
 
 
 def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]:

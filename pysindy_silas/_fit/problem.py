@@ -44,6 +44,7 @@ class Problem:
     there is `room` for, unless that is None. The readings are the `logged` ones under the `wiring`.
     With outputs there is one hidden form, whose stand-ins for those have `lags`.
     The user has asked for equations up to a `degree`, and perhaps that the fit `searches_hidden`.
+    No warning advises an argument that is `undecided`, since a further fit tries it.
     """
 
     samples: Samples
@@ -63,6 +64,7 @@ class Problem:
     lags: Floats | None = None
     degree: int = 0
     searches_hidden: bool = False
+    undecided: frozenset[str] = frozenset()
     input_names: Sequence[str] = ()
     feedback: Feedback = field(default_factory=Feedback)
 
@@ -72,7 +74,7 @@ class Problem:
         form = self.hidden[0] if self.hidden else self.form
         is_closed = form is not None and form.is_knowing and not form.offers.nnz
         more_states: str | None = 'hidden="auto"'
-        if self.searches_hidden:
+        if self.searches_hidden or "hidden" in self.undecided:
             more_states = None
         elif self.hidden:
             measured = self.samples.x.shape[1] - self.limits.domain.n_inputs

@@ -25,6 +25,8 @@ class FitReport:
         In the order in which they were tried.
     chosen : Candidate
     reason : str
+    additions : str or None
+        What the fit has added to the plain equations by itself, and why.
     unconstrained_error : float
         The `error` of a regression with no demand for boundedness.
     noise : ndarray of shape (n_states,) or None
@@ -38,7 +40,7 @@ class FitReport:
     delay_errors : dict
         The standard error of each input's fitted delay. It is NaN if the data do not show that one.
     direct_response : ndarray of shape (n_measured, n_inputs) or None
-        What each input adds at once to each reading, if ``outputs="auto"`` has found any.
+        What each input adds at once to each reading, if the fit has found any.
     times, readings, states, inputs : lists with one array for each trajectory, or None
         The data, and the denoised states at the same times. A row with no reading is left out
         of the fit, and its state is NaN. A record's first dead time is left out too, and has its
@@ -102,6 +104,9 @@ class FitReport:
     _wiring: tuple[Any, ...] | None = field(default=None, compare=False)
     _outputs: tuple[Any, ...] | None = field(default=None, compare=False)
     _is_carried: bool = field(default=False, compare=False)
+    additions: str | None = None
+    _unasked: tuple[str, ...] = ()  # the arguments that would have asked for the additions
+    _recorded_inputs: Floats | None = field(default=None, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"constant_errors": {}, "delay_errors": {}} | state)
@@ -144,6 +149,8 @@ class FitReport:
             lines = figures_in_words(self)
         elif self._schema is None:
             lines = []  # the releases before this record existed kept no such figures
+        if self.additions:
+            lines.append(self.additions)
         if self._is_carried:
             lines.append(
                 "The library has no room for the confining terms, so optimizer.confining_coef_ "

@@ -31,6 +31,7 @@ from .._polynomials.indices import Ints, count, monomials
 from .._simulation.integration import in_threads
 from .._simulation.wiring import OpenWiring, Wiring, logged_signal
 from .linear import LinearProposer
+from .outcome import Outcome
 
 _MOST_WEIGHTS = 60  # each costs a pass of the filter
 
@@ -118,7 +119,18 @@ def _refined(
     return fit.wiring, fit.run_error, fit.likelihood.typical(fit.misses)
 
 
-def advice(verdict: Verdict, linear: LinearProposer) -> str | None:
+def with_advice(outcome: Outcome, verdict: Verdict, linear: LinearProposer) -> Outcome:
+    """Return an outcome that tells the user, or a further fit, if more of a wiring would help."""
+    undecided = linear.problem.undecided
+    if linear.problem.readings is None or "hidden" in undecided:
+        return outcome
+    advice = _advice(verdict, linear)
+    if undecided & {"delay", "outputs"}:
+        return replace(outcome, wiring_would_help=advice is not None)
+    return outcome.advised([advice])
+
+
+def _advice(verdict: Verdict, linear: LinearProposer) -> str | None:
     """Return which arguments to pass, if a fit with more of its wiring open does clearly better."""
     own, problem, judge = linear.open_wiring, linear.problem, verdict.judge
     is_unset = ~own.fits_delay & (own.given.delays == 0)

@@ -44,6 +44,7 @@ class Form:
     `lowest` has each variable's lower bound, which is minus infinity for a state of any sign.
     The `unitless` states are hidden ones that may be shifted, scaled and mixed at will.
     A point beyond the `box`, where some function has no value, counts as on its edge.
+    Coefficients that are `unshown` by the record are not on offer, although nobody knows them.
     """
 
     names: tuple[str, ...]
@@ -56,6 +57,7 @@ class Form:
     lowest: Floats
     unitless: tuple[int, ...] = ()
     box: Floats | None = None
+    unshown: Mask | None = None
 
     def inside(self, points: Floats) -> Floats:
         return points if self.box is None else np.clip(points, *self.box)
@@ -92,7 +94,10 @@ class Form:
 
     @property
     def is_knowing(self) -> bool:
-        return bool(self.fixed.any())
+        is_given = (
+            self.fixed.ravel() if self.unshown is None else self.fixed.ravel() & ~self.unshown
+        )
+        return bool(self.known or is_given.any())
 
     def fixed_monomials(self, degree: int) -> Mask:
         """Return `fixed` for all the monomials up to a degree, in graded order."""

@@ -125,20 +125,24 @@ def _within_lap(verdict: Verdict) -> np.ndarray:
     )
 
 
-def _behind_arx(verdict: Verdict, options: Options) -> str | None:
-    """Return how much better ARX forecasts, at the leads up to a lap at which the model is off."""
+def lead_of_arx(verdict: Verdict, factor: float = CLEARLY) -> tuple[float, float] | None:
+    """Return ARX's miss and the model's, within a lap, if the model's is some factor larger."""
     trials, own = verdict.trials, by_lead(verdict.misses)
     if not np.any(own[_within_lap(verdict)] > CLEARLY * VISIBLE):
         return None
     # What ARX foretells is no noise, whatever the model takes it for.
-    arx = verdict.judge.arx
-    noise = np.fmin(trials.floor, by_lead(arx.misses)[0])
+    rival = by_lead(verdict.judge.arx.misses)
+    noise = np.fmin(trials.floor, rival[0])
     leads = _within_lap(verdict) & (own**2 - noise**2 > (CLEARLY * VISIBLE) ** 2)
-    if not leads.any():
+    if not (leads.any() and factor * rival[leads].mean() < own[leads].mean()):
         return None
-    own = own[leads].mean()
-    if not CLEARLY * (rival := by_lead(arx.misses)[leads].mean()) < own:
+    return rival[leads].mean(), own[leads].mean()
+
+
+def _behind_arx(verdict: Verdict, options: Options) -> str | None:
+    if (misses := lead_of_arx(verdict)) is None:
         return None
+    (rival, own), arx = misses, verdict.judge.arx
     memory = max(each.order + each.delay for each in arx.outputs)
     remedy = f"pass {options.more_states} to BoundedSINDy, or " if options.more_states else ""
     return (

@@ -4,7 +4,8 @@ It is the typical miss of forecasts, in standard deviations of the readings, by 
 seen the stretch from which they forecast. Leads count for as long as any of the models says
 something. The score is raised if a long run escapes or, where the data recur, settles farther from
 them than chance would. Where they do not recur, it is multiplied by the root of the miss of those
-fits' whole runs. Scattered samples admit only forecasts of no length: the residual.
+fits' whole runs. It is doubled for a plant that runs away under inputs just beyond the record's.
+Scattered samples admit only forecasts of no length: the residual.
 """
 
 from collections.abc import Sequence
@@ -60,7 +61,8 @@ class Judge:
 
     def scores(self, verdicts: Sequence["Verdict"]) -> Floats:
         charges = [each.charge if each.is_final else 1.0 for each in verdicts]
-        return self.forecast_errors(verdicts) * charges
+        runaways = [CLEARLY if each.runs_away else 1.0 for each in verdicts]
+        return self.forecast_errors(verdicts) * charges * runaways
 
     def forecast_errors(self, verdicts: Sequence["Verdict"]) -> Floats:
         """Return each one's typical miss, over the leads at which any still says something."""
@@ -162,6 +164,16 @@ class Verdict:
         # a filter's model, whose kicks were fitted to give it the data's spread.
         is_let_off = self.estimate.explains or self.judge.first_fit.shaking is not None
         return 1.0 if is_let_off else attractor.charge(self.distance)
+
+    @cached_property
+    def runs_away(self) -> bool:
+        """Whether inputs a little beyond the record's send it far off, out of all proportion."""
+        other_inputs, frame = self.judge.other_inputs, self.estimate.data.frame
+        if other_inputs is None or self.estimate.explains:
+            return False
+        if self.estimate.is_polynomial and self.estimate.degree <= 1:
+            return False
+        return other_inputs.runs_away(self.estimate.runnable, frame)
 
     @property
     def is_final(self) -> bool:

@@ -10,9 +10,11 @@ from itertools import product
 
 import numpy as np
 
+from .._data.inputs import with_margin
 from .._estimation.defaults import ENOUGH_ROWS, FEW_ROWS, VISIBLE
 from .._estimation.descent import least_squares
 from .._polynomials.bases import monomial_values
+from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints, monomials
 from .._simulation.field import Field
 from .._simulation.integration import in_threads, new_run, states_of
@@ -21,6 +23,7 @@ from .._simulation.replay import Replay
 from .._simulation.signals import logged
 
 _FAR = 3.0  # in standard deviations; a run that is farther off, or blows up, counts as this
+_SLIGHT = 0.1  # of a stretch of the inputs, to which any model responds in proportion
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,25 @@ class OtherInputs:
             return 0.0
         own, *others = self._runs([(field, self._start, each) for each in probes])
         return max(_gap(own, each) for each in others)
+
+    def runs_away(self, field: Field, frame: Frame) -> bool:
+        """Whether stretching the inputs to their margin, on either side, moves a run very far.
+
+        A state that integrates an input moves far too, but in proportion to a slight stretch.
+        """
+        u, n = self.replay.readings.u, field.n
+        lowest, highest, centre = u.min(axis=0), u.max(axis=0), frame.centre[n:]
+        halves = np.diag(frame.axes)[n:]
+        wider = np.array(with_margin(centre + halves * lowest, centre + halves * highest))
+        below, above = (wider - centre) / halves
+        u = u[:ENOUGH_ROWS]
+        heights = (u - lowest) / np.where(highest > lowest, highest - lowest, 1)
+        stretches = [(below - lowest) * (1 - heights), (above - highest) * heights]
+        probes = [u, *(u + share * each for share in (1, _SLIGHT) for each in stretches)]
+        own, *others = self._runs([(field, self._start, each) for each in probes])
+        moves = np.nan_to_num([np.abs(each - own).max() for each in others], nan=np.inf)
+        full, slight = np.split(moves, 2)
+        return bool(np.any(full > _FAR * (1 + slight / _SLIGHT)) or np.isinf(full).any())
 
     @property
     def _start(self) -> Floats:

@@ -27,6 +27,7 @@ from .._text import shown
 from .judge import Verdict
 
 _TOLERABLE = 0.005  # a relative change that needs no warning, of the field or of a known term
+_FLEXIBLE = 5  # a degree at which a regression follows any smooth field
 
 
 def _some_rows(samples: Samples) -> Ints:
@@ -56,14 +57,10 @@ def higher_degree(verdict: Verdict, degree: int, asked: float) -> str | None:
     A degree up to the one that was `asked` for is none.
     """
     first_fit = verdict.judge.first_fit
-    samples, frame, rows = first_fit.samples, first_fit.data.frame, _some_rows(first_fit.samples)
-    degrees = [d for d in range(degree, degree + 3) if count(frame.n, d) <= MOST_COLUMNS]
-    if len(degrees) < 2 or samples.averages is not None:
+    degrees = _affordable(first_fit, range(degree, degree + 3))
+    if len(degrees) < 2 or first_fit.samples.averages is not None:
         return None
-    some = Samples(samples.x[rows], samples.y[rows], samples.weights[rows])
-    larger = Library(monomials(frame.n, degrees[-1]), n_inputs=first_fit.data.library.n_inputs)
-    data = reduce_data(some, larger, frame, FOLDS)
-    own, *errors = (ridge_regressions(data, d, some.x, 0)[0].validation_error for d in degrees)
+    own, *errors = _regression_errors(first_fit, degrees)
     own = min(own, verdict.estimate.validation_error)
     for higher, error in zip(degrees[1:], errors, strict=True):
         if CLEARLY * error < own and own > 10 * EXACT:
@@ -73,6 +70,25 @@ def higher_degree(verdict: Verdict, degree: int, asked: float) -> str | None:
                 f"{own:.2g}{remedy}."
             )
     return None
+
+
+def has_all_states(first_fit: FirstFit) -> bool:
+    """Whether the rates are some function of the measured states, if not one of those on offer."""
+    degrees = _affordable(first_fit, range(1, _FLEXIBLE + 1, 2))
+    return min(_regression_errors(first_fit, degrees)) < CLEARLY * VISIBLE
+
+
+def _affordable(first_fit: FirstFit, degrees: range) -> list[int]:
+    return [d for d in degrees if count(first_fit.data.frame.n, d) <= MOST_COLUMNS]
+
+
+def _regression_errors(first_fit: FirstFit, degrees: list[int]) -> list[float]:
+    """Return the held-out errors of regressions with all the terms up to each degree."""
+    samples, frame, rows = first_fit.samples, first_fit.data.frame, _some_rows(first_fit.samples)
+    some = Samples(samples.x[rows], samples.y[rows], samples.weights[rows])
+    larger = Library(monomials(frame.n, degrees[-1]), n_inputs=first_fit.data.library.n_inputs)
+    data = reduce_data(some, larger, frame, FOLDS)
+    return [ridge_regressions(data, d, some.x, 0)[0].validation_error for d in degrees]
 
 
 def contradiction(verdict: Verdict, form: Form) -> str | None:

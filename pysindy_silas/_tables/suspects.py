@@ -1,4 +1,4 @@
-"""Cells and columns that are no readings of a state: error codes, and counters."""
+"""Cells and columns that are no readings of a state: error codes, counters and commands."""
 
 import re
 import warnings
@@ -16,6 +16,8 @@ _FEWEST_VALUES = 8  # distinct ones, among which a code can stand out
 _MOST_CODES = 3  # on either side
 # The gap from a code to the readings: alone, times their range; repeated, times a large step too.
 _FAR, _APART, _JUMP = 10.0, 0.25, 20.0
+_FEWEST_ROWS, _COPY = 30, 0.99999  # to tell a command by; and its correlation with an input
+_RARELY, _SIZEABLE = 0.1, 0.1  # a command moves in this share of rows, by this share of its range
 _EVEN = 0.05  # of a step, by which a counter may leave a straight line
 
 
@@ -111,6 +113,33 @@ def warn_of_counters(
                 SILASWarning,
                 stacklevel=4,
             )
+
+
+def find_commands(states: Floats, inputs: Floats) -> list[int]:
+    """Return the columns that only step from level to level, or that repeat an input."""
+    found = []
+    for j, column in enumerate(states.T):
+        is_read = ~np.isnan(column)
+        values = column[is_read]
+        if len(values) < _FEWEST_ROWS or not np.ptp(values):
+            continue
+        varying = (each for each in inputs[is_read].T if np.ptp(each))
+        if _only_steps(values) or any(abs(np.corrcoef(values, a)[0, 1]) > _COPY for a in varying):
+            found.append(j)
+    return found
+
+
+def _only_steps(values: Floats) -> bool:
+    """A coarse sensor rests too, but then moves on to the next of its values."""
+    levels, ranks = np.unique(values, return_inverse=True)
+    moves = np.flatnonzero(np.diff(values))
+    if len(moves) > _RARELY * len(values) or np.median(
+        np.abs(np.diff(values)[moves])
+    ) < _SIZEABLE * np.ptp(values):
+        return False
+    skips = np.abs(np.diff(ranks)[moves]) > 1
+    is_uneven = np.ptp(np.diff(levels)) > np.diff(levels).min() / 2
+    return bool(len(levels) == 2 or skips.any() or is_uneven)
 
 
 def warn_of_times(times: np.ndarray, unused: dict[str, Any]) -> None:

@@ -21,6 +21,13 @@ def time_name(table: Table, t: Any, schema: Schema) -> Any:
     return name if t is None and is_there else t
 
 
+def evident_clock(table: Table) -> str | None:
+    """Return the column that holds the times, by its name or its dates, if the index does not."""
+    if not (table.names and is_row_count(table.index)) or len(table.names) < 2:
+        return None
+    return only_clock(dict(zip(table.names, map(np.asarray, table.columns), strict=True)), "t=")
+
+
 def own_times(x: Any, t: Any, schema: Schema) -> Any:
     """Return one record's times as the user keeps them. Those from pandas are an index."""
     table = Table.of(x, "states")

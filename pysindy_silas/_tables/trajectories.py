@@ -1,5 +1,6 @@
 """From the tables, times, inputs and derivatives that a user passes, to checked arrays."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,15 +9,23 @@ import numpy as np
 
 from .._data.readings import Readings
 from .._data.records import Records
+from .._errors import SILASWarning
 from .._polynomials.indices import Floats
 from .alignment import aligned, is_row_count
 from .inputs import input_tables, named_columns
 from .names import names_for
 from .schema import ROWS, SECONDS, Schema, matched_rates
-from .suspects import place, warn_of_counters, warn_of_input_codes, warn_of_times, without_codes
+from .suspects import (
+    find_commands,
+    place,
+    warn_of_counters,
+    warn_of_input_codes,
+    warn_of_times,
+    without_codes,
+)
 from .table import Table, as_trajectories
 from .times import as_numbers, has_unit
-from .timing import clock_unit, given_times, time_name, times_of
+from .timing import clock_unit, evident_clock, given_times, time_name, times_of
 from .units import require_same_unit
 
 _FEWEST_READINGS = 8  # of each state; with fewer, noise cannot be told from a single term
@@ -49,6 +58,35 @@ class Trajectories:
         warn_of_input_codes(self.inputs, self.schema.inputs, times)
         return replace(self, states=without_codes(self.states, names, times))
 
+    def without_commands(self, may_drop: bool) -> "Trajectories":
+        """Warn of columns that only follow a command, and leave them out if they have names.
+
+        No equation can give a setpoint, and the others would lean on whatever was fitted to it.
+        """
+        schema, n = self.schema, len(self.schema.states)
+        commands = (
+            [] if self.rates else find_commands(np.vstack(self.states), np.vstack(self.inputs))
+        )
+        if not commands or len(commands) == n:
+            return self
+        may_drop = may_drop and schema.columns[:n] != names_for(n, None)
+        for j in commands:
+            warnings.warn(
+                f"The column {schema.states[j]!r} only follows a command, as a setpoint does, and "
+                f"so is no state. {'It is left out. ' if may_drop else 'Drop it. '}If it acts on "
+                "the others, pass it in u=.",
+                SILASWarning,
+                stacklevel=3,
+            )
+        if not may_drop:
+            return self
+        states, columns = (
+            tuple(name for j, name in enumerate(names) if j not in commands)
+            for names in (schema.states, schema.columns)
+        )
+        tables = [np.delete(table, commands, axis=1) for table in self.states]
+        return replace(self, schema=replace(schema, states=states, columns=columns), states=tables)
+
     def readings(self) -> Readings:
         """Return the readings, if there are enough to fit."""
         names, times = self.schema.states, self.times
@@ -74,6 +112,8 @@ def read_first(x: Any, t: Any, u: Any, x_dot: Any, feature_names: Any) -> Trajec
     tables = [Table.of(each, "states") for each in as_trajectories(x)]
     if x_dot is None:
         _refuse_transposed(tables, t)
+    if t is None and x_dot is None and feature_names is None:
+        t = evident_clock(tables[0].without(named_columns(u)))
     time_column, inputs = t if isinstance(t, str) else None, input_tables(tables, u)
     first = tables[0].without([*filter(None, [time_column]), *named_columns(u)])
     n, k = len(first.columns), len(inputs[0].columns)

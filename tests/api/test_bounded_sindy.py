@@ -62,9 +62,19 @@ def test_the_text_is_the_certified_model(rossler):
 
 def test_it_clones_and_pickles(rossler, rossler_x):
     unset = dict.fromkeys(
-        ["optimizer", "feature_library", "functions", "known", "outputs", "limits"]
+        [
+            "optimizer",
+            "feature_library",
+            "functions",
+            "known",
+            "outputs",
+            "limits",
+            "hidden",
+            "delay",
+            "input_bounds",
+        ]
     )
-    assert clone(rossler).get_params() == {"degree": 2, "hidden": 0, "delay": 0} | unset
+    assert clone(rossler).get_params() == {"degree": 2} | unset
     with pytest.raises(NotFittedError):
         clone(rossler).predict(rossler_x)
     assert b"pysindy_silas._" not in pickle.dumps(rossler)

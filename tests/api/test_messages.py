@@ -98,7 +98,7 @@ WAVES = noisy(np.sin(0.3 * np.arange(200)) + np.sin(0.71 * np.arange(200)), 0.01
 
 @pytest.mark.parametrize(
     ("options", "advice"),
-    [({}, 'pass hidden="auto"'), ({"hidden": 1}, "pass hidden=2")],
+    [({"hidden": 0}, 'pass hidden="auto"'), ({"hidden": 1}, "pass hidden=2")],
 )
 def test_a_warning_advises_more_hidden_states_than_were_passed(options, advice):
     said = remedies(BoundedSINDy(1, **options), WAVES)

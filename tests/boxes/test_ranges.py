@@ -42,7 +42,8 @@ def test_a_driven_lag_reaches_its_inputs_bounds_and_no_farther():
 
 
 def test_a_function_under_switching_inputs(tank):
-    ranges, (low, high) = tank.prove_ranges(), np.ravel(tank.certificate_.input_bounds)
+    ranges, (recorded,) = tank.prove_ranges(), tank.report_.inputs
+    low, high = recorded.min(), recorded.max()
     assert ranges.verify(tank)
     # Its level settles where u = sqrt(h) / 2.
     assert ranges["h"] == pytest.approx((4 * low**2, 4 * high**2), abs=0.15)

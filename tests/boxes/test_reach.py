@@ -29,7 +29,7 @@ def tank(seed, **options):
 @pytest.mark.parametrize(("seed", "limits"), [(0, None), (1, {"h": (0, None)})])
 def test_a_tank_fills_far_beyond_its_record(seed, limits):
     model, table = tank(seed, limits=limits)
-    assert 100 < model.limits_["h"][1] < 125  # the largest inflow, 1, fills it to 100
+    assert 121 < model.limits_["h"][1] < 150  # the upper bound on the inflow, 1.1, fills it to 121
     coming = model.forecast(table, [50.0], u_ahead={"u": 0.9})
     truth = filling(np.array([10.0, 50]), lambda _: 0.9, table.h.iloc[-1])[-1]
     assert coming.states.h.item() == pytest.approx(truth, rel=0.02)

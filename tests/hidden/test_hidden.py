@@ -10,7 +10,14 @@ from scipy.signal import lsim
 from sklearn.base import clone
 
 from examples.common import systems
-from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning, plot_fit, simulate
+from pysindy_silas import (
+    BoundedSINDy,
+    SILASOptimizer,
+    SILASWarning,
+    plot_fit,
+    simulate,
+    vector_field,
+)
 from tests.truth import noisy, run_of, terms_of
 
 pytestmark = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
@@ -50,17 +57,14 @@ def test_a_forecast_finds_the_hidden_state(prey, given):
     assert np.mean((lower < PREY[560:, 0]) & (PREY[560:, 0] < upper)) > 0.9
 
 
-def test_what_needs_all_the_states_says_so(prey):
+def test_the_measured_columns_or_all_the_states_will_do(prey):
     table = pd.DataFrame(PREY, index=T, columns=["prey"])
-    for call in (
-        lambda: prey.simulate([6], T),
-        lambda: simulate(prey, {"prey": 6}, T),
-        lambda: prey.predict(PREY),
-        lambda: prey.predict(table),
-        lambda: prey.score(PREY[:, 0], T),
-    ):
-        with pytest.raises(ValueError, match=r"hidden \['h0'\].*forecast"):
-            call()
+    assert prey.simulate([6], T).shape == prey.predict(PREY).shape == PREY.shape
+    np.testing.assert_array_equal(simulate(prey, {"prey": 6}, T), prey.simulate([6], T))
+    np.testing.assert_array_equal(prey.predict(table), prey.predict(PREY))
+    assert prey.score(PREY[:, 0], T) < 0.5  # one reading cannot tell a rise from a fall
+    with pytest.raises(ValueError, match=r"hidden \['h0'\].*forecast"):
+        vector_field(prey)(table)
     assert np.abs(prey.simulate(CYCLES[0], T[:200]) - CYCLES[:200]).max() < 0.2
     assert prey.score(CYCLES, T) > 0.99
 
@@ -157,7 +161,7 @@ def test_a_long_record_is_searched_on_its_first_rows_and_fitted_on_all():
 
 def test_a_missing_state_gets_its_remedy():
     with pytest.warns(SILASWarning, match="ARX.*clearly better.*hidden="):
-        BoundedSINDy(2).fit(PREY, T)
+        BoundedSINDy(2, hidden=0).fit(PREY, T)
 
 
 @pytest.mark.filterwarnings("default::pysindy_silas.SILASWarning")

@@ -47,7 +47,7 @@ def test_a_dead_time_loses_to_arx(seed):
     u = steps(seed, 1000, 40)
     y = noisy(lagged(np.append(np.full(8, u[0]), u[:-8]), 0.9), 0.02, seed)
     with pytest.warns(SILASWarning, match="ARX.*clearly better"):
-        report = BoundedSINDy(2).fit(y, 1.0, u=u).report_
+        report = BoundedSINDy(2, hidden=0, delay=0, outputs={}).fit(y, 1.0, u=u).report_
     assert report.linear_run_error < 0.06 < report.run_error / 2
 
 
@@ -56,7 +56,7 @@ def test_arx_finds_a_linear_plant_of_a_higher_order(seed):
     u = np.random.default_rng(seed).normal(size=1500)
     y = lfilter([0, 0, 0, 1, 0.5], np.poly([0.9, 0.7 + 0.5j, 0.7 - 0.5j]), u)
     with pytest.warns(SILASWarning):
-        report = BoundedSINDy(1).fit(y, 1.0, u=u).report_
+        report = BoundedSINDy(1, hidden=0, delay=0, outputs={}).fit(y, 1.0, u=u).report_
     assert report.linear_run_error < 1e-3 and report.linear_horizon == np.inf
 
 

@@ -71,7 +71,7 @@ def test_runs_take_inputs_as_logged_and_predict_as_they_act(model):
     )
     assert model.score(truth, T, u=u) > 0.95
     np.testing.assert_array_equal(model.report_.inputs[0][:, 0], U)
-    assert np.abs(plot_fit(model)[0].lines[2].get_ydata() - Y[:, 0]).max() < 0.03
+    assert np.abs(plot_fit(model)[0].lines[2].get_ydata() - Y[8:, 0]).max() < 0.03
 
 
 def test_a_function_of_time_is_held_before_the_start(model):
@@ -130,7 +130,7 @@ def test_a_direct_response_is_not_delayed(capsys):
     coming = model.forecast(y[:90], T[90:], t=T[:90], u=U[:90], u_ahead=U[90:])
     lower, upper = coming.interval(0.99)
     assert np.all((lower < y[90:]) & (y[90:] < upper)) and np.mean(upper - lower) < 0.1
-    assert np.abs(plot_fit(model)[0].lines[2].get_ydata() - y[:, 0]).max() < 0.03
+    assert np.abs(plot_fit(model)[0].lines[2].get_ydata() - y[8:, 0]).max() < 0.03
     model.print(precision=1)
     assert "reads 1 x0 + 0.7 u0" in capsys.readouterr().out
 
@@ -140,9 +140,9 @@ def test_a_direct_response_is_not_delayed(capsys):
     [(Y, 'delay="auto"'), (response(lag, [0], T, U) + U[:, None], 'outputs="auto"')],
     ids=["delay", "outputs"],
 )
-def test_a_fit_without_them_names_the_argument(y, argument):
+def test_a_fit_that_rules_them_out_names_the_argument(y, argument):
     with pytest.warns(SILASWarning, match=f"pass {argument} to BoundedSINDy"):
-        BoundedSINDy(1).fit(noisy(y, 0.01, 0), T, u=U)
+        BoundedSINDy(1, hidden=0, delay=0, outputs={}).fit(noisy(y, 0.01, 0), T, u=U)
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,8 @@ INTERFACES = {
     path.parent.name: json.loads(path.read_text())
     for path in sorted((Path(__file__).parents[1] / "stored").glob("release-*/interface.json"))
 }
+# Each of these has its upgrade step in the changelog.
+NEW_DEFAULTS = {"BoundedSINDy.__init__": {"hidden": "None", "delay": "None"}}
 
 
 @pytest.mark.parametrize(
@@ -26,7 +28,8 @@ def test_a_released_name_takes_its_released_arguments(release, name):
         assert set(released["bases"]) <= {base.__name__ for base in inspect.getmro(item)}
     if "parameters" not in released:
         return
-    old, new = released["parameters"], parameters(item)
+    changed, new = NEW_DEFAULTS.get(name, {}), parameters(item)
+    old = [[key, kind, changed.get(key, default)] for key, kind, default in released["parameters"]]
     positional = [parameter for parameter in old if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(positional)] == positional
     assert [parameter for parameter in old if parameter not in new] == []

@@ -185,7 +185,8 @@ def test_inputs_are_matched_by_name(driven):
     swapped = U[["b", "a"]]
     assert driven.score(DRIVEN, u=swapped) > 0.9999
     np.testing.assert_array_equal(
-        make_bounded(driven, DRIVEN, swapped).certificate_.input_bounds[0], U.min()
+        make_bounded(driven, DRIVEN, swapped).certificate_.input_bounds,
+        make_bounded(driven, DRIVEN, U.to_numpy()).certificate_.input_bounds,
     )
     np.testing.assert_allclose(driven.simulate(DRIVEN.iloc[0], T, swapped), DRIVEN, atol=1e-3)
     rate = vector_field(driven)(0, {"x": 1}, swapped.iloc[0])

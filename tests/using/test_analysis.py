@@ -54,8 +54,6 @@ def test_what_is_missing_is_named(kinds):
     model = kinds("plant")[0]
     with pytest.raises(ValueError, match="Pass their values as u"):
         model.equilibria()
-    with pytest.raises(ValueError, match="needs all of its states"):
-        model.linearize([0.0], [0.0])
     with pytest.raises(ValueError, match="a finite number for each"):
         kinds("confined")[0].linearize([0, np.nan])
 

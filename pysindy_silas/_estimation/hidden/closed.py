@@ -58,10 +58,8 @@ class ClosedRuns:
     @cached_property
     def _times(self) -> Floats:
         """The grid, of shape (trajectories, steps + 1)."""
-        t = self.smoothed.t
-        return np.array(
-            [np.linspace(*t[rows][[0, -1]], _STEPS + 1) for rows in self.smoothed.pieces]
-        )
+        firsts = self.smoothed.first
+        return np.linspace(self.smoothed.t[firsts], self.smoothed.ends[firsts], _STEPS + 1, axis=1)
 
     @cached_property
     def _targets(self) -> Floats:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import signal
 
+from ..._data.inputs import count_levels
 from ..._polynomials.indices import Floats
 from ..._simulation.wiring import OpenWiring
 from ..defaults import DEPENDENT, FEW_ROUNDS, FEW_STEPS, MOST_STEPS
@@ -64,7 +65,8 @@ class ModalSearch:
             path, is_used = fit.paths[j], any(mode.source == j for mode in fit.driven)
             if self.wiring.fits_direct and not path.direct:
                 yield _with_path(fit, j, path._replace(direct=True))
-            if is_used and 1 + len(path.bend) < min(self.degree, HIGHEST_BEND):
+            shown = count_levels(self.record.u[:, j]) - 1  # through k levels, k powers are too many
+            if is_used and 1 + len(path.bend) < min(self.degree, HIGHEST_BEND, shown):
                 yield _with_path(fit, j, path._replace(bend=(*path.bend, 0.0))).refined(1)
             if is_used and self.wiring.fits_delay[j]:
                 yield from self._other_delays(fit, j)

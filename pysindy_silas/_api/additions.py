@@ -1,0 +1,147 @@
+"""A fit that goes as far as it must, where `BoundedSINDy`'s arguments leave that open.
+
+The plain equations come first. Functions, and then dead times, a direct response and hidden
+states, are each tried only if the best model so far is lacking, and kept only if clearly better.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._data.regime import Regime
+from .._errors import CertificationError
+from .._estimation.forms.saturations import promising_functions
+from .._judging.judge import Verdict
+from .._judging.larger_models import Comparison, compared, is_lacking
+from .._tables.trajectories import Trajectories
+from .._text import shown
+from .fit_plan import FitPlan
+from .model_terms import Fitted, ModelTerms
+
+_RULED_OUT: dict[str, Any] = {"functions": [], "hidden": 0, "delay": 0, "outputs": {}}
+_SEARCHES = {
+    "functions": "saturation and friction",
+    "hidden": "hidden states",
+    "delay": "dead times",
+    "outputs": "a direct response",
+}
+
+
+def fit_as_far_as_needed(terms: ModelTerms, plan: FitPlan, data: Trajectories) -> Fitted:
+    unset = {name: off for name, off in _RULED_OUT.items() if getattr(terms, name) is None}
+    terms = replace(terms, **unset)
+    undecided = frozenset(unset.keys() & _possible(terms, plan, data))
+    terms = replace(terms, undecided=undecided)
+    plain = best = terms.fit(plan, data)
+    comparison = None
+    for search in (_with_functions, _with_memory):
+        verdict = best.outcome.verdict
+        if not (undecided and verdict and is_lacking(verdict)):
+            break
+        changes = search(plain, undecided)
+        larger = _tried(terms, changes, plan, data) if changes else None
+        if larger and _is_better(larger, best, undecided):
+            best, comparison = larger, compared(_verdict(larger), _verdict(plain))
+    return _explained(best, plain, comparison, undecided) if comparison else plain
+
+
+def _possible(terms: ModelTerms, plan: FitPlan, data: Trajectories) -> set[str]:
+    """Return the searches that neither the data nor another argument has ruled out."""
+    schema = data.schema
+    has_many_states = Regime.of(len(schema.states)).uses_structure
+    if data.rates is not None or plan.strategy == "paper" or has_many_states:
+        return set()
+    has_expressions = bool(terms.outputs) and not isinstance(terms.outputs, str)
+    has_own_terms = (
+        terms.feature_library is not None
+        or plan.within_library
+        or terms.settings["constraint_lhs"] is not None
+        or has_expressions
+    )
+    found = set()
+    if not (has_own_terms or terms.is_closed(schema)):
+        found.add("hidden")
+    if schema.inputs:
+        found.add("delay")
+    if schema.inputs and not plan.nonnegative:
+        found.add("outputs")
+    if schema.inputs and not (has_own_terms or terms.known):
+        found.add("functions")
+    return found
+
+
+def _with_functions(plain: Fitted, undecided: frozenset[str]) -> dict[str, Any]:
+    if "functions" not in undecided or plain.schema.hidden:
+        return {}
+    samples, schema = _verdict(plain).judge.first_fit.samples, plain.schema
+    functions = promising_functions(samples, len(schema.states), schema.states + schema.inputs)
+    return {"functions": functions} if functions else {}
+
+
+def _with_memory(plain: Fitted, undecided: frozenset[str]) -> dict[str, Any]:
+    # With no state to add, a quick linear fit has already told whether the rest would help.
+    if "hidden" in undecided or plain.outcome.wiring_would_help:
+        return dict.fromkeys(sorted(undecided - {"functions"}), "auto")
+    return {}
+
+
+def _tried(
+    terms: ModelTerms, changes: dict[str, Any], plan: FitPlan, data: Trajectories
+) -> Fitted | None:
+    search = "trying " + ", ".join(_SEARCHES[name] for name in changes)
+    try:
+        return replace(terms, **changes).fit(replace(plan, search=search), data)
+    except (CertificationError, ValueError):  # as for too few readings; nobody asked for this fit
+        return None
+
+
+def _verdict(fitted: Fitted) -> Verdict:
+    assert fitted.outcome.verdict is not None
+    return fitted.outcome.verdict
+
+
+def _is_better(larger: Fitted, best: Fitted, undecided: frozenset[str]) -> bool:
+    verdict = _verdict(larger)
+    if verdict.judge.trials is None or not _added(larger, undecided):
+        return False
+    if verdict.is_astray and not _verdict(best).is_astray:
+        return False
+    # Under feedback forecasts mislead, and the likelihood has already chosen.
+    return larger.outcome.has_feedback or compared(verdict, _verdict(best)).is_clear
+
+
+def _added(fitted: Fitted, undecided: frozenset[str]) -> dict[str, str]:
+    """Return what a model has that nobody asked for, in words and by the argument."""
+    schema, wiring, found = fitted.schema, fitted.outcome.wiring, {}
+    if fitted.outcome.columns.functions and np.isfinite([*fitted.outcome.constants.values()]).any():
+        found["functions"] = "a saturation or dry friction"
+    if schema.hidden:
+        found["hidden"] = f"{schema.hidden} hidden state" + ("s" if schema.hidden > 1 else "")
+    if wiring and wiring.delays.any():
+        late = (name for name, delay in zip(schema.inputs, wiring.delays, strict=True) if delay)
+        found["delay"] = f"a dead time for {' and '.join(map(shown, late))}"
+    if wiring and wiring.direct.any():
+        found["outputs"] = "a direct response to the inputs"
+    return {name: words for name, words in found.items() if name in undecided}
+
+
+def _explained(
+    best: Fitted, plain: Fitted, comparison: Comparison, undecided: frozenset[str]
+) -> Fitted:
+    added = _added(best, undecided)
+    reason = (
+        f"held-out forecasts then miss by {comparison.larger:.2g} standard deviations, and not "
+        f"{comparison.smaller:.2g}"
+    )
+    if best.outcome.has_feedback:
+        reason = "that predicts the readings best under feedback"
+    arguments = " and ".join(f"{name}={_RULED_OUT[name]}" for name in added)
+    report = replace(
+        best.outcome.report,
+        additions=f"The fit added {' and '.join(added.values())}, since {reason}. The best plain "
+        f"equations' run misses the record by {_verdict(plain).run_error:.2g}. To rule that out, "
+        f"pass {arguments}.",
+        _unasked=tuple(added),
+    )
+    return best._replace(outcome=replace(best.outcome, report=report))

@@ -1,0 +1,63 @@
+"""Whether a larger kind of model is worth a search, and whether its best is worth taking."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._estimation.defaults import LARGE_MISS, NEGLIGIBLE, TIE, USELESS
+from .._polynomials.indices import Floats
+from .checks import is_sound, lead_of_arx, symptom
+from .judge import Verdict
+from .rates import has_all_states
+from .trials import by_lead
+
+_WORTH_MENDING = 0.03  # a run's miss beyond the noise, in standard deviations
+
+
+class Comparison(NamedTuple):
+    """The typical misses of two models' held-out forecasts, in standard deviations."""
+
+    larger: float
+    smaller: float
+
+    @property
+    def is_clear(self) -> bool:
+        """The larger model was the best of many, which flatters it by about one tie."""
+        return TIE**2 * self.larger < self.smaller
+
+
+def is_lacking(verdict: Verdict) -> bool:
+    """Whether a model leaves something that a memory, or a function of an input, might explain."""
+    if verdict.judge.trials is None or is_sound(verdict):
+        return False
+    if verdict.judge.other_inputs is None:
+        # No run follows random forcing, so there a memory shows only in what ARX can foretell.
+        is_calm = not verdict.judge.first_fit.is_shaken and verdict.trials.floor < LARGE_MISS
+        is_poor = lead_of_arx(verdict, TIE) or (is_calm and symptom(verdict))
+        # Linear modes can learn any one cycle by heart, and are then wrong from other starts.
+        return bool(is_poor) and not has_all_states(verdict.judge.first_fit)
+    is_off = verdict.trials.excess(verdict.run_error) > _WORTH_MENDING
+    is_outrun = verdict.run_error > TIE * np.hypot(verdict.judge.arx.run_error, 10 * NEGLIGIBLE)
+    return bool(is_off or is_outrun or symptom(verdict) or lead_of_arx(verdict))
+
+
+def compared(larger: Verdict, smaller: Verdict) -> Comparison:
+    """Compare the models of two fits of one record, at the smaller one's leads and in its units."""
+    trials, theirs = smaller.trials, by_lead(smaller.misses)
+    ours = by_lead(larger.misses) * np.exp(np.mean(np.log(_units(larger) / _units(smaller))))
+    is_read = ~np.isnan(ours)
+    ours = np.interp(np.log(trials.leads), np.log(larger.trials.leads[is_read]), ours[is_read])
+    # As in the judge's score, leads count by their length, for as long as either says something.
+    weights = np.sqrt(trials.leads) * np.sum(~np.isnan(smaller.misses), axis=0)
+    is_telling = trials.excess(np.fmin(ours, theirs)) < USELESS * trials.excess(trials.useless)
+    last = max(np.flatnonzero(is_telling).max(initial=-1) + 1, np.argmax(weights > 0))
+    weights[last + 1 :] = 0
+    logs = np.log(np.hypot(np.nan_to_num([ours, theirs]), NEGLIGIBLE))
+    return Comparison(*np.exp(logs @ weights / weights.sum()).tolist())
+
+
+def _units(verdict: Verdict) -> Floats:
+    """Return the spread of each measured column, by which its misses were divided."""
+    replay, frame = verdict.trials.replay, verdict.judge.first_fit.data.frame
+    n = replay.readings.n_measured
+    return np.asarray(replay.spreads[:n] * np.diag(frame.axes)[:n])
