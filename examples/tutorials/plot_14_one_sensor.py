@@ -2,8 +2,8 @@
 From one signal to equations
 ============================
 
-Most experiments measure only some of the states. Say how many more there are, or let the fit find
-out, and it learns equations for all of them.
+Most experiments measure only some of the states. The fit finds out how many more there are, and
+learns equations for all of them.
 """
 
 # %%
@@ -26,7 +26,7 @@ t = np.arange(0, 260, 0.2)
 v, w = solve_ivp(neuron, (0, 260), [0, 0], t_eval=t, rtol=1e-9).y
 readings = v + 0.03 * np.random.default_rng(0).normal(size=len(t))
 
-model = BoundedSINDy(degree=3, hidden="auto")
+model = BoundedSINDy()
 model.fit(readings[:900], t[:900], feature_names=["v"])
 model.print()
 axes = plot_fit(model)
@@ -52,8 +52,8 @@ ax = model.absorbing_set_.plot(data=model.report_.states[0])
 # %%
 # A forecast
 # ----------
-# ``simulate`` needs a start for every state. ``forecast`` needs only readings, from which it works
-# out the hidden state. These readings are new to the model.
+# ``simulate`` can only guess the hidden state from a single voltage. ``forecast`` works it out from
+# the readings so far. These readings are new to the model.
 
 forecast = model.forecast(readings[900:1000], t[1000:], t=t[900:1000])
 print(f"It misses the true voltage by {np.std(forecast.states[:, 0] - v[1000:]):.3f}.")

@@ -3,15 +3,13 @@ A plant with a dead time
 ========================
 
 Where something must travel, as water does along a pipe, an input acts late. No ODE in the present
-input describes that. Ask for the delay, and the fit finds it with the equations.
+input describes that. The fit finds the delay with the equations.
 """
 
 # %%
 # A heater at the far end of a pipe
 # ---------------------------------
 # The water takes 37 s to reach a tank, whose temperature is read every 5 s.
-
-import warnings
 
 import numpy as np
 from scipy.signal import lsim
@@ -26,24 +24,19 @@ t, u, temperature = seconds[::5], power[::5], 20 + warming[::5] + 0.1 * rng.norm
 record = {"x": temperature[:800], "t": t[:800], "u": u[:800], "feature_names": ["T", "power"]}
 
 # %%
-# Without a delay
-# ---------------
-# The model is poor, and the fit says what would help.
-
-with warnings.catch_warnings(record=True) as caught:
-    warnings.simplefilter("always")
-    BoundedSINDy(degree=1).fit(**record)
-print(caught[0].message)
-
-# %%
-# With one
-# --------
+# The fit
+# -------
 # The delay need be no whole number of steps. The true equation is
 # ``T' = (20 - T + 0.4 power) / 60``.
 
-model = BoundedSINDy(degree=1, delay="auto").fit(**record)
+model = BoundedSINDy().fit(**record)
 model.print()
 axes = plot_fit(model)
+
+# %%
+# The report says why it added one. ``delay=37`` would set it, and ``delay=0`` rule it out.
+
+print(model.report_.additions)
 
 # %%
 # The proof
@@ -63,10 +56,9 @@ print(f"It misses by {np.std(forecast.states[:, 0] - temperature[later]):.2f} de
 axes = forecast.plot()
 
 # %%
-# When you know nothing of the plant
-# ----------------------------------
-# Leave the number of states open too, and let a sensor respond to an input at once. This one
-# picks up a little of the heater's current.
+# A sensor that responds at once
+# ------------------------------
+# This one picks up a little of the heater's current.
 
 record["x"] = record["x"] + 0.02 * record["u"]
-BoundedSINDy(degree=2, hidden="auto", delay="auto", outputs="auto").fit(**record).print()
+BoundedSINDy().fit(**record).print()
