@@ -171,4 +171,4 @@ def _refined(fit: JointFit, most_nodes: int) -> JointFit:
         truncation=truncation,
     )
     states = np.insert(fit.states, places, fit.defects.middles[coarse], axis=0)
-    return JointFit(mesh, fit.field, states, errors)
+    return replace(fit, mesh=mesh, states=states, errors=errors, determinant=None)

@@ -227,7 +227,7 @@ class JointFit:
         forces = self.whitening.forces(self.innovations + whitened_change)
         move = self._misses - self.variances * self.defects.pulled_back(forces)
         states = self.states + share * move
-        return JointFit(self.mesh, field, states, self.errors, self.determinant)
+        return replace(self, field=field, states=states)
 
     def with_field(self, field: FormField) -> "JointFit":
         """Return the fit with other terms, or with the same states if moving them is worse."""
