@@ -41,6 +41,11 @@ class Equations:
         return self.n_variables + len(self.functions)
 
     @property
+    def is_map(self) -> bool:
+        """Whether the polynomials are the next states, and no rates."""
+        return self.walls is not None and self.walls.is_of_map
+
+    @property
     def confined(self) -> list[int]:
         return [i for i in range(self.n_states) if i not in self.angles]
 
@@ -145,13 +150,18 @@ class Equations:
 
 def arguments(functions: Sequence[Function]) -> list[Terms]:
     """Return each one's argument as a polynomial of the variables and of all the functions."""
+    places = {function: k for k, function in enumerate(functions)}
 
-    def widened(function: Function, exponent: tuple[int, ...]) -> tuple[int, ...]:
-        n = len(exponent) - len(function.inner)
-        powers = dict(zip(function.inner, exponent[n:], strict=True))
-        return (*exponent[:n], *(powers.get(each, 0) if powers else 0 for each in functions))
+    def widened(function: Function) -> Terms:
+        # Hashing a function goes through all its terms, so that is not done for each term.
+        inner, terms = [places.get(each) for each in function.inner], {}
+        for exponent, a in function.argument:
+            n = len(exponent) - len(inner)
+            powers = dict(zip(inner, exponent[n:], strict=True))
+            terms[(*exponent[:n], *(powers.get(k, 0) for k in range(len(functions))))] = a
+        return terms
 
-    return [{widened(each, e): a for e, a in each.argument} for each in functions]
+    return list(map(widened, functions))
 
 
 def _in_frame(function: Function, frame: Frame) -> Function:
