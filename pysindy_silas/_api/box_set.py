@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 class BoxSet(AbsorbingSet):
     """Here v is the largest excess of a state over its limits, in units of its margin."""
 
+    _summary = "a box just around the limits"
+
     def __init__(self, proof: WallsProof, names: tuple[str, ...]) -> None:
         self._names, self._all_names = distinct(names)[: proof.equations.n_states], names
         self._proof, self._v, self._decay_rate = proof, lyapunov_of(proof), proof.walls.rate
@@ -72,7 +74,27 @@ class BoxSet(AbsorbingSet):
 
     def __repr__(self) -> str:
         covered = coverage(self._proof, self._all_names)
-        head = "AbsorbingSet: a box just around the limits" + f", for solutions {covered}" * bool(
-            covered
-        )
+        head = f"AbsorbingSet: {self._summary}" + f", for solutions {covered}" * bool(covered)
         return "\n".join([head, *self._extent(self._names, 4)])
+
+
+class MapSet(BoxSet):
+    """The limits of a map. Here v is the largest excess of a state over them."""
+
+    _summary = "the limits that are imposed on the map"
+
+    @property
+    def level(self) -> float:
+        return 0.0
+
+    def gronwall_bound(self, x0: ArrayLike, t: ArrayLike) -> Floats:
+        raise ValueError(
+            "gronwall_bound and plot_lyapunov are for ODEs, whose solutions approach their set. A "
+            "map is within its limits after one step: use contains or bounding_box."
+        )
+
+    def entry_time(self, x0: ArrayLike, level: float) -> Floats:
+        if not level >= 0:
+            raise ValueError(f"level={level} is below the set's own, 0. Pass a higher level.")
+        steps = np.where(self.lyapunov(x0) <= level, 0.0, 1.0)
+        return np.where(self._in_domain(x0) & self.proved, steps, np.inf)[()]

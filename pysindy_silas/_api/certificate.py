@@ -57,7 +57,8 @@ class Certificate:
     It holds f, a coercive polynomial v, and sums of squares which show that
     ``b - c v - alpha f . grad(v) >= 0`` everywhere or, if it says so, for
     inputs within bounds and for nonnegative states. For a model with limits, v is the largest
-    excess over those, and intervals take the squares' place. It is immutable. Get one from
+    excess over those, and intervals take the squares' place. A map's certificate says that
+    its limits hold it after one step, and nothing about any ODE. It is immutable. Get one from
     ``optimizer.certificate_``, from `certify` or from `Certificate.load`.
 
     Attributes
@@ -298,10 +299,11 @@ class Certificate:
     def to_sympy(self, precision: int | None = None) -> dict[str, Any]:
         """Return ``equations``, ``lyapunov``, ``alpha``, ``b`` and ``c`` as SymPy objects.
 
-        ``equations`` maps each state's symbol to its derivative. Numbers are exact rationals, or
-        have `precision` significant digits. A proof with inputs or for nonnegative states also has
-        ``input_bounds``, which maps each input's symbol to its bounds, and ``domain``. One with
-        functions also has those two, and lists the ``functions`` and the ``angles``.
+        ``equations`` maps each state's symbol to its derivative or, for a map, to its next value.
+        Numbers are exact rationals, or have `precision` significant digits. A proof with inputs or
+        for nonnegative states also has ``input_bounds``, which maps each input's symbol to its
+        bounds, and ``domain``. One with functions also has those two, and lists the ``functions``
+        and the ``angles``.
         """
         proof, names = self._proof, distinct(self.feature_names)
         symbols = [as_sympy({(1,): Fraction(1)}, [name]) for name in names]

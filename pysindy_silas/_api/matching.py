@@ -6,21 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from .._display.claims import left_side
 from .._display.printing import digits
 from .._functions.equations import Equations
 from .._functions.expressions import substituted, variable
 from .._functions.lowering import lowered
 from .._functions.walls import Walls
+from .._pysindy.maps import map_equations
 from .._pysindy.models import equations_of, is_model, schema_of
-from .._text import shown
 
 
 def mismatch(certified: Equations, names: Sequence[str], model: Any, variables: Any) -> str | None:
     """Return how the model differs from the certified one, or None if it does not."""
     n = certified.n_states
+    remedy = "fit it again" if certified.is_map else "call certify(model) or make_bounded"
     try:
-        equations, own = equations_of(model, variables, driven=len(names) > n, names=names)
+        if certified.is_map:
+            equations, own = map_equations(model)
+        else:
+            equations, own = equations_of(model, variables, driven=len(names) > n, names=names)
     except ValueError as error:
+        if certified.is_map:
+            return f"the proof is about a map, and does not cover the model: {error}"
         if not is_model(model):
             raise
         return f"the model is no fitted ODE of the kind that a proof can cover: {error}"
@@ -55,7 +62,7 @@ def mismatch(certified: Equations, names: Sequence[str], model: Any, variables: 
         if equations.functions != certified.functions:
             return (
                 "the model's functions, or the constants in them, are not the certified ones. "
-                "Call certify(model) or make_bounded for a new proof"
+                f"{remedy.capitalize()} for a new proof"
             )
         field = list(equations.terms)
     elif order != list(range(k)):
@@ -65,9 +72,9 @@ def mismatch(certified: Equations, names: Sequence[str], model: Any, variables: 
             if held.get(exponent) != proved.get(exponent):
                 found, wanted = (digits(f.get(exponent, Fraction(0)), 17) for f in (held, proved))
                 return (
-                    f"the model is not the certified one: in ({shown(name)})' the coefficient with "
-                    f"exponents {exponent} is {found}, not {wanted}. If the model was edited, "
-                    "thresholded or ensembled, call certify(model) or make_bounded for a new proof"
+                    f"the model is not the certified one: in {left_side(name, certified)} the "
+                    f"coefficient with exponents {exponent} is {found}, not {wanted}. If the model "
+                    f"was edited, thresholded or ensembled, {remedy} for a new proof"
                 )
     return None
 

@@ -158,6 +158,8 @@ def _parsed(content: bytes, max_cost: float = DEFAULT_MAX_COST) -> "BoundedSINDy
             f"it has version {version!s:.12}, and not 1 to {VERSION}: {advice}"
         )
     certificate = Certificate(*from_document(whole["certificate"].value))
+    if certificate._proof.equations.is_map:
+        raise InvalidProofError("its certificate is about a map, and the model is an ODE")
     try:
         schema = _schema(whole["schema"])
         terms = replace(_equations(whole, schema), walls=certificate._proof.equations.walls)

@@ -17,9 +17,10 @@ from .._errors import SILASWarning
 from .._fit.problem import Problem, require_few_states
 from .._polynomials.indices import Floats
 from .._pysindy.arrays import read_arrays
-from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, state_names
+from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, is_map, state_names
 from .._pysindy.carried import StateColumns, carried_rates
 from .._pysindy.library import has_linear_terms
+from .._pysindy.maps import LimitedMap
 from .._tables.matrices import as_matrix
 from .._tables.names import names_for
 from .._tables.schema import Schema
@@ -28,6 +29,7 @@ from .certificate import Certificate
 from .fit_plan import plan_fit
 from .forms import form_of
 from .initializer import LyapunovInitializer
+from .maps import fit_as_map
 from .parameters import DEFAULT_MAX_SIZE, forget_fit
 from .results import keep_outcome
 
@@ -41,6 +43,9 @@ class SILASOptimizer(BaseOptimizer):
     Equations that are not bounded by themselves get tiny confining terms. If the library has no
     room for those, they are kept in `confining_coef_`. The model's ``print`` and ``coefficients``
     then show the equations alone. Its ``predict`` and ``simulate``, and the proof, have both.
+
+    Inside ``ps.DiscreteSINDy`` it learns a map, which is bounded by limits that `predict` applies.
+    The settings of a Lyapunov function and its solver, and `within_library`, are then refused.
 
     Parameters
     ----------
@@ -251,7 +256,7 @@ class SILASOptimizer(BaseOptimizer):
             The library's features. Rows with a NaN, here or in `y`, are skipped. ``ps.SINDy``
             refuses NaN in the states before they get here; `BoundedSINDy` takes them.
         y : array of shape (n_samples, n_states)
-            The states' time derivatives.
+            The states' time derivatives or, inside ``ps.DiscreteSINDy``, the next states.
         sample_weight : array of shape (n_samples,), optional
 
         Raises
@@ -266,6 +271,9 @@ class SILASOptimizer(BaseOptimizer):
         params = self.get_params(deep=False)
         plan = plan_fit(params)
         caller = find_caller(self)
+        if is_map(caller.model):
+            fit_as_map(self, x_, y, plan, caller)
+            return self
         require_few_states(n := as_matrix(y, "derivatives").shape[1], 1)
         arrays = read_arrays(x_, y, sample_weight, self.feature_library, caller)
         samples, columns, size = arrays.samples, arrays.columns, arrays.columns.n_variables
@@ -297,7 +305,12 @@ class SILASOptimizer(BaseOptimizer):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
-        """Return the rates, with the confining terms, given the library's features."""
+        """Return the rates, with the confining terms, given the library's features.
+
+        For a map it returns the next states, within the limits.
+        """
+        if (saved := getattr(self, "_map_", None)) is not None:
+            return LimitedMap(*saved).next_states(X, self.coef_)
         rates = super().predict(X)
         if self.confining_coef_ is None:
             return rates

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._bounding.cells import best_cells
 from .._bounding.ranges import RangeSearch, best_ranges
 from .._display.progress import progress_of
 from .._errors import CertificationError, SILASWarning
@@ -18,13 +19,20 @@ from .._functions.lowering import lowered
 from .._functions.parsing import parse
 from .._polynomials.exact import Terms
 from .._polynomials.indices import Floats
+from .._proof.cells import CellsProof
+from .._proof.maps import MapProof
 from .._proof.ranges import RangesProof
 from .._proof.regions import find_enclosure, lyapunov_of, with_level
 from .._proof.starts import covered_start
 from .._proof.walls import AnyProof, WallsProof
+from .._pysindy.caller import is_map
+from .._pysindy.maps import map_equations
+from .._pysindy.models import schema_of
 from .._sos.threads import one_thread
 from .._text import is_text
 from .certify import certify, read_model
+from .domains import input_bounds_of, make_domain, ordered_bounds
+from .map_ranges import MapRanges
 from .parameters import even_degree, job_count
 from .ranges import Ranges
 from .sets import as_points
@@ -49,8 +57,9 @@ def prove_ranges(
 
     Parameters
     ----------
-    model : pysindy.SINDy or SymPy equations
-        As for `certify`, but with any functions that are finite where the solutions go.
+    model : pysindy.SINDy, pysindy.DiscreteSINDy or SymPy equations
+        As for `certify`, but with any functions that are finite where the solutions go. A map must
+        be from `SILASOptimizer`. Its proof is a list of cells that its orbits never leave.
     quantities : list of str, or a dict of them by name, optional
         Polynomials of the states, such as ``"x**2 + y**2"``, which get ranges too.
     starts : array or table of shape (n_starts, n_states), optional
@@ -72,7 +81,7 @@ def prove_ranges(
     Warns
     -----
     SILASWarning
-        If it has only the absorbing set to give.
+        If it has only the absorbing set, or a map's limits, to give.
 
     Examples
     --------
@@ -90,6 +99,13 @@ def prove_ranges(
     recorded = getattr(getattr(optimizer, "report_", None), "_recorded_inputs", None)
     if input_bounds is None and recorded is not None:
         input_bounds = tuple(recorded)
+    if is_map(model):
+        if not is_auto or variables is not None:
+            raise ValueError(
+                "lyapunov_degree and variables are for ODEs. A map's ranges come from a grid, "
+                "which prove_ranges picks by itself. Leave both out."
+            )
+        return _ranges_of_map(model, quantities, starts, input_bounds)
     equations, names, domain = read_model(model, variables, input_bounds, "all")
     n = equations.n_states
     labels, others = _quantities(quantities, names, n)
@@ -120,6 +136,42 @@ def prove_ranges(
     if fault:
         message = f"These ranges are only those of the absorbing set, since {fault}. {remedy}"
         warnings.warn(message, SILASWarning, stacklevel=2)
+    return ranges
+
+
+def _ranges_of_map(model: Any, quantities: Any, starts: Any, input_bounds: Any) -> Ranges:
+    try:
+        equations = map_equations(model)[0]
+    except ValueError as error:
+        raise ValueError(
+            f"prove_ranges cannot take this map: {error}. Fit ps.DiscreteSINDy(SILASOptimizer())."
+        ) from None
+    optimizer, schema, n = model.optimizer, schema_of(model), equations.n_states
+    names = schema.states + schema.inputs
+    bounds = input_bounds_of(model) if input_bounds is None else input_bounds
+    domain = make_domain(ordered_bounds(bounds, schema), len(names) - n, False)
+    labels, others = _quantities(quantities, names, n)
+    points = _starts(starts, optimizer, schema.states)
+    blank = CellsProof(MapProof.of(equations, domain), others, (1,) * len(names), np.zeros(0, int))
+    if not blank.covers(points).all():
+        raise ValueError(
+            "A start lies beyond the map's limits, where it is not its equations. Pass starts "
+            "within optimizer.absorbing_set_.bounding_box()."
+        )
+    stages = ("proving ranges",)
+    with progress_of(optimizer.verbose, optimizer.progress, n > 1, stages) as progress:
+        progress.begin(stages[0])
+        proof = best_cells(blank, points, progress)
+        ranges = MapRanges(proof, names, labels)
+        if not (verification := ranges.verify()):
+            raise CertificationError(f"The ranges failed their last check: {verification.reason}.")
+    if not len(proof.cells):
+        message = (
+            "These ranges are only the imposed limits, since no cells were found that keep the "
+            "orbits clear of those. Orbits may reach them, or the grid may have to be finer than "
+            "can be afforded. Try fewer starts, or narrower input_bounds."
+        )
+        warnings.warn(message, SILASWarning, stacklevel=3)
     return ranges
 
 

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.claims import bounded_inputs, extent, limits_in_words
+from .._display.claims import bounded_inputs, extent, left_side, limits_in_words
 from .._display.drawing import draw_box
 from .._display.printing import as_text
 from .._errors import CertificateFormatError
 from .._polynomials.indices import Floats
 from .._proof import storage
 from .._proof.cost import DEFAULT_MAX_COST
+from .._proof.map_document import is_of_map, read_cells
 from .._proof.ranges import RangesProof, ranges_flaw
 from .._proof.ranges_document import ranges_document, read_ranges
 from .._proof.starts import completed, shortfall
@@ -70,7 +71,10 @@ class Ranges(Mapping[str, tuple[float, float]]):
         x = as_points(x0, self._states, self._likeliest)
         if not self._verdict:
             return np.zeros(x.shape[:-1], bool)[()]
-        return (shortfall(self._proof, x) <= 0)[()]
+        return self._covered(x)[()]
+
+    def _covered(self, x: np.ndarray) -> Any:
+        return shortfall(self._proof, x) <= 0
 
     def verify(
         self, model: Any = None, *, variables: Any = None, max_cost: float = DEFAULT_MAX_COST
@@ -88,14 +92,17 @@ class Ranges(Mapping[str, tuple[float, float]]):
             flaw = mismatch(self._proof.equations, self._names, model, variables)
         try:
             with one_thread():
-                self._proof = completed(self._proof, max_cost)
-                flaw = flaw or ranges_flaw(self._proof, max_cost)
+                flaw = flaw or self._flaw(max_cost)
                 flaw = flaw or "a range is no number" * bool(np.isnan(self._proof.ranges).any())
         except OverflowError:
             flaw = "it has numbers that no float can hold"
         if model is None:
             vars(self)["_verdict"] = Verification(not flaw, flaw or self._claim)
         return Verification(not flaw, flaw or self._claim)
+
+    def _flaw(self, max_cost: float) -> str | None:
+        self._proof = completed(self._proof, max_cost)
+        return ranges_flaw(self._proof, max_cost)
 
     @property
     def _claim(self) -> str:
@@ -108,7 +115,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the ranges with their proof as JSON. An existing file is replaced whole, or not."""
         content = storage.as_content(self._document())
-        read_ranges(storage.as_document(content, storage.MAX_BYTES))
+        self._from_document(storage.as_document(content, storage.MAX_BYTES))
         storage.replace_whole(Path(path), content)
 
     @classmethod
@@ -120,10 +127,16 @@ class Ranges(Mapping[str, tuple[float, float]]):
         CertificateFormatError
             If the file is truncated, malformed, too large or from a newer release.
         """
-        return cls(*storage.read_with(read_ranges, Path(path), "ranges", "Ranges.save writes them"))
+        return storage.read_with(
+            cls._from_document, Path(path), "ranges", "Ranges.save writes them"
+        )
 
     @classmethod
     def _from_document(cls, document: Any) -> "Ranges":
+        from .map_ranges import MapRanges  # which is of this class
+
+        if is_of_map(document, "ranges"):
+            return MapRanges(*read_cells(document))
         return cls(*read_ranges(document))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -143,7 +156,10 @@ class Ranges(Mapping[str, tuple[float, float]]):
         trajectories: Any = None,
         states: Sequence[int] | None = None,
     ) -> "Axes":
-        """Draw the states' ranges as a box. The arguments are those of `AbsorbingSet.plot`."""
+        """Draw the states' ranges as a box, with a map's cells inside it.
+
+        The arguments are those of `AbsorbingSet.plot`.
+        """
         names, box = self._states, np.array([self[name] for name in self._states]).T
         dots = (
             None
@@ -163,7 +179,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
     def __repr__(self) -> str:
         if not self._verdict:
             return f"Ranges that are {self._verdict}"
-        lines, proof = [f"Proved: {self._claim}"], self._proof
+        lines = [f"Proved: {self._claim}"]
         for name, (lower, upper) in self.items():
             is_finite = np.isfinite([lower, upper]).all()
             lines += (
@@ -171,19 +187,21 @@ class Ranges(Mapping[str, tuple[float, float]]):
                 if is_finite
                 else [f"  {shown(name)} has no bound"]
             )
-        start = zip(map(shown, self._states), proof.start or (), strict=True)
-        lines.append(f"One start that they cover: {', '.join(f'{x} = {a!r}' for x, a in start)}")
+        return "\n".join(lines + self._remarks())
+
+    def _remarks(self) -> list[str]:
+        start = zip(map(shown, self._states), self._proof.start or (), strict=True)
+        lines = [f"One start that they cover: {', '.join(f'{x} = {a!r}' for x, a in start)}"]
         only = "They are only those of the absorbing set: no tighter ones were found."
-        return "\n".join(lines + [only] * (not proof.sides))
+        return lines + [only] * (not self._proof.sides)
 
     def _in_full(self) -> str:
         """Return the ranges after all that they are about, since a file may say anything."""
         model, names = self._proof.equations, self._names
         pairs = zip(self._states, model.terms, strict=True)
-        lines = [
-            "Model",
-            *(f"  ({shown(x)})' = {as_text(f, names, 4, None, model.functions)}" for x, f in pairs),
-        ]
+        lines = ["Model"]
+        for x, f in pairs:
+            lines.append(f"  {left_side(x, model)} = {as_text(f, names, 4, None, model.functions)}")
         lines += limits_in_words(model.walls, names, 4) if model.walls else []
         others = zip(self._labels, self._proof.others, strict=True)
         lines += [f"  {shown(label)} stands for {as_text(p, names, 4)}" for label, p in others]

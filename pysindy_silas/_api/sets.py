@@ -29,6 +29,7 @@ from .._polynomials.operators import evaluate
 from .._proof import document
 from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, require_affordable
+from .._proof.maps import MapProof
 from .._proof.regions import frame_of, lyapunov_of, region_of, tight_box
 from .._proof.statement import Proof
 from .._proof.walls import AnyProof, WallsProof
@@ -220,6 +221,7 @@ class AbsorbingSet(_SublevelSet):
     nonnegative part, though `volume`, `center` and `semi_axes` describe all of {v <= b / c}.
     Angles are not confined: the set holds any value of theirs, and those three leave them out.
     With limits it is a box, and v is the largest excess of a state over them, in its margins.
+    For a map it is the limits themselves, which hold every orbit after one step.
 
     Examples
     --------
@@ -279,8 +281,10 @@ class AbsorbingSet(_SublevelSet):
 
     @classmethod
     def _of(cls, proof: AnyProof, names: tuple[str, ...]) -> "AbsorbingSet":
-        from .box_set import BoxSet  # which is one of these
+        from .box_set import BoxSet, MapSet  # which are of this class
 
+        if isinstance(proof, MapProof):
+            return MapSet(proof, names)
         return BoxSet(proof, names) if isinstance(proof, WallsProof) else cls(proof, names)
 
     def bounding_box(self) -> tuple[Floats, Floats]:

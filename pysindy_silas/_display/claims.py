@@ -6,6 +6,7 @@ from fractions import Fraction
 from math import prod
 from typing import Any
 
+from .._functions.equations import Equations
 from .._functions.walls import Walls
 from .._proof.statement import Domain, Proof
 from .._proof.walls import AnyProof
@@ -98,12 +99,20 @@ def extent(
     ]
 
 
+def left_side(name: str, model: Equations) -> str:
+    """Return that of a state's equation, as PySINDy writes it."""
+    return f"({shown(name)})[k+1]" if model.is_map else f"({shown(name)})'"
+
+
 def limits_in_words(walls: Walls, names: Sequence[str], precision: int) -> list[str]:
     """Return the limits, rounded inwards, so that the equations hold wherever they are said to."""
     pairs = zip(*walls[:2], strict=True)
     ends = (interval(Fraction(a), Fraction(b), precision, outwards=False) for a, b in pairs)
+    action = f"beyond which a state is turned back at the rate {walls.rate:.3g}"
+    if walls.is_of_map:
+        action = "to which each state is cut before and after a step"
     return [
-        f"Imposed limits, beyond which a state is turned back at the rate {walls.rate:.3g}:",
+        f"Imposed limits, {action}:",
         *(
             f"  {shown(name)} from {in_words(a, precision)} to {in_words(b, precision)}"
             for name, (a, b) in zip(names, ends, strict=False)
@@ -150,6 +159,8 @@ def angles_in_words(proof: AnyProof, names: Sequence[str]) -> str:
 
 def claim(proof: AnyProof, names: Sequence[str]) -> str:
     text = "all solutions are bounded" + " and approach the absorbing set" * bool(proof.c)
+    if proof.equations.is_map:
+        text = "all orbits of the map are within its imposed limits after one step"
     if angles := angles_in_words(proof, names):
         text = f"apart from angles, {text}" if proof.equations.confined else "no solution blows up"
     covered = coverage(proof, names)

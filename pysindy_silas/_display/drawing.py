@@ -114,6 +114,25 @@ def draw_box(
     return ax
 
 
+def draw_cells(ends: Floats, ax: Any, states: Sequence[int] | None) -> Any:
+    """Add cells, with ends of shape (n, 2, cells), to the picture of a box. Solids are dots."""
+    from matplotlib.collections import PolyCollection
+
+    shown = _shown_states(len(ends), ax, states)
+    sides = np.unique(ends[shown], axis=2)
+    style: dict[str, Any] = {"color": SET_COLOUR, "label": "proved cells", "rasterized": True}
+    if len(shown) == 3:
+        ax.plot(*sides.mean(axis=1), ".", markersize=1, alpha=0.2, **style)
+    else:
+        if len(shown) == 1:  # bands across the whole picture
+            sides = np.array([np.broadcast_to([[0.0], [1.0]], sides[0].shape), sides[0]])
+            style["transform"] = ax.get_yaxis_transform()
+        corners: Any = np.array([sides[0, [0, 1, 1, 0]], sides[1, [0, 0, 1, 1]]]).T
+        ax.add_collection(PolyCollection(corners, linewidth=0.3, alpha=0.4, **style), autolim=False)
+    ax.legend(loc="upper right", markerscale=3)
+    return ax
+
+
 def show_orthant(ax: Any, one_state: bool) -> None:
     """Leave only the nonnegative states in view."""
     for axis in "xyz" if ax.name == "3d" else "x" if one_state else "xy":

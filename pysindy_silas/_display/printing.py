@@ -180,13 +180,17 @@ def as_limited(
     def exact(value: float) -> Any:
         return number(Fraction(value), precision)
 
-    cut = {
-        x: sympy.Min(sympy.Max(x, exact(a)), exact(b), evaluate=False)
-        for x, a, b in zip(symbols, *walls[:2], strict=False)
-    }
+    def limited(value: Any, k: int) -> Any:
+        raised = sympy.Max(value, exact(walls.lower[k]), evaluate=value.is_Symbol)
+        return sympy.Min(raised, exact(walls.upper[k]), evaluate=False)
+
+    cut = {x: limited(x, k) for k, x in enumerate(symbols[: len(rates)])}
     excesses = [abs(x - own) / exact(a) for (x, own), a in zip(cut.items(), margins, strict=True)]
-    pairs = zip(rates, cut.items(), strict=True)
-    whole = [f.xreplace(cut) - exact(walls.rate) * (x - own) for f, (x, own) in pairs]
+    if walls.is_of_map:
+        whole = [limited(f.xreplace(cut), k) for k, f in enumerate(rates)]
+    else:
+        pairs = zip(rates, cut.items(), strict=True)
+        whole = [f.xreplace(cut) - exact(walls.rate) * (x - own) for f, (x, own) in pairs]
     return whole, sympy.Max(*excesses, evaluate=False)
 
 

@@ -16,6 +16,7 @@ from .claims import (
     in_words,
     input_ranges,
     interval,
+    left_side,
     limits_in_words,
     lyapunov_precision,
 )
@@ -53,7 +54,8 @@ def as_summary(
         return [
             title,
             *(
-                f"  ({shown(x)})' {sign} {as_text(f, names, precision, most, functions)}"
+                f"  {left_side(x, proof.equations)} {sign} "
+                + as_text(f, names, precision, most, functions)
                 for x, f in pairs
             ),
         ]
@@ -102,15 +104,20 @@ def as_program(proof: AnyProof, names: Sequence[str]) -> str:
     lines += [f"from numpy import {', '.join(sorted({*needed}))}"] * bool(needed)
     rates: list[str] = []
     for name in plain:
-        rates.append(unused(f"d{name}", [*plain, *rates]))
+        rates.append(unused(f"{name}_next" if model.is_map else f"d{name}", [*plain, *rates]))
     inside, pulls = list(plain), [""] * model.n_states
     for k, limits in enumerate(zip(*model.walls[:2], strict=True) if model.walls else ()):
         assert model.walls is not None
         inside[k] = unused(f"{plain[k]}_cut", [*plain, *rates, *inside])
         lines.append(f"{inside[k]} = clip({plain[k]}, {limits[0]!r}, {limits[1]!r})")
         pulls[k] = f" - {model.walls.rate!r}*({plain[k]} - {inside[k]})"
-    for dx, f, pull in zip(rates, model.terms, pulls, strict=False):
-        lines.append(f"{dx} = {as_code(f, inside, model.functions)}{pull}")
+    for k, f in enumerate(model.terms):
+        code = as_code(f, inside, model.functions)
+        if model.walls and model.is_map:
+            code = f"clip({code}, {model.walls.lower[k]!r}, {model.walls.upper[k]!r})"
+        else:
+            code += pulls[k]
+        lines.append(f"{rates[k]} = {code}")
     return "\n".join(lines)
 
 
@@ -118,7 +125,8 @@ def as_typeset(proof: AnyProof, names: Sequence[str], precision: int) -> str:
     model = proof.equations
     symbols, v = list(map(_symbol, names)), _symbol(unused("v", names))
     rates = (as_latex(as_sympy(f, names, precision, model.functions)) for f in model.terms)
-    rows = [rf"\dot{{{x}}} &= {f}" for x, f in zip(symbols, rates, strict=False)]
+    sides = [f"{{{x}}}^+" if model.is_map else rf"\dot{{{x}}}" for x in symbols]
+    rows = [f"{side} &= {f}" for side, f in zip(sides, rates, strict=False)]
     if isinstance(proof, WallsProof):
         for x, lower, upper in zip(symbols, *proof.walls[:2], strict=False):
             ends = interval(Fraction(lower), Fraction(upper), precision, outwards=False)

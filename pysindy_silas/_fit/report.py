@@ -58,12 +58,13 @@ class FitReport:
     horizon : float or None
         The lead at which forecasts from within the record come to miss by 0.3 standard deviations
         beyond the noise, or infinity if they never do. With ``strategy="auto"``, they are made by
-        fits that have not seen the stretch from which they start.
+        fits that have not seen the stretch from which they start. A map's are made by the model
+        itself, from raw readings. Its runs and forecasts last up to 1,000 steps.
     noise_share : float or None
         The miss that the readings' own noise gives a perfect model.
     linear_run_error, linear_horizon : float or None
         The same figures for ARX: a linear model of each measured state, from its earlier readings
-        and the inputs, with its order and the inputs' delay chosen on held-out data.
+        and the inputs, with its order and the inputs' delay chosen on held-out data. NaN for a map.
     forcing : ndarray of shape (n_states,) or None
         The strength of random forcing, if any was found: in a short time t, it moves each state by
         about ``forcing * sqrt(t)``. The equations and their proof leave it out.
@@ -107,6 +108,7 @@ class FitReport:
     additions: str | None = None
     _unasked: tuple[str, ...] = ()  # the arguments that would have asked for the additions
     _recorded_inputs: Floats | None = field(default=None, compare=False)
+    _is_of_map: bool = field(default=False, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"constant_errors": {}, "delay_errors": {}} | state)
@@ -157,12 +159,18 @@ class FitReport:
                 "holds them, and print() and coefficients() leave them out. predict, simulate, "
                 "the certificate, save and export all have the whole model."
             )
+        if self._is_of_map:
+            lines.append(
+                "The map is bounded by imposed limits, which predict and simulate apply, and which "
+                "print() leaves out. prove_ranges may show that its orbits never reach them."
+            )
         if self.set_width:
             remedies = (
                 " For a tighter claim, call prove_ranges, or give BoundedSINDy narrow limits=."
             )
             width = f"The proved set is {self.set_width:.3g} times as wide as the data."
-            lines.append(width + remedies * (self.set_width > _WIDE))
+            is_wide = self.set_width > _WIDE and not self._is_of_map
+            lines.append(width + remedies if is_wide else width)
         schema = Schema(*self._schema or [()])
         # Outputs have noise too, and are not among the model's own states.
         measured = Schema(*self._outputs[-1]).states if self._outputs else schema.states

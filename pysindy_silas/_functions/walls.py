@@ -9,7 +9,10 @@ from .._polynomials.indices import Floats
 
 
 class Walls(NamedTuple):
-    """With c(x) the state cut to `lower` and `upper`, x' = f(c(x), u) - rate (x - c(x))."""
+    """With c(x) the state cut to `lower` and `upper`, x' = f(c(x), u) - rate (x - c(x)).
+
+    A map is turned back at once, x+ = c(f(c(x), u)), and its rate is infinite.
+    """
 
     lower: tuple[float, ...]
     upper: tuple[float, ...]
@@ -18,6 +21,14 @@ class Walls(NamedTuple):
     @classmethod
     def of(cls, lower: Floats, upper: Floats, rate: float) -> "Walls":
         return cls(tuple(lower.tolist()), tuple(upper.tolist()), float(rate))
+
+    @classmethod
+    def of_map(cls, lower: Floats, upper: Floats) -> "Walls":
+        return cls.of(lower, upper, np.inf)
+
+    @property
+    def is_of_map(self) -> bool:
+        return self.rate == np.inf
 
     def cut(self, x: Floats) -> Floats:
         return np.clip(x, self.lower, self.upper)

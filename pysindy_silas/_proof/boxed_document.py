@@ -9,6 +9,7 @@ from .._functions.equations import Equations, arguments
 from .._functions.kinds import KINDS, UNBOUNDED_KINDS, Function
 from .._functions.walls import Walls
 from .._polynomials.exact import Terms
+from .._text import is_text
 from .parts import (
     FORMAT,
     MAX_FRAME_DIGITS,
@@ -98,6 +99,26 @@ def read_walls(document: dict[str, Any]) -> tuple[WallsProof, tuple[str, ...]]:
         raise CertificateFormatError("limits is missing")
     margins = read_floats(document.get("margins"), "margins", model.n_states)
     return WallsProof(model, domain, margins), names
+
+
+def as_quantities(labels: tuple[str, ...], others: tuple[Terms, ...]) -> list[dict[str, Any]]:
+    pairs = zip(labels, others, strict=True)
+    return [{"name": label, "polynomial": as_polynomial(terms)} for label, terms in pairs]
+
+
+def read_quantities(
+    document: dict[str, Any], names: tuple[str, ...], n_states: int
+) -> tuple[tuple[str, ...], tuple[Terms, ...]]:
+    """Return the names and the polynomials of the quantities that have ranges beside the states."""
+    listed = read_items(document.get("quantities"), "quantities", 0, MAX_STATES)
+    others = [each if isinstance(each, dict) else {} for each in listed]
+    labels = tuple(each.get("name", 0) for each in others)
+    if not all(isinstance(a, str) and is_text(a) for a in (*names, *labels)):
+        raise CertificateFormatError("names must be printable strings")
+    if len({*names, *labels}) < len(names + labels):
+        raise CertificateFormatError("a name is used twice")
+    terms = (read_polynomial(each.get("polynomial"), "a quantity", n_states) for each in others)
+    return labels, tuple(terms)
 
 
 def read_floats(values: Any, where: str, size: int) -> tuple[float, ...]:

@@ -16,6 +16,7 @@ from .._functions.equations import Equations
 from .._functions.kinds import eliminates_nonnegatively, range_of
 from .._polynomials import exact
 from .._polynomials.exact import Exact, Exponent, rational
+from .maps import MapProof, map_flaw
 from .statement import Domain, Proof, Squares
 from .walls import AnyProof, WallsProof, walls_flaw
 
@@ -25,6 +26,8 @@ _ELIMINATION_SIDE = 16
 
 def find_flaw(proof: AnyProof) -> str | None:
     """Return why the proof is invalid, or None if it is valid."""
+    if isinstance(proof, MapProof):
+        return map_flaw(proof)
     if isinstance(proof, WallsProof):
         return walls_flaw(proof)
     if proof.alpha <= 0 or proof.c < 0 or (proof.c == 0 and proof.b != 0):

@@ -8,6 +8,9 @@ from .._errors import CertificateFormatError
 from .._functions.equations import Equations
 from .._functions.kinds import KINDS, Function
 from .boxed_document import VERSION, read_walls, walls_document
+from .map_document import VERSION as MAP_VERSION
+from .map_document import is_of_map, map_document, read_map
+from .maps import MapProof
 from .parts import (
     FORMAT,
     MAX_FRAME_DIGITS,
@@ -38,6 +41,8 @@ _CONSTANTS = "alpha", "b", "c", "growth", "offset"
 
 def to_document(proof: AnyProof, names: tuple[str, ...]) -> dict[str, Any]:
     """Return the document, in the first version that can hold the proof."""
+    if isinstance(proof, MapProof):
+        return map_document(proof, names)
     if isinstance(proof, WallsProof):
         return walls_document(proof, names)
     model, domain = proof.equations, proof.domain
@@ -96,13 +101,17 @@ def from_document(document: Any) -> tuple[AnyProof, tuple[str, ...]]:
         raise CertificateFormatError(f'it lacks "format": "{FORMAT}"')
     if document.get("claim") == "ranges":
         raise CertificateFormatError("it holds ranges, which Ranges.load reads")
+    if is_of_map(document, "limits"):
+        return read_map(document)
     version = document.get("version")
+    if type(version) is int and VERSION < version <= MAP_VERSION:
+        raise CertificateFormatError(f"it has version {version}, and no claim of that version")
     if type(version) is not int or not 1 <= version <= VERSION:
-        newer = type(version) is int and version > VERSION
+        newer = type(version) is int and version > MAP_VERSION
         advice = "upgrade pysindy-silas" if newer else "that is no version of this format"
         raise CertificateFormatError(
-            f"it has version {excerpt(version)} and this release reads versions 1 to {VERSION}: "
-            + advice
+            f"it has version {excerpt(version)} and this release reads versions 1 to "
+            f"{MAP_VERSION}: {advice}"
         )
     if version == VERSION:
         return read_walls(document)

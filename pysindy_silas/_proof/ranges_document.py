@@ -4,8 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._errors import CertificateFormatError
-from .._text import is_text
-from .boxed_document import model_document, read_floats, read_model
+from .boxed_document import as_quantities, model_document, read_floats, read_model, read_quantities
 from .document import from_document, to_document
 from .enclosure import Enclosure, Face
 from .parts import (
@@ -55,10 +54,7 @@ def ranges_document(
     return model_document("ranges", proof.equations, proof.domain, names) | {
         "version": VERSION if proof.start else VERSION_WITHOUT_START,
         "start": proof.start and as_numbers(proof.start),
-        "quantities": [
-            {"name": a, "polynomial": as_polynomial(b)}
-            for a, b in zip(labels, proof.others, strict=True)
-        ],
+        "quantities": as_quantities(labels, proof.others),
         "box": {"lower": as_numbers(proof.box[0]), "upper": as_numbers(proof.box[1])},
         "approximants": [
             {"coefficients": as_numbers(a), "error": as_numbers([b])[0]}
@@ -88,17 +84,13 @@ def read_ranges(document: Any) -> tuple[RangesProof, tuple[str, ...], tuple[str,
     version = own.get("version")
     if type(version) is not int or version not in (VERSION_WITHOUT_START, VERSION):
         raise CertificateFormatError(
-            f"its version is neither {VERSION_WITHOUT_START} nor {VERSION}: upgrade pysindy-silas"
+            "its version is none that this release reads: upgrade pysindy-silas"
         )
     model, domain, names = read_model(own)
-    n, others = model.n_states, _objects(own, "quantities", 0, MAX_STATES)
-    labels = tuple(each.get("name", 0) for each in others)
-    if not all(isinstance(a, str) and is_text(a) for a in (*names, *labels)):
-        raise CertificateFormatError("names must be printable strings")
-    if len({*names, *labels}) < len(names + labels):
-        raise CertificateFormatError("a name is used twice")
+    n = model.n_states
+    labels, quantities = read_quantities(own, names, n)
     sides = tuple(
-        _side(a, n + len(others), model.width) for a in _objects(own, "sides", 0, 4 * MAX_STATES)
+        _side(a, n + len(labels), model.width) for a in _objects(own, "sides", 0, 4 * MAX_STATES)
     )
     size, box = len(model.functions) * bool(sides), _object(own.get("box"))
     lower, upper = (read_floats(box.get(key), f"box.{key}", n) for key in ("lower", "upper"))
@@ -108,7 +100,6 @@ def read_ranges(document: Any) -> tuple[RangesProof, tuple[str, ...], tuple[str,
         )
         for each in _objects(own, "approximants", size, size)
     )
-    quantities = tuple(read_polynomial(a.get("polynomial"), "a quantity", n) for a in others)
     absorbing = None if own.get("absorbing") is None else from_document(own["absorbing"])[0]
     proof = RangesProof(model, domain, quantities, (lower, upper), approximants, sides, absorbing)
     if version == VERSION:

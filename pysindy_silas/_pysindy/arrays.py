@@ -51,10 +51,10 @@ def _read_matrices(
     n, model, records = y.shape[1], caller.model, None
     n_inputs = getattr(model, "n_control_features_", 0)
     weights, usable = usable_rows(features, y, weights)
-    precision = 64 * float(np.finfo(features.dtype if features.dtype.kind == "f" else float).eps)
+    precision = _precision_of(features)
     spot = np.flatnonzero(usable)[:: features.size // _CHECKED_ENTRIES + 1]
 
-    source, columns = _known_columns(library, model, features.shape[1], n + n_inputs)
+    source, columns = known_columns(library, model, features.shape[1], n + n_inputs)
     if columns is None:
         _refuse_next_states(features, y)
         columns = Columns(infer_exponents(features[spot], n + n_inputs, precision))
@@ -76,7 +76,7 @@ def _read_matrices(
         samples = weak_samples(averages, rates, weights, usable, places, source)
     else:
         x = np.hstack([states, given])
-        _confirm(features[spot], x[spot], columns, precision)
+        confirm_features(features[spot], x[spot], columns)
         step = caller.step or (caller.times and float(np.median(np.diff(caller.times[0]))))
         samples = Samples(x[usable], rates[usable], weights[usable], step=step or None)
         if caller.ensemble is None and not np.ptp(weights):
@@ -107,7 +107,7 @@ def _variables(features: Floats, columns: Columns, size: int, caller: Caller) ->
     return np.column_stack(found).astype(float)
 
 
-def _known_columns(library: Any, model: Any, width: int, n: int) -> tuple[Any, Columns | None]:
+def known_columns(library: Any, model: Any, width: int, n: int) -> tuple[Any, Columns | None]:
     """Return the library that made the features, with its columns, if one is known."""
     source = library if model is None else model.feature_library
     if source is None:
@@ -137,8 +137,12 @@ def _known_columns(library: Any, model: Any, width: int, n: int) -> tuple[Any, C
     )
 
 
-def _confirm(rows: np.ndarray, variables: Floats, columns: Columns, precision: float) -> None:
-    expected = columns.values(variables)
+def _precision_of(features: np.ndarray) -> float:
+    return 64 * float(np.finfo(features.dtype if features.dtype.kind == "f" else float).eps)
+
+
+def confirm_features(rows: np.ndarray, variables: Floats, columns: Columns) -> None:
+    expected, precision = columns.values(variables), _precision_of(rows)
     tiny = np.finfo(rows.dtype).tiny if rows.dtype.kind == "f" else 0
     # Near a function's zeros, its rounding is large beside its value.
     room = np.where(columns.is_monomial, tiny, precision**0.5 * np.abs(expected).max(axis=0))
@@ -161,6 +165,6 @@ def _refuse_next_states(features: np.ndarray, y: np.ndarray) -> None:
         and (shifted.mean(axis=0) > 0.7).any(axis=0).all()
     ):
         raise ValueError(
-            "The targets are the next states, as in DiscreteSINDy, and a Lyapunov inequality for "
-            "an ODE proves nothing about a map. Pass time derivatives."
+            "The targets are the next states, and a Lyapunov inequality for an ODE proves nothing "
+            "about a map. Pass time derivatives, or fit the optimizer inside ps.DiscreteSINDy."
         )

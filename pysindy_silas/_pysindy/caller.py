@@ -22,6 +22,13 @@ ENSEMBLE_ADVICE = (
     "the result. Fit one SILASOptimizer, or bag STLSQ and pass that model to make_bounded."
 )
 
+_FOR_ODES = (
+    "DiscreteSINDy learns a map, and these are for ODEs alone: certify, make_bounded, simulate, "
+    "forecast, validate, vector_field, equilibria, linearize, plot_fit, save, export and "
+    "LyapunovInitializer. A map that SILASOptimizer has fitted has the model's own simulate and "
+    "predict, prove_ranges, certificate_.to_text() and pickle."
+)
+
 _MODEL_CLASSES = (ps.SINDy, ps.DiscreteSINDy)
 
 
@@ -80,10 +87,11 @@ def state_names(model: Any) -> list[str] | None:
     return None if names is None else [str(name) for name in names]
 
 
+def is_map(model: Any) -> bool:
+    return isinstance(model, ps.DiscreteSINDy)
+
+
 def require_ode(model: Any) -> None:
-    """Raise ValueError unless the model is an ODE."""
-    if isinstance(model, ps.DiscreteSINDy):
-        raise ValueError(
-            "DiscreteSINDy learns a map, and a Lyapunov inequality for an ODE proves nothing "
-            "about one. Use ps.SINDy, which learns derivatives."
-        )
+    """Raise ValueError if the model, or its optimizer, has learned a map."""
+    if is_map(model) or hasattr(getattr(model, "optimizer", None), "_map_"):
+        raise ValueError(_FOR_ODES)

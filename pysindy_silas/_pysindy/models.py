@@ -18,7 +18,7 @@ from .carried import carried_rates, with_carried
 from .equations import from_expressions
 from .library import is_weak, library_columns
 
-_AGREEMENT = 1e-9  # of the terms' sizes; far above rounding, and below any difference of models
+AGREEMENT = 1e-9  # of the terms' sizes; far above rounding, and below any difference of models
 _UNIT_ROWS = 200
 
 
@@ -42,7 +42,7 @@ def model_terms(model: Any) -> Model:
         raise ValueError(
             "The model has complex coefficients. Fit real and imaginary parts as states."
         )
-    coefficients, intercept = (_as_floats(np.real(part)) for part in parts)
+    coefficients, intercept = (as_floats(np.real(part)) for part in parts)
     coefficients = np.atleast_2d(coefficients)
     n = len(coefficients) + getattr(model, "n_control_features_", 0)
     columns = library_columns(model.feature_library, n)
@@ -62,7 +62,7 @@ def model_terms(model: Any) -> Model:
     return Model(columns, coefficients, names, walls and Walls(*walls))
 
 
-def _as_floats(values: Any) -> Floats:
+def as_floats(values: Any) -> Floats:
     floats = np.asarray(values, dtype=float)
     if not np.array_equal(floats, values, equal_nan=floats.dtype == np.asarray(values).dtype):
         raise ValueError("The model's coefficients are not all float64 numbers. Convert them.")
@@ -83,7 +83,7 @@ def _require_same_predictions(model: Any, columns: Columns, coefficients: Floats
         predicted = model.optimizer.predict(features[:, : np.shape(model.optimizer.coef_)[-1]])
     else:
         predicted = model.predict(points[:, :n], u=points[:, n:] if variables > n else None)
-    room = _AGREEMENT * np.abs(features) @ np.abs(coefficients).T
+    room = AGREEMENT * np.abs(features) @ np.abs(coefficients).T
     if not np.all(
         np.abs(np.reshape(np.asarray(predicted), room.shape) - features @ coefficients.T) <= room
     ):

@@ -45,11 +45,8 @@ def test_pde_library():
         ps.SINDy(SILASOptimizer(), library).fit(u, t=GRID)
 
 
-def test_discrete_time(lorenz_x, arrays):
-    time = {"t": 1} if "t" in ps.DiscreteSINDy.fit.__code__.co_varnames else {}
-    with pytest.raises(ValueError, match="DiscreteSINDy"):
-        ps.DiscreteSINDy(SILASOptimizer()).fit(lorenz_x[::7], x_next=lorenz_x[1::7], **time)
-    with pytest.raises(ValueError, match="next states"):
+def test_next_states_outside_discrete_sindy(lorenz_x, arrays):
+    with pytest.raises(ValueError, match=r"next states.*DiscreteSINDy"):
         SILASOptimizer().fit(arrays[0][:-1], lorenz_x[1:])
 
 
