@@ -17,6 +17,7 @@ from examples.benchmarks import (
     functions,
     hidden,
     many_states,
+    maps,
     noise,
     noisy_dysts,
     odebench,
@@ -66,6 +67,10 @@ def small(study, folder, *arguments):
         (
             "tutorials/plot_16_how_far.py",
             r"(?s)heater from (19|20).* to 7\d.*\nvalid: .*True False.*Imposed.*Proved.*h from 0",
+        ),
+        (
+            "tutorials/plot_17_maps.py",
+            r"(?s)= +(1\.00|0\.99)\d x\[k\] r\[k\] \+ \S+ x\[k\]\^2 r\[k\]\n.*\nvalid: from the",
         ),
     ],
     ids=lambda value: value[:16],
@@ -202,3 +207,9 @@ def test_benchmarks_of_functions_and_hidden_states(tmp_path):
 
 def test_benchmark_of_random_plants(tmp_path):
     assert small(plants, tmp_path, "--methods", "SILAS")["SILAS"] < 1.1
+
+
+def test_benchmark_of_maps(tmp_path):
+    henon = small(maps, tmp_path)["Hénon"]
+    assert henon["SILAS"] == 1
+    assert 1 < henon["ranges"] < 1.05
