@@ -16,6 +16,7 @@ from .._functions.columns import Columns
 from .._functions.defined import guards
 from .._functions.form import Form
 from .._functions.model import Model
+from .._proof.statement import Domain
 from .._pysindy.caller import Caller, state_names
 from .._pysindy.maps import LimitedMap, read_steps, variable_places
 from .._sos.threads import one_thread
@@ -61,6 +62,7 @@ def fit_as_map(optimizer: Any, features: Any, targets: Any, plan: FitPlan, calle
     # Beyond the recorded inputs, a function may have no value.
     plan = plan.covering(records.u, schema, may_widen=not guards(columns.functions))
     domain = plan.limits.domain
+    _require_moderate(records, columns, domain)
     if domain.nonnegative:
         require_nonnegative(records.x, True, names)
     # It is the limit at zero that keeps a state nonnegative, so no term's sign is restricted.
@@ -121,10 +123,15 @@ def _require_workable(records: Records, columns: Columns, most_coefficients: int
             f"have {_MOST_COEFFICIENTS:,} coefficients, and no more than max_size. Lower the "
             "library's degree, or use fewer states."
         )
+
+
+def _require_moderate(records: Records, columns: Columns, domain: Domain) -> None:
     sizes = np.abs(records.variables).max(axis=0)
+    bounds = np.abs(np.array([domain.lower, domain.upper], float)).max(axis=0)
+    sizes[records.n :] = np.maximum(sizes[records.n :], bounds)
     decades = np.abs(np.log10(np.where(sizes, sizes, 1)))
     if np.max(columns.exponents[:, : len(sizes)] @ decades) > _MOST_DECADES:
         raise ValueError(
-            f"A state or input has the size {sizes[decades.argmax()]:.2g}, at which the library's "
-            "powers are too large or too small to fit in floats. Rescale it."
+            f"A state, input or input bound has the size {sizes[decades.argmax()]:.2g}, at which "
+            "the library's powers are too large or too small to fit in floats. Rescale it."
         )

@@ -195,6 +195,7 @@ def test_wrappers_are_refused(optimizer):
     [
         (X[:5], {}, "at least 8"),
         (X * 1e-200, {}, "Rescale"),
+        (X, {"u": U, "input_bounds": (-1e200, 1e200)}, "Rescale"),
         (X, {"library": ps.FourierLibrary()}, r"Add PolynomialLibrary\(1\)"),
         (X, {"library": ps.CustomLibrary([lambda x: x, lambda x: 1 / x])}, "pole"),
         (X, {"max_size": 10}, "too many"),

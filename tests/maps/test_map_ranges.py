@@ -59,6 +59,7 @@ def test_ranges_are_near_the_true_ones(proved):
     _, x, ranges = proved["Hénon"]
     assert np.all(np.ptp([ranges["x0"], ranges["x1"]], axis=1) < 1.05 * np.ptp(x, axis=0))
     assert ranges.covers(x).all()
+    assert ranges.covers(x[0])
     assert not ranges.covers([[-1.2, 0.0], [9.0, 0.0], [np.nan, 0.0]]).any()
 
 
