@@ -107,7 +107,11 @@ class MapVerdict:
 
     def warning(self) -> str | None:
         """Return what is poor about the model, if anything."""
-        if (share := self._size(self._unexplained)) > USELESS:
+        # Readings that the fit has set aside as outliers are not explained either.
+        ends = self.fit.mesh.left + 1
+        misses = (self.readings.x - self.states)[ends] + self.fit.defects.values * self._scales
+        share = max(self._size(self._unexplained), self._size(misses))
+        if share > USELESS:
             return (
                 f"The model explains little of the data: {min(share, 1) ** 2:.0%} of their "
                 "variance is left unexplained."

@@ -136,6 +136,10 @@ def test_an_error_code_is_left_out():
 
 POOR = {
     "noise": (lambda seed: np.random.default_rng(seed).normal(size=(200, 2)), "explains little"),
+    "wild noise": (
+        lambda seed: np.random.default_rng(seed).standard_t(2, (300, 1)),
+        "explains little",
+    ),
     "a hidden state": (lambda seed: HENON.orbit(400, seed)[0][:, :1], "no noise"),
     "a kink": (
         lambda seed: Map(lambda x: (1.9 * min(x, 1 - x),), [0.3]).orbit(400, seed)[0],
