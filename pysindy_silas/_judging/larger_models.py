@@ -31,9 +31,9 @@ def is_lacking(verdict: Verdict) -> bool:
     if verdict.judge.trials is None or is_sound(verdict):
         return False
     if verdict.judge.other_inputs is None:
-        # No run follows random forcing, so there a memory shows only in what ARX can foretell.
-        is_calm = not verdict.judge.first_fit.is_shaken and verdict.trials.floor < LARGE_MISS
-        is_poor = lead_of_arx(verdict, TIE) or (is_calm and symptom(verdict))
+        is_poor = lead_of_arx(verdict, TIE) or (
+            verdict.trials.floor < LARGE_MISS and symptom(verdict)
+        )
         # Linear modes can learn any one cycle by heart, and are then wrong from other starts.
         return bool(is_poor) and not has_all_states(verdict.judge.first_fit)
     is_off = verdict.trials.excess(verdict.run_error) > _WORTH_MENDING
