@@ -13,11 +13,12 @@ from .._data.regime import Regime
 from .._errors import CertificationError
 from .._estimation.forms.saturations import promising_functions
 from .._judging.judge import Verdict
-from .._judging.larger_models import Comparison, compared, is_lacking
+from .._judging.larger_models import compared, is_lacking, lacks_memory
 from .._tables.trajectories import Trajectories
 from .._text import shown
 from .fit_plan import FitPlan
-from .model_terms import Fitted, ModelTerms
+from .model_terms import Fitted, ModelTerms, observations
+from .wiring import is_auto
 
 _RULED_OUT: dict[str, Any] = {"functions": [], "hidden": 0, "delay": 0, "outputs": {}}
 _SEARCHES = {
@@ -34,16 +35,13 @@ def fit_as_far_as_needed(terms: ModelTerms, plan: FitPlan, data: Trajectories) -
     undecided = frozenset(unset.keys() & _possible(terms, plan, data))
     terms = replace(terms, undecided=undecided)
     plain = best = terms.fit(plan, data)
-    comparison = None
-    for search in (_with_functions, _with_memory):
-        verdict = best.outcome.verdict
-        if not (undecided and verdict and is_lacking(verdict)):
-            break
-        changes = search(plain, undecided)
-        larger = _tried(terms, changes, plan, data) if changes else None
-        if larger and _is_better(larger, best, undecided):
-            best, comparison = larger, compared(_verdict(larger), _verdict(plain))
-    return _explained(best, plain, comparison, undecided) if comparison else plain
+    if not (undecided and plain.outcome.verdict):
+        return plain
+    if "functions" in undecided and is_lacking(_verdict(plain)):
+        best = _better(best, terms, _with_functions(terms, data), plan, data)
+    if lacks_memory(_verdict(best)):
+        best = _better(best, terms, _with_memory(plain, undecided), plan, data)
+    return plain if best is plain else _explained(best, plain, undecided)
 
 
 def _possible(terms: ModelTerms, plan: FitPlan, data: Trajectories) -> set[str]:
@@ -71,12 +69,12 @@ def _possible(terms: ModelTerms, plan: FitPlan, data: Trajectories) -> set[str]:
     return found
 
 
-def _with_functions(plain: Fitted, undecided: frozenset[str]) -> dict[str, Any]:
-    if "functions" not in undecided or plain.schema.hidden:
+def _with_functions(terms: ModelTerms, data: Trajectories) -> dict[str, Any]:
+    schema, samples = data.schema, observations(data)[0]
+    if terms.hidden and not is_auto(terms.hidden):
         return {}
-    samples, schema = _verdict(plain).judge.first_fit.samples, plain.schema
     functions = promising_functions(samples, len(schema.states), schema.states + schema.inputs)
-    return {"functions": functions} if functions else {}
+    return {"functions": functions, "hidden": 0} if functions else {}
 
 
 def _with_memory(plain: Fitted, undecided: frozenset[str]) -> dict[str, Any]:
@@ -86,14 +84,18 @@ def _with_memory(plain: Fitted, undecided: frozenset[str]) -> dict[str, Any]:
     return {}
 
 
-def _tried(
-    terms: ModelTerms, changes: dict[str, Any], plan: FitPlan, data: Trajectories
-) -> Fitted | None:
-    search = "trying " + ", ".join(_SEARCHES[name] for name in changes)
+def _better(
+    best: Fitted, terms: ModelTerms, changes: dict[str, Any], plan: FitPlan, data: Trajectories
+) -> Fitted:
+    """Return the fit with some arguments changed, if that is clearly better, or else the best."""
+    if not changes:
+        return best
+    search = "trying " + ", ".join(_SEARCHES[name] for name in changes if changes[name])
     try:
-        return replace(terms, **changes).fit(replace(plan, search=search), data)
+        larger = replace(terms, **changes).fit(replace(plan, search=search), data)
     except (CertificationError, ValueError):  # as for too few readings; nobody asked for this fit
-        return None
+        return best
+    return larger if _is_better(larger, best, terms.undecided) else best
 
 
 def _verdict(fitted: Fitted) -> Verdict:
@@ -126,10 +128,8 @@ def _added(fitted: Fitted, undecided: frozenset[str]) -> dict[str, str]:
     return {name: words for name, words in found.items() if name in undecided}
 
 
-def _explained(
-    best: Fitted, plain: Fitted, comparison: Comparison, undecided: frozenset[str]
-) -> Fitted:
-    added = _added(best, undecided)
+def _explained(best: Fitted, plain: Fitted, undecided: frozenset[str]) -> Fitted:
+    added, comparison = _added(best, undecided), compared(_verdict(best), _verdict(plain))
     reason = (
         f"held-out forecasts then miss by {comparison.larger:.2g} standard deviations, and not "
         f"{comparison.smaller:.2g}"

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimation.defaults import LARGE_MISS, NEGLIGIBLE, TIE, USELESS
+from .._estimation.defaults import LARGE_MISS, NEGLIGIBLE, TIE, USELESS, VISIBLE
+from .._estimation.estimators import is_rough
 from .._polynomials.indices import Floats
 from .checks import is_sound, lead_of_arx, symptom
 from .judge import Verdict
 from .rates import has_all_states
 from .trials import by_lead
 
-_WORTH_MENDING = 0.03  # a run's miss beyond the noise, in standard deviations
+_NEAR_ENOUGH = 0.01  # standard deviations, by which a run may miss more than a linear model's
 
 
 class Comparison(NamedTuple):
@@ -27,18 +28,34 @@ class Comparison(NamedTuple):
 
 
 def is_lacking(verdict: Verdict) -> bool:
-    """Whether a model leaves something that a memory, or a function of an input, might explain."""
+    """Whether a model leaves something that a larger one might explain."""
     if verdict.judge.trials is None or is_sound(verdict):
         return False
-    if verdict.judge.other_inputs is None:
-        is_poor = lead_of_arx(verdict, TIE) or (
-            verdict.trials.floor < LARGE_MISS and symptom(verdict)
-        )
-        # Linear modes can learn any one cycle by heart, and are then wrong from other starts.
-        return bool(is_poor) and not has_all_states(verdict.judge.first_fit)
-    is_off = verdict.trials.excess(verdict.run_error) > _WORTH_MENDING
-    is_outrun = verdict.run_error > TIE * np.hypot(verdict.judge.arx.run_error, 10 * NEGLIGIBLE)
-    return bool(is_off or is_outrun or symptom(verdict) or lead_of_arx(verdict))
+    if verdict.judge.other_inputs:
+        is_off = verdict.trials.excess(verdict.run_error) > VISIBLE
+        return bool(is_off or _is_outrun(verdict) or lead_of_arx(verdict))
+    # No run follows random forcing, so there a memory shows only in what ARX can foretell.
+    first_fit = verdict.judge.first_fit
+    is_shaken = first_fit.is_shaken and is_rough(first_fit.samples, first_fit.sparse)
+    is_calm = not is_shaken and verdict.trials.floor < LARGE_MISS
+    return bool(lead_of_arx(verdict, TIE) or (is_calm and symptom(verdict)))
+
+
+def lacks_memory(verdict: Verdict) -> bool:
+    """Whether it is lacking, and more terms in the same states would not be the remedy.
+
+    Linear modes can learn any one cycle by heart, and are then wrong from other starts. Under
+    inputs they cannot, so there a linear model that runs better is evidence enough.
+    """
+    if not is_lacking(verdict):
+        return False
+    if verdict.judge.other_inputs and _is_outrun(verdict):
+        return True
+    return not has_all_states(verdict.judge.first_fit)
+
+
+def _is_outrun(verdict: Verdict) -> bool:
+    return bool(verdict.run_error > TIE * np.hypot(verdict.judge.arx.run_error, _NEAR_ENOUGH))
 
 
 def compared(larger: Verdict, smaller: Verdict) -> Comparison:
