@@ -14,6 +14,7 @@ from .._errors import CertificationError
 from .._estimation.forms.saturations import promising_functions
 from .._judging.judge import Verdict
 from .._judging.larger_models import compared, is_lacking, lacks_memory
+from .._sos.threads import one_thread
 from .._tables.trajectories import Trajectories
 from .._text import shown
 from .fit_plan import FitPlan
@@ -34,9 +35,16 @@ def fit_as_far_as_needed(terms: ModelTerms, plan: FitPlan, data: Trajectories) -
     terms = replace(terms, **unset)
     undecided = frozenset(unset.keys() & _possible(terms, plan, data))
     terms = replace(terms, undecided=undecided)
-    plain = best = terms.fit(plan, data)
+    plain = terms.fit(plan, data)
     if not (undecided and plain.outcome.verdict):
         return plain
+    # A verdict measures its figures on demand, by trial runs that may overflow.
+    with one_thread(), np.errstate(all="ignore"):
+        return _enlarged(plain, terms, plan, data)
+
+
+def _enlarged(plain: Fitted, terms: ModelTerms, plan: FitPlan, data: Trajectories) -> Fitted:
+    best, undecided = plain, terms.undecided
     if "functions" in undecided and is_lacking(_verdict(plain)):
         best = _better(best, terms, _with_functions(terms, data), plan, data)
     if lacks_memory(_verdict(best)):
@@ -104,13 +112,14 @@ def _verdict(fitted: Fitted) -> Verdict:
 
 
 def _is_better(larger: Fitted, best: Fitted, undecided: frozenset[str]) -> bool:
-    verdict = _verdict(larger)
-    if verdict.judge.trials is None or not _added(larger, undecided):
+    verdict, added = _verdict(larger), _added(larger, undecided)
+    if verdict.judge.trials is None or not added:
         return False
     if verdict.is_astray and not _verdict(best).is_astray:
         return False
-    # Under feedback forecasts mislead, and the likelihood has already chosen.
-    return larger.outcome.has_feedback or compared(verdict, _verdict(best)).is_clear
+    if larger.outcome.has_feedback and "functions" not in added:
+        return True  # forecasts would mislead, and the likelihood has already chosen
+    return compared(verdict, _verdict(best)).is_clear
 
 
 def _added(fitted: Fitted, undecided: frozenset[str]) -> dict[str, str]:
@@ -134,7 +143,7 @@ def _explained(best: Fitted, plain: Fitted, undecided: frozenset[str]) -> Fitted
         f"held-out forecasts then miss by {comparison.larger:.2g} standard deviations, and not "
         f"{comparison.smaller:.2g}"
     )
-    if best.outcome.has_feedback:
+    if best.outcome.has_feedback and "functions" not in added:
         reason = "that predicts the readings best under feedback"
     arguments = " and ".join(f"{name}={_RULED_OUT[name]}" for name in added)
     report = replace(
