@@ -1,14 +1,12 @@
 """Time and memory of `read_table` beside `pandas.read_csv`, on a long and clean log."""
 
-import multiprocessing
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from time import process_time
 
 import numpy as np
 import pandas as pd
 
+from examples.common.cost import cost_of
 from examples.common.running import command_line, publish, table_by_model
 from pysindy_silas import read_table
 
@@ -21,28 +19,20 @@ def write_log(path: Path, rows: int) -> None:
     pd.DataFrame(values, times, list("abcd")).to_csv(path)
 
 
-def _megabytes(key: str) -> float:
-    """Return one of the process's sizes, as Linux counts them."""
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(key)) / 1e3
-
-
-def cost_of(reader: str, path: Path) -> tuple[float, float]:
-    """Return the processor's seconds, and how far the process's memory grew at most."""
-    before, began = _megabytes("VmRSS"), process_time()
-    read_table(path) if reader == "read_table" else pd.read_csv(path, parse_dates=["Time"])
-    return process_time() - began, _megabytes("VmHWM") - before
+def read(reader: str, path: Path) -> None:
+    if reader == "read_table":
+        read_table(path)
+    else:
+        pd.read_csv(path, parse_dates=["Time"])
 
 
 def main(arguments: list[str] | None = None) -> dict[str, dict[str, float]]:
     args = command_line(__doc__, "reading").parse_args(arguments)
     costs: dict[str, list[tuple[float, float]]] = {"read_table": [], "read_csv": []}
-    # A process keeps its peak, so each reading gets a new one.
-    fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
-    with fresh, tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder:
         write_log(path := Path(folder, "log.csv"), 10**4 if args.small else 10**6)
         for reader in list(costs) * (1 if args.small else _REPEATS):
-            costs[reader].append(fresh.submit(cost_of, reader, path).result())
+            costs[reader].append(cost_of(read, reader, path))
     medians = {reader: np.median(own, axis=0) for reader, own in costs.items()}
     medians["ratio"] = medians["read_table"] / medians["read_csv"]
     results = {name: {"seconds": float(a), "MB": float(b)} for name, (a, b) in medians.items()}

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from examples.benchmarks import (
     odebench,
     plants,
     ranges,
+    reading,
     runs,
     solver,
 )
@@ -62,7 +64,7 @@ def small(study, folder, *arguments):
         ("tutorials/plot_14_one_sensor.py", r"(?s)h0 = -(1\.0|0\.9)\d w.*\nvalid: .*by 0\.0"),
         (
             "tutorials/plot_15_dead_time.py",
-            r'(?s)delay="auto".*delay of 3[67]\..*\nvalid: .*0\.0[12]\d* power',
+            r"(?s)delay of 3[67]\..*added a dead time.*\nvalid: .*0\.0[12]\d* power",
         ),
         (
             "tutorials/plot_16_how_far.py",
@@ -192,6 +194,11 @@ def test_default_library_benchmark(tmp_path):
     results = small(default_library, tmp_path)
     assert [results[f"SILAS, {a}% noise"]["exact terms"] for a in (0, 1)] == [1, 1]
     assert results["STLSQ, 0% noise"]["systems"] == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="memory is read from /proc")
+def test_reading_benchmark(tmp_path):
+    assert list(small(reading, tmp_path)) == ["read_table", "read_csv", "ratio"]
 
 
 def test_noisy_dysts_benchmark(tmp_path):
