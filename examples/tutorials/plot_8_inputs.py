@@ -35,8 +35,8 @@ x = solve_ivp(duffing, (0, 60), [1, 0], t_eval=t, rtol=1e-10, atol=1e-10).y.T
 x += 0.02 * x.std(axis=0) * np.random.default_rng(0).normal(size=x.shape)
 
 # %%
-# By default the bounds are the range of the training inputs. Give ``input_bounds`` if the model
-# will be driven harder. Wider bounds give a larger absorbing set.
+# By default the bounds leave a margin around the training inputs. Give ``input_bounds`` if you know
+# how hard the model will be driven. Wider bounds give a larger absorbing set.
 
 model = ps.SINDy(SILASOptimizer(input_bounds=(-1, 1)), ps.PolynomialLibrary(3))
 model.fit(x, t=t, u=tones(t), feature_names=["x", "y", "u"]).print()

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._data.regime import Regime
 from .._errors import CertificationError
+from .._estimation.defaults import TIE
 from .._estimation.forms.saturations import promising_functions
 from .._judging.judge import Verdict
 from .._judging.larger_models import compared, is_lacking, lacks_memory
@@ -119,6 +120,8 @@ def _is_better(larger: Fitted, best: Fitted, undecided: frozenset[str]) -> bool:
         return False
     if larger.outcome.has_feedback and "functions" not in added:
         return True  # forecasts would mislead, and the likelihood has already chosen
+    if verdict.judge.other_inputs and verdict.run_error > TIE * max(_verdict(best).run_error, 1):
+        return False  # its forecasts gain only by the readings that they start from
     return compared(verdict, _verdict(best)).is_clear
 
 

@@ -98,7 +98,7 @@ class SILASOptimizer(BaseOptimizer):
         Has no effect, and warns if True: the states are always scaled.
     input_bounds : (lower, upper), optional
         The inputs that the proof covers, however they vary: numbers, or one for each input. By
-        default the range of the training inputs.
+        default the range of the training inputs, and half as much again on either side.
     domain : {"all", "nonnegative"}
         The starts that the proof covers. With ``"nonnegative"``, it also shows that no state
         turns negative.

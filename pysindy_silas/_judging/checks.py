@@ -59,7 +59,7 @@ def warnings_of(verdict: Verdict, degree: int, options: Options) -> list[str]:
 
 def is_sound(verdict: Verdict) -> bool:
     """Whether a model leaves only noise, in the rates and in forecasts of up to a lap."""
-    if not verdict.estimate.explains or symptom(verdict):
+    if not verdict.estimate.explains or symptom(verdict) or verdict.runs_away:
         return False
     if (trials := verdict.judge.trials) is None:
         return True

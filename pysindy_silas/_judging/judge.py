@@ -4,7 +4,7 @@ It is the typical miss of forecasts, in standard deviations of the readings, by 
 seen the stretch from which they forecast. Leads count for as long as any of the models says
 something. The score is raised if a long run escapes or, where the data recur, settles farther from
 them than chance would. Where they do not recur, it is multiplied by the root of the miss of those
-fits' whole runs. It is doubled for a plant that runs away under inputs just beyond the record's.
+fits' whole runs. It is raised too for a plant that runs away under inputs just beyond the record's.
 Scattered samples admit only forecasts of no length: the residual.
 """
 
@@ -61,7 +61,7 @@ class Judge:
 
     def scores(self, verdicts: Sequence["Verdict"]) -> Floats:
         charges = [each.charge if each.is_final else 1.0 for each in verdicts]
-        runaways = [CLEARLY if each.runs_away else 1.0 for each in verdicts]
+        runaways = [FULL_CHARGE if each.runs_away else 1.0 for each in verdicts]
         return self.forecast_errors(verdicts) * charges * runaways
 
     def forecast_errors(self, verdicts: Sequence["Verdict"]) -> Floats:
@@ -169,7 +169,11 @@ class Verdict:
     def runs_away(self) -> bool:
         """Whether inputs a little beyond the record's send it far off, out of all proportion."""
         other_inputs, frame = self.judge.other_inputs, self.estimate.data.frame
-        if other_inputs is None or self.estimate.explains:
+        if other_inputs is None:
+            return False
+        # Exact equations may well ignite. Hidden states make it far easier to seem exact.
+        readings = other_inputs.replay.readings
+        if self.estimate.explains and readings.n_measured == readings.n:
             return False
         if self.estimate.is_polynomial and self.estimate.degree <= 1:
             return False

@@ -23,7 +23,8 @@ from .._simulation.replay import Replay
 from .._simulation.signals import logged
 
 _FAR = 3.0  # in standard deviations; a run that is farther off, or blows up, counts as this
-_SLIGHT = 0.1  # of a stretch of the inputs, to which any model responds in proportion
+# Shares of the inputs' margin: just beyond the record, and so little that any model is linear.
+_STRETCH, _SLIGHT = 0.4, 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ class OtherInputs:
         return max(_gap(own, each) for each in others)
 
     def runs_away(self, field: Field, frame: Frame) -> bool:
-        """Whether stretching the inputs to their margin, on either side, moves a run very far.
+        """Whether stretching the inputs into their margin, on either side, moves a run very far.
 
         A state that integrates an input moves far too, but in proportion to a slight stretch.
         """
@@ -91,11 +92,11 @@ class OtherInputs:
         u = u[:ENOUGH_ROWS]
         heights = (u - lowest) / np.where(highest > lowest, highest - lowest, 1)
         stretches = [(below - lowest) * (1 - heights), (above - highest) * heights]
-        probes = [u, *(u + share * each for share in (1, _SLIGHT) for each in stretches)]
+        probes = [u, *(u + share * each for share in (_STRETCH, _SLIGHT) for each in stretches)]
         own, *others = self._runs([(field, self._start, each) for each in probes])
         moves = np.nan_to_num([np.abs(each - own).max() for each in others], nan=np.inf)
         full, slight = np.split(moves, 2)
-        return bool(np.any(full > _FAR * (1 + slight / _SLIGHT)) or np.isinf(full).any())
+        return bool(np.any(full > _FAR * (1 + slight * _STRETCH / _SLIGHT)) or np.isinf(full).any())
 
     @property
     def _start(self) -> Floats:
