@@ -14,35 +14,31 @@ from sklearn.metrics import r2_score
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.lead_in import after_lead_in
 from .._data.readings import Readings
 from .._display.claims import limits_in_words
 from .._display.notebook import as_html
 from .._display.printing import as_text
-from .._estimation.estimators import plain_samples
 from .._fit.outcome import Outcome
 from .._functions.columns import Columns
 from .._functions.walls import Walls
-from .._polynomials.indices import Floats, Mask
+from .._polynomials.indices import Floats
 from .._pysindy.library import (
     MonomialLibrary,
 )
 from .._pysindy.models import model_terms, schema_of
-from .._tables.matrices import usable_rows
 from .._tables.schema import ROWS, SECONDS, Schema
-from .._tables.table import as_trajectories, is_labelled, labels_of_row
-from .._tables.trajectories import Trajectories, read_first, read_later
+from .._tables.trajectories import read_first
 from .._text import shown
 from .additions import fit_as_far_as_needed
 from .analysis import Equilibrium, equilibria, linearize
-from .completion import OwnColumns
 from .export import export
 from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
 from .model_file import save
-from .model_terms import ModelTerms, observations, one_library
+from .model_terms import ModelTerms, one_library
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit
+from .prediction import predict, score
 from .prove_ranges import prove_ranges
 from .ranges import Ranges
 from .reading import opened
@@ -344,27 +340,7 @@ class BoundedSINDy(ps.SINDy):
         through the readings, which smooths them if they are noisy.
         """
         check_is_fitted(self)
-        x, own_columns = opened(x), OwnColumns(self)
-        is_measured = own_columns.are_given(as_trajectories(x)[0], is_record=True)
-        schema = own_columns.schema if is_measured else schema_of(self)
-        data = read_later(schema, x, t, u, x_dot, timed=x_dot is None).screened()
-        samples, readings = observations(data)
-        rows = readings.rows if readings else np.flatnonzero(_complete_rows(data))
-        if readings and not (wiring := wiring_of(self)).is_plain:
-            later = wiring.applied(after_lead_in(readings, wiring.delays.max(initial=0)))
-            samples = plain_samples(later)
-            rows = np.searchsorted(readings.whole.t, later.connected.t)
-        n, kept = len(data.schema.states), samples.weights > 0
-        if (weights := options.get("sample_weight")) is not None:
-            weights = np.concatenate([np.ravel(each) for each in as_trajectories(weights)])
-            if len(weights) == sum(map(len, data.states)):
-                options["sample_weight"] = weights[rows][kept]
-        points, rates = samples.x[kept], samples.y[kept, :n]
-        states, inputs = np.hsplit(points, [n])
-        if is_measured:
-            states = own_columns.completed(states, inputs)
-        predicted = self._predicted(states, inputs if schema.inputs else None)
-        return float(metric(rates, np.asarray(predicted)[:, :n], **options))
+        return score(self, opened(x), t, x_dot, u, metric, **options)
 
     def predict(self, x: Any, u: Any = None) -> Any:
         """Return the derivatives at states of shape (n_samples, n_states), or at a list of them.
@@ -373,48 +349,7 @@ class BoundedSINDy(ps.SINDy):
         states at their likeliest values, and returns the measured states' derivatives.
         """
         check_is_fitted(self)
-        schema, own_columns = schema_of(self), OwnColumns(self)
-        if (schema.hidden or self.report_._unasked) and own_columns.are_given(
-            as_trajectories(x)[0]
-        ):
-            return self._predicted_from(own_columns, x, u)
-        if schema.hidden:
-            schema.require_hidden(as_trajectories(x)[0])
-        if not (_has_labels(x) or _has_labels(u)):
-            return self._predicted(x, u)
-        if (row := labels_of_row(x)) is not None:
-            x = {name: [value] for name, value in row.items()}
-        data = read_later(schema, x, u=u if schema.inputs else None, timed=False)
-        several = as_trajectories(x)[0] is not x
-        x, inputs = (each if several else each[0] for each in (data.states, data.inputs))
-        return self._predicted(x, inputs if schema.inputs else u)
-
-    def _predicted_from(self, own_columns: OwnColumns, x: Any, u: Any) -> Any:
-        schema, is_several = own_columns.schema, as_trajectories(x)[0] is not x
-        if (row := labels_of_row(x)) is not None:
-            x = {name: [value] for name, value in row.items()}
-        elif not (is_several or is_labelled(x)) and len(schema.states) > 1:
-            x = np.atleast_2d(x)
-        data = read_later(schema, x, u=u if schema.inputs else None, timed=False)
-        rates = []
-        for readings, inputs in zip(data.states, data.inputs, strict=True):
-            whole = self._predicted(
-                own_columns.states(readings, inputs), inputs if schema.inputs else None
-            )
-            rates.append(whole[:, : len(schema.states)])
-        return rates if is_several else rates[0]
-
-    def _predicted(self, x: Any, u: Any) -> Any:
-        if self._walls_ is None:
-            return super().predict(x, u)
-        if isinstance(x, list | tuple):
-            inputs = [None] * len(x) if u is None else u
-            return [self._predicted(*each) for each in zip(x, inputs, strict=True)]
-        walls, x = Walls(*self._walls_), np.asarray(x, float)
-        x = x[:, None] if x.ndim == 1 == len(walls.lower) else np.atleast_2d(x)
-        if x.shape[-1] != len(walls.lower):
-            raise ValueError(f"Got {x.shape[-1]} columns for a model of {len(walls.lower)} states.")
-        return super().predict(walls.cut(x), u) - walls.rate * (x - walls.cut(x))
+        return predict(self, x, u)
 
     def equations(self, precision: int = 3) -> list[str]:
         """Return each equation's right-hand side, with all of its terms, the confining ones too.
@@ -546,15 +481,6 @@ def _refers_to_columns(terms: dict[str, Any], settings: dict[str, Any]) -> bool:
         isinstance(a, Collection) and not isinstance(a, str) and len(a) for a in by_name
     )
     return has_names or any(each is not None for each in by_place)
-
-
-def _complete_rows(data: Trajectories) -> Mask:
-    return usable_rows(np.vstack(data.states), np.vstack(data.rates or ()), None)[1]
-
-
-def _has_labels(values: Any) -> bool:
-    first = values[0] if isinstance(values, list | tuple) and values else values
-    return isinstance(first, str) or is_labelled(first)
 
 
 def _settings(optimizer: SILASOptimizer) -> str:

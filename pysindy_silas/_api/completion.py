@@ -4,6 +4,7 @@ A hidden state is put at its likeliest value: that of a regression on the measur
 inputs, over the training record.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,34 +35,40 @@ class OwnColumns:
     """A fitted model as the user's measured columns show it."""
 
     def __init__(self, model: Any) -> None:
-        report = getattr(model.optimizer, "report_", None)
-        certificate = getattr(model.optimizer, "certificate_", None)
-        self._schema, self._wiring = schema_of(model), wiring_of(model)
-        self._weights = hidden_weights(report, with_inputs=True) if report else None
-        self._lowest = 0 if certificate and certificate.domain == "nonnegative" else -np.inf
-        self._hides_response = report is not None and "outputs" in report._unasked
+        self._model, self._schema = model, schema_of(model)
+        self._report = getattr(model.optimizer, "report_", None)
         self.schema = self._schema.measured
+
+    @property
+    def differ(self) -> bool:
+        """Whether they are not the states. A direct response that was asked for does not count."""
+        is_unasked = self._report is not None and "outputs" in self._report._unasked
+        return bool(self._schema.hidden) or is_unasked
 
     def are_given(self, x: Any, is_record: bool = False) -> bool:
         """Whether a point or a table has the user's columns, and those are not the states."""
         if not self._schema.hidden:
-            return self._hides_response
-        return self._weights is not None and self._schema.lacks_hidden(x, is_record)
+            return self.differ
+        return self._schema.lacks_hidden(x, is_record) and self._weights is not None
+
+    @cached_property
+    def _weights(self) -> Floats | None:
+        return hidden_weights(self._report, with_inputs=True) if self._report else None
 
     def states(self, readings: Floats, u: Floats) -> Floats:
         """Return the states, given arrays whose last axes hold the columns and the inputs."""
-        return self.completed(readings - self._wiring.response(u, readings.shape[-1]), u)
+        return self.completed(readings - wiring_of(self._model).response(u, readings.shape[-1]), u)
 
     def completed(self, measured: Floats, u: Floats) -> Floats:
         """Return the same, given the measured states."""
         if self._weights is None:
             return measured
-        given = np.concatenate(
-            [measured, np.broadcast_to(u, (*measured.shape[:-1], u.shape[-1]))], -1
-        )
-        hidden = np.maximum(self._weights[0] + given @ self._weights[1:], self._lowest)
+        inputs = np.broadcast_to(u, (*measured.shape[:-1], u.shape[-1]))
+        hidden = self._weights[0] + np.concatenate([measured, inputs], -1) @ self._weights[1:]
+        if self._model.optimizer.certificate_.domain == "nonnegative":
+            hidden = np.maximum(hidden, 0)
         return np.concatenate([measured, hidden], axis=-1)
 
     def readings(self, states: Floats, u: Floats) -> Floats:
         n = len(self.schema.states)
-        return np.asarray(states[..., :n] + self._wiring.response(u, n))
+        return np.asarray(states[..., :n] + wiring_of(self._model).response(u, n))

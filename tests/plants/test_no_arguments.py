@@ -118,6 +118,7 @@ def test_a_direct_response_that_was_added_stays_in_the_readings():
     rates = model.predict(log[["y"]].to_numpy(), log[["u"]].to_numpy())[:, 0]
     np.testing.assert_allclose(rates, 3.5 * log.u - log.y, atol=0.05)
     assert model.score(log) > 0.9
+    assert model.certificate_.verify(model)
 
 
 @slow
