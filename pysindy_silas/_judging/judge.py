@@ -142,10 +142,12 @@ class Verdict:
     def distance(self) -> float:
         """How far a long run settles from the data: NaN if they do not recur."""
         judge, trials = self.judge, self.judge.trials
-        if trials is None or (self.run_error < np.inf and judge.attractor is None):
+        if trials is None:
             return np.nan
-        if judge.attractor is None or self.run_error == np.inf:
+        if self.run_error == np.inf or trials.breaks_a_tie(*self._whole_runs):
             return np.inf
+        if judge.attractor is None:
+            return np.nan
         is_chaotic = np.nanmax(by_lead(self.misses)) > USELESS * trials.useless
         return judge.attractor.distance(self.estimate.runnable, judge.first_fit.forcing, is_chaotic)
 

@@ -21,6 +21,8 @@ _ORIGINS = 24  # forecasts along the record; a quarter as many more start trajec
 _PER_OCTAVE = 6  # readings that are compared, between one lead and twice that
 _FEWEST_LAPS = 16  # that every forecast may last; half of them may last twice as long, and so on
 _LONGEST_PAST = 200  # readings from which the present state is estimated
+_ROWS_PER_STATE = 10  # with fewer, readings keep linear relations by chance
+_FAR_BEYOND = 30.0  # times the readings' spread in some direction
 _NUDGE = 1e-6  # a model that follows the data only from exactly on them follows nothing
 
 
@@ -184,6 +186,21 @@ class Trials:
         """Whether a model's whole runs part from others whose starts the readings cannot tell."""
         beside, _ = self.whole_runs([field], max(self.floor, NEGLIGIBLE) / 3)
         return self.run_error(run, beside) > LARGE_MISS
+
+    def breaks_a_tie(self, run: Floats, readings: Floats) -> bool:
+        """Whether a run leaves a linear relation that the readings keep, as repeated sensors do.
+
+        Equations can be exact on such a relation and unstable beside it, which is no chaos.
+        """
+        n = self.replay.readings.n_measured
+        rows = ~np.isnan(readings[:, :n]).any(axis=1)
+        if rows.sum() < _ROWS_PER_STATE * n:
+            return False
+        middle, spreads = readings[rows, :n].mean(axis=0), self.replay.spreads[:n]
+        kept, own = ((each[rows, :n] - middle) / spreads for each in (readings, run))
+        axes = np.linalg.eigh(kept.T @ kept)[1]
+        sizes, moves = (np.sqrt(np.mean((each @ axes) ** 2, axis=0)) for each in (kept, own))
+        return bool(np.any(moves > _FAR_BEYOND * np.maximum(sizes, NEGLIGIBLE)))
 
     def run_error(self, run: Floats, readings: Floats) -> float:
         """Return a run's miss, which is infinite if it has escaped."""
