@@ -82,9 +82,12 @@ def test_no_global_state_changes():
         import random, sys, warnings
         import numpy as np, pysindy as ps, threadpoolctl
 
+        # A solver's own BLAS may be loaded later, and had no state before.
+        loaded = threadpoolctl.ThreadpoolController()
+
         def state():
             seeds = random.getstate(), np.random.get_state()[1].tolist(), np.random.get_state()[2]
-            pools = {pool["filepath"]: pool for pool in threadpoolctl.threadpool_info()}
+            pools = {pool["filepath"]: pool for pool in loaded.info()}
             return seeds, list(warnings.filters), np.geterr(), pools
 
         before = state()
