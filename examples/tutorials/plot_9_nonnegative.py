@@ -7,14 +7,10 @@ if they are. For these, ask for a proof only where the states make sense.
 """
 
 # %%
-# Why the default fails here
-# --------------------------
-# With a negative number of predators, Lotka and Volterra's prey grow without limit. So no quadratic
-# model that is bounded from *every* start has their equations. The fit gives up accuracy for its
-# proof, and warns.
-
-import textwrap
-import warnings
+# A proof for every start
+# -----------------------
+# With a negative number of predators, Lotka and Volterra's prey grow without limit. To bound them
+# from *every* start, the fit must add a high power to each equation.
 
 import numpy as np
 import pysindy as ps
@@ -31,10 +27,8 @@ def predation(_: float, s: np.ndarray) -> list[float]:
 t, names = np.arange(0, 10, 0.02), ["prey", "predators"]
 x = solve_ivp(predation, (0, 10), [5, 1], t_eval=t, rtol=1e-10, atol=1e-10).y.T
 
-with warnings.catch_warnings(record=True) as caught:
-    warnings.simplefilter("always")
-    ps.SINDy(SILASOptimizer()).fit(x, t=t)
-print(textwrap.fill(str(caught[0].message), 90))
+everywhere = ps.SINDy(SILASOptimizer()).fit(x, t=t, feature_names=names)
+print(everywhere.optimizer.certificate_)
 
 # %%
 # The nonnegative domain

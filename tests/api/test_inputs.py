@@ -45,10 +45,9 @@ def test_noisy_driven_systems_under_the_worst_inputs(name):
     n, certificate = len(DRIVEN[name][1]), model.optimizer.certificate_
     assert has_true_terms(model, DRIVEN[name][1], variables)
     assert_certified(model, variables[:, :n])
-    lower, upper = certificate.input_bounds
-    np.testing.assert_array_equal(
-        [lower, upper], [variables[:, n:].min(0), variables[:, n:].max(0)]
-    )
+    (lower, upper), u = certificate.input_bounds, variables[:, n:]
+    np.testing.assert_allclose(upper, u.max(0) + np.ptp(u, axis=0) / 2)
+    np.testing.assert_allclose(lower, np.where(u.min(0) < 0, u.min(0) - np.ptp(u, axis=0) / 2, 0))
     assert gronwall_share(model, variables) <= 1
 
 

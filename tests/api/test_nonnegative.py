@@ -60,9 +60,9 @@ def test_an_input_that_feeds_a_state():
 
 
 @pytest.mark.slow
-def test_the_default_names_the_domain_where_it_would_help():
-    model = ps.SINDy(SILASOptimizer())
-    with pytest.warns(SILASWarning, match=r'domain="nonnegative".*degree=3'):
+def test_a_warning_names_the_domain_where_it_would_help():
+    model = ps.SINDy(SILASOptimizer(within_library=True))
+    with pytest.warns(SILASWarning, match=r'domain="nonnegative".*within_library'):
         model.fit(X[:200], t=0.02)
     assert model.optimizer.certificate_.domain == "all"
 

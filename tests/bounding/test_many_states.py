@@ -74,7 +74,7 @@ def test_a_flow_keeps_its_statistics(whitened):
 def test_a_flow_with_no_room_for_cubes_is_trapped_and_keeps_its_statistics(n, whitened):
     scales = modes(n).std(axis=0) if whitened else 1
     x = modes(n) / scales
-    model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2)).fit(x[:3000], t=kuramoto.DT)
+    model = ps.SINDy(SILASOptimizer(within_library=True)).fit(x[:3000], t=kuramoto.DT)
     assert_certified(model, x)
     assert "trapped" in model.optimizer.report_.chosen.name
     assert follows_the_flow(model, x, scales)

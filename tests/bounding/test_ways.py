@@ -55,9 +55,11 @@ def test_a_rigid_body_stays_readable(degree):
 
 
 @pytest.mark.slow
-def test_a_large_cost_is_reported_with_the_degree_to_try(rossler_x):
-    model = ps.SINDy(SILASOptimizer(), ps.PolynomialLibrary(2), systems.eighth_order())
-    with pytest.warns(SILASWarning, match=r"PolynomialLibrary\(degree=3\)"):
+def test_a_large_cost_is_reported_with_its_remedy(rossler_x):
+    model = ps.SINDy(
+        SILASOptimizer(within_library=True), ps.PolynomialLibrary(2), systems.eighth_order()
+    )
+    with pytest.warns(SILASWarning, match="Boundedness raised.*within_library"):
         model.fit(rossler_x, t=0.02)
     assert_certified(model, rossler_x)
     report = model.optimizer.report_

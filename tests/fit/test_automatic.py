@@ -82,7 +82,8 @@ def test_the_size_limit_lowers_the_degree(rossler_x):
 @pytest.mark.slow
 def test_processes_and_a_dask_cluster_give_the_same_result(rossler_x):
     def fit(n_jobs):
-        x, optimizer = rossler_x[600::-21], SILASOptimizer(alpha=3.0, n_jobs=n_jobs)
+        x = rossler_x[600::-21]
+        optimizer = SILASOptimizer(alpha=3.0, n_jobs=n_jobs, within_library=True)
         return ps.SINDy(optimizer).fit(x, t=1.0, x_dot=systems.rossler(x)).optimizer
 
     alone = fit(None)

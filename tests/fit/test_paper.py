@@ -108,8 +108,9 @@ def test_a_failed_step_keeps_the_last_iterate(lorenz_x, monkeypatch):
 def test_with_no_proof_fit_raises(lorenz_x, monkeypatch, strategy):
     monkeypatch.setattr("pysindy_silas._proof.rounding.find_flaw", lambda _: "a planted flaw")
     monkeypatch.setattr(alternation, "_MARGIN_FACTORS", (1,))
-    with pytest.raises(CertificationError, match=r"planted flaw.*Try"):
-        fit_silas(lorenz_x[:200, :2], 0.005, 1, strategy=strategy, lyapunov_degree=2)
+    options = {"strategy": strategy, "lyapunov_degree": 2, "within_library": True}
+    with pytest.raises(CertificationError, match=r"planted flaw.*(Try|Leave)"):
+        fit_silas(lorenz_x[:200, :2], 0.005, 1, **options)
 
 
 def test_a_proof_about_other_numbers_is_not_returned(lorenz_x, monkeypatch):

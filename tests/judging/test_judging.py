@@ -94,7 +94,8 @@ def test_a_missing_state_warns(lorenz_x):
 def test_a_missing_state_warns_under_heavy_noise(lorenz_x, seed, functions):
     """A very fast term can pass one state's noise for the other's motion, and so fool the judge."""
     with pytest.warns(SILASWarning, match="do not follow the data"):
-        model = BoundedSINDy(2, functions=functions).fit(noisy(lorenz_x[::2, :2], 0.3, seed), 0.01)
+        model = BoundedSINDy(2, functions=functions, hidden=0)
+        model.fit(noisy(lorenz_x[::2, :2], 0.3, seed), 0.01)
     assert model.report_.noise_share == pytest.approx(0.3, abs=0.07)
 
 

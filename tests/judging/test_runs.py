@@ -58,7 +58,7 @@ def test_a_record_that_leaves_other_inputs_open_warns():
 def test_lagging_sensors_warn(size, noise, seed):
     t, x, u = lagging_heaters(0, size)
     with pytest.warns(SILASWarning, match="other inputs are uncertain|ARX.*hidden="):
-        BoundedSINDy(2).fit(noisy(x, noise, seed), t, u=u)
+        BoundedSINDy(2, hidden=0, delay=0, outputs={}).fit(noisy(x, noise, seed), t, u=u)
 
 
 @quiet
