@@ -343,3 +343,10 @@ def test_a_long_clean_file_is_not_read_cell_by_cell(tmp_path, monkeypatch):
 def test_the_benchmark_measures_both_readers(tmp_path):
     results = reading.main(["--small", "--out", str(tmp_path)])
     assert results["read_table"]["seconds"] > 0 < results["read_csv"]["seconds"]
+
+
+@pytest.mark.parametrize(("text", "cause"), [("\n", "is empty"), ("t,T1,u\n", "no readings")])
+def test_a_file_with_no_readings_says_so(text, cause, tmp_path):
+    (path := tmp_path / "log.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_table(path)

@@ -103,8 +103,8 @@ def test_a_date_and_a_time_of_day_become_one_column(read):
         ("t,y\n1,2,5\n2,3,5\n", "line 2 has more values than the header"),
         ("t,y\n1,900 mV\n2,1.1 V\n", "several units"),
         ("t,y,y\n1,2,3\n", "two columns are called 'y'"),
-        ("only words here\n", "no column of numbers"),
-        ("", "no column of numbers"),
+        ("only words\nare here\n", "no column of numbers"),
+        ("", "is empty"),
         (bytes(range(256)), "neither text nor"),
     ],
 )

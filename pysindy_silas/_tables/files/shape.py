@@ -41,6 +41,9 @@ def split(line: str, separator: str) -> list[str]:
 
 def shape_of(lines: list[str], separator: str | None, decimal: str | None) -> Shape:
     filled = list(filter(None, lines))
+    if len(filled) < 2 and not any(map(is_value, re.split(r"[\s,;|]", "".join(filled)))):
+        fault = "has a header, and no readings" if filled else "is empty"
+        raise ValueError(f"it {fault}. Check that it was saved whole")
     sample = [a for a in thinned(filled) if re.search(r"\d", a) and not COMMENT.match(a)]
     sample = sample[len(sample) // 2 :]
     separator = separator or _separator(sample, decimal)
