@@ -49,10 +49,11 @@ def warnings_of(verdict: Verdict, degree: int, options: Options) -> list[str]:
     if verdict.judge.trials:
         remedies.append(_behind_arx(verdict, options))
         found = found or _fragile_start(verdict, options) or _ambiguous_inputs(verdict, degree)
-    if verdict.judge.first_fit.is_shaken and found and options.holds_record:
+    if verdict.judge.first_fit.is_shaken and found:
+        advice = ", and use forecast, whose bands allow for it" if options.holds_record else ""
         remedies.append(
-            "The fit has found random forcing, which no run can follow: see report_.forcing, and "
-            "use forecast, whose bands allow for it."
+            "The fit has found random forcing, which no run can follow: see report_.forcing"
+            f"{advice}."
         )
     return list(filter(None, [" ".join(filter(None, [found, *remedies])), _undetermined(verdict)]))
 

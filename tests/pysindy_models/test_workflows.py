@@ -219,5 +219,5 @@ def test_a_short_growing_series(degree):
 @pytest.mark.slow
 def test_growth_that_no_bounded_quadratic_can_fit_is_flagged():
     x = np.exp(0.05 * np.arange(30))[:, None]
-    with pytest.warns(SILASWarning, match="degree=3"):
-        assert_certified(fit(x, 0.05), x)
+    with pytest.warns(SILASWarning, match="no room for a confining term"):
+        assert_certified(ps.SINDy(SILASOptimizer(within_library=True)).fit(x, t=0.05), x)
