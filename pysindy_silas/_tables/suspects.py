@@ -17,7 +17,8 @@ _MOST_CODES = 3  # on either side
 # The gap from a code to the readings: alone, times their range; repeated, times a large step too.
 _FAR, _APART, _JUMP = 10.0, 0.25, 20.0
 _FEWEST_ROWS, _COPY = 30, 0.99999  # to tell a command by; and its correlation with an input
-_RARELY, _SIZEABLE = 0.1, 0.1  # a command moves in this share of rows, by this share of its range
+_SHORTEST_DWELL = 5  # rows for which a command mostly stays, as a glitch does not
+_SIZEABLE = 0.1  # of its range, by which a command typically moves
 _EVEN = 0.05  # of a step, by which a counter may leave a straight line
 
 
@@ -133,9 +134,9 @@ def _only_steps(values: Floats) -> bool:
     """A coarse sensor rests too, but then moves on to the next of its values."""
     levels, ranks = np.unique(values, return_inverse=True)
     moves = np.flatnonzero(np.diff(values))
-    if len(moves) > _RARELY * len(values) or np.median(
-        np.abs(np.diff(values)[moves])
-    ) < _SIZEABLE * np.ptp(values):
+    dwells = np.diff([-1, *moves, len(values) - 1])
+    is_sizeable = np.median(np.abs(np.diff(values)[moves])) >= _SIZEABLE * np.ptp(values)
+    if np.quantile(dwells, 0.25) < _SHORTEST_DWELL or not is_sizeable:
         return False
     skips = np.abs(np.diff(ranks)[moves]) > 1
     is_uneven = np.ptp(np.diff(levels)) > np.diff(levels).min() / 2
