@@ -88,9 +88,12 @@ def _with_functions(terms: ModelTerms, data: Trajectories) -> dict[str, Any]:
 
 def _with_memory(plain: Fitted, undecided: frozenset[str]) -> dict[str, Any]:
     # With no state to add, a quick linear fit has already told whether the rest would help.
-    if "hidden" in undecided or plain.outcome.wiring_would_help:
-        return dict.fromkeys(sorted(undecided - {"functions"}), "auto")
-    return {}
+    if not ("hidden" in undecided or plain.outcome.wiring_would_help):
+        return {}
+    searches = undecided - {"functions"}
+    if plain.outcome.contradicts_known:  # a hidden state would only cancel the wrong term
+        searches -= {"hidden"}
+    return dict.fromkeys(sorted(searches), "auto")
 
 
 def _better(

@@ -54,6 +54,7 @@ class Outcome:
     verdict: Verdict | None = None
     wiring_would_help: bool = False
     has_feedback: bool = False
+    contradicts_known: bool = False
 
     def advised(self, remedies: list[str | None]) -> "Outcome":
         """Return it with some sentences at the end of its first warning."""
@@ -111,13 +112,14 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
         _shifted_terms=shifted,
         **figures_of(winner.verdict),
     )
+    contradicted = contradiction(winner.verdict, form) if form else None
     return Outcome(
         proof,
         report,
         [step for each in candidates for step in each.steps],
         estimate.model.columns,
         [estimate.model.coefficients],
-        _warnings(winner, free),
+        _warnings(winner, free, contradicted),
         directions,
         first_fit.uncertainty(estimate.runnable, directions[:0]) if has_readings else None,
         _states(arena),
@@ -125,6 +127,7 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
         arena.n_hidden,
         arena.problem.wiring,
         winner.verdict,
+        contradicts_known=contradicted is not None,
     )
 
 
@@ -174,7 +177,7 @@ def _directions(
     return np.concatenate(parts), ()
 
 
-def _warnings(winner: Entry, free: Estimate) -> list[str]:
+def _warnings(winner: Entry, free: Estimate, contradicted: str | None) -> list[str]:
     """Return the judge's warnings, with what was given as known and what bounding has cost."""
     arena, form, first_fit = winner.arena, winner.arena.form, winner.arena.first_fit
     degree = regression_degree(first_fit.data.library)
@@ -183,7 +186,7 @@ def _warnings(winner: Entry, free: Estimate) -> list[str]:
     faults = [cost_of_boundedness(first_fit, free, winner.estimate)]
     faults += [moved_knowledge(winner.source, winner.estimate, form)] if form else []
     faults += _more_room(arena, free) if any(faults) else []
-    faults += [contradiction(winner.verdict, form)] if form else []
+    faults.append(contradicted)
     found = warnings_of(winner.verdict, degree, arena.problem.options)
     return list(filter(None, [" ".join(filter(None, [*found[:1], *faults])), *found[1:]]))
 
