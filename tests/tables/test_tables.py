@@ -118,13 +118,20 @@ def test_columns_are_named_once(driven):
 @pytest.mark.parametrize(
     ("table", "name"),
     [
-        (pd.read_csv(io.StringIO(FRAME.to_csv())), "t"),
+        (pd.read_csv(io.StringIO(FRAME.rename_axis("clock").to_csv())), "clock"),
         (pd.read_csv(io.StringIO(FRAME.reset_index().to_csv()), index_col="t"), "Unnamed: 0"),
     ],
 )
 def test_a_column_that_only_counts_up_is_named(table, name):
     with pytest.raises(SILASWarning, match=f"'{name}' only counts up.*pass t='{name}'"):
         fit(table)
+
+
+def test_a_column_with_a_times_name_is_the_time():
+    table = pd.read_csv(io.StringIO(FRAME.to_csv()))
+    assert_rotation(fit(table))
+    with pytest.raises(ValueError, match=r"Each of \['t', 'Time'\] may be the time"):
+        fit(table.assign(Time=2 * table.t))
 
 
 def test_a_search_scores_in_the_unit_of_the_fit():
