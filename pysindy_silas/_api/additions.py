@@ -67,7 +67,7 @@ def _possible(terms: ModelTerms, plan: FitPlan, data: Trajectories) -> set[str]:
         or has_expressions
     )
     found = set()
-    if not (has_own_terms or terms.is_closed(schema)):
+    if not (has_own_terms or terms.fixes_states(schema)):
         found.add("hidden")
     if schema.inputs:
         found.add("delay")

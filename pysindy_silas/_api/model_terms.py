@@ -120,7 +120,7 @@ class ModelTerms:
                 "by limits, and no Lyapunov function is sought. Leave that unset in SILASOptimizer."
             )
 
-    def is_closed(self, schema: Schema) -> bool:
+    def fixes_states(self, schema: Schema) -> bool:
         """Whether `known` has the whole equation of every measured state, or names a hidden one."""
         equations = equations_by_name(self.known)
         if equations.keys() - {*schema.states}:

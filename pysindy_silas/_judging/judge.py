@@ -69,15 +69,7 @@ class Judge:
         if (trials := self.trials) is None:
             return np.hypot([each.estimate.validation_error for each in verdicts], 3 * EXACT)
         misses = np.array([by_lead(each.misses) for each in verdicts])
-        is_telling = trials.excess(misses.min(axis=0)) < USELESS * trials.excess(trials.useless)
-        # Long leads are few among octaves, and most of what a user's run consists of.
-        weights = np.sqrt(trials.leads) * np.sum(~np.isnan(verdicts[0].misses), axis=0)
-        weights[
-            max(np.flatnonzero(is_telling).max(initial=-1) + 1, np.argmax(weights > 0)) + 1 :
-        ] = 0
-        # In a geometric mean every lead counts, although misses grow along a forecast.
-        logs = np.log(np.hypot(np.nan_to_num(misses), NEGLIGIBLE))
-        return np.asarray(np.exp(logs @ weights / weights.sum()))
+        return trials.typical(misses, np.sum(~np.isnan(verdicts[0].misses), axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +136,7 @@ class Verdict:
         judge, trials = self.judge, self.judge.trials
         if trials is None:
             return np.nan
-        if self.run_error == np.inf or trials.breaks_a_tie(*self._whole_runs):
+        if self.run_error == np.inf or trials.breaks_linear_relation(*self._whole_runs):
             return np.inf
         if judge.attractor is None:
             return np.nan

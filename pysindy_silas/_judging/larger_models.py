@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimation.defaults import LARGE_MISS, NEGLIGIBLE, TIE, USELESS, VISIBLE
+from .._estimation.defaults import LARGE_MISS, TIE, VISIBLE
 from .._estimation.estimators import is_rough
 from .._polynomials.indices import Floats
 from .checks import is_sound, lead_of_arx, symptom
@@ -64,13 +64,8 @@ def compared(larger: Verdict, smaller: Verdict) -> Comparison:
     ours = by_lead(larger.misses) * np.exp(np.mean(np.log(_units(larger) / _units(smaller))))
     is_read = ~np.isnan(ours)
     ours = np.interp(np.log(trials.leads), np.log(larger.trials.leads[is_read]), ours[is_read])
-    # As in the judge's score, leads count by their length, for as long as either says something.
-    weights = np.sqrt(trials.leads) * np.sum(~np.isnan(smaller.misses), axis=0)
-    is_telling = trials.excess(np.fmin(ours, theirs)) < USELESS * trials.excess(trials.useless)
-    last = max(np.flatnonzero(is_telling).max(initial=-1) + 1, np.argmax(weights > 0))
-    weights[last + 1 :] = 0
-    logs = np.log(np.hypot(np.nan_to_num([ours, theirs]), NEGLIGIBLE))
-    return Comparison(*np.exp(logs @ weights / weights.sum()).tolist())
+    counts = np.sum(~np.isnan(smaller.misses), axis=0)
+    return Comparison(*trials.typical(np.array([ours, theirs]), counts).tolist())
 
 
 def _units(verdict: Verdict) -> Floats:

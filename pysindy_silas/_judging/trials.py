@@ -135,6 +135,20 @@ class Trials:
         """Return the part of a miss that is not the readings' own noise."""
         return np.sqrt(np.maximum(np.square(miss) - self.floor**2, 0))
 
+    def typical(self, misses: Floats, counts: Ints) -> Floats:
+        """Return each row's typical miss, over the leads at which any row still says something.
+
+        `counts` has the number of forecasts that reach each lead.
+        """
+        is_telling = self.excess(np.fmin.reduce(misses)) < USELESS * self.excess(self.useless)
+        # Long leads are few among octaves, and most of what a user's run consists of.
+        weights = np.sqrt(self.leads) * counts
+        last = max(np.flatnonzero(is_telling).max(initial=-1) + 1, np.argmax(weights > 0))
+        weights[last + 1 :] = 0
+        # In a geometric mean every lead counts, although misses grow along a forecast.
+        logs = np.log(np.hypot(np.nan_to_num(misses), NEGLIGIBLE))
+        return np.asarray(np.exp(logs @ weights / weights.sum()))
+
     def horizon(self, misses: Floats) -> float:
         """Return the lead at which the typical miss gets large, or infinity if it never does."""
         if self.floor > USELESS:
@@ -187,7 +201,7 @@ class Trials:
         beside, _ = self.whole_runs([field], max(self.floor, NEGLIGIBLE) / 3)
         return self.run_error(run, beside) > LARGE_MISS
 
-    def breaks_a_tie(self, run: Floats, readings: Floats) -> bool:
+    def breaks_linear_relation(self, run: Floats, readings: Floats) -> bool:
         """Whether a run leaves a linear relation that the readings keep, as repeated sensors do.
 
         Equations can be exact on such a relation and unstable beside it, which is no chaos.
