@@ -13,14 +13,14 @@ from .._data.regime import Regime
 from .._errors import CertificationError
 from .._estimation.defaults import TIE
 from .._estimation.forms.saturations import promising_functions
-from .._judging.judge import Verdict
+from .._judging.judge import CrossValidation
 from .._judging.larger_models import compared, is_lacking, lacks_memory
 from .._sos.threads import one_thread
 from .._tables.trajectories import Trajectories
 from .._text import shown
+from .channels import is_auto
 from .fit_plan import FitPlan
 from .model_terms import Fitted, ModelTerms, observations
-from .wiring import is_auto
 
 _RULED_OUT: dict[str, Any] = {"functions": [], "hidden": 0, "delay": 0, "outputs": {}}
 _SEARCHES = {
@@ -37,18 +37,18 @@ def fit_as_far_as_needed(terms: ModelTerms, plan: FitPlan, data: Trajectories) -
     undecided = frozenset(unset.keys() & _possible(terms, plan, data))
     terms = replace(terms, undecided=undecided)
     plain = terms.fit(plan, data)
-    if not (undecided and plain.outcome.verdict):
+    if not (undecided and plain.outcome.validation):
         return plain
-    # A verdict measures its figures on demand, by trial runs that may overflow.
+    # A validation measures its figures on demand, by trial runs that may overflow.
     with one_thread(), np.errstate(all="ignore"):
         return _enlarged(plain, terms, plan, data)
 
 
 def _enlarged(plain: Fitted, terms: ModelTerms, plan: FitPlan, data: Trajectories) -> Fitted:
     best, undecided = plain, terms.undecided
-    if "functions" in undecided and is_lacking(_verdict(plain)):
+    if "functions" in undecided and is_lacking(_validation(plain)):
         best = _better(best, terms, _with_functions(terms, data), plan, data)
-    if lacks_memory(_verdict(best)):
+    if lacks_memory(_validation(best)):
         best = _better(best, terms, _with_memory(plain, undecided), plan, data)
     return plain if best is plain else _explained(best, plain, undecided)
 
@@ -88,7 +88,7 @@ def _with_functions(terms: ModelTerms, data: Trajectories) -> dict[str, Any]:
 
 def _with_memory(plain: Fitted, undecided: frozenset[str]) -> dict[str, Any]:
     # With no state to add, a quick linear fit has already told whether the rest would help.
-    if not ("hidden" in undecided or plain.outcome.wiring_would_help):
+    if not ("hidden" in undecided or plain.outcome.channels_would_help):
         return {}
     searches = undecided - {"functions"}
     if plain.outcome.contradicts_known:  # a hidden state would only cancel the wrong term
@@ -110,41 +110,43 @@ def _better(
     return larger if _is_better(larger, best, terms.undecided) else best
 
 
-def _verdict(fitted: Fitted) -> Verdict:
-    assert fitted.outcome.verdict is not None
-    return fitted.outcome.verdict
+def _validation(fitted: Fitted) -> CrossValidation:
+    assert fitted.outcome.validation is not None
+    return fitted.outcome.validation
 
 
 def _is_better(larger: Fitted, best: Fitted, undecided: frozenset[str]) -> bool:
-    verdict, added = _verdict(larger), _added(larger, undecided)
-    if verdict.judge.trials is None or not added:
+    validation, added = _validation(larger), _added(larger, undecided)
+    if validation.judge.trials is None or not added:
         return False
-    if verdict.is_astray and not _verdict(best).is_astray:
+    if validation.is_astray and not _validation(best).is_astray:
         return False
     if larger.outcome.has_feedback and "functions" not in added:
         return True  # forecasts would mislead, and the likelihood has already chosen
-    if verdict.judge.other_inputs and verdict.run_error > TIE * max(_verdict(best).run_error, 1):
+    if validation.judge.other_inputs and validation.run_error > TIE * max(
+        _validation(best).run_error, 1
+    ):
         return False  # its forecasts gain only by the readings that they start from
-    return compared(verdict, _verdict(best)).is_clear
+    return compared(validation, _validation(best)).is_clear
 
 
 def _added(fitted: Fitted, undecided: frozenset[str]) -> dict[str, str]:
     """Return what a model has that nobody asked for, in words and by the argument."""
-    schema, wiring, found = fitted.schema, fitted.outcome.wiring, {}
+    schema, channels, found = fitted.schema, fitted.outcome.channels, {}
     if fitted.outcome.columns.functions and np.isfinite([*fitted.outcome.constants.values()]).any():
         found["functions"] = "a saturation or dry friction"
     if schema.hidden:
         found["hidden"] = f"{schema.hidden} hidden state" + ("s" if schema.hidden > 1 else "")
-    if wiring and wiring.delays.any():
-        late = (name for name, delay in zip(schema.inputs, wiring.delays, strict=True) if delay)
+    if channels and channels.delays.any():
+        late = (name for name, delay in zip(schema.inputs, channels.delays, strict=True) if delay)
         found["delay"] = f"a dead time for {' and '.join(map(shown, late))}"
-    if wiring and wiring.direct.any():
+    if channels and channels.feedthrough.any():
         found["outputs"] = "a direct response to the inputs"
     return {name: words for name, words in found.items() if name in undecided}
 
 
 def _explained(best: Fitted, plain: Fitted, undecided: frozenset[str]) -> Fitted:
-    added, comparison = _added(best, undecided), compared(_verdict(best), _verdict(plain))
+    added, comparison = _added(best, undecided), compared(_validation(best), _validation(plain))
     reason = (
         f"held-out forecasts then miss by {comparison.larger:.2g} standard deviations, and not "
         f"{comparison.smaller:.2g}"
@@ -155,8 +157,8 @@ def _explained(best: Fitted, plain: Fitted, undecided: frozenset[str]) -> Fitted
     report = replace(
         best.outcome.report,
         additions=f"The fit added {' and '.join(added.values())}, since {reason}. The best plain "
-        f"equations' run misses the record by {_verdict(plain).run_error:.2g}. To rule that out, "
-        f"pass {arguments}.",
+        f"equations' run misses the record by {_validation(plain).run_error:.2g}. To rule that "
+        f"out, pass {arguments}.",
         _unasked=tuple(added),
     )
     return best._replace(outcome=replace(best.outcome, report=report))

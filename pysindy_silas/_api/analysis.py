@@ -12,9 +12,9 @@ from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
 from .._simulation.field import Field
 from .._simulation.roots import distinct_roots, newton, steep_slopes
+from .channels import Observed
 from .completion import OwnColumns
 from .signals import one_value
-from .wiring import Observed
 
 _STARTS, _MOST_FOUND = 300, 50
 _REACH, _NEAR = 5.0, 0.1  # in half-widths of the data
@@ -92,9 +92,9 @@ def _unbounded_field(model: Any) -> Field | None:
     if (certificate := getattr(model.optimizer, "certificate_", None)) is None:
         return None
     equations, (own, confining) = certificate._proof.equations, certificate._proof.split_field()
-    if not (any(confining) or equations.walls):
+    if not (any(confining) or equations.limits):
         return None
-    return Field.of(replace(equations, terms=tuple(own), walls=None))
+    return Field.of(replace(equations, terms=tuple(own), limits=None))
 
 
 def _of_the_equations(model: Any, roots: Floats, inputs: Floats, halves: Floats) -> Floats:
@@ -103,8 +103,8 @@ def _of_the_equations(model: Any, roots: Floats, inputs: Floats, halves: Floats)
         return roots
     if certificate.domain == "nonnegative":
         roots = np.maximum(roots[np.all(roots > -1e-9 * halves, axis=1)], 0)
-    if walls := certificate._proof.equations.walls:
-        return roots[np.all(np.abs(walls.cut(roots) - roots) <= 1e-9 * halves, axis=1)]
+    if limits := certificate._proof.equations.limits:
+        return roots[np.all(np.abs(limits.cut(roots) - roots) <= 1e-9 * halves, axis=1)]
     if (free := _unbounded_field(model)) is None:
         return roots
     moves = newton(free, roots, inputs, halves) - roots
@@ -145,7 +145,7 @@ def _starts(model: Any, n: int) -> tuple[Floats, Floats | None, Floats]:
     rng, proof = np.random.default_rng(0), None
     states = getattr(getattr(model.optimizer, "report_", None), "states", None)
     if certificate := getattr(model.optimizer, "certificate_", None):
-        proof = None if certificate.angles or model_terms(model).walls else certificate._proof
+        proof = None if certificate.angles or model_terms(model).limits else certificate._proof
     if not states:
         halves = np.abs(np.array(proof.axes, float))[:n, :n].max(axis=1) if proof else np.ones(n)
         sizes = 10 ** rng.uniform(-3, 3, (_STARTS, 1))
@@ -201,7 +201,7 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
             f"{terms.names[j]!r} is infinite at {point[j]:.6g}. Pass a point a little way off."
         )
     sensed = np.eye(n, len(point)) + lags[:, None] * slopes
-    sensed[:, n:] += observed.wiring.response(np.eye(len(inputs)), n).T
+    sensed[:, n:] += observed.channels.response(np.eye(len(inputs)), n).T
     slopes, sensed = slopes[kept], sensed[: n - observed.schema.hidden]
     return slopes[:, kept], slopes[:, n:], sensed[:, kept], sensed[:, n:]
 

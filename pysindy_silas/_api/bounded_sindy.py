@@ -20,7 +20,7 @@ from .._display.notebook import as_html
 from .._display.printing import as_text
 from .._fit.outcome import Outcome
 from .._functions.columns import Columns
-from .._functions.walls import Walls
+from .._functions.limits import Limits
 from .._polynomials.indices import Floats
 from .._pysindy.library import (
     MonomialLibrary,
@@ -31,6 +31,7 @@ from .._tables.trajectories import read_first
 from .._text import shown
 from .additions import fit_as_far_as_needed
 from .analysis import Equilibrium, equilibria, linearize
+from .channels import Observed, channels_of
 from .export import export
 from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
@@ -45,7 +46,6 @@ from .reading import opened
 from .results import grown, keep_outcome
 from .simulation import simulate
 from .validation import Validation, validate
-from .wiring import Observed, wiring_of
 
 _TERMS = ("degree", "feature_library", "functions", "known", "hidden", "delay", "outputs", "limits")
 _FITTED = ("certificate_", "absorbing_set_", "report_")
@@ -176,7 +176,7 @@ class BoundedSINDy(ps.SINDy):
     @property
     def delays_(self) -> dict[str, float]:
         check_is_fitted(self)
-        return dict(zip(schema_of(self).inputs, wiring_of(self).delays.tolist(), strict=True))
+        return dict(zip(schema_of(self).inputs, channels_of(self).delays.tolist(), strict=True))
 
     # PySINDy reads the fitted parts from these two attributes, and scikit-learn the parameters.
     @property
@@ -321,8 +321,8 @@ class BoundedSINDy(ps.SINDy):
         self.feature_names = self.feature_names_ = list(names)  # PySINDy's name for it has changed
         for name in _FITTED:
             setattr(self, name, getattr(optimizer, name))
-        walls = self.certificate_._proof.equations.walls
-        self._walls_ = walls and tuple(walls)
+        limits = self.certificate_._proof.equations.limits
+        self._walls_ = limits and tuple(limits)
         return self
 
     def score(
@@ -379,7 +379,9 @@ class BoundedSINDy(ps.SINDy):
         for left, f in zip(lhs, confining, strict=False):
             if f:
                 print(f"  {left} += {as_text(f, names, precision, decimals=True)}", **kwargs)
-        limits = limits_in_words(Walls(*self._walls_), names, precision + 1) if self._walls_ else []
+        limits = (
+            limits_in_words(Limits(*self._walls_), names, precision + 1) if self._walls_ else []
+        )
         for line in [*limits, *Observed(self).lines(precision)]:
             print(line, **kwargs)
         if unit := {SECONDS: "second", ROWS: "row"}.get(schema_of(self).time_unit or ""):
@@ -435,9 +437,9 @@ class BoundedSINDy(ps.SINDy):
         if "certificate_" not in vars(self):
             return str(estimator_html_repr(self))
         self.print(file=(text := StringIO()))
-        verdict = self.certificate_.verify(self, max_cost=np.inf)
-        extent = repr(self.certificate_).rpartition("\nAbsorbing set\n")[2:] if verdict else ()
-        claims = [f"{verdict.reason[0].upper()}{verdict.reason[1:]}.", *extent]
+        verification = self.certificate_.verify(self, max_cost=np.inf)
+        extent = repr(self.certificate_).rpartition("\nAbsorbing set\n")[2:] if verification else ()
+        claims = [f"{verification.reason[0].upper()}{verification.reason[1:]}.", *extent]
         return as_html(text.getvalue().splitlines(), self.report_._summary(), claims)
 
     def simulate(
@@ -449,7 +451,7 @@ class BoundedSINDy(ps.SINDy):
         interpolator: Any = None,
         integrator_kws: dict[str, Any] | None = None,
         interpolator_kws: dict[str, Any] | None = None,
-        **limits: Any,
+        **options: Any,
     ) -> Floats:
         """Integrate the model with `pysindy_silas.simulate`, which takes the further keywords.
 
@@ -461,7 +463,7 @@ class BoundedSINDy(ps.SINDy):
             schema = schema_of(self)
             t = schema.times(t)
             u = interpolator(t, schema.input_values(u), **(interpolator_kws or {}))
-        return simulate(self, x0, t, u, **tolerances | limits)
+        return simulate(self, x0, t, u, **tolerances | options)
 
 
 def _with_bounds(settings: dict[str, Any], input_bounds: Any) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .._display.claims import as_number, coverage, interval
 from .._display.drawing import draw_box
 from .._polynomials.indices import Floats
+from .._proof.limits import LimitsProof
 from .._proof.regions import lyapunov_of
-from .._proof.walls import WallsProof
 from .._text import distinct
 from .sets import AbsorbingSet, as_lines
 
@@ -24,9 +24,9 @@ class BoxSet(AbsorbingSet):
 
     _summary = "a box just around the limits"
 
-    def __init__(self, proof: WallsProof, names: tuple[str, ...]) -> None:
+    def __init__(self, proof: LimitsProof, names: tuple[str, ...]) -> None:
         self._names, self._all_names = distinct(names)[: proof.equations.n_states], names
-        self._proof, self._v, self._decay_rate = proof, lyapunov_of(proof), proof.walls.rate
+        self._proof, self._v, self._decay_rate = proof, lyapunov_of(proof), proof.limits.rate
 
     @property
     def level(self) -> float:

@@ -21,8 +21,8 @@ from .._proof import storage
 from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, is_modest, require_affordable
 from .._proof.document import from_document, readable_document
+from .._proof.limits import AnyProof, LimitsProof
 from .._proof.regions import lyapunov_of
-from .._proof.walls import AnyProof, WallsProof
 from .._sos.threads import one_thread
 from .._tables.names import names_for
 from .._text import distinct
@@ -139,7 +139,7 @@ class Certificate:
 
     def lyapunov_terms(self) -> dict[tuple[int, ...], Fraction]:
         """Return v exactly, as a map from exponents of the user's states to coefficients."""
-        if isinstance(self._proof, WallsProof):
+        if isinstance(self._proof, LimitsProof):
             raise ValueError("With limits, v is no polynomial. Use lyapunov(x), or to_sympy().")
         model = self._proof.equations
         return {
@@ -270,7 +270,7 @@ class Certificate:
             if is_modest(self._proof) and self.absorbing_set:
                 extent = self.absorbing_set._extent(confined_names(self._proof, names), precision)
         proof = self._proof
-        if not (self._is_from_fit or isinstance(proof, WallsProof)):
+        if not (self._is_from_fit or isinstance(proof, LimitsProof)):
             proof = replace(proof, notes=None)
         return as_summary(proof, names, precision, extent, None if whole else most_terms(proof))
 
@@ -322,8 +322,8 @@ class Certificate:
             unit = {(0,) * len(names) + (1,): Fraction(1)}
             parts["functions"] = [as_sympy(unit, names, precision, [a]) for a in model.functions]
             parts["angles"] = [symbols[i] for i in model.angles]
-        if isinstance(proof, WallsProof):
-            rates, v = as_limited(rates, symbols, proof.walls, proof.margins, precision)
+        if isinstance(proof, LimitsProof):
+            rates, v = as_limited(rates, symbols, proof.limits, proof.margins, precision)
         else:
             v = as_sympy(proof.lyapunov, confined_names(proof, names), precision)
         return {"equations": dict(zip(symbols, rates, strict=False)), "lyapunov": v, **parts}

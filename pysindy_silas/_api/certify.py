@@ -103,7 +103,7 @@ def certify(
     engine, limit = make_solver(solver, verbose), whole("max_size", max_size)
     equations, names, covered = read_model(model_or_equations, variables, input_bounds, domain)
     n = equations.n_states
-    if equations.walls:
+    if equations.limits:
         return Certificate(prove_limited(equations, covered), names)
     for tree in equations.trees() if equations.functions else ():
         require_bounded_parts(tree, names, list(lowest_values(covered, n) >= 0))

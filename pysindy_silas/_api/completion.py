@@ -14,7 +14,7 @@ from .._fit.report import FitReport
 from .._polynomials.indices import Floats
 from .._pysindy.models import schema_of
 from .._tables.schema import Schema
-from .wiring import wiring_of
+from .channels import channels_of
 
 
 def hidden_weights(report: FitReport, with_inputs: bool) -> Floats | None:
@@ -57,7 +57,9 @@ class OwnColumns:
 
     def states(self, readings: Floats, u: Floats) -> Floats:
         """Return the states, given arrays whose last axes hold the columns and the inputs."""
-        return self.completed(readings - wiring_of(self._model).response(u, readings.shape[-1]), u)
+        return self.completed(
+            readings - channels_of(self._model).response(u, readings.shape[-1]), u
+        )
 
     def completed(self, measured: Floats, u: Floats) -> Floats:
         """Return the same, given the measured states."""
@@ -71,4 +73,4 @@ class OwnColumns:
 
     def readings(self, states: Floats, u: Floats) -> Floats:
         n = len(self.schema.states)
-        return np.asarray(states[..., :n] + wiring_of(self._model).response(u, n))
+        return np.asarray(states[..., :n] + channels_of(self._model).response(u, n))

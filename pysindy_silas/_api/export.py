@@ -7,8 +7,8 @@ from .._display.source import LANGUAGES, as_source
 from .._pysindy.models import model_terms, schema_of
 from .._tables.schema import ROWS, SECONDS
 from .._text import shown
+from .channels import Observed
 from .parameters import one_of
-from .wiring import Observed
 
 
 def export(model: Any, language: str) -> str:
@@ -39,7 +39,7 @@ def export(model: Any, language: str) -> str:
     language = language.lower() if isinstance(language, str) else language
     own = LANGUAGES[one_of("language", language, tuple(LANGUAGES))]
     schema, observed = schema_of(model), Observed(model)
-    readings, delays = observed.readings(), observed.wiring.delays.tolist()
+    readings, delays = observed.readings(), observed.channels.delays.tolist()
     unit = {SECONDS: " per second", ROWS: " per row"}.get(schema.time_unit or "", "")
     remarks = [f"f gives the rates{unit} of the states x, under the inputs u as they act."]
     arrays = {"x": schema.states, "u": schema.inputs}

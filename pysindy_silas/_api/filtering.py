@@ -15,9 +15,9 @@ from .._simulation.visited import Visited
 from .._tables.schema import Schema
 from .._tables.table import as_trajectories
 from .._tables.trajectories import Trajectories, read_later
+from .channels import Observed, channels_of
 from .domains import covered_inputs, lowest_state
 from .signals import signal_of_samples, warn_if_outside
-from .wiring import Observed, wiring_of
 
 _MOST_STEPS = 100_000
 
@@ -31,7 +31,7 @@ def read_record(schema: Schema, x: Any, t: Any, u: Any) -> Trajectories:
 def acting_signal(model: Any, logged: Records, steps: Mask | bool = False) -> Signal:
     """Return logged inputs as they act. They are held up to each row that `steps` marks."""
     own = logged.logged
-    return wiring_of(model).acting(own, signal_of_samples(model, own.t, own.u, own.first | steps))
+    return channels_of(model).acting(own, signal_of_samples(model, own.t, own.u, own.first | steps))
 
 
 def forecaster_of(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._bounding.context import Limits
+from .._bounding.context import FitSettings
 from .._data.inputs import with_margin
 from .._data.precision import explain_lost_precision, require_precision
 from .._data.samples import Library, Samples
@@ -54,7 +54,7 @@ class FitPlan:
     """
 
     strategy: str
-    limits: Limits
+    settings: FitSettings
     state_scale: Any
     state_shift: Any
     progress: bool
@@ -75,9 +75,11 @@ class FitPlan:
         if bounds is None and inputs.size:
             recorded = np.array([inputs.min(axis=0), inputs.max(axis=0)])
             bounds = with_margin(*recorded) if may_widen and not self.within_library else recorded
-        limits = replace(self.limits, domain=make_domain(bounds, inputs.shape[1], self.nonnegative))
+        settings = replace(
+            self.settings, domain=make_domain(bounds, inputs.shape[1], self.nonnegative)
+        )
         named = replace(self, names=schema.states, input_names=schema.inputs)
-        return replace(named, limits=limits, recorded_inputs=recorded)
+        return replace(named, settings=settings, recorded_inputs=recorded)
 
     def run(self, problem: Problem) -> Outcome:
         """Fit a problem by the strategy. That of the paper takes the samples, and no readings."""
@@ -107,7 +109,7 @@ class FitPlan:
         is_long = bool(forms) or x.shape[1] >= _SLOW_STATES or x.size >= _SLOW_READINGS
         # The user's coordinates say nothing of hidden states.
         plan = replace(self, state_scale=None, state_shift=None) if forms else self
-        with progress_of(self.limits.solver.verbose, self.progress, is_long) as progress:
+        with progress_of(self.settings.solver.verbose, self.progress, is_long) as progress:
             progress.name(self.search)
             named = replace(problem, input_names=self.input_names)
             return fit_automatically(replace(named, frame_of=plan.frame_of, progress=progress))
@@ -120,7 +122,7 @@ class FitPlan:
                 'Functions, known terms, constraints and hidden states need strategy="auto", and '
                 "no weak form. BoundedSINDy takes noisy readings as they are."
             )
-        if problem.limits.walls and self.strategy == "paper":
+        if problem.settings.limits and self.strategy == "paper":
             raise ValueError(
                 'limits= needs strategy="auto": the paper bounds a model by its terms.'
             )
@@ -138,7 +140,7 @@ class FitPlan:
 
     def _frame(self, box: Frame, tidied: Callable[[Frame], Frame]) -> Frame:
         """Return the user's coordinates for the states, or else those of the box."""
-        k = box.n - self.limits.domain.n_inputs
+        k = box.n - self.settings.domain.n_inputs
         default = tidied(box.about_origin(k) if self.nonnegative else box)
         states = make_frame(self.state_scale, self.state_shift, default.leading(k))
         if self.nonnegative and (
@@ -151,15 +153,15 @@ class FitPlan:
         return states.followed_by(Frame(default.axes[k:, k:], default.centre[k:]))
 
     def _paper(self, samples: Samples, library: Library) -> Outcome:
-        limits = self.limits
-        settings = replace(Settings(solver=limits.solver), **limits.chosen)
-        degree = max(library.provable().degree, limits.start.model_degree or 1)
-        require_size(library.n, degree, settings.lyapunov_degree, limits.solver, limits.max_size)
+        settings = self.settings
+        program = replace(Settings(solver=settings.solver), **settings.chosen)
+        degree = max(library.provable().degree, settings.start.model_degree or 1)
+        require_size(library.n, degree, program.lyapunov_degree, settings.solver, settings.max_size)
         frame = self._frame(samples.paper_frame(), lambda frame: frame)
-        settings = replace(settings, restriction=Restriction(limits.domain, frame))
+        program = replace(program, restriction=Restriction(settings.domain, frame))
         if not library.mask.all():
             _require_aligned(frame.axes, "a library with missing terms")
-        return fit_paper(samples, library, frame, settings, limits.start)
+        return fit_paper(samples, library, frame, program, settings.start)
 
 
 def plan_fit(params: dict[str, Any]) -> FitPlan:
@@ -185,7 +187,7 @@ def plan_fit(params: dict[str, Any]) -> FitPlan:
     if not (isinstance(params["lyapunov_degree"], str) and params["lyapunov_degree"] == "auto"):
         chosen["lyapunov_degree"] = even_degree(params["lyapunov_degree"])
     strategy = one_of("strategy", params["strategy"], ("auto", "paper"))
-    limits = Limits(
+    settings = FitSettings(
         chosen,
         _read_initializer(params["initializer"], chosen),
         make_solver(params["solver"], params["verbose"]),
@@ -194,7 +196,7 @@ def plan_fit(params: dict[str, Any]) -> FitPlan:
     )
     return FitPlan(
         strategy,
-        limits,
+        settings,
         params["state_scale"],
         params["state_shift"],
         bool(params["progress"]),

@@ -22,13 +22,13 @@ from .._tables.times import as_numbers, has_unit, worded, zone_of
 from .._tables.timing import own_times
 from .._tables.trajectories import Trajectories
 from .._text import shown
+from .channels import Observed
 from .domains import lowest_state
 from .earlier_inputs import EarlierInputs
 from .filtering import acting_signal, forecaster_of, read_record
 from .limits import warn_of_limits
 from .reading import opened
 from .uncertainty import least_readings, with_errors
-from .wiring import Observed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,11 +144,11 @@ class _Spread:
     forecaster: Forecaster
     present: Present
     times: Floats
-    direct: Floats
+    feedthrough: Floats
     n_shown: int
 
     def members(self) -> Floats:
-        states = self.forecaster.ensemble(self.present, self.times) + self.direct
+        states = self.forecaster.ensemble(self.present, self.times) + self.feedthrough
         return np.asarray(states[..., : self.n_shown])
 
 
@@ -220,13 +220,13 @@ def forecast(
     steps = (np.arange(len(clock)) == len(times)) & coming.is_step
     rows = np.searchsorted(clock, np.append(times, onward[1:]), "right") - 1
     before, after = np.split(
-        observed.wiring.response(inputs[rows], len(schema.states)), [len(times)]
+        observed.channels.response(inputs[rows], len(schema.states)), [len(times)]
     )
-    earliest = times[-1] - observed.wiring.delays.max(initial=0)
+    earliest = times[-1] - observed.channels.delays.max(initial=0)
     acting = inputs[max(np.searchsorted(clock, earliest, "right") - 1, 0) : rows[-1] + 1]
     signal = acting_signal(model, logged, steps)
     exact = forecaster_of(model, observed, (field, errors), signal, acting, _TOLERANCES[0])
-    if observed.wiring.delays.any():
+    if observed.channels.delays.any():
         exact = replace(exact, lead_in=_lead_in(model, observed, field, logged, steps, times[-1]))
     loose = _TOLERANCES[1], _TOLERANCES[1] * errors.spreads.min(), exact.how.max_steps
     rough = replace(exact, how=method(*loose))
@@ -263,7 +263,7 @@ def _lead_in(
     model: Any, observed: Observed, field: Field, logged: Records, steps: Mask, now: float
 ) -> LeadIn:
     """Return the doubt about the inputs from before a record, whose readings end `now`."""
-    report, delays = model.optimizer.report_, observed.wiring.delays
+    report, delays = model.optimizer.report_, observed.channels.delays
     earlier = EarlierInputs(
         Records.join(report.times, report.readings, report.inputs), delays, logged.u[0]
     )

@@ -114,9 +114,9 @@ def warn_of_limits(met: Sequence[Limit], model: Model, depth: int = 3) -> None:
     """Warn if a run has met a limit, from where on it no longer follows the equations."""
     if not met:
         return
-    assert model.walls is not None
+    assert model.limits is not None
     state, side = met[0]
-    limit = (model.walls.lower, model.walls.upper)[side][state]
+    limit = (model.limits.lower, model.limits.upper)[side][state]
     warnings.warn(
         f"The run reaches the {('lower', 'upper')[side]} limit of {model.names[state]!r}, "
         f"{limit:.6g}, and is held back there by the limit and not by its equations. If the "

@@ -19,10 +19,10 @@ from .._sos.threads import one_thread
 from .._tables.names import names_for
 from .._tables.trajectories import Trajectories, read_later
 from .bounded_sindy import BoundedSINDy
+from .channels import Observed, channels_of
 from .domains import require_bounded_terms, require_inflows, require_nonnegative
 from .fit_plan import plan_fit
 from .optimizer import SILASOptimizer
-from .wiring import Observed, wiring_of
 
 
 def make_bounded(
@@ -86,12 +86,12 @@ def make_bounded(
     (True, True)
     """
     terms, schema = model_terms(model), schema_of(model)
-    if terms.walls or Observed(model).lags is not None:
+    if terms.limits or Observed(model).lags is not None:
         raise ValueError(
             "make_bounded takes no model with outputs or limits. Fit it again, with the "
             "input_bounds or the domain that you need in its SILASOptimizer."
         )
-    wiring = wiring_of(model)
+    channels = channels_of(model)
     n, size = terms.n_states, len(terms.names)
     names_for(size, schema.states + schema.inputs, len(schema.inputs))
     data = read_later(schema, x, t, u, timed=t is not None).screened()
@@ -103,23 +103,23 @@ def make_bounded(
         )
     optimizer = SILASOptimizer(input_bounds=input_bounds, domain=domain)
     plan = plan_fit(optimizer.get_params(deep=False)).covering(points[:, n:], schema)
-    require_bounded_terms(terms, plan.limits.domain)
+    require_bounded_terms(terms, plan.settings.domain)
     if plan.nonnegative:
         require_nonnegative(points[:, :n], True, terms.names)
-        require_inflows(terms.equations(), plan.limits.domain, terms.names)
+        require_inflows(terms.equations(), plan.settings.domain, terms.names)
         points[:, :n] = np.maximum(points[:, :n], 0)  # noise may lie beyond a function's pole
     if not terms.coefficients[:, -1].any():  # the last column is the intercept's
         terms = Model(terms.columns.take(slice(-1)), terms.coefficients[:, :-1], terms.names)
     with one_thread():
-        outcome = bound_nearest(terms, points, plan.limits)
+        outcome = bound_nearest(terms, points, plan.settings)
         if readings := _readings(data, Field.of_model(terms), points):
-            later = after_lead_in(readings, wiring.delays.max(initial=0))
-            outcome = reviewed(outcome, wiring.applied(later), max(terms.degree, 1))
+            later = after_lead_in(readings, channels.delays.max(initial=0))
+            outcome = reviewed(outcome, channels.applied(later), max(terms.degree, 1))
     degree = int(terms.columns.exponents.sum(axis=1).max())
     is_plain = input_bounds is None and not plan.nonnegative
     bounded = BoundedSINDy(max(1, degree), optimizer=None if is_plain else optimizer)
     return bounded._adopt(
-        optimizer, plan.noted(replace(outcome, wiring=wiring)), terms.columns, schema, None
+        optimizer, plan.noted(replace(outcome, channels=channels)), terms.columns, schema, None
     )
 
 

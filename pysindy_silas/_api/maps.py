@@ -54,14 +54,14 @@ def fit_as_map(optimizer: Any, features: Any, targets: Any, plan: FitPlan, calle
     names = names_for(size, state_names(caller.model), size - n)
     records = _without_codes(records, names)
     steps = np.flatnonzero(~records.first[1:])
-    _require_workable(records, columns, min(plan.limits.max_size, _MOST_COEFFICIENTS))
+    _require_workable(records, columns, min(plan.settings.max_size, _MOST_COEFFICIENTS))
     samples = Samples(records.variables[steps], records.variables[steps + 1], np.ones(len(steps)))
     degree = int(columns.exponents.sum(axis=1).max())
     require_room(samples, min(degree, 2))
     schema = Schema(names[:n], names[n:], time_unit=ROWS)
     # Beyond the recorded inputs, a function may have no value.
     plan = plan.covering(records.u, schema, may_widen=not guards(columns.functions))
-    domain = plan.limits.domain
+    domain = plan.settings.domain
     _require_moderate(records, columns, domain)
     if domain.nonnegative:
         require_nonnegative(records.x, True, names)
@@ -69,7 +69,7 @@ def fit_as_map(optimizer: Any, features: Any, targets: Any, plan: FitPlan, calle
     form = form_of(columns, schema, replace(domain, nonnegative=False), params, has_limits=True)
     form = form or replace(Form.of_monomials(columns.exponents, n), names=names)
     form = where_defined(form, records.variables, domain)
-    shown = progress_of(plan.limits.solver.verbose, plan.progress, expected_long=False)
+    shown = progress_of(plan.settings.solver.verbose, plan.progress, expected_long=False)
     with one_thread(), np.errstate(all="ignore"), shown as progress:
         outcome = plan.noted(map_outcome(records, form, domain, progress))
     model = Model(columns, outcome.history[-1], names)

@@ -10,8 +10,8 @@ from .._display.claims import left_side
 from .._display.printing import digits
 from .._functions.equations import Equations
 from .._functions.expressions import substituted, variable
+from .._functions.limits import Limits
 from .._functions.lowering import lowered
-from .._functions.walls import Walls
 from .._pysindy.maps import map_equations
 from .._pysindy.models import equations_of, is_model, schema_of
 
@@ -49,12 +49,12 @@ def mismatch(certified: Equations, names: Sequence[str], model: Any, variables: 
         if set(own[:n]) != set(names[:n]) or set(own) != set(names):
             return f"the equations are in {own}, and the certificate is in {list(names)}"
         order = [own.index(name) for name in names]
-    walls = equations.walls
-    if walls:
-        walls = Walls.of(
-            np.take(walls.lower, order[:n]), np.take(walls.upper, order[:n]), walls.rate
+    limits = equations.limits
+    if limits:
+        limits = Limits.of(
+            np.take(limits.lower, order[:n]), np.take(limits.upper, order[:n]), limits.rate
         )
-    if walls != certified.walls:
+    if limits != certified.limits:
         return "the model's limits are not the certified ones, or only one of the two has any"
     if equations.functions or certified.functions:
         equations = _rewritten(equations, order, names)

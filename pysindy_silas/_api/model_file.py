@@ -17,16 +17,16 @@ from .._proof import storage
 from .._proof.cost import DEFAULT_MAX_COST
 from .._proof.document import from_document, to_document
 from .._pysindy.models import model_terms, schema_of
-from .._simulation.wiring import Wiring
+from .._simulation.channels import InputChannels
 from .._tables.names import names_for
 from .._tables.schema import Schema
 from .arguments_file import as_arguments, read_arguments
 from .certificate import Certificate
+from .channels import Observed, channels_of
 from .json_parts import Part, written
 from .optimizer import SILASOptimizer
 from .results import described, keep_fit
 from .uncertainty import widened
-from .wiring import Observed, wiring_of
 
 if TYPE_CHECKING:
     from .bounded_sindy import BoundedSINDy
@@ -44,6 +44,7 @@ _PARAMETERS = (
     "feature_library",
     "input_bounds",
 )
+_CHANNELS = "delays", "direct", "delay_errors", "direct_errors"
 _ERRORS = "levels", "variances", "process_noise", "directions", "spreads", "rate"
 
 
@@ -132,7 +133,7 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
         "schema": asdict(schema_of(model)),
         **equations(terms),
         "constants": getattr(model, "constants_", {}),
-        "wiring": asdict(wiring_of(model)),
+        "wiring": dict(zip(_CHANNELS, astuple(channels_of(model)), strict=True)),
         "outputs": None if observed.lags is None else outputs | {"states": observed.states},
         "parameters": as_arguments({a: b for a, b in parameters.items() if a in _PARAMETERS}, size),
         "settings": as_arguments(model.optimizer.get_params(deep=False), size),
@@ -162,7 +163,7 @@ def _parsed(content: bytes, max_cost: float = DEFAULT_MAX_COST) -> "BoundedSINDy
         raise InvalidProofError("its certificate is about a map, and the model is an ODE")
     try:
         schema = _schema(whole["schema"])
-        terms = replace(_equations(whole, schema), walls=certificate._proof.equations.walls)
+        terms = replace(_equations(whole, schema), limits=certificate._proof.equations.limits)
         optimizer = SILASOptimizer(
             **read_arguments(whole["settings"], SILASOptimizer().get_params())
         )
@@ -195,7 +196,7 @@ def _without_stand_ins(observed: Observed, terms: Model) -> Model:
         return observed.terms
     rows = observed.terms.coefficients[observed.lags == 0]
     return replace(
-        observed.of_states(replace(observed.terms, coefficients=rows)), walls=terms.walls
+        observed.of_states(replace(observed.terms, coefficients=rows)), limits=terms.limits
     )
 
 
@@ -247,11 +248,11 @@ def _report(whole: Part, schema: Schema, terms: Model) -> FitReport:
         if np.sum(lags == 0) != n or seen.inputs != schema.inputs or not states:
             raise ValueError("outputs do not have the model's own states and inputs")
         outputs = *astuple(sensed.columns), sensed.coefficients, lags, states, astuple(seen)
-    width, wiring = len(seen.states), whole["wiring"]
-    direct = wiring["direct"].array(None, k)
-    if len(direct) > width - seen.hidden:
+    width, channels = len(seen.states), whole["wiring"]
+    feedthrough = channels["direct"].array(None, k)
+    if len(feedthrough) > width - seen.hidden:
         raise ValueError("wiring.direct has more rows than there are measured columns")
-    delay_errors = wiring["delay_errors"].array(k, finite=False)
+    delay_errors = channels["delay_errors"].array(k, finite=False)
     report = FitReport(
         tuple(map(_candidate, whole["candidates"].items(least=1))),
         _candidate(whole["chosen"]),
@@ -274,13 +275,13 @@ def _report(whole: Part, schema: Schema, terms: Model) -> FitReport:
         _unasked=tuple(a.of(str) for a in whole["unasked"]) if whole["unasked"].value else (),
         _recorded_inputs=whole["recorded_inputs"].optional_array(2, k),
     )
-    own_wiring = Wiring(
-        wiring["delays"].array(k, least=0),
-        direct,
+    saved_channels = InputChannels(
+        channels["delays"].array(k, least=0),
+        feedthrough,
         delay_errors,
-        wiring["direct_errors"].array(*direct.shape, finite=False),
+        channels["direct_errors"].array(*feedthrough.shape, finite=False),
     )
-    report = described(report, schema, own_wiring)
+    report = described(report, schema, saved_channels)
     chosen = next((a for a in report.candidates if repr(a) == repr(report.chosen)), report.chosen)
     return replace(report, chosen=chosen, **_errors(whole["errors"], sensed))
 
@@ -289,12 +290,12 @@ def _errors(part: Part, terms: Model) -> dict[str, Any]:
     if part.value is None:
         return {}
     n, shifted = terms.n_states, tuple(a.tree(len(terms.names)) for a in part["shifted_terms"])
-    levels, shaking = part["levels"].array(None, n), part["process_noise"]
-    is_matrix = len(shaking["shape"].of(list)) > 1
+    levels, process_covariance = part["levels"].array(None, n), part["process_noise"]
+    is_matrix = len(process_covariance["shape"].of(list)) > 1
     arrays = (
         levels,
         part["variances"].array(len(levels), n, least=0),
-        shaking.array(n, n) if is_matrix else shaking.array(n, least=0),
+        process_covariance.array(n, n) if is_matrix else process_covariance.array(n, least=0),
         part["directions"].array(None, n, len(terms.columns) + len(shifted)),
         part["spreads"].array(n, least=1e-300),
         part["rate"].number(),

@@ -26,17 +26,17 @@ from .._functions.lowering import HIGHEST_POWER
 from .._functions.parsing import parse
 from .._polynomials.indices import count, monomials
 from .._pysindy.library import has_linear_terms, is_weak, library_columns, require_linear_terms
-from .._simulation.wiring import OpenWiring
+from .._simulation.channels import OpenChannels
 from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories
+from .channels import is_auto, lag_of, output_names, read_channels, stand_ins, without_outputs
 from .domains import lowest_values
 from .fit_plan import FitPlan
 from .forms import MOST_LIBRARY_FUNCTIONS, form_of
 from .hidden import filled_up, hidden_forms, hidden_names
 from .limits import read_limits, where_defined
 from .parameters import ABSURD_DEGREE, whole
-from .wiring import is_auto, lag_of, output_names, read_wiring, stand_ins, without_outputs
 
 _MOST_COLUMNS = 10_000
 _MOST_LISTED = 200_000  # terms of a library, which PySINDy lists one by one
@@ -77,15 +77,15 @@ class ModelTerms:
         if self._needs_limits(options[-1], plan) and self._has_function_of_input(options[-1]):
             plan = plan.covering(inputs, schema, may_widen=False)  # it may have no value beyond
         first, (samples, readings) = options[0], observations(data)
-        wiring = self._wiring(plan, schema, readings)
+        channels = self._channels(plan, schema, readings)
         states = tuple(name for name in options[-1].states if name not in outputs)
         measured = np.vstack(data.states)[:, ~np.isin(schema.states, outputs)]
         limits = read_limits(self.limits, states, measured)
         if self.limits is not None or self._needs_limits(options[-1], plan):
             self._refuse_search_settings(plan)
-            plan = replace(plan, limits=replace(plan.limits, walls=limits))
+            plan = replace(plan, settings=replace(plan.settings, limits=limits))
         form, library = (None, None) if first.hidden or outputs else self._offered(first, plan)
-        problem = Problem(samples, readings, plan.limits, library, form, open_wiring=wiring)
+        problem = Problem(samples, readings, plan.settings, library, form, open_channels=channels)
         degree = int(self._columns(first).exponents.sum(axis=1).max())
         problem = replace(problem, degree=degree, searches_hidden=is_auto(self.hidden))
         problem = replace(problem, undecided=self.undecided)
@@ -111,7 +111,9 @@ class ModelTerms:
 
     def _refuse_search_settings(self, plan: FitPlan) -> None:
         """Raise if a setting steers the search for a Lyapunov function, which limits do without."""
-        unused = [name for name in plan.limits.chosen if self.settings[name] not in (None, "auto")]
+        unused = [
+            name for name in plan.settings.chosen if self.settings[name] not in (None, "auto")
+        ]
         unused += ["initializer"] if self.settings["initializer"] is not None else []
         if unused and plan.strategy == "auto":
             cause = "limits=" if self.limits is not None else "a function that has no bound"
@@ -131,7 +133,7 @@ class ModelTerms:
 
     def _needs_limits(self, schema: Schema, plan: FitPlan) -> bool:
         trees, names = self._expressions(schema), schema.states + schema.inputs
-        signs = lowest_values(plan.limits.domain, len(schema.states)) >= 0
+        signs = lowest_values(plan.settings.domain, len(schema.states)) >= 0
         return constant_signs(trees, constants_in(trees), names, signs)[1]
 
     def _has_function_of_input(self, schema: Schema) -> bool:
@@ -150,20 +152,20 @@ class ModelTerms:
         trees += self._columns(schema).functions if self.feature_library is not None else ()
         return trees
 
-    def _wiring(self, plan: FitPlan, schema: Schema, readings: Readings | None) -> OpenWiring:
+    def _channels(self, plan: FitPlan, schema: Schema, readings: Readings | None) -> OpenChannels:
         longest = max(map(np.ptp, readings.times)) if readings else np.inf
-        wiring = read_wiring(self.delay, self.outputs, schema, longest)
-        if wiring.is_used and (readings is None or plan.strategy == "paper"):
+        channels = read_channels(self.delay, self.outputs, schema, longest)
+        if channels.is_used and (readings is None or plan.strategy == "paper"):
             raise ValueError(
                 'delay= and outputs= work on the readings themselves, with strategy="auto". Pass '
                 "no x_dot."
             )
-        if wiring.fits_direct and plan.nonnegative:
+        if channels.fits_feedthrough and plan.nonnegative:
             raise ValueError(
                 'outputs="auto" does not go with domain="nonnegative": a reading less its direct '
                 "response may be negative. Write the output as an expression, or drop one of them."
             )
-        return wiring
+        return channels
 
     def _with_outputs(
         self, plan: FitPlan, problem: Problem, schema: Schema, outputs: list[str]
@@ -204,7 +206,7 @@ class ModelTerms:
                 "known."
             )
         n_readings = int(np.sum(~np.isnan(problem.readings.connected.x)))
-        domain = problem.limits.domain
+        domain = problem.settings.domain
         # A dense model could keep neither a library, nor known terms, nor signs.
         is_free = self.feature_library is None and not (self.known or domain.nonnegative)
         is_open = is_free and is_auto(self.hidden)
@@ -226,14 +228,14 @@ class ModelTerms:
     def _offered(self, schema: Schema, plan: FitPlan) -> tuple[Form | None, Library | None]:
         """Return the form, if one is needed, and the monomials, if they would do by themselves."""
         columns = self._columns(schema)
-        known, may_limit = self._knowledge(schema), plan.limits.walls is not None
-        form = form_of(columns, schema, plan.limits.domain, self.settings, known, may_limit)
+        known, may_limit = self._knowledge(schema), plan.settings.limits is not None
+        form = form_of(columns, schema, plan.settings.domain, self.settings, known, may_limit)
         library = Library(columns.monomials, n_inputs=len(schema.inputs))
         if form and not has_linear_terms(library.exponents, len(schema.states)):
             return form, None
         require_linear_terms(library.exponents, len(schema.states))
         if plan.strategy == "auto":
-            require_feasible(library, plan.limits)
+            require_feasible(library, plan.settings)
         if not (may_limit or plan.within_library):
             library = with_confining_powers(library)
         return form, library
@@ -276,10 +278,10 @@ def one_library(own: Any, optimizer: Any, n_variables: int) -> Any:
 
 
 def _where_defined(problem: Problem) -> Problem:
-    if not problem.limits.walls:
+    if not problem.settings.limits:
         return problem
     points = problem.readings.whole.variables if problem.readings else problem.samples.x
-    own = partial(where_defined, points=points, domain=problem.limits.domain)
+    own = partial(where_defined, points=points, domain=problem.settings.domain)
     form, scales = problem.form, np.diag(problem.samples.tight_frame().axes)
     if form:
         rates = Rates.of(problem.samples, form.n_states, scales)

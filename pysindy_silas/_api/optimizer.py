@@ -284,7 +284,7 @@ class SILASOptimizer(BaseOptimizer):
             schema = replace(schema, step=readings.whole.step)
         plan = plan.covering(samples.x[:, n:] if caller.inputs is None else caller.inputs, schema)
         library = Library(columns.monomials, n_inputs=size - n)
-        form = form_of(columns, schema, plan.limits.domain, params)
+        form = form_of(columns, schema, plan.settings.domain, params)
         # A wrapper takes `coef_` alone for the model.
         is_wrapped = caller.model is not None and caller.model.optimizer is not self
         carrier = StateColumns({})
@@ -296,7 +296,7 @@ class SILASOptimizer(BaseOptimizer):
         elif carrier.places:
             polynomials = with_confining_powers(library)
         room = Room(columns, tuple(carrier.places))
-        problem = Problem(samples, readings, plan.limits, polynomials, form, room)
+        problem = Problem(samples, readings, plan.settings, polynomials, form, room)
         outcome = plan.run(replace(problem, degree=library.degree))
         if caller.ensemble is not None:
             warnings.warn(ENSEMBLE_ADVICE, SILASWarning, stacklevel=2)

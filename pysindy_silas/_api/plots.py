@@ -24,10 +24,10 @@ from .._simulation.signals import delayed
 from .._tables.times import as_numbers, instants
 from .._text import distinct, shown
 from .certificate import Certificate
+from .channels import Observed
 from .domains import lowest_state
 from .sets import as_points
 from .signals import signal_of_samples
-from .wiring import Observed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,12 +106,12 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     t, readings, states = (a[trajectory] for a in (report.times, report.readings, observed.states))
     u = report.inputs[trajectory] if report.inputs else states[:, :0]
     # The run begins at the first state that is known, once only logged inputs act.
-    is_past_lead_in = t >= t[0] + observed.wiring.delays.max(initial=0)
+    is_past_lead_in = t >= t[0] + observed.channels.delays.max(initial=0)
     known = np.maximum.accumulate(is_past_lead_in & ~np.isnan(states).any(axis=1))
-    direct = observed.wiring.response(u, states.shape[1])
-    run, states = states[known], states + direct
+    feedthrough = observed.channels.response(u, states.shape[1])
+    run, states = states[known], states + feedthrough
     if known.any():
-        run = _run(model, observed, run[0], t, u, known) + direct[known]
+        run = _run(model, observed, run[0], t, u, known) + feedthrough[known]
     names, schema, n = observed.schema.states, observed.schema, min(states.shape[1], _MOST_PANELS)
     panels = stacked_axes(n + min(u.shape[1], _MOST_PANELS // 2)) if axes is None else list(axes)
     axes, n = (panels[:n], n) if axes is None else (panels, len(names))
@@ -130,7 +130,7 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
 
 def _run(model: Any, observed: Observed, x: Floats, t: Floats, u: Floats, rows: Mask) -> Floats:
     """Return the run through some rows of a record, with its outputs. Earlier inputs still act."""
-    signal = delayed(signal_of_samples(model, t, u), observed.wiring.delays, t[:1])
+    signal = delayed(signal_of_samples(model, t, u), observed.channels.delays, t[:1])
     field = Field.of_model(observed.terms).within(lowest_state(model, u))
     run = run_from(field, x[None], t[rows], signal, method(1e-8, 1e-12, 10**6))[0]
     return with_outputs(run, t[rows], field, signal, observed.lags)

@@ -7,15 +7,15 @@ import pysindy as ps
 
 from .._data.lead_in import after_lead_in
 from .._estimation.estimators import plain_samples
-from .._functions.walls import Walls
+from .._functions.limits import Limits
 from .._polynomials.indices import Mask
 from .._pysindy.models import schema_of
 from .._tables.matrices import usable_rows
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import Trajectories, read_later
+from .channels import channels_of
 from .completion import OwnColumns
 from .model_terms import observations
-from .wiring import wiring_of
 
 
 def predict(model: Any, x: Any, u: Any) -> Any:
@@ -40,8 +40,8 @@ def score(model: Any, x: Any, t: Any, x_dot: Any, u: Any, metric: Any, **options
     data = read_later(schema, x, t, u, x_dot, timed=x_dot is None).screened()
     samples, readings = observations(data)
     rows = readings.rows if readings else np.flatnonzero(_complete_rows(data))
-    if readings and not (wiring := wiring_of(model)).is_plain:
-        later = wiring.applied(after_lead_in(readings, wiring.delays.max(initial=0)))
+    if readings and not (channels := channels_of(model)).is_plain:
+        later = channels.applied(after_lead_in(readings, channels.delays.max(initial=0)))
         samples = plain_samples(later)
         rows = np.searchsorted(readings.whole.t, later.connected.t)
     n, kept = len(data.schema.states), samples.weights > 0
@@ -76,11 +76,11 @@ def _at_states(model: Any, x: Any, u: Any) -> Any:
     if isinstance(x, list | tuple):
         inputs = [None] * len(x) if u is None else u
         return [_at_states(model, *each) for each in zip(x, inputs, strict=True)]
-    walls, x = Walls(*model._walls_), np.asarray(x, float)
-    x = x[:, None] if x.ndim == 1 == len(walls.lower) else np.atleast_2d(x)
-    if x.shape[-1] != len(walls.lower):
-        raise ValueError(f"Got {x.shape[-1]} columns for a model of {len(walls.lower)} states.")
-    return ps.SINDy.predict(model, walls.cut(x), u) - walls.rate * (x - walls.cut(x))
+    limits, x = Limits(*model._walls_), np.asarray(x, float)
+    x = x[:, None] if x.ndim == 1 == len(limits.lower) else np.atleast_2d(x)
+    if x.shape[-1] != len(limits.lower):
+        raise ValueError(f"Got {x.shape[-1]} columns for a model of {len(limits.lower)} states.")
+    return ps.SINDy.predict(model, limits.cut(x), u) - limits.rate * (x - limits.cut(x))
 
 
 def _as_table(x: Any) -> Any:

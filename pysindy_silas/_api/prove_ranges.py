@@ -20,11 +20,11 @@ from .._functions.parsing import parse
 from .._polynomials.exact import Terms
 from .._polynomials.indices import Floats
 from .._proof.cells import CellsProof
+from .._proof.limits import AnyProof, LimitsProof
 from .._proof.maps import MapProof
 from .._proof.ranges import RangesProof
 from .._proof.regions import find_enclosure, lyapunov_of, with_level
 from .._proof.starts import covered_start
-from .._proof.walls import AnyProof, WallsProof
 from .._pysindy.caller import is_map
 from .._pysindy.maps import map_equations
 from .._pysindy.models import schema_of
@@ -123,7 +123,7 @@ def prove_ranges(
                 own = certify(model, variables=variables, input_bounds=input_bounds)._proof
                 proof = _leaning(proof, _holding(own, equations, blank, points))
     remedy = "To impose a range instead, fit BoundedSINDy with limits=."
-    if equations.walls:
+    if equations.limits:
         remedy = "Try fewer starts, or narrower input_bounds."
     if not (proof.sides or proof.absorbing):
         raise CertificationError(
@@ -223,9 +223,9 @@ def _starts(starts: Any, optimizer: Any, states: tuple[str, ...]) -> Floats:
     points = np.vstack(record)
     points, certificate = points[~np.isnan(points).any(axis=1)], optimizer.certificate_
     # Noise may have left a denoised state just outside of where the model is meant to be.
-    walls = certificate._proof.equations.walls
+    limits = certificate._proof.equations.limits
     points = np.maximum(points, 0) if certificate.domain == "nonnegative" else points
-    return np.asarray(walls.cut(points) if walls else points)
+    return np.asarray(limits.cut(points) if limits else points)
 
 
 def _leaning(proof: RangesProof, absorbing: AnyProof | None) -> RangesProof:
@@ -245,6 +245,6 @@ def _holding(
         return None
     if (highest := float(lyapunov_of(proof)(points).max())) <= proof.b / proof.c:
         return proof
-    if isinstance(proof, WallsProof):
+    if isinstance(proof, LimitsProof):
         return replace(proof, margins=tuple((1 + 1e-6) * highest * a for a in proof.margins))
     return with_level(proof, highest + 1e-6 * abs(highest))

@@ -45,14 +45,14 @@ class Ranges(Mapping[str, tuple[float, float]]):
         self._states = names[: proof.equations.n_states]
 
     @cached_property
-    def _verdict(self) -> Verification:
+    def _verification(self) -> Verification:
         return self.verify()
 
     def __getitem__(self, name: str) -> tuple[float, float]:
         if str(name) not in (every := self._states + self._labels):
             raise KeyError(f"{name!r} has no range. These have: {list(every)}.")
-        if not self._verdict:
-            raise CertificateFormatError(f"These ranges are {self._verdict}.")
+        if not self._verification:
+            raise CertificateFormatError(f"These ranges are {self._verification}.")
         lower, upper = self._proof.ranges[:, every.index(str(name))].tolist()
         return lower, upper
 
@@ -69,7 +69,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
         decided in floating point.
         """
         x = as_points(x0, self._states, self._likeliest)
-        if not self._verdict:
+        if not self._verification:
             return np.zeros(x.shape[:-1], bool)[()]
         return self._covered(x)[()]
 
@@ -97,7 +97,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
         except OverflowError:
             flaw = "it has numbers that no float can hold"
         if model is None:
-            vars(self)["_verdict"] = Verification(not flaw, flaw or self._claim)
+            vars(self)["_verification"] = Verification(not flaw, flaw or self._claim)
         return Verification(not flaw, flaw or self._claim)
 
     def _flaw(self, max_cost: float) -> str | None:
@@ -177,8 +177,8 @@ class Ranges(Mapping[str, tuple[float, float]]):
         )
 
     def __repr__(self) -> str:
-        if not self._verdict:
-            return f"Ranges that are {self._verdict}"
+        if not self._verification:
+            return f"Ranges that are {self._verification}"
         lines = [f"Proved: {self._claim}"]
         for name, (lower, upper) in self.items():
             is_finite = np.isfinite([lower, upper]).all()
@@ -202,7 +202,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
         lines = ["Model"]
         for x, f in pairs:
             lines.append(f"  {left_side(x, model)} = {as_text(f, names, 4, None, model.functions)}")
-        lines += limits_in_words(model.walls, names, 4) if model.walls else []
+        lines += limits_in_words(model.limits, names, 4) if model.limits else []
         others = zip(self._labels, self._proof.others, strict=True)
         lines += [f"  {shown(label)} stands for {as_text(p, names, 4)}" for label, p in others]
         return "\n".join([*lines, repr(self)])

@@ -14,9 +14,9 @@ from .._functions.columns import Columns
 from .._functions.model import Model
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
-from .._proof.walls import AnyProof
+from .._proof.limits import AnyProof
 from .._pysindy.carried import plus_powers, split_off
-from .._simulation.wiring import Wiring
+from .._simulation.channels import InputChannels
 from .._tables.schema import Schema
 from .certificate import Certificate
 from .completion import hidden_weights
@@ -53,7 +53,7 @@ def keep_outcome(
     names, report, width = schema.states + schema.inputs, outcome.report, len(columns)
     needed = grown(columns, outcome)
     history = [_by_column(a, outcome.columns, needed) for a in outcome.history]
-    whole = Model(needed, history[-1], names, outcome.proof.equations.walls)
+    whole = Model(needed, history[-1], names, outcome.proof.equations.limits)
     _require_same_model(whole, outcome.proof)
     carried = None
     if len(needed) > width:
@@ -78,19 +78,19 @@ def keep_outcome(
     certificate = Certificate(outcome.proof, names, True)
     for message in outcome.warnings:
         warnings.warn(message, SILASWarning, stacklevel=3)
-    report = described(report, schema, outcome.wiring)
+    report = described(report, schema, outcome.channels)
     keep_fit(optimizer, history, certificate, report, outcome.steps, carried)
 
 
-def described(report: FitReport, schema: Schema, wiring: Wiring | None) -> FitReport:
-    """Return a report with the names, the unit of time and the wiring."""
-    if wiring:
-        errors = zip(schema.inputs, wiring.delay_errors.tolist(), strict=True)
+def described(report: FitReport, schema: Schema, channels: InputChannels | None) -> FitReport:
+    """Return a report with the names, the unit of time and the channels."""
+    if channels:
+        errors = zip(schema.inputs, channels.delay_errors.tolist(), strict=True)
         report = replace(
             report,
             delay_errors={name: error for name, error in errors if error},
-            direct_response=wiring.direct.copy() if wiring.direct.any() else None,
-            _wiring=astuple(wiring),
+            direct_response=channels.feedthrough.copy() if channels.feedthrough.any() else None,
+            _wiring=astuple(channels),
         )
     return replace(
         report, time_unit=schema.time_unit or schema.time_column, _schema=astuple(schema)

@@ -29,10 +29,10 @@ from .._polynomials.operators import evaluate
 from .._proof import document
 from .._proof.checker import find_flaw
 from .._proof.cost import DEFAULT_MAX_COST, require_affordable
+from .._proof.limits import AnyProof, LimitsProof
 from .._proof.maps import MapProof
 from .._proof.regions import frame_of, lyapunov_of, region_of, tight_box
 from .._proof.statement import Proof
-from .._proof.walls import AnyProof, WallsProof
 from .._sos.threads import one_thread
 from .._tables.schema import Schema
 from .._tables.table import is_labelled
@@ -285,7 +285,7 @@ class AbsorbingSet(_SublevelSet):
 
         if isinstance(proof, MapProof):
             return MapSet(proof, names)
-        return BoxSet(proof, names) if isinstance(proof, WallsProof) else cls(proof, names)
+        return BoxSet(proof, names) if isinstance(proof, LimitsProof) else cls(proof, names)
 
     def bounding_box(self) -> tuple[Floats, Floats]:
         """Return ``(lower, upper)``, each of shape (n_states,), proved to enclose the set."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import SILASWarning, SimulationError
 from .._functions.kinds import Function
-from .._functions.walls import Walls
+from .._functions.limits import Limits
 from .._polynomials.field import PolynomialField
 from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
@@ -19,12 +19,12 @@ from .._simulation.signals import constant, delayed
 from .._tables.alignment import aligned
 from .._tables.schema import Schema
 from .._tables.table import is_labelled, is_pandas, labels_of_row
+from .channels import channels_of
 from .completion import OwnColumns
 from .domains import covered_inputs, lowest_state
 from .limits import warn_of_limits
 from .parameters import positive, whole
 from .signals import as_signal, one_value, warn_if_outside
-from .wiring import wiring_of
 
 
 class VectorField:
@@ -49,11 +49,11 @@ class VectorField:
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle holds plain arrays, so that it outlives changes to private classes.
-        functions, walls = list(map(_as_tuple, self._field.functions)), self._field.walls
+        functions, limits = list(map(_as_tuple, self._field.functions)), self._field.limits
         plain = {
             "_field": self._field.terms,
             "_functions": functions,
-            "_walls": walls and (*walls,),
+            "_walls": limits and (*limits,),
         }
         return vars(self) | plain | {"_schema": astuple(self._schema)}
 
@@ -63,8 +63,8 @@ class VectorField:
         if isinstance(saved, PolynomialField):
             saved = saved.terms(vars(saved)["n"] + self._n_inputs)
         functions = list(map(_as_function, vars(self).pop("_functions", ())))
-        walls = vars(self).pop("_walls", None)
-        self._field = Field(saved[0], saved[1], None, functions, walls and Walls(*walls))
+        limits = vars(self).pop("_walls", None)
+        self._field = Field(saved[0], saved[1], None, functions, limits and Limits(*limits))
         self._schema = Schema(*state.get("_schema", [()]))
 
     def __call__(
@@ -222,7 +222,7 @@ def simulate(
         if is_measured:
             logged = _at_times(u, inputs, times, n_inputs)
         warn_if_outside(inputs, covered_inputs(model), schema.inputs)
-        if (delays := wiring_of(model).delays).any() and times[-1] < times[0]:
+        if (delays := channels_of(model).delays).any() and times[-1] < times[0]:
             raise ValueError(
                 "A model with dead times runs only forwards. Pass rising times, or integrate "
                 "vector_field(model), which takes the inputs as they act."
@@ -240,8 +240,8 @@ def simulate(
     if is_measured:
         starts, n = own_columns.states(starts, logged[0]), terms.n_states
     sign = -1.0 if times[-1] < times[0] else 1.0
-    walls = terms.walls._replace(rate=sign * terms.walls.rate) if terms.walls else None
-    field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients, walls=walls))
+    limits = terms.limits._replace(rate=sign * terms.limits.rate) if terms.limits else None
+    field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients, limits=limits))
     if sign > 0:  # the past of a nonnegative state may be negative
         field = field.within(lowest_state(model, inputs))
     runs, met = runs_and_limits(field, starts.reshape(-1, n), sign * times, signal, how)

@@ -25,11 +25,11 @@ from .._simulation.replay import Replay
 from .._simulation.scaled import field_in
 from .._tables.schema import Schema
 from .._text import shown
+from .channels import Observed
 from .filtering import acting_signal, forecaster_of, read_record
 from .limits import warn_of_limits
 from .reading import opened
 from .uncertainty import with_errors
-from .wiring import Observed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -171,10 +171,10 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     observed = Observed(model)
     data, schema = read_record(observed.schema, opened(x), t, u), observed.schema
     every, n = data.readings(), len(schema.measured.states)
-    logged = after_lead_in(every, observed.wiring.delays.max(initial=0)).whole
+    logged = after_lead_in(every, observed.channels.delays.max(initial=0)).whole
     logged = replace(logged, x=logged.x[:, :n]).with_hidden(schema.hidden)
-    direct = observed.wiring.response(logged.u, logged.n)
-    records = replace(logged, x=logged.x - direct)
+    feedthrough = observed.channels.response(logged.u, logged.n)
+    records = replace(logged, x=logged.x - feedthrough)
     if observed.states:
         own, errors = with_errors(model, observed.terms)
     else:
@@ -184,11 +184,11 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     unseen, spreads = Unseen(forecaster, records), spreads_of(logged.x[:, :n])
     states, met = unseen.run_and_limits
     warn_of_limits(met, observed.terms)
-    readings, run = logged.x[:, :n], (states + direct)[:, :n]
+    readings, run = logged.x[:, :n], (states + feedthrough)[:, :n]
     run_error = np.sqrt(
         np.nanmean(((np.where(np.isnan(run), np.inf, run) - readings) / spreads) ** 2)
     )
-    lower, upper = (unseen.band(_LEVEL) + direct)[..., :n]
+    lower, upper = (unseen.band(_LEVEL) + feedthrough)[..., :n]
     is_inside = ((lower <= readings) & (readings <= upper))[~np.isnan(readings) & ~np.isnan(lower)]
     # Errors that nobody could see need not be white.
     sizes = np.sqrt(np.nanmean((run - readings) ** 2, axis=0, where=~np.isnan(readings)))
@@ -274,7 +274,7 @@ def _forecasts(model: Any, observed: Observed, unseen: Unseen, logged: Records) 
     if not trials.origins:
         return _Forecasts()
     misses = trials.misses(
-        [field_in(frame, observed.terms)], errors.shaking / np.outer(halves, halves)
+        [field_in(frame, observed.terms)], errors.process_covariance / np.outer(halves, halves)
     )
     own_figures = trials.horizon(misses), trials.replay.lap
     if not observed.states:

@@ -30,7 +30,7 @@ def best_cells(blank: CellsProof, starts: Floats, progress: Progress) -> CellsPr
             break
         progress.say(f"{side:,} cells a side")
         try:
-            cells = _closure(Grid(blank.limits, counts), starts, budget)
+            cells = _closure(Grid(blank.bounded_map, counts), starts, budget)
         except ProblemTooLargeError:
             break
         progress.advance(1 / len(_CELLS_A_SIDE))
@@ -47,7 +47,7 @@ def best_cells(blank: CellsProof, starts: Floats, progress: Progress) -> CellsPr
 
 
 def _input_counts(proof: CellsProof, side: int) -> tuple[int, ...]:
-    varies = [low < high for low, high in proof.limits.input_bounds]
+    varies = [low < high for low, high in proof.bounded_map.input_bounds]
     most = int(_MOST_INPUT_PARTS ** (1 / max(sum(varies), 1)))
     count = min(max(side // _CELLS_PER_INPUT_PART, 1), most)
     return tuple(count if each else 1 for each in varies)

@@ -15,16 +15,16 @@ NEAR = 100.0  # the radius up to which a set is sought in the data's own coordin
 
 def confine(context: FitContext, estimate: Estimate, log: list[Step], *, degree: int) -> Proof:
     """Add a confining term of an odd degree above the model's own, or any on the orthant."""
-    is_shaped = context.limits.domain.is_everywhere and not context.is_transient
+    is_shaped = context.settings.domain.is_everywhere and not context.is_transient
     term = (shaped_confinement if is_shaped else pure_powers_confinement)(context, estimate, degree)
     n, d_f, d_v = context.n_states, max(estimate.state_degree, 1), context.lyapunov_degree
     field = with_change(context, exact_field(context, estimate), term.field, term.support)
     zoom = float(2.0 ** np.round(np.log2(term.radius))) if term.radius > NEAR else 1.0
-    if context.limits.domain.nonnegative and degree == d_f:
+    if context.settings.domain.nonnegative and degree == d_f:
         # Here the model's own leading terms must not raise v, which takes a v of any shape.
         return search_proof(context, field, d_v, SLOW_ALPHA * FAST_ALPHA, log, zoom)
     # With a separable v, the high powers never mix, and the Gram matrix stays small.
-    half = 1 if context.limits.domain.nonnegative else 2
+    half = 1 if context.settings.domain.nonnegative else 2
     squares = _separable_monomials(
         n, (d_f + d_v - 1 + half - 1) // half, (degree + d_v - 1) // half
     )

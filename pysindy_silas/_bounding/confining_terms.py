@@ -191,7 +191,7 @@ def _strengths_needed(context: FitContext, field: Floats, shape: Floats) -> Floa
 
     It is found by sampling. The proof comes later, and usually finds a smaller set.
     """
-    rays, rate, domain = directions(len(field), 512), context.rate, context.limits.domain
+    rays, rate, domain = directions(len(field), 512), context.rate, context.settings.domain
     k, bounds = context.n_states, np.array([domain.lower, domain.upper], dtype=float)
     extremes = (bounds - context.frame.centre[k:]) / np.diag(context.frame.axes)[k:]
     inputs = np.where(rays[:, k:] > 0, extremes[1], extremes[0])

@@ -27,10 +27,10 @@ _RELATIVE_LEVEL_PRICE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class FitSettings:
     """What the user has fixed. `chosen` holds the settings that overrule the strategy's own.
 
-    With `walls`, every model is turned back at limits, and needs no other bounding.
+    With `limits`, every model is turned back at those, and needs no other bounding.
     """
 
     chosen: Mapping[str, Any]
@@ -39,14 +39,14 @@ class Limits:
     max_size: int
     n_jobs: int | None
     domain: Domain = field(default_factory=Domain)
-    walls: WantedLimits | None = None
+    limits: WantedLimits | None = None
 
     @property
     def lyapunov_degree(self) -> int:
         """The degree to use where only one is tried."""
         return int(self.chosen.get("lyapunov_degree", 2))
 
-    def settings(self, restriction: Restriction, **preferred: Any) -> Settings:
+    def program_settings(self, restriction: Restriction, **preferred: Any) -> Settings:
         """Return the preferred settings, overruled by the user's."""
         defaults = Settings(beta=1e12, coercivity=1.0, solver=self.solver, restriction=restriction)
         return replace(defaults, **{**preferred, **self.chosen})
@@ -73,7 +73,7 @@ class FitContext:
     outline: Floats
     sequel: tuple[Floats, Floats] | None
     is_transient: bool
-    limits: Limits
+    settings: FitSettings
     room: Room | None = None
     replay: Replay | None = None
     keeps_form: bool = False
@@ -81,7 +81,7 @@ class FitContext:
 
     @property
     def chosen(self) -> Mapping[str, Any]:
-        return self.limits.chosen
+        return self.settings.chosen
 
     @property
     def rate(self) -> float:
@@ -97,7 +97,7 @@ class FitContext:
 
     @property
     def lyapunov_degree(self) -> int:
-        return self.limits.lyapunov_degree
+        return self.settings.lyapunov_degree
 
     def has_powers(self, power: int, states: Sequence[int] | None = None) -> bool:
         """Whether a power of each of some states, by default all, may be added to a model."""
@@ -115,12 +115,14 @@ class FitContext:
         library = self.data.library
         return library if self.room is None else library.up_to(library.equation_degree)
 
-    def settings(self, **preferred: Any) -> Settings:
-        return self.limits.settings(Restriction(self.limits.domain, self.frame), **preferred)
+    def program_settings(self, **preferred: Any) -> Settings:
+        return self.settings.program_settings(
+            Restriction(self.settings.domain, self.frame), **preferred
+        )
 
     def affords(self, model_degree: int, lyapunov_degree: int, size: int = AFFORDABLE) -> bool:
-        sizes, limits = (self.frame.n, model_degree, lyapunov_degree), self.limits
-        return is_affordable(*sizes, limits.solver, limits.max_size, size)
+        sizes, settings = (self.frame.n, model_degree, lyapunov_degree), self.settings
+        return is_affordable(*sizes, settings.solver, settings.max_size, size)
 
     def level_price(self, error: Any) -> Any:
         """Return the relative error that one unit of squared radius is worth."""

@@ -13,12 +13,12 @@ from .._functions.equations import Equations
 from .._functions.expressions import as_words
 from .._functions.intervals import Functions, box_of
 from .._functions.kinds import Function
+from .._functions.limits import Limits
 from .._functions.model import Model
-from .._functions.walls import Walls
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Mask
+from .._proof.limits import LimitsProof, limits_flaw, rate_bounds
 from .._proof.statement import Domain
-from .._proof.walls import WallsProof, rate_bounds, walls_flaw
 
 _USUAL_WIDTH = 3.0  # times the data's
 _MARGIN = 2.0**-8  # of the limits' width, on each side: so the set is about 1% wider
@@ -71,10 +71,10 @@ def slack(states: Floats) -> Floats:
     return VISIBLE / 5 * widths + np.array(list(map(noise_reach, states.T)))
 
 
-def prove_limited(equations: Equations, domain: Domain, may_speed_up: bool = False) -> WallsProof:
+def prove_limited(equations: Equations, domain: Domain, may_speed_up: bool = False) -> LimitsProof:
     """Return the proof for equations with limits, whose rate there may have to be raised."""
-    assert equations.walls is not None
-    lower, upper, rate = equations.walls
+    assert equations.limits is not None
+    lower, upper, rate = equations.limits
     box = box_of([*lower, *domain.lower], [*upper, *domain.upper])
     if (bounds := rate_bounds(equations, box, Functions(equations.n_states))) is None:
         raise CertificationError("a function is not finite within the limits")
@@ -86,8 +86,8 @@ def prove_limited(equations: Equations, domain: Domain, may_speed_up: bool = Fal
             rate = 2.0 ** int(np.ceil(np.log2(max(np.max(pushes / margins), rate))))
     except (OverflowError, ValueError):
         raise CertificationError("its rates overflow within the limits") from None
-    equations = replace(equations, walls=Walls(lower, upper, rate))
+    equations = replace(equations, limits=Limits(lower, upper, rate))
     margins = np.maximum(margins, pushes / rate)
-    if flaw := walls_flaw(proof := WallsProof(equations, domain, tuple(margins.tolist()))):
+    if flaw := limits_flaw(proof := LimitsProof(equations, domain, tuple(margins.tolist()))):
         raise CertificationError(flaw)
     return proof

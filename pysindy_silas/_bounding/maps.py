@@ -6,8 +6,8 @@ import numpy as np
 
 from .._errors import CertificationError
 from .._functions.defined import grown
+from .._functions.limits import Limits
 from .._functions.model import Model
-from .._functions.walls import Walls
 from .._polynomials.indices import Floats
 from .._proof.maps import MapProof, map_flaw
 from .._proof.statement import Domain
@@ -36,7 +36,7 @@ def limited_map(model: Model, points: Floats, domain: Domain) -> MapProof:
         )
         box[1, :n] = np.maximum(box[1, :n], ends[1])
         box = grown(functions, usual, box, n)
-        return replace(model, walls=Walls.of_map(box[0, :n], box[1, :n]))
+        return replace(model, limits=Limits.of_map(box[0, :n], box[1, :n]))
 
     widest = holding(usual[:, :n] + _FARTHEST * _OUTWARDS * np.ptp(usual[:, :n], axis=0))
     starts = points[np.linspace(0, len(points) - 1, len(_HOLDS)).astype(int), :n]

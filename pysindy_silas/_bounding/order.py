@@ -18,10 +18,10 @@ from .._lyapunov.start import ball_start, start_from_data
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats
 from .._proof.checker import find_flaw
+from .._proof.limits import AnyProof
 from .._proof.regions import lyapunov_of, with_level
 from .._proof.rounding import Lyapunov
 from .._proof.statement import Proof
-from .._proof.walls import AnyProof
 from . import many_states
 from .confinement import NEAR
 from .confining_terms import USUAL_DEGREE
@@ -53,7 +53,7 @@ class Bounder:
         context, kept = self._context, self.keeping_terms(estimate)
         is_final = estimate.is_readable or is_structured(context, estimate)
         is_enough = kept and kept.keeps_accuracy and (is_final or kept.candidate.set_radius <= NEAR)
-        if is_enough or context.keeps_form or context.limits.walls or not estimate.is_polynomial:
+        if is_enough or context.keeps_form or context.settings.limits or not estimate.is_polynomial:
             return [kept] if kept else []
         refitted = self._best_of(estimate, self._refits(estimate))
         return [attempt for attempt in (kept, refitted) if attempt]
@@ -90,7 +90,7 @@ class Bounder:
 
     def failure(self) -> str:
         causes = "; ".join(sorted({str(attempt.candidate.failure) for attempt in self.attempts}))
-        if self._context.limits.walls:
+        if self._context.settings.limits:
             return f"No model could be given limits ({causes}). Check its functions, and limits=."
         context = self._context
         sentences = [f"None of {len(self.attempts)} candidates was proved bounded ({causes})."]
@@ -100,7 +100,7 @@ class Bounder:
             )
         if not context.has_powers(USUAL_DEGREE):
             sentences.append(NO_ROOM)
-        if settings := [*context.chosen, *["solver"] * (context.limits.solver.name != "auto")]:
+        if settings := [*context.chosen, *["solver"] * (context.settings.solver.name != "auto")]:
             sentences.append(f"Leave {' and '.join(settings)} unset.")
         return " ".join([*sentences, "BoundedSINDy(limits=3) bounds any model."])
 
@@ -111,7 +111,7 @@ class Bounder:
             # A model within the user's library comes first, however wide its set.
             if batch[0].carries and any(attempt.keeps_accuracy for attempt in proved):
                 break
-            parallel = Parallel(n_jobs=context.limits.n_jobs if len(batch) > 1 else 1)
+            parallel = Parallel(n_jobs=context.settings.n_jobs if len(batch) > 1 else 1)
             results = parallel(delayed(follow)(route, context, estimate) for route in batch)
             for route, result in zip(batch, results, strict=True):
                 attempt = replace(result, route=route, estimate=estimate)  # not a worker's copies
@@ -178,7 +178,7 @@ class Bounder:
     def _can_steer(self, degree: int) -> bool:
         """Whether v can be moved together with a model of some degree, and quickly."""
         context = self._context
-        is_plain = context.limits.domain.is_everywhere and context.lyapunov_degree == 2
+        is_plain = context.settings.domain.is_everywhere and context.lyapunov_degree == 2
         is_free = not context.data.library.up_to(degree).needs_diagonal_lyapunov
         size = _STEERABLE // max(degree - 1, 1)
         return is_plain and is_free and degree <= 3 and context.affords(degree, 2, size)
@@ -206,14 +206,14 @@ class Bounder:
         context, d_v = self._context, self._context.lyapunov_degree
         if degree not in self._gedmd:
             self._gedmd[degree] = None
-            settings = context.settings(alpha=alpha / context.rate, lyapunov_degree=d_v)
+            settings = context.program_settings(alpha=alpha / context.rate, lyapunov_degree=d_v)
             with suppress(CertificationError):
-                data, start = context.data.up_to(degree), context.limits.start
+                data, start = context.data.up_to(degree), context.settings.start
                 self._gedmd[degree] = start_from_data(
                     self._samples, data, settings, start, self.steps
                 ).v
         starts = {
-            "ball": ball_start(context.frame.n, d_v, context.limits.domain.n_inputs),
+            "ball": ball_start(context.frame.n, d_v, context.settings.domain.n_inputs),
             "gEDMD": self._gedmd[degree],
         }
         if estimate.degree <= degree:

@@ -69,23 +69,24 @@ def _with_power(context: FitContext, estimate: Estimate, power: int, factor: flo
 
 
 def _lifted(context: FitContext, model: Model, equations: Equations) -> tuple[list[Exact], Domain]:
-    lifted, domain = lift(equations, context.limits.domain)
+    lifted, domain = lift(equations, context.settings.domain)
     if domain.nonnegative and (flaw := sign_flaw(lifted, domain, model.names)):
         raise CertificationError(flaw)
     return lifted, domain
 
 
 def _searched(context: FitContext, model: Model, log: list[Step]) -> Proved:
-    equations, limits, frame = model.equations(), context.limits, context.frame
+    equations, settings, frame = model.equations(), context.settings, context.frame
     (lifted, domain), kept = _lifted(context, model, equations), equations.confined
     sizes = len(lifted) + domain.n_inputs, max(exact.field_degree(lifted), 1) if lifted else 1
     if not (
-        lifted and is_affordable(*sizes, limits.lyapunov_degree, limits.solver, limits.max_size)
+        lifted
+        and is_affordable(*sizes, settings.lyapunov_degree, settings.solver, settings.max_size)
     ):
         raise CertificationError("the program would be too large")
     states = Frame(frame.axes[np.ix_(kept, kept)], frame.centre[kept])
     rate = float(np.abs(equations.in_frame(frame).arrays()[1]).max(initial=0)) or 1.0
-    settings = limits.settings(Restriction(domain), alpha=SLOW_ALPHA / rate)
+    program = settings.program_settings(Restriction(domain), alpha=SLOW_ALPHA / rate)
     field = [*lifted, *[0 * lifted[0]] * domain.n_inputs]
-    search = search_for(field, states, settings, log, context.outline[:, kept])
-    return Proved(search.run(settings.alpha, "alpha" not in limits.chosen), model)
+    search = search_for(field, states, program, log, context.outline[:, kept])
+    return Proved(search.run(program.alpha, "alpha" not in settings.chosen), model)

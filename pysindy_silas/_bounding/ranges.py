@@ -82,12 +82,12 @@ class RangeSearch:
         # The set's own box is rounded outwards, so a face stands off from it, but for a zero.
         enough = self.blank.set_box + 0.01 * outwards * (self.blank.set_box != 0)
         box = np.clip(reached + margins * outwards, *enough)
-        core = np.clip(model.walls.cut(reached) if model.walls else reached, *box)
+        core = np.clip(model.limits.cut(reached) if model.limits else reached, *box)
         whole = (np.hstack([a, self._inputs]) for a in (core, box))
         defined = grown(model.functions, next(whole), next(whole), n)[:, :n]
         # No polynomial follows a function to the very end of its domain.
         box = np.where(defined == box, box, (core + defined) / 2)
-        return model.walls.cut(box) if model.walls else box
+        return model.limits.cut(box) if model.limits else box
 
     def sides(self) -> RangesProof:
         """Return the proof with the first box that holds every state, or raise."""

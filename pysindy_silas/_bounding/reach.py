@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from .._functions.defined import grown
+from .._functions.limits import Limits
 from .._functions.model import Model
-from .._functions.walls import Walls
 from .._polynomials.indices import Floats
 from .._proof.statement import Domain
 from .._simulation.field import Field
@@ -33,25 +33,25 @@ def holding_runs(
 
     They start at some of the `points`. A run that escapes moves none, since no limit holds it.
     """
-    assert model.walls is not None
-    n, usual = model.n_states, np.array(model.walls[:2])
+    assert model.limits is not None
+    n, usual = model.n_states, np.array(model.limits[:2])
     if not (is_free := wanted.free_sides(n)).any():
         return model
     bounds, outwards = np.array([domain.lower, domain.upper], float), np.array([[-1], [1]])
     functions = model.equations().functions if model.has_functions else ()
 
-    def towards(box: Floats) -> Walls:
+    def towards(box: Floats) -> Limits:
         box = np.where(is_free, np.maximum(box, 0) if domain.nonnegative else box, usual)
         box = grown(functions, np.hstack([usual, bounds]), np.hstack([box, bounds]), n)
-        return Walls.of(box[0, :n], box[1, :n], rate)
+        return Limits.of(box[0, :n], box[1, :n], rate)
 
     widths = usual[1] - usual[0]
     widest = towards(usual + _FARTHEST * outwards * widths)
-    field, edges = Field.of_model(replace(model, walls=widest)), np.array(widest[:2])
+    field, edges = Field.of_model(replace(model, limits=widest)), np.array(widest[:2])
     starts = points[np.linspace(0, len(points) - 1, _MOST_STARTS).astype(int), :n]
     how, reached = method(1e-6, 1e-9 * widths.min(), _STEPS_BETWEEN), [starts]
     for t, signal in _trials(bounds, rate):
-        for run in run_from(field, model.walls.cut(starts), t, signal, how):
+        for run in run_from(field, model.limits.cut(starts), t, signal, how):
             run = run[~np.isnan(run).any(axis=1)]
             ends = np.array([run.min(axis=0), run.max(axis=0)])
             # Zero is where a tank is empty, or a population is gone.
@@ -59,7 +59,7 @@ def holding_runs(
                 reached.append(ends)
     ends = np.quantile(np.vstack(reached), [0, 1], axis=0)
     ends += _SPARE * outwards * (ends[1] - ends[0])
-    return replace(model, walls=towards(np.where(outwards * (ends - usual) > 0, ends, usual)))
+    return replace(model, limits=towards(np.where(outwards * (ends - usual) > 0, ends, usual)))
 
 
 def _trials(bounds: Floats, rate: float) -> Iterator[tuple[Floats, Signal]]:

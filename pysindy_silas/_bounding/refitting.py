@@ -47,7 +47,7 @@ def refit(
     support = np.tile(data.library.mask, (n, 1))
     space = ModelSpace.of_blocks([rate * data.basis] * n, blocks, support)
     price = context.level_price(estimate.validation_error)
-    settings = context.settings(
+    settings = context.program_settings(
         alpha=alpha / rate,
         lyapunov_degree=degree_of(n, len(v.coefficients)),
         decay_penalty=1.0,
@@ -63,7 +63,7 @@ def refit(
         v = steer(space, v, settings, log)
     moves = np.zeros((0, n, len(data.basis)))
     if to_runs:
-        space = space.within(context.limits.domain, context.frame)
+        space = space.within(context.settings.domain, context.frame)
         space, v, settings, moves = following_runs(
             context, estimate, space, v, settings, log, steered
         )
@@ -82,7 +82,7 @@ def fitted_start(
     """Return the v that comes nearest to proving the unconstrained model bounded."""
     n = context.frame.n
     field = padded(estimate.field, count(n, max(estimate.degree, 1)))
-    settings = replace(context.settings(), alpha=alpha / estimate.data.rate, coercivity=1.0)
+    settings = replace(context.program_settings(), alpha=alpha / estimate.data.rate, coercivity=1.0)
     basis = lyapunov_basis(
         n, degree, context.refit_library.needs_diagonal_lyapunov, n - context.n_states
     )

@@ -15,9 +15,9 @@ from .._functions.model import Model
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats, monomials
 from .._polynomials.operators import evaluate
+from .._proof.limits import AnyProof
 from .._proof.regions import frame_of, radius_in, region_of, with_level
 from .._proof.statement import Notes, Proof
-from .._proof.walls import AnyProof
 from .._simulation.scaled import field_in
 from .._sos.threads import one_thread
 from .candidate import Candidate
@@ -100,9 +100,9 @@ def follow(route: Route, context: FitContext, estimate: Estimate) -> Attempt:
         if isinstance(proof, Proof) and (confined := proof.equations.confined):
             levels = evaluate(region_of(proof).v, frame_of(proof).to_z(outline[:, confined]))
             proof = with_level(proof, float(levels.max()))
-        change = 0.0 if model.walls else _change(context, estimate.model, model)
+        change = 0.0 if model.limits else _change(context, estimate.model, model)
         misfit = float(np.hypot(estimate.error, change))
-        if not model.walls and estimate.is_polynomial and model.degree <= data.library.degree:
+        if not model.limits and estimate.is_polynomial and model.degree <= data.library.degree:
             misfit = data.misfit(data.frame.field_to_z(model.graded(model.degree)))
     bounded = estimate.changed(model, misfit)
     if not route.keeps_terms:

@@ -53,7 +53,7 @@ def set_up_search(
     zoom: float = 1.0,
     bases: tuple[Ints | None, Ints | None] = (None, None),
 ) -> LyapunovSearch:
-    settings = context.settings(alpha=alpha / context.rate, lyapunov_degree=degree)
+    settings = context.program_settings(alpha=alpha / context.rate, lyapunov_degree=degree)
     frame = Frame(zoom * context.frame.axes, context.frame.centre).leading(context.n_states)
     return search_for(field, frame, settings, log, context.outline / zoom, *bases)
 

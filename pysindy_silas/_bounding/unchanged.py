@@ -40,7 +40,7 @@ def prove_unchanged(
 
 def must_cancel(context: FitContext, estimate: Estimate) -> bool:
     degree = estimate.state_degree
-    return degree > 0 and degree % 2 == 0 and not context.limits.domain.nonnegative
+    return degree > 0 and degree % 2 == 0 and not context.settings.domain.nonnegative
 
 
 def cancelled(context: FitContext, estimate: Estimate, log: list[Step]) -> list[Exact]:

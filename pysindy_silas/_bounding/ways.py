@@ -26,12 +26,12 @@ _CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can
 def is_structured(context: FitContext, estimate: Estimate) -> bool:
     """Whether an estimate of many states is proved by its energy, with no general program."""
     is_quadratic = estimate.is_polynomial and estimate.model.degree <= 2
-    return is_quadratic and context.limits.allows_structure(context.data.library)
+    return is_quadratic and context.settings.allows_structure(context.data.library)
 
 
 def keeping_routes(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     """Yield the routes that add nothing to an estimate, and then those that add small terms."""
-    if context.limits.walls:
+    if context.settings.limits:
         ways = [_at_limits]
     elif is_structured(context, estimate):
         ways = [many_states.additions, *[_plain_power] * context.keeps_form]
@@ -48,14 +48,14 @@ def _at_limits(context: FitContext, estimate: Estimate) -> Iterator[Route]:
 
 
 def _limited(context: FitContext, estimate: Estimate, _: list[Step]) -> Proved:
-    limits, model, points = context.limits, estimate.model, context.frame.to_x(context.points)
-    assert limits.walls is not None
-    if not model.walls:
-        limits.walls.around(model, points, limits.domain)  # this raises, and says why it has none
+    limits, model, points = context.settings, estimate.model, context.frame.to_x(context.points)
+    assert limits.limits is not None
+    if not model.limits:
+        limits.limits.around(model, points, limits.domain)  # this raises, and says why it has none
         raise CertificationError("a function has a pole or no value among the data")
-    model = holding_runs(model, limits.walls, points, limits.domain, context.rate)
+    model = holding_runs(model, limits.limits, points, limits.domain, context.rate)
     proof = prove_limited(model.equations(), limits.domain, may_speed_up=True)
-    return Proved(proof, replace(model, walls=proof.walls))
+    return Proved(proof, replace(model, limits=proof.limits))
 
 
 def _may_stand(estimate: Estimate) -> bool:
@@ -65,7 +65,7 @@ def _may_stand(estimate: Estimate) -> bool:
 
 def _as_it_stands(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     d_f, d_v = estimate.state_degree, context.lyapunov_degree
-    quartic = d_f > 1 and not context.limits.domain.nonnegative
+    quartic = d_f > 1 and not context.settings.domain.nonnegative
     degrees = (d_v,) if "lyapunov_degree" in context.chosen else (2, 4)[: 1 + quartic]
     for degree in degrees if _may_stand(estimate) else ():
         if (d_f <= 2 and degree == d_v) or context.affords(d_f, degree):
@@ -82,7 +82,7 @@ def _shaped_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     d_f, d_v, library = estimate.state_degree, context.lyapunov_degree, context.data.library
     if context.keeps_form:
         return
-    if context.limits.domain.nonnegative:
+    if context.settings.domain.nonnegative:
         # On the orthant an even power holds a state back too, even of the model's degree.
         degrees = [k for k in range(max(d_f, 2), max(d_f, 1) + 2) if library.has_powers(k)]
     else:
@@ -108,7 +108,7 @@ def _highest(
 
 
 def _plain_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
-    degree, domain, states = estimate.state_degree, context.limits.domain, None
+    degree, domain, states = estimate.state_degree, context.settings.domain, None
     if estimate.model.has_functions:
         lifted = lift(equations := estimate.model.equations(), domain)[0]
         states = equations.confined
@@ -129,7 +129,7 @@ def _plain_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
 def _damping(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     d_f, d_v = estimate.state_degree, context.lyapunov_degree
     top = context.data.library.confining_degrees()[-1]
-    if context.limits.domain.nonnegative or not _may_stand(estimate) or d_f > top + 1:
+    if context.settings.domain.nonnegative or not _may_stand(estimate) or d_f > top + 1:
         return
     for strength in DAMPINGS if top == 1 or context.affords(max(d_f, top), d_v) else ():
         name, run = f"{estimate.name} + damping {strength:.0e}", partial(damp, strength=strength)

@@ -61,7 +61,7 @@ class Uncertainty:
     rate: float
 
     @property
-    def shaking(self) -> Floats:
+    def process_covariance(self) -> Floats:
         """The covariance that the states gain in unit time."""
         own = np.array(self.process_noise, float, order="C")
         return np.diag(own) if own.ndim == 1 else own

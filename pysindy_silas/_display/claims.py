@@ -7,9 +7,9 @@ from math import prod
 from typing import Any
 
 from .._functions.equations import Equations
-from .._functions.walls import Walls
+from .._functions.limits import Limits
+from .._proof.limits import AnyProof
 from .._proof.statement import Domain, Proof
-from .._proof.walls import AnyProof
 from .._text import shown
 from .printing import digits, number
 
@@ -104,12 +104,12 @@ def left_side(name: str, model: Equations) -> str:
     return f"({shown(name)})[k+1]" if model.is_map else f"({shown(name)})'"
 
 
-def limits_in_words(walls: Walls, names: Sequence[str], precision: int) -> list[str]:
+def limits_in_words(limits: Limits, names: Sequence[str], precision: int) -> list[str]:
     """Return the limits, rounded inwards, so that the equations hold wherever they are said to."""
-    pairs = zip(*walls[:2], strict=True)
+    pairs = zip(*limits[:2], strict=True)
     ends = (interval(Fraction(a), Fraction(b), precision, outwards=False) for a, b in pairs)
-    action = f"beyond which a state is turned back at the rate {walls.rate:.3g}"
-    if walls.is_of_map:
+    action = f"beyond which a state is turned back at the rate {limits.rate:.3g}"
+    if limits.is_of_map:
         action = "to which each state is cut before and after a step"
     return [
         f"Imposed limits, {action}:",

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from .._functions.kinds import Function
-from .._functions.walls import Walls
+from .._functions.limits import Limits
 from .._polynomials.exact import Terms
 from .._text import shown, unused
 
@@ -170,7 +170,7 @@ def _sympy_function(function: Function, names: Sequence[str], precision: int | N
 def as_limited(
     rates: list[Any],
     symbols: list[Any],
-    walls: Walls,
+    limits: Limits,
     margins: Sequence[float],
     precision: int | None,
 ) -> tuple[list[Any], Any]:
@@ -181,16 +181,16 @@ def as_limited(
         return number(Fraction(value), precision)
 
     def limited(value: Any, k: int) -> Any:
-        raised = sympy.Max(value, exact(walls.lower[k]), evaluate=value.is_Symbol)
-        return sympy.Min(raised, exact(walls.upper[k]), evaluate=False)
+        raised = sympy.Max(value, exact(limits.lower[k]), evaluate=value.is_Symbol)
+        return sympy.Min(raised, exact(limits.upper[k]), evaluate=False)
 
     cut = {x: limited(x, k) for k, x in enumerate(symbols[: len(rates)])}
     excesses = [abs(x - own) / exact(a) for (x, own), a in zip(cut.items(), margins, strict=True)]
-    if walls.is_of_map:
+    if limits.is_of_map:
         whole = [limited(f.xreplace(cut), k) for k, f in enumerate(rates)]
     else:
         pairs = zip(rates, cut.items(), strict=True)
-        whole = [f.xreplace(cut) - exact(walls.rate) * (x - own) for f, (x, own) in pairs]
+        whole = [f.xreplace(cut) - exact(limits.rate) * (x - own) for f, (x, own) in pairs]
     return whole, sympy.Max(*excesses, evaluate=False)
 
 

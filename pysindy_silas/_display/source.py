@@ -67,11 +67,11 @@ def as_source(language: str, remarks: Sequence[str], rates: Model, readings: Mod
         assert model is not None
         lines.append(own.opening.format(name=name, out=out, size=len(model.coefficients)))
         inside, pulls = list(names), {}
-        for k, limits in enumerate(zip(*rates.walls[:2], strict=True) if rates.walls else ()):
-            assert rates.walls is not None
+        for k, limits in enumerate(zip(*rates.limits[:2], strict=True) if rates.limits else ()):
+            assert rates.limits is not None
             inside[k] = f"cut{k}"
             lines.append("    " + own.cut.format(inside[k], names[k], *map(repr, limits)))
-            pull = f"- {rates.walls.rate!r}*({names[k]} - {inside[k]})".replace(" ", "\0")
+            pull = f"- {rates.limits.rate!r}*({names[k]} - {inside[k]})".replace(" ", "\0")
             pulls[k] = [pull] * (model is rates)
         for i, terms in enumerate(_terms(model, partial(_factor, own, inside))):
             terms += pulls.get(i, [])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from .._polynomials.exact import Terms
-from .._proof.walls import AnyProof, WallsProof
+from .._proof.limits import AnyProof, LimitsProof
 from .._text import shown, unused
 from .claims import (
     angles_in_words,
@@ -61,9 +61,9 @@ def as_summary(
         ]
 
     lines = block("Model", own, "=")
-    if isinstance(proof, WallsProof):
+    if isinstance(proof, LimitsProof):
         said = claim(proof, names)
-        lines += [*limits_in_words(proof.walls, names, precision), "Claim", f"  A{said[1:]}"]
+        lines += [*limits_in_words(proof.limits, names, precision), "Claim", f"  A{said[1:]}"]
         return "\n".join([*lines, "Absorbing set", *extent])
     if proof.notes and any(confining):
         size = proof.notes.size
@@ -93,7 +93,9 @@ def as_summary(
 def as_program(proof: AnyProof, names: Sequence[str]) -> str:
     """Return one line for each equation, with every term and every digit."""
     model = proof.equations
-    plain = code_names(names, needed := numpy_names(model.functions) + ["clip"] * bool(model.walls))
+    plain = code_names(
+        names, needed := numpy_names(model.functions) + ["clip"] * bool(model.limits)
+    )
     lines = [
         f"# {new} stands for {shown(old)}"
         for new, old in zip(plain, names, strict=True)
@@ -106,15 +108,15 @@ def as_program(proof: AnyProof, names: Sequence[str]) -> str:
     for name in plain:
         rates.append(unused(f"{name}_next" if model.is_map else f"d{name}", [*plain, *rates]))
     inside, pulls = list(plain), [""] * model.n_states
-    for k, limits in enumerate(zip(*model.walls[:2], strict=True) if model.walls else ()):
-        assert model.walls is not None
+    for k, limits in enumerate(zip(*model.limits[:2], strict=True) if model.limits else ()):
+        assert model.limits is not None
         inside[k] = unused(f"{plain[k]}_cut", [*plain, *rates, *inside])
         lines.append(f"{inside[k]} = clip({plain[k]}, {limits[0]!r}, {limits[1]!r})")
-        pulls[k] = f" - {model.walls.rate!r}*({plain[k]} - {inside[k]})"
+        pulls[k] = f" - {model.limits.rate!r}*({plain[k]} - {inside[k]})"
     for k, f in enumerate(model.terms):
         code = as_code(f, inside, model.functions)
-        if model.walls and model.is_map:
-            code = f"clip({code}, {model.walls.lower[k]!r}, {model.walls.upper[k]!r})"
+        if model.limits and model.is_map:
+            code = f"clip({code}, {model.limits.lower[k]!r}, {model.limits.upper[k]!r})"
         else:
             code += pulls[k]
         lines.append(f"{rates[k]} = {code}")
@@ -127,8 +129,8 @@ def as_typeset(proof: AnyProof, names: Sequence[str], precision: int) -> str:
     rates = (as_latex(as_sympy(f, names, precision, model.functions)) for f in model.terms)
     sides = [f"{{{x}}}^+" if model.is_map else rf"\dot{{{x}}}" for x in symbols]
     rows = [f"{side} &= {f}" for side, f in zip(sides, rates, strict=False)]
-    if isinstance(proof, WallsProof):
-        for x, lower, upper in zip(symbols, *proof.walls[:2], strict=False):
+    if isinstance(proof, LimitsProof):
+        for x, lower, upper in zip(symbols, *proof.limits[:2], strict=False):
             ends = interval(Fraction(lower), Fraction(upper), precision, outwards=False)
             a, b = (_typeset(each, precision) for each in ends)
             rows.append(rf"&\text{{within the imposed limits }} {a} \le {x} \le {b}")

@@ -30,8 +30,8 @@ class FirstFit:
     `track` holds the same states as trajectories, unless they are scattered. `noise` is each
     state's, if readings were given, and `denoised` are the states at those readings' times.
     `process_noise` is the variance that a trajectory fit has found each state to gain in unit time.
-    The system `is_shaken` if that is white, and large enough to see. A linear model's own
-    `shaking` is the covariance in place of that variance. The `lags` are a `Forecaster`'s.
+    The system `is_forced` if that is white, and large enough to see. A linear model's own
+    `process_covariance` stands in place of that variance.
     """
 
     samples: Samples
@@ -42,9 +42,9 @@ class FirstFit:
     noise: ReadingNoise | None = None
     denoised: Floats | None = None
     process_noise: Floats | float = 0.0
-    is_shaken: bool = False
+    is_forced: bool = False
     readings: Records | None = None
-    shaking: Floats | None = None
+    process_covariance: Floats | None = None
     lags: Floats | None = None
 
     @classmethod
@@ -69,7 +69,7 @@ class FirstFit:
     def forcing(self) -> Floats:
         """The variance in z and in unit time of random forcing, if it moves each state alone."""
         halves = np.diag(self.data.frame.axes)[: self.data.library.n_states]
-        return (self.is_shaken and self.shaking is None) * self.process_noise / halves**2
+        return (self.is_forced and self.process_covariance is None) * self.process_noise / halves**2
 
     @property
     def reading_noise(self) -> ReadingNoise:
@@ -82,7 +82,7 @@ class FirstFit:
         noise, readings = self.reading_noise.typical, self.readings or self.track
         replay = Replay.of(readings, self.track, noise, self.data.frame, self.data.rate)
         # A filter has taken the jumps as they were logged.
-        is_timed = self.sparse.explains and self.shaking is None and self.lags is None
+        is_timed = self.sparse.explains and self.process_covariance is None and self.lags is None
         replay = replay.with_timed_jumps(self.sparse.runnable) if is_timed else replay
         return replace(replay, lags=self.lags)
 
@@ -102,8 +102,8 @@ class FirstFit:
         track, n = self.replay.track, self.replay.track.n
         track = track.take(np.arange(min(len(track.t), 2 * ENOUGH_ROWS)))
         halves, rows = np.diag(self.data.frame.axes)[:n], slice(len(track.t))
-        if self.shaking is not None:
-            return self.shaking / np.outer(halves, halves)
+        if self.process_covariance is not None:
+            return self.process_covariance / np.outer(halves, halves)
         misses = self.samples.y[rows, :n] / halves - field.value(track.variables.T).T
         misses[self.samples.weights[rows] == 0] = 0
         own = accumulated_error(track, misses, 1 / self.replay.rate)
@@ -115,5 +115,7 @@ class FirstFit:
         halves = np.diag(self.data.frame.axes)[: self.replay.track.n]
         process_noise = self.process_noise_of(field) * halves**2
         spreads = self.replay.spreads * halves
-        process_noise = process_noise if self.shaking is None else self.shaking
+        process_noise = (
+            process_noise if self.process_covariance is None else self.process_covariance
+        )
         return Uncertainty(self.reading_noise, process_noise, directions, spreads, self.replay.rate)

@@ -10,7 +10,8 @@ from .._estimation.estimators import plain_samples
 from .._estimation.hidden.fits import PartlyMeasured
 from .._judging.attractor import FEWEST_LAPS
 from .._judging.judge import Judge
-from .._simulation.wiring import OpenWiring
+from .._simulation.channels import OpenChannels
+from .channels import best_channels, with_advice
 from .contest import Contest, Entry
 from .hidden import HiddenProposer
 from .lead_in import past_lead_in
@@ -19,8 +20,7 @@ from .measured import propose_measured
 from .outcome import Outcome, outcome_of
 from .outputs import fit_with_outputs
 from .powers import without_unshown_powers
-from .problem import Arena, Problem
-from .wiring import best_wiring, with_advice
+from .problem import Problem, Realization
 
 
 def fit_automatically(problem: Problem) -> Outcome:
@@ -45,18 +45,22 @@ def _of_states(linear: LinearProposer) -> Outcome:
     if problem.feedback.inputs and problem.has_floor:
         contest = _under_feedback(linear)
     else:
-        if problem.readings and (wiring := problem.open_wiring):
-            problem = problem.wired(best_wiring(linear).wiring if wiring.is_open else wiring.given)
+        if problem.readings and (channels := problem.open_channels):
+            problem = problem.with_channels(
+                best_channels(linear).channels if channels.is_open else channels.given
+            )
         may_hide = problem.hidden or problem.has_floor
         contest = _with_hidden(problem, linear) if may_hide else _of_measured(problem)
     problem.progress.begin("bounding and judging")
     winner = contest.winner()
     problem.progress.begin("checking the proof")
-    outcome = with_advice(outcome_of(contest, winner), winner.verdict, linear)
+    outcome = with_advice(outcome_of(contest, winner), winner.validation, linear)
     if problem.has_floor and (ceiling := _ceiling(winner, linear)):
         report = replace(outcome.report, reason=f"{outcome.report.reason}. {ceiling[:-1]}")
-        verdict = winner.verdict
-        is_off = verdict.judge.trials and verdict.trials.excess(verdict.run_error) > VISIBLE
+        validation = winner.validation
+        is_off = (
+            validation.judge.trials and validation.trials.excess(validation.run_error) > VISIBLE
+        )
         if outcome.warnings or (is_off and linear.has_made(winner)):
             outcome = outcome.advised([ceiling])
         outcome = replace(outcome, report=report)
@@ -64,14 +68,14 @@ def _of_states(linear: LinearProposer) -> Outcome:
 
 
 def _as_logged(problem: Problem, readings: Readings) -> Problem:
-    wiring = problem.open_wiring or OpenWiring.none(readings.whole)
+    channels = problem.open_channels or OpenChannels.none(readings.whole)
     feedback = find_feedback(readings.whole)
     if feedback.inputs:
         # An input must not act on the reading that it answers, at once or through a spline.
-        wiring = replace(wiring, fits_direct=False)
+        channels = replace(channels, fits_feedthrough=False)
         readings = replace(readings, whole=replace(readings.whole, held=True))
         problem = replace(problem, readings=readings, samples=plain_samples(readings))
-    return replace(problem, logged=readings, open_wiring=wiring, feedback=feedback)
+    return replace(problem, logged=readings, open_channels=channels, feedback=feedback)
 
 
 def _ceiling(winner: Entry, linear: LinearProposer) -> str | None:
@@ -80,7 +84,7 @@ def _ceiling(winner: Entry, linear: LinearProposer) -> str | None:
     stopped = f"The search for hidden states stopped at its ceiling, with {states} states in all."
     if linear.has_made(winner):
         return stopped * linear.is_cut_short or None
-    more = f" To try more, pass hidden={winner.arena.n_hidden + 1}."
+    more = f" To try more, pass hidden={winner.realization.n_hidden + 1}."
     return (stopped + more) * any(states == a.n_states for a in linear.problem.hidden[-1:]) or None
 
 
@@ -89,8 +93,8 @@ def _of_measured(problem: Problem, contest: Contest | None = None) -> Contest:
     if plain:  # all are to be judged on the same readings, whichever they take for outliers
         first_fit = replace(first_fit, readings=plain.first_fit.readings)
     problem.progress.begin("estimating")
-    arena = Arena(problem, Judge.of(first_fit, plain), problem.form)
-    propose_measured(contest := contest or Contest(arena.judge), arena)
+    realization = Realization(problem, Judge.of(first_fit, plain), problem.form)
+    propose_measured(contest := contest or Contest(realization.judge), realization)
     return contest
 
 
@@ -99,9 +103,9 @@ def _under_feedback(linear: LinearProposer) -> Contest:
 
     Forecasts cannot: later inputs give the disturbances away, to whatever mimics the controller.
     """
-    best = best_wiring(linear)
+    best = best_channels(linear)
     if not (best.is_linear and linear.fit.n_states):
-        return _of_measured(linear.problem.wired(best.wiring))
+        return _of_measured(linear.problem.with_channels(best.channels))
     linear.propose(contest := Contest(Judge.of(linear.plain)))
     return contest
 
@@ -122,7 +126,7 @@ def _with_hidden(problem: Problem, linear: LinearProposer) -> Contest:
     part = replace(problem, samples=plain_samples(head), readings=head)
     some = PartlyMeasured(head.with_hidden(0), problem.frame_of)
     best = _searched(Contest(Judge.of(some.plain)), part, some).leader()
-    if not best.arena.n_hidden:
+    if not best.realization.n_hidden:
         return _of_measured(problem, contest)
     HiddenProposer(contest, problem, data).extend(best)
     return contest

@@ -12,24 +12,24 @@ from .._errors import CertificationError
 from .._estimation.defaults import EXACT, TIE, VISIBLE
 from .._estimation.estimate import Estimate
 from .._judging.checks import is_sound
-from .._judging.judge import Judge, Verdict
+from .._judging.judge import CrossValidation, Judge
 from .._polynomials.indices import Floats
-from .problem import Arena
+from .problem import Realization
 
 _DOMINANT = 5.0  # where bounding raises the error this much, another ridge would not show
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """The verdict on an estimate or, once an `attempt` has bounded it, on the bounded model."""
+    """The validation of an estimate or, once an `attempt` has bounded it, on the bounded model."""
 
-    arena: Arena
-    verdict: Verdict
+    realization: Realization
+    validation: CrossValidation
     attempt: Attempt | None = None
 
     @property
     def estimate(self) -> Estimate:
-        return self.verdict.estimate
+        return self.validation.estimate
 
     @property
     def source(self) -> Estimate:
@@ -37,12 +37,16 @@ class Entry:
 
     @cached_property
     def is_sound(self) -> bool:
-        return is_sound(self.verdict)
+        return is_sound(self.validation)
 
     @property
     def is_opaque(self) -> bool:
         """Whether it is a dense nonlinear model with hidden states."""
-        return self.arena.n_hidden > 0 and self.estimate.degree > 1 and not self.estimate.is_sparse
+        return (
+            self.realization.n_hidden > 0
+            and self.estimate.degree > 1
+            and not self.estimate.is_sparse
+        )
 
     @property
     def plainness(self) -> tuple[float, ...]:
@@ -51,42 +55,47 @@ class Entry:
         The terms of a first fit were chosen by their likelihood, which is sharper than forecasts.
         So were the linear modes, which a model that is not sound therefore has to beat.
         """
-        estimate, hidden = self.estimate, self.arena.n_hidden
-        is_first = estimate.is_readable and self.source.name == self.arena.first_fit.sparse.name
+        estimate, hidden = self.estimate, self.realization.n_hidden
+        is_first = (
+            estimate.is_readable and self.source.name == self.realization.first_fit.sparse.name
+        )
         is_wide = self.attempt is None or self.attempt.candidate.set_radius > NEAR
         size = not is_first, estimate.n_terms, not estimate.is_sparse, is_wide
-        is_floor = self.arena.first_fit.shaking is not None
+        is_floor = self.realization.first_fit.process_covariance is not None
         return not self.is_sound, not (is_floor or self.is_sound), self.is_opaque, hidden, *size
 
 
 @dataclass(eq=False)
 class Contest:
-    """The `judge` sets the tests for every arena. `bounded` lists the estimates that were."""
+    """The `judge` sets the tests for every realization. `bounded` lists the estimates that were."""
 
     judge: Judge
     pool: list[Entry] = field(default_factory=list)
     bounded: list[Entry] = field(default_factory=list)
     proved: dict[Attempt, Entry] = field(default_factory=dict)
 
-    def enter(self, arena: Arena, estimates: Iterable[Estimate]) -> None:
-        self.pool += [Entry(arena, Verdict(arena.judge, arena.walled(a))) for a in estimates]
+    def enter(self, realization: Realization, estimates: Iterable[Estimate]) -> None:
+        self.pool += [
+            Entry(realization, CrossValidation(realization.judge, realization.limited(a)))
+            for a in estimates
+        ]
 
-    def enter_first(self, arena: Arena, estimate: Estimate) -> None:
+    def enter_first(self, realization: Realization, estimate: Estimate) -> None:
         """Enter a first fit. One that explains the data is bounded at once, if that is free."""
-        self.enter(arena, [estimate])
+        self.enter(realization, [estimate])
         estimate = self.pool[-1].estimate
-        attempt = arena.bounder.keeping_terms(estimate) if estimate.explains else None
+        attempt = realization.bounder.keeping_terms(estimate) if estimate.explains else None
         if attempt and attempt.keeps_accuracy:
             self.bounded.append(own := self.pool.pop())
             self.pool.append(self._of_attempt(own, attempt, is_alone=True))
 
     @property
     def is_settled(self) -> bool:
-        """Whether some model does as well as the noise allows, so that it needs no rival."""
-        return any(a.is_sound for a in self.pool if a.attempt or a.arena.n_hidden)
+        """Whether some model does as well as the noise allows, so that no other is needed."""
+        return any(a.is_sound for a in self.pool if a.attempt or a.realization.n_hidden)
 
     def scores(self) -> Floats:
-        return self.judge.scores([entry.verdict for entry in self.pool])
+        return self.judge.scores([entry.validation for entry in self.pool])
 
     def leader(self) -> Entry:
         """Return the plainest model that ties with the best, as a sound one always does."""
@@ -107,38 +116,42 @@ class Contest:
                 best = self.leader()
             self._say(best, float(scores[self.pool.index(best)]))
             if self._is_unfinished(best):
-                self._follow_up(best, best.verdict.is_astray)
+                self._follow_up(best, best.validation.is_astray)
             elif best.attempt is None:
                 self._bound(best)
-            elif not self._follow_up(best, best.verdict.is_astray, is_winning=True):
+            elif not self._follow_up(best, best.validation.is_astray, is_winning=True):
                 return best
-        raise CertificationError(self.bounded[0].arena.bounder.failure())
+        raise CertificationError(self.bounded[0].realization.bounder.failure())
 
     def _is_unfinished(self, entry: Entry) -> bool:
         """Long runs are cheaper than proofs, but bounding may mend the first favourite's."""
         is_first = all(each.estimate.degree <= 1 < entry.estimate.degree for each in self.bounded)
-        return not (entry.verdict.is_final or (is_first and entry.attempt is None))
+        return not (entry.validation.is_final or (is_first and entry.attempt is None))
 
     def _follow_up(self, entry: Entry, is_astray: bool, is_winning: bool = False) -> bool:
         """Enter the sequel of a bounded model, and return whether it has one."""
         if entry.attempt is None or not (is_astray or is_winning):
             return False
-        attempt = entry.arena.bounder.sequel(entry.attempt, is_astray)
+        attempt = entry.realization.bounder.sequel(entry.attempt, is_astray)
         self.pool += [self._of_attempt(entry, attempt, is_alone=True)] if attempt else []
         return attempt is not None
 
     def _bound(self, entry: Entry) -> None:
         self.pool.remove(entry)
         self.bounded.append(entry)
-        attempts = entry.arena.bounder.bound(entry.estimate)
+        attempts = entry.realization.bounder.bound(entry.estimate)
         for attempt in attempts:
             proved = self._of_attempt(entry, attempt)
-            is_spoilt = attempt.route.confines and proved.verdict.runs_worse_than(entry.verdict)
+            is_spoilt = attempt.route.confines and proved.validation.runs_worse_than(
+                entry.validation
+            )
             self.pool += [] if self._follow_up(proved, is_spoilt) else [proved]
         # Until some proved model stays with the data, the search goes on for longer.
-        budget, done = entry.arena.bounder.budget, len(self.bounded)
-        verdicts = (each.verdict for each in self.proved.values())
-        is_spent = done >= 2 * budget or (done >= budget and not all(a.is_astray for a in verdicts))
+        budget, done = entry.realization.bounder.budget, len(self.bounded)
+        validations = (each.validation for each in self.proved.values())
+        is_spent = done >= 2 * budget or (
+            done >= budget and not all(a.is_astray for a in validations)
+        )
         self.pool = [
             each
             for each in self.pool
@@ -149,13 +162,15 @@ class Contest:
         assert attempt.bounded is not None
         # A change that is lost in the estimate's own error is not worth new forecasts.
         is_like = not is_alone and attempt.change <= VISIBLE * entry.estimate.error
-        verdict = Verdict(entry.arena.judge, attempt.bounded, entry.verdict if is_like else None)
-        return self.proved.setdefault(attempt, Entry(entry.arena, verdict, attempt))
+        validation = CrossValidation(
+            entry.realization.judge, attempt.bounded, entry.validation if is_like else None
+        )
+        return self.proved.setdefault(attempt, Entry(entry.realization, validation, attempt))
 
     def _say(self, entry: Entry, score: float) -> None:
         name = (entry.attempt.candidate if entry.attempt else entry.estimate).name
         size = f"{entry.estimate.model.n_states} states and {entry.estimate.n_terms} terms"
-        entry.arena.problem.progress.say(f"{name}, with {size}, leads with {score:.3g}")
+        entry.realization.problem.progress.say(f"{name}, with {size}, leads with {score:.3g}")
 
 
 def _would_repeat(attempts: list[Attempt], other: Estimate) -> bool:

@@ -18,7 +18,7 @@ from .._simulation.integration import in_threads
 from .._simulation.long_run import trial_method
 from .._simulation.replay import Replay
 from .contest import Contest, Entry
-from .problem import Arena, Problem
+from .problem import Problem, Realization
 
 _STARTS = 5  # sets of guesses; beside a dense model, two
 _FAR_BEHIND = 3.0  # the factor on a dense model's score from which a plant is not sparse
@@ -44,14 +44,18 @@ class HiddenProposer:
             # The best fits' denoised states give sharper guesses.
             for k in first + np.argsort(scores[first:])[: 0 if has_dense else 2]:
                 if not contest.is_settled:
-                    self._enter_sparse(form, 1, contest.pool[k].arena.first_fit.denoised)
+                    self._enter_sparse(form, 1, contest.pool[k].realization.first_fit.denoised)
             is_far_behind = has_dense and not np.any(scores[first:] <= _FAR_BEHIND * scores.min())
             if contest.is_settled or (
                 is_far_behind and form.n_states > self.data.readings.whole.n + 1
             ):
                 break
-        if contest.pool and not contest.is_settled and (arena := contest.leader().arena).n_hidden:
-            contest.enter(arena, arena.first_fit.other_sparse())
+        if (
+            contest.pool
+            and not contest.is_settled
+            and (realization := contest.leader().realization).n_hidden
+        ):
+            contest.enter(realization, realization.first_fit.other_sparse())
 
     def _enter_shorter(self, sound: Entry) -> None:
         """Enter sparse equations with as many hidden states as a linear model that is sound."""
@@ -60,11 +64,11 @@ class HiddenProposer:
                 self._enter_sparse(form, 1)
 
     def enter(self, first_fit: FirstFit, form: Form | None) -> None:
-        arena = Arena(self.problem, Judge.of(first_fit, self.contest.judge), form)
-        self.contest.enter(arena, [first_fit.sparse])
+        realization = Realization(self.problem, Judge.of(first_fit, self.contest.judge), form)
+        self.contest.enter(realization, [first_fit.sparse])
 
     def _enter_sparse(self, form: Form, n_starts: int, denoised: Floats | None = None) -> None:
-        for first_fit in self.data.sparse(form, n_starts, self.problem.limits.n_jobs, denoised):
+        for first_fit in self.data.sparse(form, n_starts, self.problem.settings.n_jobs, denoised):
             # One more fit after a sound one may show a shorter form of it.
             was_settled = self.contest.is_settled
             self.enter(first_fit, form)
@@ -85,10 +89,12 @@ class HiddenProposer:
             for form in self.problem.hidden
             for a in dense_fits(replay, form.n_states - track.n, degree)
         ]
-        for arena in [each.arena for each in self.contest.pool if each.arena.n_hidden][-1:]:
-            own = arena.first_fit.track or track
+        for realization in [
+            each.realization for each in self.contest.pool if each.realization.n_hidden
+        ][-1:]:
+            own = realization.first_fit.track or track
             paths = np.column_stack([np.interp(track.t, own.t, a) for a in own.x.T[track.n :]])
-            fits += dense_fits(replay, arena.n_hidden, degree, paths)
+            fits += dense_fits(replay, realization.n_hidden, degree, paths)
         doubts = {each: _doubt(each, other_inputs) for each in fits}
         found = sorted((each for each in fits if doubts[each] < np.inf), key=doubts.__getitem__)
         linear = [each for each in found if each.fit.degree == 1]
@@ -98,14 +104,16 @@ class HiddenProposer:
 
     def extend(self, best: Entry) -> None:
         """Enter a model of the first rows for all of them, with hidden states from a filter."""
-        first_fit, estimate, n = best.arena.first_fit, best.source, self.data.readings.whole.n
-        model, own, frame = estimate.runnable, best.verdict.trials.replay, first_fit.data.frame
+        first_fit, estimate, n = best.realization.first_fit, best.source, self.data.readings.whole.n
+        model, own, frame = estimate.runnable, best.validation.trials.replay, first_fit.data.frame
         whole, noise = self.data.readings.with_hidden(model.n - n), first_fit.reading_noise.typical
         assert first_fit.track is not None
         replay = Replay.of(whole.whole, first_fit.track, noise, frame, own.rate)
         exact = np.zeros((0, *model.terms[1].shape))
         process_noise = first_fit.process_noise_of(model)
-        errors = Uncertainty(best.verdict.trials.noise, process_noise, exact, own.spreads, own.rate)
+        errors = Uncertainty(
+            best.validation.trials.noise, process_noise, exact, own.spreads, own.rate
+        )
         how, z = trial_method(model.n)._replace(reach=np.inf), replay.readings
         forecaster = Forecaster(model, errors, replay.signal, how, visited=own.visited)
         paths = in_threads(
@@ -119,7 +127,7 @@ class HiddenProposer:
             assert estimate.covariance_root is not None
             parts = estimate.name, estimate.members, estimate.covariance_root
             found = self.data.with_states(*parts, guesses, first_fit)
-        self.enter(found, best.arena.form)
+        self.enter(found, best.realization.form)
 
 
 def _doubt(found: Validated, other_inputs: OtherInputs) -> float:

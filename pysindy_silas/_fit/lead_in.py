@@ -5,9 +5,9 @@ from dataclasses import replace
 from .._data.lead_in import after_lead_in, is_step_test
 from .._estimation.estimators import plain_samples
 from .._polynomials.indices import Floats
+from .channels import vetoed
 from .linear import LinearProposer
 from .problem import Problem
-from .wiring import vetoed
 
 _SPARE_STEPS = 1  # by which a dead time may still grow, once its lead-in is left out
 
@@ -18,14 +18,14 @@ def past_lead_in(problem: Problem) -> LinearProposer:
     A dead time that is open is first sought in the whole record, where the search takes the
     lead-in's misses for noise.
     """
-    wiring, logged = problem.open_wiring, problem.logged
-    if wiring is None or logged is None:
+    channels, logged = problem.open_channels, problem.logged
+    if channels is None or logged is None:
         return LinearProposer(problem)
-    linear = LinearProposer(_without_lead_in(problem, wiring.given.delays))
-    if not wiring.fits_delay.any():
+    linear = LinearProposer(_without_lead_in(problem, channels.given.delays))
+    if not channels.fits_delay.any():
         return linear
     found, step = vetoed(linear).delays, logged.whole.step
-    is_long = wiring.fits_delay & (found > max(step, wiring.given.delays.max()))
+    is_long = channels.fits_delay & (found > max(step, channels.given.delays.max()))
     if not is_long.any():
         return linear
     later = _without_lead_in(problem, found + _SPARE_STEPS * step * is_long)

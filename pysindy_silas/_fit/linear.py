@@ -15,14 +15,14 @@ from .._estimation.estimators import FEWEST_TO_EXPLAIN
 from .._estimation.first_fit import FirstFit
 from .._estimation.hidden.fits import PartlyMeasured
 from .._estimation.linear.modal import ModalFit
-from .._estimation.linear.realization import Realization
+from .._estimation.linear.realization import ModalRealization
 from .._estimation.linear.record import ModalRecord
 from .._estimation.linear.search import ModalSearch
 from .._judging.judge import Judge
+from .._simulation.channels import InputChannels, OpenChannels
 from .._simulation.field import Field
-from .._simulation.wiring import OpenWiring, Wiring
 from .contest import Contest, Entry
-from .problem import Arena, Problem
+from .problem import Problem, Realization
 
 LINEAR = "linear modes"
 MOST_STATES = 20
@@ -41,9 +41,9 @@ class LinearProposer:
     guess: ModalFit | None = None
 
     @property
-    def open_wiring(self) -> OpenWiring:
-        assert self.problem.open_wiring is not None
-        return self.problem.open_wiring
+    def open_channels(self) -> OpenChannels:
+        assert self.problem.open_channels is not None
+        return self.problem.open_channels
 
     @cached_property
     def plain(self) -> FirstFit:
@@ -63,23 +63,23 @@ class LinearProposer:
 
     @cached_property
     def fit(self) -> ModalFit:
-        """The best model of the first rows, with the wiring that was left open."""
+        """The best model of the first rows, with the channels that were left open."""
         degree = self.problem.dense_degree or 2
         # A few modes are enough for advice, which is all that a second proposer gives.
         is_small = self.like is not None and not self.problem.has_floor
         most = self.head.n + FEW_ROUNDS if is_small else MOST_STATES
-        search = ModalSearch(ModalRecord.of(self.head), self.open_wiring, degree, most)
+        search = ModalSearch(ModalRecord.of(self.head), self.open_channels, degree, most)
         return search.best(self.guess)
 
     @cached_property
-    def wiring(self) -> Wiring:
+    def channels(self) -> InputChannels:
         """A delay that was left at zero has a standard error too, if its input drives a mode."""
-        wiring, fit = self.open_wiring, self.fit
+        channels, fit = self.open_channels, self.fit
         is_used = np.isin(np.arange(len(fit.paths)), [mode.source for mode in fit.driven])
-        own = zip(fit.paths, (wiring.fits_delay & is_used).tolist(), strict=True)
-        found = replace(fit, paths=tuple(a._replace(fits_delay=b) for a, b in own)).wiring()
-        errors = np.where(wiring.fits_delay & ~is_used, np.nan, found.delay_errors)
-        return wiring.filled(replace(found, delay_errors=errors))
+        own = zip(fit.paths, (channels.fits_delay & is_used).tolist(), strict=True)
+        found = replace(fit, paths=tuple(a._replace(fits_delay=b) for a, b in own)).channels()
+        errors = np.where(channels.fits_delay & ~is_used, np.nan, found.delay_errors)
+        return channels.filled(replace(found, delay_errors=errors))
 
     @property
     def is_cut_short(self) -> bool:
@@ -91,12 +91,12 @@ class LinearProposer:
         return entry.source.name.startswith(LINEAR)
 
     def propose(self, contest: Contest) -> None:
-        """Enter the model. The judge takes its wiring as given, and so do its held-out fits."""
-        problem, found = self.problem.wired(self.wiring), self.fit
+        """Enter the model. The judge takes its channels as given, and so do its held-out fits."""
+        problem, found = self.problem.with_channels(self.channels), self.fit
         if not found.n_states:
             return
-        x = self.records.x - self.wiring.response(self.records.u, self.records.n)
-        paths = tuple(path._replace(fits_delay=False, direct=False) for path in found.paths)
+        x = self.records.x - self.channels.response(self.records.u, self.records.n)
+        paths = tuple(path._replace(fits_delay=False, feedthrough=False) for path in found.paths)
         centre = np.append(np.nanmean(x, axis=0), found.record.centre[self.records.n :])
         record = replace(found.record, records=replace(self.records, x=x), centre=centre)
         fit = replace(found, record=record, paths=paths)
@@ -111,8 +111,10 @@ class LinearProposer:
         for name, each in fits.items():
             first_fit = _first_fit(name, each, problem)
             own = readings.with_hidden(first_fit.sparse.model.n_states - whole.n)
-            arena = Arena(problem, Judge.of(replace(first_fit, readings=own), contest.judge))
-            contest.enter(arena, [first_fit.sparse])
+            realization = Realization(
+                problem, Judge.of(replace(first_fit, readings=own), contest.judge)
+            )
+            contest.enter(realization, [first_fit.sparse])
 
 
 def eliminate_outrun(contest: Contest) -> None:
@@ -121,15 +123,15 @@ def eliminate_outrun(contest: Contest) -> None:
     Their own estimate of the noise has made up for that, and a plainer model would win the tie.
     """
     for own in [a for a in contest.pool if a.estimate.name == LINEAR and a.is_sound]:
-        size = np.sum(~np.isnan(own.verdict.trials.replay.readings.x))
-        limit = np.hypot(own.verdict.run_error, NEGLIGIBLE) * size ** (FEW_ROUNDS / 2 / size)
-        contest.pool = [each for each in contest.pool if each.verdict.run_error <= limit]
+        size = np.sum(~np.isnan(own.validation.trials.replay.readings.x))
+        limit = np.hypot(own.validation.run_error, NEGLIGIBLE) * size ** (FEW_ROUNDS / 2 / size)
+        contest.pool = [each for each in contest.pool if each.validation.run_error <= limit]
 
 
 def _first_fit(name: str, fit: ModalFit, problem: Problem) -> FirstFit:
     assert problem.readings is not None
     steps = 2 * (len(fit.record.t) <= _SEARCHED_ROWS)
-    own, n = Realization(fit), problem.readings.whole.n
+    own, n = ModalRealization(fit), problem.readings.whole.n
     model, *held_out = map(own.model, [fit, *(fit.without(k).refined(steps) for k in range(FOLDS))])
     readings = problem.readings.with_hidden(model.n_states - n)
     rates = Field.of_model(model).value(np.hstack([own.states, readings.whole.u]).T).T
@@ -144,7 +146,7 @@ def _first_fit(name: str, fit: ModalFit, problem: Problem) -> FirstFit:
     return replace(
         FirstFit.of_paths(readings, own.states, rates, problem.frame_of, estimate_of),
         noise=ReadingNoise.uniform(np.pad(own.noise, (0, model.n_states - n))),
-        process_noise=np.diag(own.shaking),
-        is_shaken=bool(fit.noise) and fit.run_error > VISIBLE,
-        shaking=own.shaking,
+        process_noise=np.diag(own.process_covariance),
+        is_forced=bool(fit.noise) and fit.run_error > VISIBLE,
+        process_covariance=own.process_covariance,
     )

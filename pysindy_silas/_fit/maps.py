@@ -12,7 +12,7 @@ from .._errors import CertificationError
 from .._estimation.forms.errors import directions_of
 from .._estimation.trajectory.maps import fit_map, misses_from_readings
 from .._functions.form import Form
-from .._judging.maps import MapVerdict
+from .._judging.maps import MapValidation
 from .._polynomials.frame import Frame
 from .._proof.regions import radius_in
 from .._proof.statement import Domain
@@ -31,7 +31,7 @@ def map_outcome(readings: Records, form: Form, domain: Domain, progress: Progres
     progress.say(f"The map has {np.count_nonzero(model.coefficients)} terms.")
     progress.begin("bounding and judging")
     proof = limited_map(model, points, domain)
-    verdict = MapVerdict(replace(model, walls=proof.walls), fit, readings)
+    validation = MapValidation(replace(model, limits=proof.limits), fit, readings)
     error = np.linalg.norm(misses_from_readings(fit)) / (np.linalg.norm(fit.mesh.nodes.x) or 1)
     candidate = Candidate(
         "sparse, with limits",
@@ -46,11 +46,11 @@ def map_outcome(readings: Records, form: Form, domain: Domain, progress: Progres
         candidate,
         "no other choice of terms is likelier, after a price for each",
         candidate.error,
-        noise=verdict.noise,
-        forcing=verdict.forcing,
-        run_error=verdict.run_error,
-        horizon=verdict.horizon,
-        noise_share=verdict.noise_share,
+        noise=validation.noise,
+        forcing=validation.forcing,
+        run_error=validation.run_error,
+        horizon=validation.horizon,
+        noise_share=validation.noise_share,
         linear_run_error=np.nan,
         linear_horizon=np.nan,
         set_width=set_width(proof, points),
@@ -62,7 +62,7 @@ def map_outcome(readings: Records, form: Form, domain: Domain, progress: Progres
         steps=[],
         columns=model.columns,
         history=[model.coefficients],
-        warnings=list(filter(None, [verdict.warning()])),
+        warnings=list(filter(None, [validation.warning()])),
         directions=directions_of(fit.field, fit.covariance_root)[0],
-        states=[verdict.states[piece] for piece in readings.pieces],
+        states=[validation.states[piece] for piece in readings.pieces],
     )

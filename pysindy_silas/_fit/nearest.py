@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._bounding.confining_terms import with_confining_powers
-from .._bounding.context import Limits
+from .._bounding.context import FitSettings
 from .._data.precision import explain_lost_precision
 from .._data.reduction import reduce_data
 from .._data.samples import Library, Samples
@@ -16,11 +16,11 @@ from .._judging.judge import Judge
 from .._polynomials.indices import Floats, monomials
 from .._simulation.field import Field
 from .outcome import Outcome
-from .problem import Arena, Problem, workable
+from .problem import Problem, Realization, workable
 from .report import FitReport
 
 
-def bound_nearest(model: Model, points: Floats, limits: Limits) -> Outcome:
+def bound_nearest(model: Model, points: Floats, settings: FitSettings) -> Outcome:
     """Return a bounded model that is near a given one on the points."""
     size, degree = points.shape[1], 1 if model.has_functions else max(model.degree, 1)
     x = np.vstack(
@@ -33,24 +33,24 @@ def bound_nearest(model: Model, points: Floats, limits: Limits) -> Outcome:
     )
     with explain_lost_precision(samples, degree):
         data = reduce_data(
-            samples, workable(library, samples, limits), samples.tight_frame().shortened()
+            samples, workable(library, samples, settings), samples.tight_frame().shortened()
         )
         estimate = Estimate("given model", data, model, is_given=True)
         first_fit = FirstFit(samples, data, None, estimate, lambda: iter(()))
-        arena = Arena(Problem(samples, None, limits, library), Judge(first_fit))
-        if not (found := arena.bounder.bound(estimate)):
-            raise CertificationError(arena.bounder.failure())
+        realization = Realization(Problem(samples, None, settings, library), Judge(first_fit))
+        if not (found := realization.bounder.bound(estimate)):
+            raise CertificationError(realization.bounder.failure())
     best = min(found, key=lambda attempt: attempt.change)
     assert best.bounded is not None
-    candidates = tuple(attempt.candidate for attempt in arena.bounder.attempts)
+    candidates = tuple(attempt.candidate for attempt in realization.bounder.attempts)
     reason = "it is the bounded model that is nearest to the given one"
     report = FitReport(candidates, best.candidate, reason, 0.0, confinement=best.change)
     warning = (
         f"Boundedness changed the field by {best.change:.2%} on these states. Fit the data with "
         "BoundedSINDy instead, which can make up for the change."
     )
-    proof, model = arena.bounder.holding(best, points), best.bounded.model
+    proof, model = realization.bounder.holding(best, points), best.bounded.model
     warnings = [warning] * (best.change > NEGLIGIBLE)
     return Outcome(
-        proof, report, arena.bounder.steps, model.columns, [model.coefficients], warnings
+        proof, report, realization.bounder.steps, model.columns, [model.coefficients], warnings
     )

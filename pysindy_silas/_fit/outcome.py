@@ -16,15 +16,15 @@ from .._estimation.ridge import ridge_regressions
 from .._functions.columns import Columns
 from .._functions.expressions import Tree
 from .._judging.checks import warnings_of
-from .._judging.judge import Verdict
+from .._judging.judge import CrossValidation
 from .._judging.rates import contradiction, cost_of_boundedness, moved_knowledge
 from .._lyapunov.steps import Step
 from .._polynomials.indices import Floats, padded
+from .._proof.limits import AnyProof
 from .._proof.regions import widths_of
-from .._proof.walls import AnyProof
-from .._simulation.wiring import Wiring
+from .._simulation.channels import InputChannels
 from .contest import Contest, Entry
-from .problem import Arena
+from .problem import Realization
 from .report import FitReport
 
 _NEARLY_ZERO = 0.02  # of a state's largest value
@@ -35,7 +35,7 @@ class Outcome:
     """A strategy's result. `history` holds coefficients of the `columns`, the model's own last.
 
     So do the `directions` of its errors, which then go on to the report's shifted terms, and which
-    the `uncertainty` lacks. `states` has the denoised ones, by logged trajectory. The `verdict`
+    the `uncertainty` lacks. `states` has the denoised ones, by logged trajectory. The `validation`
     and the fields after it serve the choice among several fits.
     """
 
@@ -50,9 +50,9 @@ class Outcome:
     states: list[Floats] | None = None
     constants: dict[str, float] = field(default_factory=dict)
     n_hidden: int = 0
-    wiring: Wiring | None = None
-    verdict: Verdict | None = None
-    wiring_would_help: bool = False
+    channels: InputChannels | None = None
+    validation: CrossValidation | None = None
+    channels_would_help: bool = False
     has_feedback: bool = False
     contradicts_known: bool = False
 
@@ -62,16 +62,16 @@ class Outcome:
         return replace(self, warnings=list(filter(None, [first, *self.warnings[1:]])))
 
 
-def figures_of(verdict: Verdict) -> dict[str, Any]:
+def figures_of(validation: CrossValidation) -> dict[str, Any]:
     """Return the report's figures for a model, beside those of ARX."""
-    if (trials := verdict.judge.trials) is None:
+    if (trials := validation.judge.trials) is None:
         return {}
     return {
-        "run_error": verdict.run_error,
-        "horizon": trials.horizon(verdict.misses),
+        "run_error": validation.run_error,
+        "horizon": trials.horizon(validation.misses),
         "noise_share": trials.floor,
-        "linear_run_error": verdict.judge.arx.run_error,
-        "linear_horizon": trials.horizon(verdict.judge.arx.misses),
+        "linear_run_error": validation.judge.arx.run_error,
+        "linear_horizon": trials.horizon(validation.judge.arx.misses),
     }
 
 
@@ -82,12 +82,16 @@ def set_width(proof: AnyProof, points: Floats) -> float | None:
 
 
 def outcome_of(contest: Contest, winner: Entry) -> Outcome:
-    arena, attempt, estimate = winner.arena, winner.attempt, winner.estimate
+    realization, attempt, estimate = winner.realization, winner.attempt, winner.estimate
     assert attempt is not None
-    first_fit, form, has_readings = arena.first_fit, arena.form, arena.problem.readings is not None
-    proof, candidates = arena.bounder.holding(attempt, arena.held), _candidates(contest)
+    first_fit, form, has_readings = (
+        realization.first_fit,
+        realization.form,
+        realization.problem.readings is not None,
+    )
+    proof, candidates = realization.bounder.holding(attempt, realization.held), _candidates(contest)
     # The first favourite shows what bounding has cost, even if another model has won.
-    favourite = next(each.estimate for each in contest.bounded if each.arena is arena)
+    favourite = next(each.estimate for each in contest.bounded if each.realization is realization)
     is_harmed = not any(a.proof and a.keeps_accuracy for a in candidates if a.estimate is favourite)
     free = min(
         attempt.estimate, favourite if is_harmed else attempt.estimate, key=lambda a: a.error
@@ -95,24 +99,24 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
     constants = dict.fromkeys(form.constants if form else (), (np.nan, np.nan)) | dict(
         estimate.constants
     )
-    directions, shifted = _directions(arena, attempt, estimate)
+    directions, shifted = _directions(realization, attempt, estimate)
     noise = first_fit.reading_noise.typical.copy()
-    noise[len(noise) - arena.n_hidden :] = np.nan
+    noise[len(noise) - realization.n_hidden :] = np.nan
     report = FitReport(
         tuple(candidates.values()),
         candidates[attempt],
         _reason(winner),
         free.error,
         noise=noise if has_readings else None,
-        forcing=np.sqrt(first_fit.process_noise) if first_fit.is_shaken else None,
+        forcing=np.sqrt(first_fit.process_noise) if first_fit.is_forced else None,
         held_inputs=first_fit.track is not None and first_fit.track.held,
         confinement=proof.notes.size if proof.notes else 0.0,
         constant_errors={name: error for name, (_, error) in constants.items()},
-        set_width=set_width(proof, arena.held),
+        set_width=set_width(proof, realization.held),
         _shifted_terms=shifted,
-        **figures_of(winner.verdict),
+        **figures_of(winner.validation),
     )
-    contradicted = contradiction(winner.verdict, form) if form else None
+    contradicted = contradiction(winner.validation, form) if form else None
     return Outcome(
         proof,
         report,
@@ -122,28 +126,32 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
         _warnings(winner, free, contradicted),
         directions,
         first_fit.uncertainty(estimate.runnable, directions[:0]) if has_readings else None,
-        _states(arena),
+        _states(realization),
         {name: value for name, (value, _) in constants.items()},
-        arena.n_hidden,
-        arena.problem.wiring,
-        winner.verdict,
+        realization.n_hidden,
+        realization.problem.channels,
+        winner.validation,
         contradicts_known=contradicted is not None,
     )
 
 
-def _states(arena: Arena) -> list[Floats] | None:
-    if arena.readings is None or arena.first_fit.denoised is None:
+def _states(realization: Realization) -> list[Floats] | None:
+    if realization.readings is None or realization.first_fit.denoised is None:
         return None
-    return arena.readings.restored(arena.first_fit.denoised)
+    return realization.readings.restored(realization.first_fit.denoised)
 
 
 def _candidates(contest: Contest) -> dict[Attempt, Candidate]:
     """Return every attempt's candidate, with the judge's figures for those that it has seen."""
-    arenas = dict.fromkeys(entry.arena for entry in contest.bounded)
-    found = {each: each.candidate for arena in arenas for each in arena.bounder.attempts}
-    verdicts = [entry.verdict for entry in contest.proved.values()]
-    misses = contest.judge.forecast_errors(verdicts).tolist() if contest.judge.trials else ()
-    for attempt, each, miss in zip(contest.proved, verdicts, misses, strict=False):
+    realizations = dict.fromkeys(entry.realization for entry in contest.bounded)
+    found = {
+        each: each.candidate
+        for realization in realizations
+        for each in realization.bounder.attempts
+    }
+    validations = [entry.validation for entry in contest.proved.values()]
+    misses = contest.judge.forecast_errors(validations).tolist() if contest.judge.trials else ()
+    for attempt, each, miss in zip(contest.proved, validations, misses, strict=False):
         distance = each.distance if each.is_final else np.nan
         found[attempt] = replace(found[attempt], forecast_error=miss, attractor_distance=distance)
     return found
@@ -152,14 +160,14 @@ def _candidates(contest: Contest) -> dict[Attempt, Candidate]:
 def _reason(winner: Entry) -> str:
     if winner.is_sound:
         return "the sparse model explains the data, and keeps its terms"
-    if winner.arena.judge.trials is None:
+    if winner.realization.judge.trials is None:
         return "no other model is clearly better on held-out samples"
-    attractor = " and the attractor of a long simulation" * bool(winner.arena.judge.attractor)
+    attractor = " and the attractor of a long simulation" * bool(winner.realization.judge.attractor)
     return f"no other model is clearly better, by its forecasts{attractor}"
 
 
 def _directions(
-    arena: Arena, attempt: Attempt, bounded: Estimate
+    realization: Realization, attempt: Attempt, bounded: Estimate
 ) -> tuple[Floats, tuple[Tree, ...]]:
     """Return the directions of the bounded model's errors, and the shifted terms that they need."""
     source, model = attempt.estimate, bounded.model
@@ -171,7 +179,7 @@ def _directions(
     parts = [jackknife(np.array([each.coefficients for each in bounded.held_out]))]
     if not attempt.route.keeps_terms and (source.is_sparse or source.degree < model.degree):
         # A refit has freed terms that its estimate lacked. They are as unsure as in a dense fit.
-        dense = ridge_regressions(source.data, model.degree, arena.context.points, 0)[0]
+        dense = ridge_regressions(source.data, model.degree, realization.context.points, 0)[0]
         rows = np.array([each.graded(model.degree)[: model.n_states] for each in dense.held_out])
         parts.append(model.columns.arranged(jackknife(rows)))
     return np.concatenate(parts), ()
@@ -179,29 +187,33 @@ def _directions(
 
 def _warnings(winner: Entry, free: Estimate, contradicted: str | None) -> list[str]:
     """Return the judge's warnings, with what was given as known and what bounding has cost."""
-    arena, form, first_fit = winner.arena, winner.arena.form, winner.arena.first_fit
+    realization, form, first_fit = (
+        winner.realization,
+        winner.realization.form,
+        winner.realization.first_fit,
+    )
     degree = regression_degree(first_fit.data.library)
-    if arena.n_hidden or not arena.problem.library:
+    if realization.n_hidden or not realization.problem.library:
         degree = int(max(1, winner.estimate.degree, *(form.degrees if form else ())))
     faults = [cost_of_boundedness(first_fit, free, winner.estimate)]
     faults += [moved_knowledge(winner.source, winner.estimate, form)] if form else []
-    faults += _more_room(arena, free) if any(faults) else []
+    faults += _more_room(realization, free) if any(faults) else []
     faults.append(contradicted)
-    found = warnings_of(winner.verdict, degree, arena.problem.options)
+    found = warnings_of(winner.validation, degree, realization.problem.options)
     return list(filter(None, [" ".join(filter(None, [*found[:1], *faults])), *found[1:]]))
 
 
-def _more_room(arena: Arena, free: Estimate) -> list[str]:
+def _more_room(realization: Realization, free: Estimate) -> list[str]:
     """Return what would let a model be bounded at less cost."""
-    library, offered = arena.first_fit.data.library, arena.problem.library
-    states, remedies = arena.first_fit.samples.x[:, : library.n_states], []
+    library, offered = realization.first_fit.data.library, realization.problem.library
+    states, remedies = realization.first_fit.samples.x[:, : library.n_states], []
     is_positive = np.all(states.min(axis=0) >= -_NEARLY_ZERO * states.max(axis=0))
-    if is_positive and not arena.problem.limits.domain.nonnegative:
+    if is_positive and not realization.problem.settings.domain.nonnegative:
         remedies.append(
             "The data are nonnegative: if the states cannot be negative, as populations cannot, "
             'pass domain="nonnegative", which asks for boundedness only there.'
         )
-    if not arena.context.has_powers((free.state_degree + 1) | 1):
+    if not realization.context.has_powers((free.state_degree + 1) | 1):
         remedies.append(NO_ROOM)
     elif offered and library.degree < offered.degree:
         remedies.append(

@@ -17,15 +17,15 @@ from .._estimation.prediction.objective import Predictions
 from .._estimation.prediction.search import PredictionSearch
 from .._functions.model import Model
 from .._judging.checks import warnings_of
-from .._judging.judge import Judge, Verdict
+from .._judging.judge import CrossValidation, Judge
 from .._polynomials.indices import Ints, Mask, padded
 from .._simulation.field import Field
 from .._simulation.integration import in_threads
+from .channels import with_advice
 from .contest import Contest
 from .linear import LinearProposer
 from .outcome import Outcome, figures_of, outcome_of
-from .problem import Arena, Problem
-from .wiring import with_advice
+from .problem import Problem, Realization
 
 _NAME = "fitted to its predictions"
 
@@ -33,33 +33,33 @@ _NAME = "fitted to its predictions"
 def fit_with_outputs(linear: LinearProposer) -> Outcome:
     problem, (form,) = linear.problem, linear.problem.hidden
     assert problem.lags is not None and linear.plain.replay is not None
-    wiring, lags = linear.open_wiring, problem.lags
+    channels, lags = linear.open_channels, problem.lags
     records = linear.records.with_hidden(form.n_states - linear.records.n)
-    start, rate = linear.wiring if wiring.is_open else wiring.given, linear.plain.replay.rate
+    start, rate = linear.channels if channels.is_open else channels.given, linear.plain.replay.rate
 
     def searched(_: None, stop: Ints) -> tuple[Problem, FirstFit, FirstFit]:
-        search = PredictionSearch(records, form, lags, start, wiring.fitted, rate, stop)
+        search = PredictionSearch(records, form, lags, start, channels.fitted, rate, stop)
         if (fit := search.best()) is None:
             raise CertificationError(
                 "No fit with these outputs converged. Check the signs and the units of the known "
                 "equations, or let a constant stand for a number."
             )
-        wired = problem.wired(fit.wiring)
-        return wired, *_first_fits(wired, fit)
+        with_channels = problem.with_channels(fit.channels)
+        return with_channels, *_first_fits(with_channels, fit)
 
     problem.progress.begin("estimating")
     ((problem, whole, bare),) = in_threads(searched, [None])
     problem.progress.begin("bounding and judging")
-    states = Problem(bare.samples, None, problem.limits, progress=problem.progress)
-    arena = Arena(states, Judge(bare), form.of_states(lags == 0)[0])
-    contest = Contest(arena.judge)
-    contest.enter(arena, [bare.sparse])
+    states = Problem(bare.samples, None, problem.settings, progress=problem.progress)
+    realization = Realization(states, Judge(bare), form.of_states(lags == 0)[0])
+    contest = Contest(realization.judge)
+    contest.enter(realization, [bare.sparse])
     winner = contest.winner()
     problem.progress.begin("checking the proof")
     model = _confined(whole.sparse.model, lags == 0, bare.sparse.model, winner.estimate.model)
-    verdict = Verdict(Judge.of(whole), whole.sparse.changed(model, 0.0))
-    outcome = _judged(outcome_of(contest, winner), problem, verdict)
-    return with_advice(replace(outcome, verdict=verdict), verdict, linear)
+    validation = CrossValidation(Judge.of(whole), whole.sparse.changed(model, 0.0))
+    outcome = _judged(outcome_of(contest, winner), problem, validation)
+    return with_advice(replace(outcome, validation=validation), validation, linear)
 
 
 def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]:
@@ -72,7 +72,7 @@ def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]
     speeds = readings.whole.interpolate(paths, readings.whole.t, readings.whole.piece_of, 1, 1)
     members, root = [field, *fit.held_out()], fit.covariance_root[: len(field.weights)]
     constants = constants_of(field, root, fit.tangents, NEGLIGIBLE / 10)
-    is_exact = fit.leaning < VISIBLE / CLEARLY and len(paths) >= FEWEST_TO_EXPLAIN
+    is_exact = fit.filter_gain < VISIBLE / CLEARLY and len(paths) >= FEWEST_TO_EXPLAIN
 
     def whole(data: ReducedData, _: Samples) -> Estimate:
         model, *held_out = (each.model() for each in members)
@@ -90,7 +90,7 @@ def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]
         noise=ReadingNoise.uniform(np.pad(fit.noise[:n], (0, field.n - n))),
         process_noise=fit.process_noise,
         readings=replace(readings.whole, x=fit.records.x),
-        shaking=np.diag(fit.process_noise),
+        process_covariance=np.diag(fit.process_noise),
         lags=problem.lags,
     )
     parts = paths[:, kept], rates[:, kept], problem.frame_of, bare
@@ -103,13 +103,13 @@ def _confined(model: Model, kept: Mask, free: Model, bounded: Model) -> Model:
     (rows, places), states, size = np.nonzero(change), np.flatnonzero(kept), len(model.names)
     variables = np.eye(size, dtype=np.int64)[np.r_[states, len(kept) : size]]
     exponents = bounded.columns.exponents[places, : len(variables)] @ variables
-    model = replace(model, walls=bounded.walls.among(kept) if bounded.walls else None)
+    model = replace(model, limits=bounded.limits.among(kept) if bounded.limits else None)
     return model.plus(states[rows].tolist(), exponents, change[rows, places])
 
 
-def _judged(outcome: Outcome, problem: Problem, verdict: Verdict) -> Outcome:
-    """Return the outcome with the verdict on its model, which has its stand-ins again."""
-    first_fit, model, lags = verdict.judge.first_fit, verdict.estimate.model, problem.lags
+def _judged(outcome: Outcome, problem: Problem, validation: CrossValidation) -> Outcome:
+    """Return the outcome with the validation of its model, which has its stand-ins again."""
+    first_fit, model, lags = validation.judge.first_fit, validation.estimate.model, problem.lags
     field = first_fit.sparse.members[0]
     root = first_fit.sparse.covariance_root
     states = first_fit.denoised
@@ -125,7 +125,7 @@ def _judged(outcome: Outcome, problem: Problem, verdict: Verdict) -> Outcome:
         noise=np.append(noise[:n], np.full(field.n - n, np.nan)),
         held_inputs=readings.connected.held,
         _shifted_terms=terms,
-        _uncertainty=first_fit.uncertainty(verdict.estimate.runnable, directions).as_arrays(),
+        _uncertainty=first_fit.uncertainty(validation.estimate.runnable, directions).as_arrays(),
         _outputs=(
             columns.exponents,
             columns.functions,
@@ -133,9 +133,9 @@ def _judged(outcome: Outcome, problem: Problem, verdict: Verdict) -> Outcome:
             lags,
             restored,
         ),
-        **figures_of(verdict),
+        **figures_of(validation),
     )
-    own_warnings = warnings_of(verdict, max(model.degree, 1), problem.options)
+    own_warnings = warnings_of(validation, max(model.degree, 1), problem.options)
     warnings = dict.fromkeys([*own_warnings, *outcome.warnings])
     return replace(
         outcome,
@@ -144,5 +144,5 @@ def _judged(outcome: Outcome, problem: Problem, verdict: Verdict) -> Outcome:
         directions=padded(own[:, kept][..., field.form.of_states(kept)[1]], len(outcome.columns)),
         states=[each[:, kept] for each in restored],
         n_hidden=readings.hidden,
-        wiring=problem.wiring,
+        channels=problem.channels,
     )

@@ -15,7 +15,7 @@ from .problem import Problem
 
 
 def without_unshown_powers(problem: Problem) -> Problem:
-    n_inputs, size = problem.limits.domain.n_inputs, problem.samples.x.shape[1]
+    n_inputs, size = problem.settings.domain.n_inputs, problem.samples.x.shape[1]
     if not n_inputs or problem.samples.averages is not None:
         return problem
     inputs = problem.readings.whole.u if problem.readings else problem.samples.x[:, -n_inputs:]

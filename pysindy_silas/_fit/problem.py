@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._bounding.context import FitContext, Limits
+from .._bounding.context import FitContext, FitSettings
 from .._bounding.order import Bounder
 from .._bounding.room import Room
 from .._data.feedback import Feedback
@@ -20,7 +20,7 @@ from .._estimation.estimate import Estimate
 from .._estimation.estimators import Estimator, FrameOf, plain_samples
 from .._estimation.first_fit import FirstFit
 from .._functions.form import Form
-from .._functions.walls import Walls
+from .._functions.limits import Limits
 from .._judging.attractor import FEWEST_LAPS, laps
 from .._judging.checks import Options
 from .._judging.judge import Judge
@@ -28,7 +28,7 @@ from .._lyapunov.size import MOST_LIMITED_STATES, MOST_STATES, problem_size, req
 from .._polynomials.directions import directions
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, count
-from .._simulation.wiring import OpenWiring, Wiring
+from .._simulation.channels import InputChannels, OpenChannels
 from .._sos.solver import Solver
 
 _MOST_CONFINING_TERMS = 2000  # in the library that confining terms come from
@@ -41,7 +41,8 @@ class Problem:
     Models of the measured states come from the monomials of the `library`, from the `form`, or from
     both. Those with hidden states come from the `hidden` forms, or are dense up to `dense_degree`.
     If it `has_floor`, a linear model may have any number of them. Bounding may add only what
-    there is `room` for, unless that is None. The readings are the `logged` ones under the `wiring`.
+    there is `room` for, unless that is None. The readings are the `logged` ones, as the
+    inputs' `channels` leave them.
     With outputs there is one hidden form, whose stand-ins for those have `lags`.
     The user has asked for equations up to a `degree`, and perhaps that the fit `searches_hidden`.
     No warning advises an argument that is `undecided`, since a further fit tries it.
@@ -49,7 +50,7 @@ class Problem:
 
     samples: Samples
     readings: Readings | None
-    limits: Limits
+    settings: FitSettings
     library: Library | None = None
     form: Form | None = None
     room: Room | None = None
@@ -59,8 +60,8 @@ class Problem:
     progress: Progress = field(default_factory=Progress)
     has_floor: bool = False
     logged: Readings | None = None
-    wiring: Wiring | None = None
-    open_wiring: OpenWiring | None = None
+    channels: InputChannels | None = None
+    open_channels: OpenChannels | None = None
     lags: Floats | None = None
     degree: int = 0
     searches_hidden: bool = False
@@ -77,27 +78,27 @@ class Problem:
         if self.searches_hidden or "hidden" in self.undecided:
             more_states = None
         elif self.hidden:
-            measured = self.samples.x.shape[1] - self.limits.domain.n_inputs
+            measured = self.samples.x.shape[1] - self.settings.domain.n_inputs
             more_states = f"hidden={self.hidden[-1].n_states - measured + 1}"
         return Options(np.inf if is_closed else self.degree, more_states, self.readings is not None)
 
-    def wired(self, wiring: Wiring) -> "Problem":
+    def with_channels(self, channels: InputChannels) -> "Problem":
         assert self.logged is not None
-        readings = self.logged if wiring.is_plain else wiring.applied(self.logged)
+        readings = self.logged if channels.is_plain else channels.applied(self.logged)
         samples = self.samples if readings is self.readings else plain_samples(readings)
-        return replace(self, samples=samples, readings=readings, wiring=wiring)
+        return replace(self, samples=samples, readings=readings, channels=channels)
 
     def first_fit(self) -> FirstFit:
         """Return the first fit of the measured states."""
         size = self.samples.x.shape[1]
-        library = Estimator.linear(size, size - self.limits.domain.n_inputs).library
+        library = Estimator.linear(size, size - self.settings.domain.n_inputs).library
         if self.library:
-            library = workable(self.library, self.samples, self.limits)
+            library = workable(self.library, self.samples, self.settings)
         return Estimator(library, self.frame_of, self.form).first_fit(self.samples, self.readings)
 
 
 @dataclass(frozen=True, eq=False)
-class Arena:
+class Realization:
     """One account of the states, with the judge and the bounder of the models that share it.
 
     All models of the measured states share one. Each fit of hidden states has its own.
@@ -133,7 +134,7 @@ class Arena:
     @cached_property
     def context(self) -> FitContext:
         problem, first_fit, attractor = self.problem, self.first_fit, self.judge.attractor
-        data, track, limits = first_fit.data, first_fit.track, problem.limits
+        data, track, settings = first_fit.data, first_fit.track, problem.settings
         z = data.frame.to_z(first_fit.samples.visited)
         held = data.frame.to_z(self.held)[:, : data.library.n_states]
         is_free = problem.library and not self.n_hidden and not (self.form and self.form.is_knowing)
@@ -145,25 +146,27 @@ class Arena:
             is_transient=first_fit.sparse.is_given
             or (track is not None and all(2 * laps(z[k]) < FEWEST_LAPS for k in track.pieces)),
             # Candidates are only compared, so their solves need few digits.
-            limits=replace(limits, solver=replace(limits.solver, tolerance=EXACT, verbose=False)),
+            settings=replace(
+                settings, solver=replace(settings.solver, tolerance=EXACT, verbose=False)
+            ),
             room=problem.room,
             replay=first_fit.replay,
             keeps_form=not is_free,
             form=self.form,
         )
 
-    def walled(self, estimate: Estimate) -> Estimate:
+    def limited(self, estimate: Estimate) -> Estimate:
         """Return an estimate with the limits that are wanted, if any are and it can have them."""
-        limits, n = self.problem.limits, estimate.model.n_states
-        if limits.walls is None:
+        settings, n = self.problem.settings, estimate.model.n_states
+        if settings.limits is None:
             return estimate
         try:
-            box = limits.walls.around(estimate.model, self.held, limits.domain)
+            box = settings.limits.around(estimate.model, self.held, settings.domain)
         except CertificationError:  # which bounding will report
             return estimate
         # Judged runs end at the limits, so any rate will do until the proof sets one.
-        walls = Walls.of(box[0, :n], box[1, :n], estimate.data.rate)
-        model, *held_out = (replace(a, walls=walls) for a in (estimate.model, *estimate.held_out))
+        limits = Limits.of(box[0, :n], box[1, :n], estimate.data.rate)
+        model, *held_out = (replace(a, limits=limits) for a in (estimate.model, *estimate.held_out))
         return replace(estimate, model=model, held_out=held_out)
 
     @cached_property
@@ -171,16 +174,16 @@ class Arena:
         return Bounder(self.context, self.first_fit.samples, self.problem.progress.say)
 
 
-def require_feasible(library: Library, limits: Limits) -> int:
+def require_feasible(library: Library, settings: FitSettings) -> int:
     """Raise ProblemTooLargeError unless the least degree worth fitting can be, and return that."""
     n, degree = library.n, int(min(library.degree, library.equation_degree, 2))
-    if not (limits.walls or limits.allows_structure(library)):
-        require_size(n, degree, limits.lyapunov_degree, limits.solver, limits.max_size)
-    require_few_states(n, degree, has_limits=bool(limits.walls))
-    if count(n, degree) > limits.max_size:
+    if not (settings.limits or settings.allows_structure(library)):
+        require_size(n, degree, settings.lyapunov_degree, settings.solver, settings.max_size)
+    require_few_states(n, degree, has_limits=bool(settings.limits))
+    if count(n, degree) > settings.max_size:
         raise ProblemTooLargeError(
-            f"{n} states at degree {degree} are too many for max_size={limits.max_size:,} terms an "
-            "equation. Raise it, or use fewer states, such as the leading POD modes."
+            f"{n} states at degree {degree} are too many for max_size={settings.max_size:,} terms "
+            "an equation. Raise it, or use fewer states, such as the leading POD modes."
         )
     return degree
 
@@ -196,17 +199,17 @@ def require_few_states(n: int, degree: int, has_limits: bool = False) -> None:
         )
 
 
-def workable(library: Library, samples: Samples, limits: Limits) -> Library:
+def workable(library: Library, samples: Samples, settings: FitSettings) -> Library:
     """Return the library's terms up to the degree that size and precision allow."""
-    n, d_v = library.n, limits.lyapunov_degree
-    degree = require_feasible(library, limits)
+    n, d_v = library.n, settings.lyapunov_degree
+    degree = require_feasible(library, settings)
     require_room(samples, degree)
     if n > MOST_STATES[degree]:  # its quadratic terms get a regression of their own
         return library.up_to(1)
     while (
         degree + 1 <= min(library.degree, trusted_degree(samples))
         and count(n, degree + 1) <= _MOST_CONFINING_TERMS
-        and (limits.walls or problem_size(n, degree + 1, d_v, Solver()) <= limits.max_size)
+        and (settings.limits or problem_size(n, degree + 1, d_v, Solver()) <= settings.max_size)
     ):
         degree += 1
     return library.up_to(degree)

@@ -196,14 +196,14 @@ class FitReport:
 
 def figures_in_words(own: Any) -> list[str]:
     """Return what a report, or a validation, says of runs and forecasts."""
-    has_rival = own.linear_run_error == own.linear_run_error
-    rival = f", and a linear model's run {_run_in_words(own.linear_run_error, unit='')}"
+    has_baseline = own.linear_run_error == own.linear_run_error
+    baseline = f", and a linear model's run {_run_in_words(own.linear_run_error, unit='')}"
     lead = f", and a linear model's for {_lead_in_words(own.linear_horizon)}"
     return [
         f"The model's run {_run_in_words(own.run_error)}. Noise alone is {own.noise_share:.2g}"
-        f"{rival * has_rival}.",
+        f"{baseline * has_baseline}.",
         f"Its forecasts stay within {LARGE_MISS} standard deviations for "
-        f"{_lead_in_words(own.horizon)}{lead * has_rival}.",
+        f"{_lead_in_words(own.horizon)}{lead * has_baseline}.",
     ]
 
 

@@ -11,7 +11,7 @@ from .._estimation.estimate import Estimate
 from .._estimation.estimators import Estimator
 from .._functions.model import Model
 from .._judging.checks import Options, warnings_of
-from .._judging.judge import Judge, Verdict
+from .._judging.judge import CrossValidation, Judge
 from .._judging.rates import relative_error
 from .outcome import Outcome, figures_of
 
@@ -27,7 +27,9 @@ def reviewed(outcome: Outcome, data: Samples | Readings, degree: int) -> Outcome
         first_fit = linear.first_fit(data.head(enough), None)
     estimate = Estimate("given model", first_fit.data, Model(outcome.columns, rows, ("",) * size))
     error = relative_error(first_fit, estimate) if isinstance(data, Readings) else error
-    verdict = Verdict(Judge.of(first_fit), replace(estimate, error=error, validation_error=error))
-    report = replace(outcome.report, **figures_of(verdict))
-    warnings = outcome.warnings + warnings_of(verdict, degree, Options(degree))
+    validation = CrossValidation(
+        Judge.of(first_fit), replace(estimate, error=error, validation_error=error)
+    )
+    report = replace(outcome.report, **figures_of(validation))
+    warnings = outcome.warnings + warnings_of(validation, degree, Options(degree))
     return replace(outcome, report=report, warnings=warnings)

@@ -12,7 +12,7 @@ from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, Ints
 from .expressions import Tree, variable
 from .kinds import Function, exact_value, range_of, tree_of
-from .walls import Walls
+from .limits import Limits
 
 _ROUNDING = 1e-15  # by which zero in other coordinates may fall short, and so lie beyond a pole
 
@@ -22,7 +22,7 @@ class Equations:
     """One polynomial a state. Its variables are the states, the inputs, and then the `functions`.
 
     The `angles` are states that a proof does not confine. Runs keep to the `lowest` values.
-    With `walls`, the polynomials hold only within those.
+    With `limits`, the polynomials hold only within those.
     """
 
     terms: tuple[Terms, ...]
@@ -30,7 +30,7 @@ class Equations:
     functions: tuple[Function, ...] = ()
     angles: tuple[int, ...] = ()
     lowest: Floats | float = field(default=-np.inf, compare=False)
-    walls: Walls | None = None
+    limits: Limits | None = None
 
     @property
     def n_states(self) -> int:
@@ -43,7 +43,7 @@ class Equations:
     @property
     def is_map(self) -> bool:
         """Whether the polynomials are the next states, and no rates."""
-        return self.walls is not None and self.walls.is_of_map
+        return self.limits is not None and self.limits.is_of_map
 
     @property
     def confined(self) -> list[int]:
@@ -125,7 +125,7 @@ class Equations:
         # A function that has no bound at negative states leaves a proof only the other ones.
         signs = [i >= self.n_states for i in range(self.n_variables)]
         one_sided = [a for a in self.functions if range_of(a, [True] * self.n_variables)]
-        if self.walls or all(range_of(each, signs) for each in one_sided):
+        if self.limits or all(range_of(each, signs) for each in one_sided):
             return moved
         zero = frame.to_z(np.zeros(frame.n))[: self.n_states]
         return replace(moved, lowest=zero + _ROUNDING * np.abs(zero))

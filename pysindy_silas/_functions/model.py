@@ -11,8 +11,8 @@ from .._polynomials.exact import Terms
 from .._polynomials.indices import Floats, Ints, count, degree_of, monomials, padded, position
 from .columns import Columns
 from .equations import Equations
+from .limits import Limits
 from .lowering import combined
-from .walls import Walls
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Model:
     columns: Columns
     coefficients: Floats
     names: Sequence[str]
-    walls: Walls | None = None
+    limits: Limits | None = None
 
     @classmethod
     def of_graded(cls, rows: Floats, n_variables: int) -> "Model":
@@ -69,13 +69,13 @@ class Model:
         size, n = len(after.columns), len(self.names)
         columns = self.columns.followed_by(after.columns.exponents[len(self.columns) :, :n])
         change = after.coefficients - padded(before.coefficients, size)
-        return Model(columns, padded(self.coefficients, size) + change, self.names, after.walls)
+        return Model(columns, padded(self.coefficients, size) + change, self.names, after.limits)
 
     def equations(self) -> Equations:
         """Return the exact equations whose coefficients are these very floats."""
         if self.has_functions:
             own = combined(self.columns.trees(), self.coefficients, self.names)
-            return replace(own, angles=(), walls=self.walls) if self.walls else own
+            return replace(own, angles=(), limits=self.limits) if self.limits else own
         exponents, rows = self.polynomial_part()  # there may be too many to go through trees
         monomials, field = list(map(tuple, exponents.tolist())), []
         for row in rows:
@@ -83,7 +83,7 @@ class Model:
             for k in np.flatnonzero(row):
                 terms[monomials[k]] += Fraction(row[k])
             field.append({e: a for e, a in terms.items() if a})
-        return Equations(tuple(field), len(self.names), walls=self.walls)
+        return Equations(tuple(field), len(self.names), limits=self.limits)
 
     def plus(self, states: Sequence[int], exponents: Ints, amounts: Floats) -> "Model":
         """Return the model with a monomial added to each of some equations, and its columns too."""

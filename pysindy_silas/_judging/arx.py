@@ -1,4 +1,4 @@
-"""The rival that needs no thought: ARX, in which each reading is a sum of earlier ones and inputs.
+"""The linear baseline: ARX, in which each reading is a sum of earlier ones and inputs.
 
 Each measured state has its own, on an even grid. Its order and the inputs' delay are those that
 best foretell the next reading, on stretches that were held out.

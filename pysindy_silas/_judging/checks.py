@@ -1,6 +1,6 @@
 """The warnings for a model that is proved bounded and yet poor. They answer three questions.
 
-1. Does it forecast unseen readings as well as the noise allows, or as well as simple rivals do?
+1. Does it forecast unseen readings as well as the noise allows, or as a linear baseline does?
 2. Does a long run stay where the data are?
 3. Would other models that fit as well answer otherwise?
 
@@ -14,7 +14,7 @@ import numpy as np
 from .._estimation.defaults import CLEARLY, LARGE_MISS, NEGLIGIBLE, USELESS, VISIBLE
 from .._estimation.estimators import is_rough
 from .._text import shown
-from .judge import Verdict
+from .judge import CrossValidation
 from .rates import higher_degree, relative_error
 from .trials import by_lead
 
@@ -37,136 +37,153 @@ class Options(NamedTuple):
     holds_record: bool = False
 
 
-def warnings_of(verdict: Verdict, degree: int, options: Options) -> list[str]:
+def warnings_of(validation: CrossValidation, degree: int, options: Options) -> list[str]:
     """Return what is poor about a model whose equations were sought up to a degree, if anything."""
-    found, first_fit = symptom(verdict), verdict.judge.first_fit
+    found, first_fit = symptom(validation), validation.judge.first_fit
     # The rates of a filter's states are the model's own, and so cannot tell against it.
-    error = relative_error(first_fit, verdict.estimate) if first_fit.shaking is None else 0.0
-    is_off = first_fit.shaking is None and (found or error > VISIBLE)
-    remedies = [higher_degree(verdict, degree, options.degree) if is_off else None]
-    if not found and (remedies[0] or (error > CLEARLY * VISIBLE and _has_exact_rates(verdict))):
+    error = (
+        relative_error(first_fit, validation.estimate)
+        if first_fit.process_covariance is None
+        else 0.0
+    )
+    is_off = first_fit.process_covariance is None and (found or error > VISIBLE)
+    remedies = [higher_degree(validation, degree, options.degree) if is_off else None]
+    if not found and (remedies[0] or (error > CLEARLY * VISIBLE and _has_exact_rates(validation))):
         found = f"The equations miss the rates by {error:.0%}."
-    if verdict.judge.trials:
-        remedies.append(_behind_arx(verdict, options))
-        found = found or _fragile_start(verdict, options) or _ambiguous_inputs(verdict, degree)
-    if verdict.judge.first_fit.is_shaken and found:
+    if validation.judge.trials:
+        remedies.append(_behind_arx(validation, options))
+        found = (
+            found or _fragile_start(validation, options) or _ambiguous_inputs(validation, degree)
+        )
+    if validation.judge.first_fit.is_forced and found:
         advice = ", and use forecast, whose bands allow for it" if options.holds_record else ""
         remedies.append(
             "The fit has found random forcing, which no run can follow: see report_.forcing"
             f"{advice}."
         )
-    return list(filter(None, [" ".join(filter(None, [found, *remedies])), _undetermined(verdict)]))
+    return list(
+        filter(None, [" ".join(filter(None, [found, *remedies])), _undetermined(validation)])
+    )
 
 
-def is_sound(verdict: Verdict) -> bool:
+def is_sound(validation: CrossValidation) -> bool:
     """Whether a model leaves only noise, in the rates and in forecasts of up to a lap."""
-    if not verdict.estimate.explains or symptom(verdict) or verdict.runs_away:
+    if not validation.estimate.explains or symptom(validation) or validation.runs_away:
         return False
-    if (trials := verdict.judge.trials) is None:
+    if (trials := validation.judge.trials) is None:
         return True
-    misses = by_lead(verdict.misses)[_within_lap(verdict)]
+    misses = by_lead(validation.misses)[_within_lap(validation)]
     if np.any(misses > _FOLLOWING[0] * trials.floor + _FOLLOWING[1]):
         return False
-    arx = verdict.judge.arx
+    arx = validation.judge.arx
     # Short forecasts start from the readings, and so can hide a wrong response or a slow growth.
-    if verdict.run_error > max(CLEARLY * arx.run_error, _FOLLOWING[1]):
+    if validation.run_error > max(CLEARLY * arx.run_error, _FOLLOWING[1]):
         return False
     # Nothing foretells noise. What ARX does foretell is the model's error, taken for noise.
     return not np.any(CLEARLY * by_lead(arx.misses)[:1] < trials.floor)
 
 
-def symptom(verdict: Verdict) -> str | None:
+def symptom(validation: CrossValidation) -> str | None:
     """Return what the model's own forecasts and runs show to be poor."""
-    little, residual = "The model explains little of the data:", verdict.estimate.validation_error
-    if (trials := verdict.judge.trials) is None:
+    little, residual = (
+        "The model explains little of the data:",
+        validation.estimate.validation_error,
+    )
+    if (trials := validation.judge.trials) is None:
         return (
             f"{little} its relative error is {residual:.2g}." * (residual > _LARGE_RESIDUAL) or None
         )
     if trials.floor > USELESS:
         return f"{little} {min(trials.floor, 1) ** 2:.0%} of their variance is left unexplained."
-    if verdict.distance == np.inf:
+    if validation.distance == np.inf:
         return "The model's runs do not follow the data: a long run leaves their region."
-    if trials.excess(verdict.run_error) > LARGE_MISS:
-        fault = _lost_record(verdict)
+    if trials.excess(validation.run_error) > LARGE_MISS:
+        fault = _lost_record(validation)
         return fault and f"The model's runs do not follow the data: {fault}."
-    return _uncertain(verdict.run_uncertainty, "fits to different parts of it disagree")
+    return _uncertain(validation.run_uncertainty, "fits to different parts of it disagree")
 
 
-def _lost_record(verdict: Verdict) -> str | None:
+def _lost_record(validation: CrossValidation) -> str | None:
     """Return how the run fails, unless it loses the record only as the best model's would."""
-    trials, attractor, estimate = verdict.trials, verdict.judge.attractor, verdict.estimate
-    reach, lap = trials.horizon(verdict.misses), trials.replay.lap
-    missed = f"its run misses the record by {verdict.run_error:.2g} standard deviations"
+    trials, attractor, estimate = validation.trials, validation.judge.attractor, validation.estimate
+    reach, lap = trials.horizon(validation.misses), trials.replay.lap
+    missed = f"its run misses the record by {validation.run_error:.2g} standard deviations"
     soon = f"{missed}, and its forecasts hold for only {reach:.2g} units of time"
     far = "a long run settles {:.2g} standard deviations from them".format
     # Exact equations too can magnify the noise in their start.
-    if estimate.explains and reach >= lap and verdict.is_sensitive:
+    if estimate.explains and reach >= lap and validation.is_sensitive:
         return None
     if reach == np.inf:
         return f"{missed}, although forecasts from later states hold"
-    if trials.replay.track.variables.shape[1] > 2 and verdict.is_sensitive:  # no chaos in a plane
+    if (
+        trials.replay.track.variables.shape[1] > 2 and validation.is_sensitive
+    ):  # no chaos in a plane
         # Hidden states were fitted to the model, so its rates are no excuse.
         error = (
-            np.inf if trials.replay.visited else relative_error(verdict.judge.first_fit, estimate)
+            np.inf
+            if trials.replay.visited
+            else relative_error(validation.judge.first_fit, estimate)
         )
         if reach < lap and not (error < _LARGE_RESIDUAL / 2 and (attractor or reach > lap / 2)):
             return soon
         chance = np.inf if estimate.explains or not attractor else attractor.tolerance
-        return far(verdict.distance) if verdict.distance > np.hypot(chance, LARGE_MISS) else None
+        return (
+            far(validation.distance) if validation.distance > np.hypot(chance, LARGE_MISS) else None
+        )
     if attractor is None or reach < _SLOW_DRIFT * lap:
         return soon
-    # A drift of phase leaves nothing to chance, and the user's run gets no kicks.
+    # A drift of phase leaves nothing to chance, and the user's run has no process noise.
     distance = attractor.distance(estimate.runnable, forcing=0.0, chaotic=False)
     return far(distance) if distance > LARGE_MISS else None
 
 
-def _within_lap(verdict: Verdict) -> np.ndarray:
+def _within_lap(validation: CrossValidation) -> np.ndarray:
     return np.asarray(
-        verdict.trials.leads <= max(verdict.trials.replay.lap, verdict.trials.leads[0])
+        validation.trials.leads <= max(validation.trials.replay.lap, validation.trials.leads[0])
     )
 
 
-def lead_of_arx(verdict: Verdict, factor: float = CLEARLY) -> tuple[float, float] | None:
+def lead_of_arx(validation: CrossValidation, factor: float = CLEARLY) -> tuple[float, float] | None:
     """Return ARX's miss and the model's, within a lap, if the model's is some factor larger."""
-    trials, own = verdict.trials, by_lead(verdict.misses)
-    if not np.any(own[_within_lap(verdict)] > CLEARLY * VISIBLE):
+    trials, own = validation.trials, by_lead(validation.misses)
+    if not np.any(own[_within_lap(validation)] > CLEARLY * VISIBLE):
         return None
     # What ARX foretells is no noise, whatever the model takes it for.
-    rival = by_lead(verdict.judge.arx.misses)
-    noise = np.fmin(trials.floor, rival[0])
-    leads = _within_lap(verdict) & (own**2 - noise**2 > (CLEARLY * VISIBLE) ** 2)
-    if not (leads.any() and factor * rival[leads].mean() < own[leads].mean()):
+    baseline = by_lead(validation.judge.arx.misses)
+    noise = np.fmin(trials.floor, baseline[0])
+    leads = _within_lap(validation) & (own**2 - noise**2 > (CLEARLY * VISIBLE) ** 2)
+    if not (leads.any() and factor * baseline[leads].mean() < own[leads].mean()):
         return None
-    return rival[leads].mean(), own[leads].mean()
+    return baseline[leads].mean(), own[leads].mean()
 
 
-def _behind_arx(verdict: Verdict, options: Options) -> str | None:
-    if (misses := lead_of_arx(verdict)) is None:
+def _behind_arx(validation: CrossValidation, options: Options) -> str | None:
+    if (misses := lead_of_arx(validation)) is None:
         return None
-    (rival, own), arx = misses, verdict.judge.arx
+    (baseline, own), arx = misses, validation.judge.arx
     memory = max(each.order + each.delay for each in arx.outputs)
     remedy = f"pass {options.more_states} to BoundedSINDy, or " if options.more_states else ""
     return (
         f"A linear model (ARX) that remembers {memory} steps forecasts clearly better: it misses "
-        f"by {rival:.2g} standard deviations, and this one by {own:.2g}. To give the model a "
+        f"by {baseline:.2g} standard deviations, and this one by {own:.2g}. To give the model a "
         f"memory too, {remedy}add a measurement."
     )
 
 
-def _has_exact_rates(verdict: Verdict) -> bool:
+def _has_exact_rates(validation: CrossValidation) -> bool:
     """Whether a miss of the rates is the model's own, and its run tries only one orbit."""
-    judge, first_fit = verdict.judge, verdict.judge.first_fit
+    judge, first_fit = validation.judge, validation.judge.first_fit
     if not judge.trials or judge.trials.floor > NEGLIGIBLE or judge.other_inputs:
         return False
-    return not (first_fit.is_shaken or is_rough(first_fit.samples, verdict.estimate))
+    return not (first_fit.is_forced or is_rough(first_fit.samples, validation.estimate))
 
 
-def _fragile_start(verdict: Verdict, options: Options) -> str | None:
+def _fragile_start(validation: CrossValidation, options: Options) -> str | None:
     """Return how the user's run, from a reading, leaves the data that the fit's follows."""
-    if verdict.trials.excess(verdict.run_error) > LARGE_MISS:
+    if validation.trials.excess(validation.run_error) > LARGE_MISS:
         return None
     # A run that is merely out of step misses by the root of 2.
-    if not (miss := verdict.trials.miss_from_readings(verdict.estimate.runnable)) > 2:
+    if not (miss := validation.trials.miss_from_readings(validation.estimate.runnable)) > 2:
         return None
     fault = f"misses by {miss:.2g} standard deviations" if miss < np.inf else "leaves their region"
     remedy = (
@@ -180,12 +197,12 @@ def _fragile_start(verdict: Verdict, options: Options) -> str | None:
     )
 
 
-def _ambiguous_inputs(verdict: Verdict, degree: int) -> str | None:
-    if (other_inputs := verdict.judge.other_inputs) is None:
+def _ambiguous_inputs(validation: CrossValidation, degree: int) -> str | None:
+    if (other_inputs := validation.judge.other_inputs) is None:
         return None
     # A function on offer can mimic a power.
-    degree = 3 if verdict.judge.first_fit.sparse.model.columns.functions else min(degree, 3)
-    gap = other_inputs.ambiguity(verdict.estimate.runnable, degree)
+    degree = 3 if validation.judge.first_fit.sparse.model.columns.functions else min(degree, 3)
+    gap = other_inputs.ambiguity(validation.estimate.runnable, degree)
     return _uncertain(gap, "it has inputs that move together, or that take too few values")
 
 
@@ -196,8 +213,8 @@ def _uncertain(gap: float, evidence: str) -> str | None:
     ) * (gap > _UNSURE) or None
 
 
-def _undetermined(verdict: Verdict) -> str | None:
-    loose = [name for name, (_, error) in verdict.estimate.constants.items() if error == np.inf]
+def _undetermined(validation: CrossValidation) -> str | None:
+    loose = [name for name, (_, error) in validation.estimate.constants.items() if error == np.inf]
     return (
         f"The data do not determine the constant(s) {', '.join(map(shown, loose))}: other values "
         "give the same model. Fix one of them, or write their combination as one constant."

@@ -59,21 +59,21 @@ class Judge:
         assert self.trials is not None
         return Arx(self.trials)
 
-    def scores(self, verdicts: Sequence["Verdict"]) -> Floats:
-        charges = [each.charge if each.is_final else 1.0 for each in verdicts]
-        runaways = [FULL_CHARGE if each.runs_away else 1.0 for each in verdicts]
-        return self.forecast_errors(verdicts) * charges * runaways
+    def scores(self, validations: Sequence["CrossValidation"]) -> Floats:
+        charges = [each.charge if each.is_final else 1.0 for each in validations]
+        runaways = [FULL_CHARGE if each.runs_away else 1.0 for each in validations]
+        return self.forecast_errors(validations) * charges * runaways
 
-    def forecast_errors(self, verdicts: Sequence["Verdict"]) -> Floats:
+    def forecast_errors(self, validations: Sequence["CrossValidation"]) -> Floats:
         """Return each one's typical miss, over the leads at which any still says something."""
         if (trials := self.trials) is None:
-            return np.hypot([each.estimate.validation_error for each in verdicts], 3 * EXACT)
-        misses = np.array([by_lead(each.misses) for each in verdicts])
-        return trials.typical(misses, np.sum(~np.isnan(verdicts[0].misses), axis=0))
+            return np.hypot([each.estimate.validation_error for each in validations], 3 * EXACT)
+        misses = np.array([by_lead(each.misses) for each in validations])
+        return trials.typical(misses, np.sum(~np.isnan(validations[0].misses), axis=0))
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class CrossValidation:
     """How an estimate does. Each figure is measured when it is first asked for.
 
     One that differs negligibly from another is `like` that, and takes its held-out figures.
@@ -81,7 +81,7 @@ class Verdict:
 
     judge: Judge
     estimate: Estimate
-    like: "Verdict | None" = None
+    like: "CrossValidation | None" = None
 
     @property
     def trials(self) -> Trials:
@@ -155,8 +155,8 @@ class Verdict:
             misses = np.clip([self.run_error, self._unseen_run_error], 10 * NEGLIGIBLE, 1)
             return float(np.hypot(np.sqrt(misses.prod()), self.run_uncertainty) ** 0.5)
         # A short record does not show all of an attractor, so exact equations are let off. So is
-        # a filter's model, whose kicks were fitted to give it the data's spread.
-        is_let_off = self.estimate.explains or self.judge.first_fit.shaking is not None
+        # a filter's model, whose process noise was fitted to give it the data's spread.
+        is_let_off = self.estimate.explains or self.judge.first_fit.process_covariance is not None
         return 1.0 if is_let_off else attractor.charge(self.distance)
 
     @cached_property
@@ -184,9 +184,9 @@ class Verdict:
             self.charge > FULL_CHARGE / 2 or (self.charge > 1 and self.distance > LARGE_MISS)
         )
 
-    def runs_worse_than(self, other: "Verdict") -> bool:
+    def runs_worse_than(self, other: "CrossValidation") -> bool:
         """Whether its run is visibly worse than that of a model which has seen the same data."""
         if (trials := self.judge.trials) is None:
             return False
-        own, rival = (trials.excess(each.run_error) for each in (self, other))
-        return bool(own > max(CLEARLY * rival, VISIBLE))
+        own, baseline = (trials.excess(each.run_error) for each in (self, other))
+        return bool(own > max(CLEARLY * baseline, VISIBLE))

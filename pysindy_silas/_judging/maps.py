@@ -27,7 +27,7 @@ _MORE_DATA = "Add trajectories from other starts, or vary any inputs more."
 
 
 @dataclass(frozen=True, eq=False)
-class MapVerdict:
+class MapValidation:
     """The `model` is that of the `fit`, with limits. Misses are RMS, in standard deviations."""
 
     model: Model
@@ -184,20 +184,22 @@ class MapVerdict:
         """Return how far other models, as short and as good a fit, differ around the data."""
         field, n = self.fit.field, self.readings.n
         search = search_on(self.fit, field.form)
-        tie, rivals = search.score(self.fit.cost, 0) + _TIED, []
-        for rival, cost in search.settled(field, 1):
-            if rival.terms == field.terms or len(rival.terms) > len(field.terms):
+        tie, candidates = search.score(self.fit.cost, 0) + _TIED, []
+        for baseline, cost in search.settled(field, 1):
+            if baseline.terms == field.terms or len(baseline.terms) > len(field.terms):
                 continue
-            if search.score(min(cost, self.fit.with_field(rival).cost), 0) < tie:
-                rivals.append(rival)
-        rivals += [field.with_weights(field.weights + each) for each in self.fit.covariance_root.T]
+            if search.score(min(cost, self.fit.with_field(baseline).cost), 0) < tie:
+                candidates.append(baseline)
+        candidates += [
+            field.with_weights(field.weights + each) for each in self.fit.covariance_root.T
+        ]
         lower, upper = np.quantile(self.readings.variables / field.scales, [0, 1], axis=0)
         # A state that never moves has a half-width of one too, and an input that never does none.
         halves = np.append(np.full(n, _AROUND), (upper - lower)[n:] / 2)
         offsets = np.random.default_rng(0).uniform(-1, 1, (ENOUGH_ROWS // 4, len(halves)))
         x, u = np.hsplit((lower + upper) / 2 + halves * offsets, [n])
         own = field.value(x, u)
-        gaps = [self._size((each.value(x, u) - own) * self._scales) for each in rivals]
+        gaps = [self._size((each.value(x, u) - own) * self._scales) for each in candidates]
         if not (gap := max(gaps, default=0.0)) > _UNSURE:
             return None
         return (

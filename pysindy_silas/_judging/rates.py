@@ -24,7 +24,7 @@ from .._functions.expressions import as_words
 from .._functions.form import Form
 from .._polynomials.indices import Ints, count, monomials
 from .._text import shown
-from .judge import Verdict
+from .judge import CrossValidation
 
 _TOLERABLE = 0.005  # a relative change that needs no warning, of the field or of a known term
 _FLEXIBLE = 5  # a degree at which a regression follows any smooth field
@@ -51,17 +51,17 @@ def relative_error(first_fit: FirstFit, estimate: Estimate) -> float:
     return float(max(np.sqrt(np.mean(miss**2)) / typical, by_sample))
 
 
-def higher_degree(verdict: Verdict, degree: int, asked: float) -> str | None:
+def higher_degree(validation: CrossValidation, degree: int, asked: float) -> str | None:
     """Return the remedy, if a regression of a higher degree has a clearly lower held-out error.
 
     A degree up to the one that was `asked` for is none.
     """
-    first_fit = verdict.judge.first_fit
+    first_fit = validation.judge.first_fit
     degrees = _affordable(first_fit, range(degree, degree + 3))
     if len(degrees) < 2 or first_fit.samples.averages is not None:
         return None
     own, *errors = _regression_errors(first_fit, degrees)
-    own = min(own, verdict.estimate.validation_error)
+    own = min(own, validation.estimate.validation_error)
     for higher, error in zip(degrees[1:], errors, strict=True):
         if CLEARLY * error < own and own > 10 * EXACT:
             remedy = f": try degree={higher}" if higher > asked else ""
@@ -91,10 +91,10 @@ def _regression_errors(first_fit: FirstFit, degrees: list[int]) -> list[float]:
     return [ridge_regressions(data, d, some.x, 0)[0].validation_error for d in degrees]
 
 
-def contradiction(verdict: Verdict, form: Form) -> str | None:
+def contradiction(validation: CrossValidation, form: Form) -> str | None:
     """Return the known equations that other terms fit clearly better, if the runs show it too."""
-    first_fit, trials = verdict.judge.first_fit, verdict.judge.trials
-    if trials and verdict.run_error < VISIBLE:
+    first_fit, trials = validation.judge.first_fit, validation.judge.trials
+    if trials and validation.run_error < VISIBLE:
         return None
     if not (form.is_knowing and first_fit.sparse.members and first_fit.sparse.search):
         return None
@@ -125,7 +125,7 @@ def moved_knowledge(before: Estimate, after: Estimate, form: Form) -> str | None
 
 def cost_of_boundedness(first_fit: FirstFit, free: Estimate, bounded: Estimate) -> str | None:
     """Return what bounding has cost, if that is much, given the best unconstrained model."""
-    if bounded.model.walls:  # limits change no term
+    if bounded.model.limits:  # limits change no term
         return None
     before, after = (relative_error(first_fit, each) for each in (free, bounded))
     # An approximation has less to lose than exact equations have.

@@ -7,9 +7,10 @@ from typing import Any
 from .._errors import CertificateFormatError
 from .._functions.equations import Equations, arguments
 from .._functions.kinds import KINDS, UNBOUNDED_KINDS, Function
-from .._functions.walls import Walls
+from .._functions.limits import Limits
 from .._polynomials.exact import Terms
 from .._text import is_text
+from .limits import LimitsProof
 from .parts import (
     FORMAT,
     MAX_FRAME_DIGITS,
@@ -25,7 +26,6 @@ from .parts import (
     read_polynomial,
 )
 from .statement import Domain
-from .walls import WallsProof
 
 VERSION = 4
 _MOST_NESTED = 1000  # functions in one, when it is written out
@@ -55,16 +55,16 @@ def model_document(
             [[places[e], a] for e, a in zip(f, as_numbers(f.values()), strict=True)]
             for f in model.terms
         ],
-        "limits": model.walls
+        "limits": model.limits
         and {
-            "lower": as_numbers(model.walls.lower),
-            "upper": as_numbers(model.walls.upper),
-            "rate": as_numbers([model.walls.rate])[0],
+            "lower": as_numbers(model.limits.lower),
+            "upper": as_numbers(model.limits.upper),
+            "rate": as_numbers([model.limits.rate])[0],
         },
     }
 
 
-def walls_document(proof: WallsProof, names: tuple[str, ...]) -> dict[str, Any]:
+def limits_document(proof: LimitsProof, names: tuple[str, ...]) -> dict[str, Any]:
     document = model_document("limits", proof.equations, proof.domain, names)
     return document | {"margins": as_numbers(proof.margins)}
 
@@ -87,18 +87,18 @@ def read_model(document: dict[str, Any]) -> tuple[Equations, Domain, tuple[str, 
         (rate,) = read_floats([own.get("rate")], "limits.rate", 1)
         if rate <= 0:
             raise CertificateFormatError("limits.rate must be positive")
-        model = replace(model, walls=Walls(lower, upper, rate))
+        model = replace(model, limits=Limits(lower, upper, rate))
     return model, domain, (*states, *inputs)
 
 
-def read_walls(document: dict[str, Any]) -> tuple[WallsProof, tuple[str, ...]]:
+def read_imposed_limits(document: dict[str, Any]) -> tuple[LimitsProof, tuple[str, ...]]:
     if document.get("claim") != "limits":
         raise CertificateFormatError('claim must be "limits" or "ranges"')
     model, domain, names = read_model(document)
-    if model.walls is None:
+    if model.limits is None:
         raise CertificateFormatError("limits is missing")
     margins = read_floats(document.get("margins"), "margins", model.n_states)
-    return WallsProof(model, domain, margins), names
+    return LimitsProof(model, domain, margins), names
 
 
 def as_quantities(labels: tuple[str, ...], others: tuple[Terms, ...]) -> list[dict[str, Any]]:

@@ -20,29 +20,29 @@ class CellsProof:
     """The `cells` rise, and are those of a grid with these `counts`. With none, the claim is only
     that of the `limits`. The `others` are polynomials of the states, which get ranges too."""
 
-    limits: MapProof
+    bounded_map: MapProof
     others: tuple[Terms, ...]
     counts: tuple[int, ...]
     cells: Ints
 
     @property
     def equations(self) -> Equations:
-        return self.limits.equations
+        return self.bounded_map.equations
 
     @property
     def domain(self) -> Domain:
-        return self.limits.domain
+        return self.bounded_map.domain
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid(self.limits, self.counts)
+        return Grid(self.bounded_map, self.counts)
 
     @cached_property
     def boxes(self) -> list[Intervals]:
         """Each state's interval in each cell or, with no cells, its limits."""
         if len(self.cells):
             return self.grid.boxes(self.cells)
-        sides = zip(self.limits.walls.lower, self.limits.walls.upper, strict=True)
+        sides = zip(self.bounded_map.limits.lower, self.bounded_map.limits.upper, strict=True)
         return [Intervals(np.array([low]), np.array([high])) for low, high in sides]
 
     @cached_property
@@ -54,10 +54,10 @@ class CellsProof:
 
     def covers(self, x: Floats) -> Mask:
         """Return whether each point, of shape (..., n), is within the limits and a listed cell."""
-        inside = np.all(self.limits.walls.cut(x) == x, axis=-1)
+        inside = np.all(self.bounded_map.limits.cut(x) == x, axis=-1)
         if not len(self.cells):
             return np.asarray(inside)
-        points = np.where(inside[..., None], x, self.limits.walls.lower)
+        points = np.where(inside[..., None], x, self.bounded_map.limits.lower)
         states = [Intervals(column, column) for column in np.moveaxis(points, -1, 0)]
         cells = np.zeros(inside.shape, np.int64)
         for count, index in zip(self.grid.shape, self.grid.index_ranges(states)[1], strict=True):
@@ -72,8 +72,8 @@ def is_listed(cells: Ints, listed: Ints) -> Mask:
 
 def cells_flaw(proof: CellsProof, max_cost: float) -> str | None:
     """Return why the proof is invalid, or None if it is valid."""
-    require_affordable(proof.limits, max_cost)
-    if flaw := map_flaw(proof.limits):
+    require_affordable(proof.bounded_map, max_cost)
+    if flaw := map_flaw(proof.bounded_map):
         return flaw
     budget, cells, grid = Budget(max_cost), proof.cells, proof.grid
     budget.spend(cost_of_bounds(proof.others, len(grid.shape), len(cells), 1))

@@ -16,9 +16,9 @@ from .._functions.equations import Equations
 from .._functions.kinds import eliminates_nonnegatively, range_of
 from .._polynomials import exact
 from .._polynomials.exact import Exact, Exponent, rational
+from .limits import AnyProof, LimitsProof, limits_flaw
 from .maps import MapProof, map_flaw
 from .statement import Domain, Proof, Squares
-from .walls import AnyProof, WallsProof, walls_flaw
 
 # Exact elimination decides singular matrices too, but its numbers grow with every pivot.
 _ELIMINATION_SIDE = 16
@@ -28,8 +28,8 @@ def find_flaw(proof: AnyProof) -> str | None:
     """Return why the proof is invalid, or None if it is valid."""
     if isinstance(proof, MapProof):
         return map_flaw(proof)
-    if isinstance(proof, WallsProof):
-        return walls_flaw(proof)
+    if isinstance(proof, LimitsProof):
+        return limits_flaw(proof)
     if proof.alpha <= 0 or proof.c < 0 or (proof.c == 0 and proof.b != 0):
         return "the constants need alpha > 0, and either c > 0 or b = c = 0"
     if proof.growth <= 0:

@@ -9,8 +9,8 @@ from .._errors import ProblemTooLargeError
 from .._functions.equations import Equations
 from .._polynomials.exact import Terms
 from .._polynomials.indices import count
+from .limits import AnyProof, LimitsProof
 from .statement import Proof, Squares
-from .walls import AnyProof, WallsProof
 
 # In operations on 64-bit words. The largest proofs that a fit makes cost a fifth of this.
 DEFAULT_MAX_COST = 2e10
@@ -34,7 +34,7 @@ def require_affordable(proof: AnyProof, max_cost: float) -> None:
 
 def is_modest(proof: AnyProof) -> bool:
     """Whether a box around the absorbing set can be proved within a few seconds."""
-    if isinstance(proof, WallsProof):
+    if isinstance(proof, LimitsProof):
         return True
     n, degree = len(proof.field), _degree(proof.lyapunov)
     bits = _bits(chain(proof.lyapunov.values(), proof.centre, *proof.axes, (proof.b, proof.c)))
@@ -43,8 +43,8 @@ def is_modest(proof: AnyProof) -> bool:
 
 def check_cost(proof: AnyProof) -> int:
     """Return a generous estimate of the checker's operations on 64-bit words."""
-    if isinstance(proof, WallsProof):
-        ends = [*map(Fraction, chain(*proof.walls[:2])), *proof.domain.lower, *proof.domain.upper]
+    if isinstance(proof, LimitsProof):
+        ends = [*map(Fraction, chain(*proof.limits[:2])), *proof.domain.lower, *proof.domain.upper]
         return interval_cost(proof.equations, ends) * (1 + proof.domain.nonnegative)
     n, v = len(proof.centre), proof.lyapunov
     v_bits, v_degree = _bits(v.values()), _degree(v)

@@ -7,7 +7,8 @@ from typing import Any
 from .._errors import CertificateFormatError
 from .._functions.equations import Equations
 from .._functions.kinds import KINDS, Function
-from .boxed_document import VERSION, read_walls, walls_document
+from .boxed_document import VERSION, limits_document, read_imposed_limits
+from .limits import AnyProof, LimitsProof
 from .map_document import VERSION as MAP_VERSION
 from .map_document import is_of_map, map_document, read_map
 from .maps import MapProof
@@ -34,7 +35,6 @@ from .parts import (
     read_squares,
 )
 from .statement import Domain, Notes, Proof
-from .walls import AnyProof, WallsProof
 
 _CONSTANTS = "alpha", "b", "c", "growth", "offset"
 
@@ -43,8 +43,8 @@ def to_document(proof: AnyProof, names: tuple[str, ...]) -> dict[str, Any]:
     """Return the document, in the first version that can hold the proof."""
     if isinstance(proof, MapProof):
         return map_document(proof, names)
-    if isinstance(proof, WallsProof):
-        return walls_document(proof, names)
+    if isinstance(proof, LimitsProof):
+        return limits_document(proof, names)
     model, domain = proof.equations, proof.domain
     n, version = model.n_states, 1 if domain.is_everywhere and not proof.multipliers else 2
     constants = {key: getattr(proof, key) for key in _CONSTANTS}
@@ -114,7 +114,7 @@ def from_document(document: Any) -> tuple[AnyProof, tuple[str, ...]]:
             f"{MAP_VERSION}: {advice}"
         )
     if version == VERSION:
-        return read_walls(document)
+        return read_imposed_limits(document)
     states = read_items(document.get("names"), "names", 1, MAX_STATES)
     inputs, domain = read_domain(document) if version > 1 else ([], Domain())
     names = (*states, *inputs)

@@ -15,9 +15,9 @@ from .._polynomials.exact import Exact, rational
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
 from .checker import squares_flaw
+from .limits import AnyProof, LimitsProof
 from .maps import MapProof
 from .statement import Proof, Squares
-from .walls import AnyProof, WallsProof
 
 
 class Face(NamedTuple):
@@ -73,9 +73,9 @@ def enclosure_flaw(proof: AnyProof | None, enclosure: Enclosure) -> str | None:
 def enclosing_box(proof: AnyProof, enclosure: Enclosure | None = None) -> tuple[Floats, Floats]:
     """Return floats (lower, upper) such that v(x) <= b / c implies lower <= x <= upper."""
     if isinstance(proof, MapProof):
-        return np.array(proof.walls.lower), np.array(proof.walls.upper)
-    if isinstance(proof, WallsProof):
-        ends = np.add(proof.walls[:2], np.outer([-1, 1], proof.margins))
+        return np.array(proof.limits.lower), np.array(proof.limits.upper)
+    if isinstance(proof, LimitsProof):
+        ends = np.add(proof.limits[:2], np.outer([-1, 1], proof.margins))
         return np.nextafter(ends[0], -inf), np.nextafter(ends[1], inf)
     if not (n := len(proof.field)):
         return np.zeros(0), np.zeros(0)

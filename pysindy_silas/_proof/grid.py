@@ -45,7 +45,7 @@ class Grid:
     """
 
     def __init__(self, proof: MapProof, counts: Sequence[int]) -> None:
-        self._model, (lower, upper, _), domain = proof.equations, proof.walls, proof.domain
+        self._model, (lower, upper, _), domain = proof.equations, proof.limits, proof.domain
         n = self._model.n_states
         self.shape, self._input_shape = tuple(counts[:n]), tuple(counts[n:])
         self._lower = [*map(Fraction, lower), *domain.lower]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import CertificateFormatError
-from .._functions.walls import Walls
+from .._functions.limits import Limits
 from .boxed_document import as_quantities, model_document, read_floats, read_model, read_quantities
 from .cells import CellsProof
 from .grid import MOST_CELLS
@@ -19,15 +19,15 @@ MOST_LISTED = 500_000  # cells
 
 
 def map_document(proof: MapProof, names: tuple[str, ...]) -> dict[str, Any]:
-    document = model_document("limits", replace(proof.equations, walls=None), proof.domain, names)
-    limits = {"lower": as_numbers(proof.walls.lower), "upper": as_numbers(proof.walls.upper)}
+    document = model_document("limits", replace(proof.equations, limits=None), proof.domain, names)
+    limits = {"lower": as_numbers(proof.limits.lower), "upper": as_numbers(proof.limits.upper)}
     return document | {"version": VERSION, "limits": limits}
 
 
 def cells_document(
     proof: CellsProof, names: tuple[str, ...], labels: tuple[str, ...]
 ) -> dict[str, Any]:
-    return map_document(proof.limits, names) | {
+    return map_document(proof.bounded_map, names) | {
         "claim": "ranges",
         "quantities": as_quantities(labels, proof.others),
         "counts": list(proof.counts),
@@ -51,8 +51,8 @@ def read_map(document: dict[str, Any]) -> tuple[MapProof, tuple[str, ...]]:
     upper = read_floats(limits.get("upper"), "limits.upper", model.n_states)
     if not np.less(lower, upper).all():
         raise CertificateFormatError("each lower limit must be below the upper")
-    walls = Walls.of_map(np.array(lower), np.array(upper))
-    return MapProof.of(replace(model, walls=walls), domain), names
+    imposed = Limits.of_map(np.array(lower), np.array(upper))
+    return MapProof.of(replace(model, limits=imposed), domain), names
 
 
 def read_cells(document: dict[str, Any]) -> tuple[CellsProof, tuple[str, ...], tuple[str, ...]]:

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 from .._functions.equations import Equations
 from .._functions.intervals import Functions, box_of
+from .limits import LimitsProof, rate_bounds
 from .statement import Domain
-from .walls import WallsProof, rate_bounds
 
 
 @dataclass(frozen=True)
-class MapProof(WallsProof):
+class MapProof(LimitsProof):
     """With v the largest of the states' excesses over their limits, v = 0 after every step."""
 
     b: ClassVar[Fraction] = Fraction(0)
@@ -27,7 +27,7 @@ class MapProof(WallsProof):
 
 def map_flaw(proof: MapProof) -> str | None:
     """Return why the proof is invalid, or None. Each step has to have a value, and that is all."""
-    model, (lower, upper, _), domain = proof.equations, proof.walls, proof.domain
+    model, (lower, upper, _), domain = proof.equations, proof.limits, proof.domain
     box = box_of([*lower, *domain.lower], [*upper, *domain.upper])
     if any(a > b for a, b in box):
         return "no lower limit or bound may be above the upper"

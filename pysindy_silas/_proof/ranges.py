@@ -21,9 +21,9 @@ from .._polynomials.indices import Floats
 from .checker import find_flaw
 from .cost import require_affordable
 from .enclosure import Enclosure, enclosing_box, enclosure_flaw, excess_of
+from .limits import AnyProof, LimitsProof
 from .statement import Domain
 from .unit_box import Approximant, UnitBox, above
-from .walls import AnyProof, WallsProof
 
 
 class Squared(NamedTuple):
@@ -158,8 +158,10 @@ def start_flaw(proof: RangesProof, start: tuple[float, ...]) -> str | None:
 def _set_holds(proof: AnyProof, start: tuple[float, ...]) -> bool:
     if proof.domain.nonnegative and min(start) < 0:
         return False
-    if isinstance(proof, WallsProof):
-        own = zip(map(Fraction, start), *proof.walls[:2], map(Fraction, proof.margins), strict=True)
+    if isinstance(proof, LimitsProof):
+        own = zip(
+            map(Fraction, start), *proof.limits[:2], map(Fraction, proof.margins), strict=True
+        )
         return all(Fraction(low) - gap <= a <= Fraction(high) + gap for a, low, high, gap in own)
     confined = [rational(start[i]) for i in proof.equations.confined]
     return not confined or bool(excess_of(proof)(*confined) <= 0)
@@ -190,7 +192,7 @@ def absorbing_flaw(proof: RangesProof, max_cost: float) -> str | None:
         return None
     require_affordable(own, max_cost)
     parts = (
-        (a.terms, a.functions, a.n_variables, a.walls) for a in (own.equations, proof.equations)
+        (a.terms, a.functions, a.n_variables, a.limits) for a in (own.equations, proof.equations)
     )
     if next(parts) != next(parts) or own.c <= 0:
         return "it is about other equations, or has no set"
@@ -202,10 +204,10 @@ def absorbing_flaw(proof: RangesProof, max_cost: float) -> str | None:
 
 def _box_flaw(proof: RangesProof) -> str | None:
     """Return why a solution might leave the box, or the equations might not hold in all of it."""
-    box, walls = np.array(proof.box), proof.equations.walls
+    box, limits = np.array(proof.box), proof.equations.limits
     if np.any(box[0] >= box[1]) or any(a > b for a, b in proof.intervals):
         return "each lower end of the box must be below its upper end"
-    if walls and not np.array_equal(walls.cut(box), box):
+    if limits and not np.array_equal(limits.cut(box), box):
         return "the box reaches beyond the model's limits"
     for end, sign in enumerate((-1, 1)):
         for i, face in enumerate(sign * box[end]):

@@ -7,6 +7,7 @@ from .._errors import CertificateFormatError
 from .boxed_document import as_quantities, model_document, read_floats, read_model, read_quantities
 from .document import from_document, to_document
 from .enclosure import Enclosure, Face
+from .limits import AnyProof
 from .parts import (
     FORMAT,
     MAX_DEGREE,
@@ -25,7 +26,6 @@ from .parts import (
 from .ranges import RangesProof, Side, Squared
 from .statement import Proof
 from .unit_box import Approximant
-from .walls import AnyProof
 
 VERSION = 5
 VERSION_WITHOUT_START = 4  # which has no enclosure either

@@ -17,9 +17,9 @@ from .._sos.program import Program, SumOfSquares
 from .._sos.solver import Solver
 from .checker import squares_flaw
 from .enclosure import Enclosure, Face, enclosing_box, excess_of, face_polynomial
+from .limits import AnyProof, LimitsProof
 from .rounding import round_gram
 from .statement import Proof, Squares
-from .walls import AnyProof, WallsProof
 
 
 def frame_of(proof: Proof) -> Frame:
@@ -40,8 +40,8 @@ def region_of(proof: Proof) -> Sublevel:
 
 def lyapunov_of(proof: AnyProof) -> Callable[[Floats], Floats]:
     """Return v as a function of points, shape (..., n), whose first columns are all the states."""
-    if isinstance(proof, WallsProof):
-        return lambda x: np.max(np.abs(x - proof.walls.cut(x)) / proof.margins, axis=-1)
+    if isinstance(proof, LimitsProof):
+        return lambda x: np.max(np.abs(x - proof.limits.cut(x)) / proof.margins, axis=-1)
     v, frame, confined = region_of(proof).v, frame_of(proof), proof.equations.confined
     if not confined:
         return lambda x: np.full(x.shape[:-1], v[0])
@@ -50,7 +50,7 @@ def lyapunov_of(proof: AnyProof) -> Callable[[Floats], Floats]:
 
 def widths_of(proof: AnyProof) -> Floats:
     """Return the set's extent in each confined state. It is rough unless v is quadratic."""
-    if isinstance(proof, WallsProof):
+    if isinstance(proof, LimitsProof):
         lower, upper = enclosing_box(proof)
     elif proof.field:
         frame, (centre, shape) = frame_of(proof), region_of(proof).ellipsoid
@@ -66,7 +66,7 @@ def radius_in(proof: AnyProof, frame: Frame) -> float:
 
     For a box it is the geometric mean of the half-widths.
     """
-    if isinstance(proof, WallsProof):
+    if isinstance(proof, LimitsProof):
         halves = widths_of(proof) / 2
         return float(np.exp(np.mean(np.log(halves / np.diag(frame.axes)[: len(halves)]))))
     if not (confined := proof.equations.confined):

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from .._errors import CertificateFormatError
 from .._text import is_text
 from .document import from_document, to_document
-from .walls import AnyProof
+from .limits import AnyProof
 
 MAX_BYTES, MAX_MODEL_BYTES = 64 * 2**20, 256 * 2**20
 MODEL_FORMAT = "pysindy-silas-model"

@@ -8,8 +8,8 @@ from .._data.records import Records
 from .._functions.columns import Columns
 from .._functions.equations import Equations
 from .._functions.expressions import Tree
+from .._functions.limits import Limits
 from .._functions.model import Model
-from .._functions.walls import Walls
 from .._polynomials.indices import Floats, Ints
 from .._tables.matrices import as_matrix, usable_rows
 from .arrays import confirm_features, known_columns
@@ -95,7 +95,7 @@ def map_equations(model: Any) -> tuple[Equations, list[str] | None]:
     if not np.isfinite(coefficients).all() or np.any(model.optimizer.intercept_):
         raise ValueError("it has an intercept, or coefficients that are not finite")
     _require_own_steps(model, own, coefficients)
-    terms = Model(own.columns, coefficients, names, Walls.of_map(own.lower, own.upper))
+    terms = Model(own.columns, coefficients, names, Limits.of_map(own.lower, own.upper))
     return terms.equations(), state_names(model)
 
 

@@ -8,8 +8,8 @@ from sklearn.exceptions import NotFittedError
 
 from .._functions.columns import Columns
 from .._functions.equations import Equations
+from .._functions.limits import Limits
 from .._functions.model import Model
-from .._functions.walls import Walls
 from .._polynomials.indices import Floats
 from .._tables.names import names_for
 from .._tables.schema import Schema
@@ -53,13 +53,13 @@ def model_terms(model: Any) -> Model:
             f"The model's coefficients, of shape {coefficients.shape}, are not one finite number "
             f"for each of its states and {len(columns)} terms. Fit it again."
         )
-    schema, walls = schema_of(model), getattr(model, "_walls_", None)
+    schema, limits = schema_of(model), getattr(model, "_walls_", None)
     names = schema.states + schema.inputs
     terms = with_carried(Model(columns, coefficients, names), model.optimizer)
     columns = terms.columns.followed_by(np.zeros((1, n), np.int64))
     coefficients = np.column_stack([terms.coefficients, np.broadcast_to(intercept, terms.n_states)])
     _require_same_predictions(model, columns, coefficients)
-    return Model(columns, coefficients, names, walls and Walls(*walls))
+    return Model(columns, coefficients, names, limits and Limits(*limits))
 
 
 def as_floats(values: Any) -> Floats:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._functions.equations import Equations, arguments
 from .._functions.kinds import KINDS, UNBOUNDED_KINDS, Function
+from .._functions.limits import Limits
 from .._functions.lowering import lowered
 from .._functions.model import Model
-from .._functions.walls import Walls
 from .._polynomials.indices import Floats, Ints, degree_of, monomials
 from .kernels.evaluation import MonomialProducts, evaluate_points
 
@@ -34,15 +34,15 @@ class Field:
         coefficients: Floats,
         used: Floats | None = None,
         functions: Sequence[Function] = (),
-        walls: Walls | None = None,
+        limits: Limits | None = None,
     ) -> None:
         self.n, self.terms, self.functions = len(coefficients), (exponents, coefficients), functions
         self._used = np.flatnonzero(coefficients.any(axis=0) if used is None else used)
-        self.walls, spare = walls, len(functions) + (len(walls.lower) if walls else 0)
+        self.limits, spare = limits, len(functions) + (len(limits.lower) if limits else 0)
         padded = np.pad(exponents[self._used], ((0, 0), (0, spare))).astype(np.int64)
         width, n_variables = padded.shape[1], exponents.shape[1] - len(functions)
         indices, self._places, self._width = _table(padded.tobytes(), width, self.n, n_variables)
-        arrays = *_as_arrays(functions, n_variables), np.zeros(0), _wall_rows(walls)
+        arrays = *_as_arrays(functions, n_variables), np.zeros(0), _limit_rows(limits)
         self.table = MonomialProducts._make([*indices, *arrays])
         self.n_monomials = 1 + width + len(self.table.products)
         self.coefficients = self.arranged(coefficients)
@@ -54,7 +54,7 @@ class Field:
 
     @classmethod
     def of(cls, equations: Equations) -> "Field":
-        return cls(*equations.arrays(), None, equations.functions, equations.walls).within(
+        return cls(*equations.arrays(), None, equations.functions, equations.limits).within(
             equations.lowest
         )
 
@@ -67,12 +67,12 @@ class Field:
         """Return a model's field, and changes of its coefficients as changes of the field's."""
         columns, rows = model.columns, model.coefficients
         if not columns.functions:
-            return cls(columns.exponents, rows, walls=model.walls), changes
+            return cls(columns.exponents, rows, limits=model.limits), changes
         used = np.flatnonzero(rows.any(axis=0) | changes.any(axis=(0, 1)))
         each = lowered(columns.take(used).trees(), model.names)
         exponents, parts = each.arrays()
         field = cls(
-            exponents, rows[:, used] @ parts, np.ones(len(exponents)), each.functions, model.walls
+            exponents, rows[:, used] @ parts, np.ones(len(exponents)), each.functions, model.limits
         )
         return field, changes[..., used] @ parts
 
@@ -129,13 +129,13 @@ def _as_arrays(functions: Sequence[Function], n_variables: int) -> tuple[Floats,
     return np.array(kinds, float).reshape(-1, 3), np.array(terms, float).reshape(-1, width)
 
 
-def _wall_rows(walls: Walls | None) -> Floats:
+def _limit_rows(limits: Limits | None) -> Floats:
     """Judged runs are in z. A limit that the data themselves come near is no sign of a lost one."""
-    if walls is None:
+    if limits is None:
         return np.zeros((5, 0))
-    limits = np.array(walls[:2])
-    lost = np.where(np.abs(limits) > _NEAR_DATA, limits, [[-np.inf], [np.inf]])
-    return np.vstack([limits, np.full(limits.shape[1], walls.rate), lost])
+    sides = np.array(limits[:2])
+    lost = np.where(np.abs(sides) > _NEAR_DATA, sides, [[-np.inf], [np.inf]])
+    return np.vstack([sides, np.full(sides.shape[1], limits.rate), lost])
 
 
 @lru_cache(maxsize=32)

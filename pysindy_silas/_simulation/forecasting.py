@@ -18,10 +18,10 @@ from .kernels.steps import Method, Run
 from .signals import values_at
 from .visited import Visited
 
-_TURN = 0.2  # of the time scale: the longest step of an error's linearization, or between kicks
+_TURN = 0.2  # of the time scale: the longest step of an error's linearization, or of process noise
 _FIRST_READINGS = 3  # their median is the first guess, which one outlier cannot move
 _MEMBERS = 512
-_MOST_KICKS = 20_000  # in one run, beyond one for each of its times
+_MOST_INCREMENTS = 20_000  # in one run, beyond one for each of its times
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,14 +159,16 @@ class Forecaster:
     def ensemble(self, present: Present, t: Floats) -> Floats:
         """Return readings that might follow the present, of shape (members, times after t[0], n).
 
-        Each member has its own start, coefficients, random kicks and error of reading.
+        Each member has its own start, coefficients, process noise and error of reading.
         """
         n, errors = len(present.x), self.errors
-        longest = max(_TURN / errors.rate, (t[-1] - t[0]) / _MOST_KICKS)
+        longest = max(_TURN / errors.rate, (t[-1] - t[0]) / _MOST_INCREMENTS)
         rows = np.append(0, np.cumsum(np.ceil(np.diff(t) / longest).astype(int)))
         times = np.interp(np.arange(rows[-1] + 1), rows, t)
-        kick_sizes = np.sqrt(np.diff(times)[:, None, None] / 2)
-        root, shaking = (_root(a, errors.spreads) for a in (present.covariance, errors.shaking))
+        increment_sizes = np.sqrt(np.diff(times)[:, None, None] / 2)
+        root, process_covariance = (
+            _root(a, errors.spreads) for a in (present.covariance, errors.process_covariance)
+        )
         draws = norm.ppf(qmc.Sobol(2 * n + len(self._directions), rng=0).random(_MEMBERS))
         signals = (self.lead_in and self.lead_in.signals) or [self.signal]
 
@@ -175,10 +177,12 @@ class Forecaster:
             x = np.maximum(present.x + root @ own + present.sensitivity @ shared, self.lowest)
             field = copy(self.field)
             field.coefficients = field.coefficients + np.tensordot(shared, self._directions, 1)
-            kicks = kick_sizes * np.random.default_rng(k).normal(size=(len(kick_sizes), 2, n))
+            increments = increment_sizes * np.random.default_rng(k).normal(
+                size=(len(increment_sizes), 2, n)
+            )
             signal = signals[k % len(signals)]
             run = new_run(field, field.coefficients, signal, self.how, x, t[0], stop)
-            states = states_of(run, times, kicks @ shaking.T)[rows[1:]]
+            states = states_of(run, times, increments @ process_covariance.T)[rows[1:]]
             states = with_outputs(states, t[1:], field, signal, self.lags)
             return states + reading * np.sqrt(errors.variances(states))
 
@@ -191,7 +195,7 @@ class Forecaster:
         n, size = len(covariance), len(self._directions)
         longest = float(_TURN / self.errors.rate)
         lags = np.zeros(0) if self.lags is None else self.lags
-        model = self.errors.shaking, lags, np.zeros((0, 0, 0)), self._directions, longest
+        model = self.errors.process_covariance, lags, np.zeros((0, 0, 0)), self._directions, longest
         room = np.zeros(n), np.zeros((n, n)), np.zeros((n, max(n, size)))
         return Filter(*model, covariance, np.zeros((n, size)), np.zeros(n, np.int64), *room)
 

@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 _FINEST = 3e-14  # a finer tolerance would be lost in rounding error
 _TIGHT = 1e-7  # the tolerance below which methods of a high order are the faster
 _POLL = 0.05  # seconds; on Windows, a wait with no end cannot be interrupted
-_NO_KICKS = np.zeros((0, 2, 0))
+_NO_INCREMENTS = np.zeros((0, 2, 0))
 
 
 class Limit(NamedTuple):
@@ -61,10 +61,10 @@ def new_run(
     return Run(*model, how, stop, np.array(x, float), *room, np.zeros(n, np.int64), control)
 
 
-def states_of(run: Run, times: Floats, kicks: Floats = _NO_KICKS) -> Floats:
+def states_of(run: Run, times: Floats, increments: Floats = _NO_INCREMENTS) -> Floats:
     """Return the states at rising times, which are NaN from where the run fails."""
     states = np.full((len(times), len(run.x)), np.nan)
-    integrate(run, np.array(times, float), kicks, states)
+    integrate(run, np.array(times, float), increments, states)
     return states
 
 

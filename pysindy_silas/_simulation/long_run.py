@@ -31,15 +31,17 @@ def long_run(
 ) -> Floats | None:
     """Return a run of a model in z, which has no inputs, or None if it escapes.
 
-    `forcing` is the variance that random kicks give each state in unit time.
+    `forcing` is the variance that process noise gives each state in unit time.
     """
     how = trial_method(model.n)
-    kicks = np.random.default_rng(0).normal(size=(len(times) - 1, 2, model.n))
-    kicks *= np.sqrt(np.diff(times)[:, None, None] / 2 * forcing)
+    increments = np.random.default_rng(0).normal(size=(len(times) - 1, 2, model.n))
+    increments *= np.sqrt(np.diff(times)[:, None, None] / 2 * forcing)
 
     def work(x: Floats, stop: Ints) -> Floats:
         return states_of(
-            new_run(model, model.coefficients, constant(), how, x, times[0], stop), times, kicks
+            new_run(model, model.coefficients, constant(), how, x, times[0], stop),
+            times,
+            increments,
         )
 
     (run,) = in_threads(work, [start])

@@ -12,10 +12,10 @@ def orbits(model: Model, starts: Floats, inputs: Floats) -> Floats:
 
     The `starts` have shape (runs, n), and the `inputs` (steps, runs, k).
     """
-    assert model.walls is not None
+    assert model.limits is not None
     used = np.flatnonzero(model.coefficients.any(axis=0))
     columns, coefficients = model.columns.take(used), model.coefficients[:, used].T
-    lower, upper = np.array(model.walls.lower), np.array(model.walls.upper)
+    lower, upper = np.array(model.limits.lower), np.array(model.limits.upper)
     states, x = np.zeros((len(inputs), *starts.shape)), starts.clip(lower, upper)
     for step, u in enumerate(inputs):
         x = (columns.values(np.hstack([x, u])) @ coefficients).clip(lower, upper)
@@ -28,6 +28,6 @@ def meets_limits(model: Model, states: Floats) -> Mask:
 
     Zero is where a population is gone.
     """
-    assert model.walls is not None
-    inside = (model.walls.lower < states) & (states < model.walls.upper)
+    assert model.limits is not None
+    inside = (model.limits.lower < states) & (states < model.limits.upper)
     return np.asarray(~np.all(inside | (states == 0), axis=-1))

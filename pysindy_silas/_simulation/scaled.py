@@ -24,16 +24,16 @@ def changes_in(frame: Frame, model: Model, changes: Floats) -> tuple[Field, Floa
     if model.columns.functions:
         in_x, changes = Field.with_changes(model, changes)
         exponents, rows = in_x.terms
-        inner = Equations(inner.terms, frame.n, tuple(in_x.functions), walls=model.walls).in_frame(
-            frame
-        )
+        inner = Equations(
+            inner.terms, frame.n, tuple(in_x.functions), limits=model.limits
+        ).in_frame(frame)
     stack = np.concatenate([rows[None], changes]) / np.diag(frame.axes)[:n, None]
     used, halves = stack.any(axis=(0, 1)), np.diag(frame.axes)
     keys = (each.tobytes() for each in (exponents[used], halves, frame.centre))
     in_z, matrix = _expansion(*keys, exponents.shape[1])
     stack = (stack[..., used].reshape(len(stack) * n, -1) @ matrix).reshape(len(stack), n, -1)
-    walls = model.walls.in_frame(frame) if model.walls else None
-    field = Field(in_z, stack[0], np.ones(len(in_z)), inner.functions, walls)
+    limits = model.limits.in_frame(frame) if model.limits else None
+    field = Field(in_z, stack[0], np.ones(len(in_z)), inner.functions, limits)
     return field.within(inner.lowest), stack[1:]
 
 

@@ -21,7 +21,7 @@ class Model:
     is_mendable: bool = False
     n_terms: int = 10
     is_sound: bool = False
-    shaking: object = None
+    process_covariance: object = None
     error = validation_error = 0.01
     is_sparse = is_readable = False
     data = energy = None
@@ -56,31 +56,33 @@ class Bounded:
         return replace(self.estimate, charge=1.0) if self.estimate.is_mendable else self.estimate
 
 
-def scores(verdicts):
-    return np.array([a.estimate.miss * a.estimate.charge**a.is_final for a in verdicts])
+def scores(validations):
+    return np.array([a.estimate.miss * a.estimate.charge**a.is_final for a in validations])
 
 
 @pytest.fixture(autouse=True)
 def set_answers(monkeypatch):
     monkeypatch.setattr(contest, "Verdict", SetVerdict)
-    monkeypatch.setattr(contest, "is_sound", lambda verdict: verdict.estimate.is_sound)
+    monkeypatch.setattr(contest, "is_sound", lambda validation: validation.estimate.is_sound)
 
 
-def winner(*arenas, sequels=()):
+def winner(*realizations, sequels=()):
     """Return the winner's name, given the estimates with no hidden state, with one, and so on."""
     rivals, sequels = Contest(SimpleNamespace(scores=scores)), iter(map(Bounded, sequels))
-    for n_hidden, estimates in enumerate(arenas):
-        arena = SimpleNamespace(
+    for n_hidden, estimates in enumerate(realizations):
+        realization = SimpleNamespace(
             walled=lambda estimate: estimate,
             judge=None,
             n_hidden=n_hidden,
-            first_fit=SimpleNamespace(sparse=estimates[0], shaking=estimates[0].shaking),
+            first_fit=SimpleNamespace(
+                sparse=estimates[0], process_covariance=estimates[0].process_covariance
+            ),
             problem=SimpleNamespace(progress=SimpleNamespace(say=print)),
             bounder=SimpleNamespace(
                 budget=9, bound=lambda a: [Bounded(a)], sequel=lambda *_: next(sequels, None)
             ),
         )
-        rivals.enter(arena, estimates)
+        rivals.enter(realization, estimates)
     return rivals.winner().estimate.name
 
 
@@ -110,7 +112,10 @@ def test_a_dense_model_with_hidden_states_must_win_by_more(miss, best):
     [(0.095, False, "modes"), (0.08, False, "own"), (0.2, True, "own")],
 )
 def test_the_linear_modes_must_be_beaten_by_any_model_but_a_sound_one(miss, is_sound, best):
-    own, modes = Model("own", 2, miss, is_sound=is_sound), Model("modes", 1, 0.1, shaking=1.0)
+    own, modes = (
+        Model("own", 2, miss, is_sound=is_sound),
+        Model("modes", 1, 0.1, process_covariance=1.0),
+    )
     assert winner([own], [modes]) == best
 
 

@@ -22,7 +22,7 @@ from ..first_fit import FirstFit
 from ..forms.field import FormField
 from ..forms.rates import Rates
 from ..members import estimate_of
-from ..trajectory.alternation import is_shaken
+from ..trajectory.alternation import is_forced
 from ..trajectory.estimates import reading_box, scaled
 from ..trajectory.joint_fit import JointFit
 from .closed import ClosedRuns
@@ -193,5 +193,5 @@ class PartlyMeasured:
         assert self.plain.readings is not None
         readings = self.plain.readings.with_hidden(field.n - n)
         return replace(
-            found, noise=noise, is_shaken=is_shaken(fit, found.data.rate), readings=readings
+            found, noise=noise, is_forced=is_forced(fit, found.data.rate), readings=readings
         )

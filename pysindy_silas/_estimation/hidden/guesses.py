@@ -151,8 +151,8 @@ def guessed(paths: Paths, k: int, most: int) -> list[Paths]:
             sets[0].plain_memory()
         ]
         found.sort(key=lambda each: each.closure)
-        rivals = [sum(a.kinds == each.kinds for a in found[:j]) for j, each in enumerate(found)]
-        sets = [found[j] for j in np.argsort(rivals, kind="stable")]
+        candidates = [sum(a.kinds == each.kinds for a in found[:j]) for j, each in enumerate(found)]
+        sets = [found[j] for j in np.argsort(candidates, kind="stable")]
     return sets[:most]
 
 

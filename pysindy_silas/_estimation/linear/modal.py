@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._data.reduction import fold_edges
 from ..._polynomials.indices import Floats, Mask
-from ..._simulation.wiring import Wiring
+from ..._simulation.channels import InputChannels
 from ..defaults import DEPENDENT, FOLDS, NEGLIGIBLE, ROUNDING
 from ..descent import Likelihood, pseudo_inverse
 from .record import ModalRecord
@@ -37,12 +37,12 @@ class Mode(NamedTuple):
 
 
 class Path(NamedTuple):
-    """How an input gets in: after a `delay`, with a `bend`, and perhaps also `direct`."""
+    """How an input gets in: after a `delay`, through a `nonlinearity`, and by `feedthrough`."""
 
     delay: float = 0.0
     fits_delay: bool = False
-    bend: tuple[float, ...] = ()
-    direct: bool = False
+    nonlinearity: tuple[float, ...] = ()
+    feedthrough: bool = False
 
 
 class Solved(NamedTuple):
@@ -73,16 +73,18 @@ class ModalFit:
 
     @property
     def degree(self) -> int:
-        return 1 + max((len(path.bend) for path in self.paths), default=0)
+        return 1 + max((len(path.nonlinearity) for path in self.paths), default=0)
 
     @cached_property
     def _columns(self) -> tuple[Floats, Floats]:
         """As rows: the responses with the direct inputs and the offset, and the starts' fading."""
         record, paths = self.record, self.paths
-        own = [record.columns(a, j, paths[j].delay, paths[j].bend) for a, j, _ in self.driven]
+        own = [
+            record.columns(a, j, paths[j].delay, paths[j].nonlinearity) for a, j, _ in self.driven
+        ]
         responses, fading = np.concatenate([np.zeros((2, 0, len(record.t))), *own], axis=1)
-        direct = record.u.T[[j for j, path in enumerate(paths) if path.direct]]
-        return np.vstack([responses, direct, np.ones(len(record.t))]), fading
+        feedthrough = record.u.T[[j for j, path in enumerate(paths) if path.feedthrough]]
+        return np.vstack([responses, feedthrough, np.ones(len(record.t))]), fading
 
     @cached_property
     def read(self) -> Mask:
@@ -138,7 +140,9 @@ class ModalFit:
                 rows.append((np.log(pole.imag), *turning))
             parts = (size.real, size.imag)[: bool(size) + bool(size and pole.imag)]
             rows += [(a, -_LOUDEST, _LOUDEST, max(abs(size), 0.1)) for a in parts]
-        rows += [(a, -np.inf, np.inf, 0.3 + abs(a)) for path in self.paths for a in path.bend]
+        rows += [
+            (a, -np.inf, np.inf, 0.3 + abs(a)) for path in self.paths for a in path.nonlinearity
+        ]
         rows += [(a.delay, 0, record.longest_logged, 1) for a in self.paths if a.fits_delay]
         return np.reshape(rows, (-1, 4)).T
 
@@ -151,7 +155,9 @@ class ModalFit:
             return Mode(pole, old.source, size)
 
         driven, noise = (tuple(map(mode, each)) for each in (self.driven, self.noise))
-        paths = [a._replace(bend=tuple(next(values) for _ in a.bend)) for a in self.paths]
+        paths = [
+            a._replace(nonlinearity=tuple(next(values) for _ in a.nonlinearity)) for a in self.paths
+        ]
         paths = [a._replace(delay=next(values)) if a.fits_delay else a for a in paths]
         return ModalFit(self.record, tuple(paths), driven, noise, self.kept)
 
@@ -194,15 +200,15 @@ class ModalFit:
         """The logarithm of its predictions' miss, in the mean of the columns."""
         return self._likelihood.typical(self.misses)
 
-    def wiring(self) -> Wiring:
+    def channels(self) -> InputChannels:
         """Return the delays and the direct response in the user's units, with standard errors."""
         record, n = self.record, self.record.records.n
-        direct = np.array([path.direct for path in self.paths], bool)
-        own = slice(-1 - direct.sum(), -1)
+        feedthrough = np.array([path.feedthrough for path in self.paths], bool)
+        own = slice(-1 - feedthrough.sum(), -1)
 
         def values(weights: Floats) -> Floats:
-            fit, gains = self._with_weights(weights), np.zeros((n, len(direct)))
-            gains[:, direct] = [each.weights[own] for each in fit.solved]
+            fit, gains = self._with_weights(weights), np.zeros((n, len(feedthrough)))
+            gains[:, feedthrough] = [each.weights[own] for each in fit.solved]
             return np.vstack([[path.delay for path in fit.paths], gains])
 
         weights, found = self._weights[0], values(self._weights[0])
@@ -211,11 +217,11 @@ class ModalFit:
         variances += np.zeros(found.shape)
         for row, each, read in zip(variances[1:], self.solved, self.read, strict=True):
             spread = np.sum(pseudo_inverse(each.table[:, :-1])[own] ** 2, axis=1)
-            row[direct] += spread * np.sum(each.misses**2) / read.sum()
+            row[feedthrough] += spread * np.sum(each.misses**2) / read.sum()
         units = np.outer(np.append(1, record.spreads[:n]), 1 / record.spreads[n:])
         units[0] = record.step
         found, errors = found * units, np.sqrt(variances) * units
-        return Wiring(found[0], found[1:], errors[0], errors[1:])
+        return InputChannels(found[0], found[1:], errors[0], errors[1:])
 
 
 def _solved(gram: Floats, targets: Floats, ridges: Floats | float) -> Floats:

@@ -19,19 +19,19 @@ from .modal import ModalFit
 class _Modes(NamedTuple):
     """Real states w, with w' = a w + b (1, u, u^2, ...) + noise, and the columns c w + `offsets`.
 
-    `kicks` has a column for each white noise, and `paths` a row for each time.
+    `noise_gains` has a column for each white noise, and `paths` a row for each time.
     """
 
     a: Floats
     b: Floats
     c: Floats
     offsets: Floats
-    kicks: Floats
+    noise_gains: Floats
     paths: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Realization:
+class ModalRealization:
     """Each measured column takes the place of one state of the modes. The others are hidden.
 
     The readings of the `fit` have lost any direct response.
@@ -82,9 +82,9 @@ class Realization:
         return np.asarray(self._own.paths @ matrix.T + offsets)
 
     @cached_property
-    def shaking(self) -> Floats:
+    def process_covariance(self) -> Floats:
         """The covariance that the states gain in unit time."""
-        root = self._to_states(self._own)[0] @ self._own.kicks
+        root = self._to_states(self._own)[0] @ self._own.noise_gains
         return np.asarray(root @ root.T / self.fit.record.step)
 
     def model(self, fit: ModalFit) -> Model:
@@ -117,8 +117,8 @@ def _modes(fit: ModalFit, has_spares: bool) -> _Modes:
     for i, column in enumerate(np.eye(n)):
         deviation, paths = _filtered(fit, i)
         for (pole, size), path in zip(fit.noise_in(i), paths, strict=True):
-            kicks = column * deviation * size * np.sqrt(-2 * pole.real)
-            parts.append((pole, np.concatenate([unmoved, column, kicks, path])))
+            noise_gains = column * deviation * size * np.sqrt(-2 * pole.real)
+            parts.append((pole, np.concatenate([unmoved, column, noise_gains, path])))
         spare = np.concatenate([unmoved, column, quiet, 0 * record.t])
         parts += [(complex(-1 / record.shortest), spare)] * has_spares
     blocks, rows = [np.zeros((0, 0))], [np.zeros((0, width + 2 * n + len(record.t)))]
@@ -126,22 +126,24 @@ def _modes(fit: ModalFit, has_spares: bool) -> _Modes:
         size = 1 + bool(pole.imag)
         blocks.append(np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])[:size, :size])
         rows.append(np.array([own.real, own.imag])[:size])
-    b, c, kicks, states = np.hsplit(np.vstack(rows), np.cumsum([width, n, n]))
+    b, c, noise_gains, states = np.hsplit(np.vstack(rows), np.cumsum([width, n, n]))
     offsets = np.array([each.weights[-1] for each in fit.solved])
-    return _Modes(linalg.block_diag(*blocks), b, c.T, offsets, kicks, states.T)
+    return _Modes(linalg.block_diag(*blocks), b, c.T, offsets, noise_gains, states.T)
 
 
 def _driven(fit: ModalFit) -> Iterator[tuple[complex, Complexes]]:
-    """Yield each driven mode's pole, with its b, conjugate c, kicks and path end to end."""
+    """Yield each driven mode's pole, with its b, conjugate c, noise gains and path end to end."""
     record, place = fit.record, 0
     weights, starts = (np.array([each[k] for each in fit.solved]) for k in (0, 1))
     for mode in fit.driven:
         own, place = slice(place, place + mode.n_states), place + mode.n_states
         unit, path = np.array([1, 1j][: mode.n_states]), fit.paths[mode.source]
         c, drive = weights[:, own] @ unit, np.zeros((len(fit.paths), fit.degree))
-        drive[mode.source, : 1 + len(path.bend)] = record.gain(mode.pole) * np.append(1, path.bend)
+        drive[mode.source, : 1 + len(path.nonlinearity)] = record.gain(mode.pole) * np.append(
+            1, path.nonlinearity
+        )
         response, fading = unit.conj() @ record.columns(
-            mode.pole, mode.source, path.delay, path.bend
+            mode.pole, mode.source, path.delay, path.nonlinearity
         )
         start = c.conj() @ (starts[..., own] @ unit) / (np.vdot(c, c) + EXACT**2)
         states = response + start[record.records.piece_of] * fading

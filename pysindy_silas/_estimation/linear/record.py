@@ -14,7 +14,7 @@ from ..._simulation.kernels.modes import Complexes, Disturbance, Drive, respond,
 from ..._simulation.signals import delayed, sampled, steps_of
 from ..defaults import WORK_ENTRIES
 
-HIGHEST_BEND = 3
+HIGHEST_INPUT_POWER = 3
 
 NoiseModes = Sequence[tuple[complex, complex]]  # each a pole with a size
 
@@ -77,7 +77,7 @@ class ModalRecord:
         logged, n = self.records.logged, self.records.n
         t, u = logged.t / self.step, (logged.u - self.centre[n:]) / self.spreads[n:]
         steps = steps_of(u, logged.first | has_rough_input(logged))
-        powers = u[..., None] ** np.arange(1, HIGHEST_BEND + 1)
+        powers = u[..., None] ** np.arange(1, HIGHEST_INPUT_POWER + 1)
         return [sampled(t, powers[:, j], steps[:, j]) for j in range(u.shape[1])]
 
     @cached_property
@@ -85,7 +85,9 @@ class ModalRecord:
         @lru_cache(max(WORK_ENTRIES // (30 * len(self.t)), 2 * self.u.shape[1]))
         def drive(j: int, delay: float) -> Drive:
             starts = self.records.logged.t[self.records.logged.first] / self.step
-            breaks, pieces, _ = delayed(self._powers[j], np.full(HIGHEST_BEND, delay), starts)
+            breaks, pieces, _ = delayed(
+                self._powers[j], np.full(HIGHEST_INPUT_POWER, delay), starts
+            )
             lengths, kinds = np.unique(np.diff(breaks[:-1]).round(9), return_inverse=True)
             rows = np.searchsorted(breaks, self.t)
             return Drive(pieces, lengths, kinds, np.isin(breaks, starts), rows)
@@ -93,11 +95,13 @@ class ModalRecord:
         return drive
 
     def responses(
-        self, poles: Sequence[complex], j: int, delay: float, bend: tuple[float, ...]
+        self, poles: Sequence[complex], j: int, delay: float, nonlinearity: tuple[float, ...]
     ) -> Complexes:
-        """Return each pole's response to input j plus `bend` times its higher powers."""
+        """Return each pole's response to input j plus `nonlinearity` times its higher powers."""
         drive = self._drive(j, delay)
-        drive = drive._replace(pieces=drive.pieces[..., : 1 + len(bend)] @ np.append(1, bend))
+        drive = drive._replace(
+            pieces=drive.pieces[..., : 1 + len(nonlinearity)] @ np.append(1, nonlinearity)
+        )
         result = np.zeros((len(poles), len(self.t)), complex)
         respond(np.array(poles, complex), drive, np.zeros((len(drive.lengths), 5), complex), result)
         return result
@@ -111,8 +115,8 @@ class ModalRecord:
         """A mode's response, and its fading from the start of each trajectory, as real rows."""
 
         @lru_cache(WORK_ENTRIES // (4 * len(self.t)) + 1)
-        def columns(pole: complex, j: int, delay: float, bend: tuple[float, ...]) -> Floats:
-            response = self.gain(pole) * self.responses([pole], j, delay, bend)[0]
+        def columns(pole: complex, j: int, delay: float, nonlinearity: tuple[float, ...]) -> Floats:
+            response = self.gain(pole) * self.responses([pole], j, delay, nonlinearity)[0]
             rows = np.array([response, np.exp(pole * self.ages)])
             # With a complex weight c, a mode z adds the real part of c z to a reading.
             return np.stack([rows.real, -rows.imag][: 1 + bool(pole.imag)], axis=1)
@@ -157,6 +161,6 @@ def _stationary(modes: NoiseModes) -> tuple[Complexes, Complexes]:
     """Return the poles, followed by their conjugates, and the covariance that they settle at."""
     poles, sizes = np.array(modes, complex).T
     is_pair = poles.imag > 0
-    kicks = sizes * np.sqrt(-2 * poles.real) / (1 + is_pair)
-    poles, kicks = (np.append(a, a[is_pair].conj()) for a in (poles, kicks))
-    return poles, -np.outer(kicks, kicks.conj()) / np.add.outer(poles, poles.conj())
+    noise_gains = sizes * np.sqrt(-2 * poles.real) / (1 + is_pair)
+    poles, noise_gains = (np.append(a, a[is_pair].conj()) for a in (poles, noise_gains))
+    return poles, -np.outer(noise_gains, noise_gains.conj()) / np.add.outer(poles, poles.conj())

@@ -1,4 +1,4 @@
-"""The choice of a linear model's modes, delays and bends, by one change at a time."""
+"""The choice of a linear model's modes and input channels, by one change at a time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,10 +9,10 @@ from scipy import signal
 
 from ..._data.inputs import count_levels
 from ..._polynomials.indices import Floats
-from ..._simulation.wiring import OpenWiring
+from ..._simulation.channels import OpenChannels
 from ..defaults import DEPENDENT, FEW_ROUNDS, FEW_STEPS, MOST_STEPS
 from .modal import ModalFit, Mode, Path
-from .record import HIGHEST_BEND, ModalRecord
+from .record import HIGHEST_INPUT_POWER, ModalRecord
 
 _DAMPINGS = 0.05, 0.2, 0.6  # of the resonances on offer: the rate of decay over that of turning
 _EVERY_DELAY, _DELAY_RATIO = 32, 1.08  # steps up to which all are tried, and their spacing after
@@ -21,10 +21,10 @@ _LONGEST_DELAY = 0.3  # of the record
 
 @dataclass(frozen=True, eq=False)
 class ModalSearch:
-    """Inputs may be bent up to a `degree`."""
+    """An input nonlinearity may have up to a `degree`."""
 
     record: ModalRecord
-    wiring: OpenWiring
+    channels: OpenChannels
     degree: int
     most_states: int
 
@@ -34,7 +34,7 @@ class ModalSearch:
 
         The search begins with no mode, or at a `guess` from much the same record.
         """
-        paths = (Path(delay / self.record.step) for delay in self.wiring.given.delays)
+        paths = (Path(delay / self.record.step) for delay in self.channels.given.delays)
         fit = ModalFit(self.record, tuple(paths))
         if guess is not None:
             fit = replace(guess, record=self.record).refined(FEW_STEPS)
@@ -55,7 +55,10 @@ class ModalSearch:
             fewer.append(_tidied(replace(fit, driven=others)))
             fewer += [replace(fit, driven=(*others, lag))] * bool(pole.imag)
         for j, path in enumerate(fit.paths):
-            options = [path._replace(bend=path.bend[:-1]), path._replace(direct=False)]
+            options = [
+                path._replace(nonlinearity=path.nonlinearity[:-1]),
+                path._replace(feedthrough=False),
+            ]
             options += [path._replace(delay=0.0, fits_delay=False)] * path.fits_delay
             fewer += [_with_path(fit, j, each) for each in options if each != path]
         yield from sorted(fewer, key=_score)[:FEW_ROUNDS]
@@ -63,14 +66,20 @@ class ModalSearch:
     def _larger(self, fit: ModalFit) -> Iterator[ModalFit]:
         for j in np.flatnonzero(np.ptp(self.record.u, axis=0)).tolist():
             path, is_used = fit.paths[j], any(mode.source == j for mode in fit.driven)
-            if self.wiring.fits_direct and not path.direct:
-                yield _with_path(fit, j, path._replace(direct=True))
+            if self.channels.fits_feedthrough and not path.feedthrough:
+                yield _with_path(fit, j, path._replace(feedthrough=True))
             shown = count_levels(self.record.u[:, j]) - 1  # through k levels, k powers are too many
-            if is_used and 1 + len(path.bend) < min(self.degree, HIGHEST_BEND, shown):
-                yield _with_path(fit, j, path._replace(bend=(*path.bend, 0.0))).refined(1)
-            if is_used and self.wiring.fits_delay[j]:
+            if is_used and 1 + len(path.nonlinearity) < min(
+                self.degree, HIGHEST_INPUT_POWER, shown
+            ):
+                yield _with_path(
+                    fit, j, path._replace(nonlinearity=(*path.nonlinearity, 0.0))
+                ).refined(1)
+            if is_used and self.channels.fits_delay[j]:
                 yield from self._other_delays(fit, j)
-            delays = self._delays(j) if self.wiring.fits_delay[j] and not is_used else [path.delay]
+            delays = (
+                self._delays(j) if self.channels.fits_delay[j] and not is_used else [path.delay]
+            )
             yield from self._with_mode(fit, j, delays)
         for i in range(self.record.records.n):
             yield from self._with_noise(fit, i)
@@ -135,7 +144,7 @@ class ModalSearch:
         poles, bases = [*reals, *pairs], [_basis(each.table[:, :-1]) for each in fit.solved]
         gains = np.zeros((len(delays), len(poles)))
         for row, delay in zip(gains, delays, strict=True):
-            responses = self.record.responses(poles, j, delay, fit.paths[j].bend)
+            responses = self.record.responses(poles, j, delay, fit.paths[j].nonlinearity)
             table = np.ascontiguousarray(responses.T).view(float)
             for i, (solved, basis) in enumerate(zip(fit.solved, bases, strict=True)):
                 columns = self.record.whitened(table, fit.read[i], fit.noise_in(i))[0]
@@ -173,10 +182,12 @@ def _with_path(fit: ModalFit, j: int, path: Path) -> ModalFit:
 
 
 def _tidied(fit: ModalFit) -> ModalFit:
-    """Return the fit with no fitted delay or bend for an input that drives nothing."""
+    """Return the fit with no fitted delay or nonlinearity for an input that drives nothing."""
     for j, path in enumerate(fit.paths):
         if all(mode.source != j for mode in fit.driven):
-            fit = _with_path(fit, j, Path(path.delay * (not path.fits_delay), direct=path.direct))
+            fit = _with_path(
+                fit, j, Path(path.delay * (not path.fits_delay), feedthrough=path.feedthrough)
+            )
     return fit
 
 

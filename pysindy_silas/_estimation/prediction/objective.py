@@ -1,6 +1,6 @@
 """The objective of prediction errors: how well a model's filter foretells each next reading.
 
-It takes any form, with outputs and with a wiring to fit. A filter that leans on the readings has
+It takes any form, with outputs and with channels to fit. A filter that leans on the readings has
 few local minima, and as the model gets better the likelihood lets it lean less.
 """
 
@@ -14,11 +14,11 @@ from ..._data.records import Records, spreads_of
 from ..._data.reduction import fold_edges
 from ..._data.uncertainty import ReadingNoise, Uncertainty
 from ..._polynomials.indices import Floats, Ints, Mask
+from ..._simulation.channels import InputChannels
 from ..._simulation.field import Field
 from ..._simulation.forecasting import Forecaster
 from ..._simulation.integration import method
 from ..._simulation.kernels.evaluation import Signal
-from ..._simulation.wiring import Wiring
 from ..defaults import EXACT, FEW_ROWS, FEW_STEPS, FOLDS, NEGLIGIBLE, TOLERANT
 from ..descent import Likelihood
 from ..forms.field import FormField
@@ -26,7 +26,7 @@ from ..forms.rates import Rates
 
 _ACCURACY, _MOST_STEPS = 1e-8, 300  # of a run that is differenced, and between two readings
 _SIGNIFICANT = 3.0  # standard errors
-_LEANING = np.log([EXACT, 3.0])
+_FILTER_GAINS = np.log([EXACT, 3.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,26 +35,26 @@ class Predictions:
 
     `fitted` marks the delays, and in its further rows the direct responses, that are weights.
     `starts` are the likely first states of the trajectories. `spreads` and `noise` are standard
-    deviations of each state and of its readings, and `leaning` is about the filter's gain.
+    deviations of each state and of its readings, and `filter_gain` is about the filter's gain.
     """
 
     records: Records
     signal: Signal
     field: FormField
-    wiring: Wiring
+    channels: InputChannels
     fitted: Mask
     starts: Floats
     spreads: Floats
     noise: Floats
     stop: Ints
     lags: Floats | None = None
-    leaning: float = 0.3
+    filter_gain: float = 0.3
 
     @property
     def process_noise(self) -> Floats:
         """The variance that each state gains in unit time."""
         share = np.mean((self.noise / self.spreads)[: self.records.n_measured])
-        own = (self.leaning * share * self.spreads) ** 2 / self.records.step
+        own = (self.filter_gain * share * self.spreads) ** 2 / self.records.step
         return np.asarray(own if self.lags is None else own * (self.lags == 0))
 
     @cached_property
@@ -65,12 +65,12 @@ class Predictions:
         rate = 0.1 / self.records.step  # for one linearization in a step, unless that is long
         errors = Uncertainty(noise, TOLERANT**2 * self.process_noise, none, self.spreads, rate)
         how = method(_ACCURACY, _ACCURACY * self.spreads.min(), _MOST_STEPS)
-        signal = self.wiring.acting(self.records, self.signal)
+        signal = self.channels.acting(self.records, self.signal)
         return Forecaster(field, errors, signal, how, lags=self.lags)
 
     @cached_property
     def _readings(self) -> Floats:
-        return self.records.x - self.wiring.response(self.records.u, self.records.n)
+        return self.records.x - self.channels.response(self.records.u, self.records.n)
 
     def _filtered(self, rows: slice, start: Floats, doubt: float) -> tuple[Floats, Floats, Floats]:
         covariance = np.diag(TOLERANT * doubt * self.spreads) ** 2
@@ -103,15 +103,18 @@ class Predictions:
 
     @property
     def weights(self) -> Floats:
-        wiring = np.vstack([self.wiring.delays, self.wiring.direct])[self.fitted]
-        return np.concatenate([self.field.weights, wiring, [np.log(self.leaning)]])
+        channels = np.vstack([self.channels.delays, self.channels.feedthrough])[self.fitted]
+        return np.concatenate([self.field.weights, channels, [np.log(self.filter_gain)]])
 
     def with_weights(self, weights: Floats) -> "Predictions":
-        size, values = len(self.field.weights), np.vstack([self.wiring.delays, self.wiring.direct])
+        size, values = (
+            len(self.field.weights),
+            np.vstack([self.channels.delays, self.channels.feedthrough]),
+        )
         values[self.fitted] = weights[size:-1]
-        wiring = replace(self.wiring, delays=values[0], direct=values[1:])
+        channels = replace(self.channels, delays=values[0], feedthrough=values[1:])
         field = self.field.with_weights(weights[:size])
-        return replace(self, field=field, wiring=wiring, leaning=float(np.exp(weights[-1])))
+        return replace(self, field=field, channels=channels, filter_gain=float(np.exp(weights[-1])))
 
     @cached_property
     def _least_units(self) -> Floats:
@@ -130,15 +133,15 @@ class Predictions:
     def likelihood(self) -> Likelihood:
         records, field, size = self.records, self.field, len(self.field.weights)
         is_log = np.abs(np.pad(field.form.signs[field.free], (len(field.terms), 0)))
-        # The wiring's units and bounds, laid out as `fitted` is.
+        # The channels' units and bounds, laid out as `fitted` is.
         own = np.outer(
             np.append(1, self.spreads[: len(self.fitted) - 1]), 1 / spreads_of(records.u)
         )
-        wiring = np.array([own, own * -np.inf, own * np.inf])
-        wiring[:, 0] = np.array(
+        channels = np.array([own, own * -np.inf, own * np.inf])
+        channels[:, 0] = np.array(
             [[records.step], [0], [np.max(records.logged.ends - records.logged.t)]]
         )
-        own, lower, upper = np.column_stack([wiring[:, self.fitted], [1, *_LEANING]])
+        own, lower, upper = np.column_stack([channels[:, self.fitted], [1, *_FILTER_GAINS]])
 
         def units(weights: Floats) -> Floats:
             sizes = np.maximum(np.abs(weights[:size]), self._least_units)
@@ -212,29 +215,31 @@ class Predictions:
         misses = (np.where(np.isnan(runs), np.inf, runs) - self._readings) / self.spreads
         return float(np.sqrt(np.nanmean(misses**2)))
 
-    def _wiring_with_errors(self) -> Wiring:
+    def _channels_with_errors(self) -> InputChannels:
         errors, own = np.zeros(self.fitted.shape), slice(len(self.field.weights), -1)
         errors[self.fitted] = np.linalg.norm(self.covariance_root, axis=1)[own]
-        return replace(self.wiring, delay_errors=errors[0], direct_errors=errors[1:])
+        return replace(self.channels, delay_errors=errors[0], feedthrough_errors=errors[1:])
 
     @np.errstate(all="ignore")
-    def with_significant_wiring(self) -> "Predictions":
-        """Return the fit with the wiring's standard errors, and zero where that may be chance."""
+    def with_significant_channels(self) -> "Predictions":
+        """Return the fit with the channels' standard errors, and zero where that may be chance."""
         if self.deviance == np.inf:
             return self
-        found = self._wiring_with_errors()
-        values = np.vstack([found.delays, found.direct])
-        errors = np.vstack([found.delay_errors, found.direct_errors])
+        found = self._channels_with_errors()
+        values = np.vstack([found.delays, found.feedthrough])
+        errors = np.vstack([found.delay_errors, found.feedthrough_errors])
         is_chance = self.fitted & (np.abs(values) < _SIGNIFICANT * errors)
         if not is_chance.any():
-            return replace(self, wiring=found)
-        wiring = replace(
-            found, delays=found.delays * ~is_chance[0], direct=found.direct * ~is_chance[1:]
+            return replace(self, channels=found)
+        channels = replace(
+            found,
+            delays=found.delays * ~is_chance[0],
+            feedthrough=found.feedthrough * ~is_chance[1:],
         )
-        fit = replace(self, wiring=wiring, fitted=self.fitted & ~is_chance).refined(FEW_STEPS)
-        wiring = fit._wiring_with_errors()
-        errors = np.where(is_chance[0], found.delay_errors, wiring.delay_errors)
-        return replace(fit, wiring=replace(wiring, delay_errors=errors))
+        fit = replace(self, channels=channels, fitted=self.fitted & ~is_chance).refined(FEW_STEPS)
+        channels = fit._channels_with_errors()
+        errors = np.where(is_chance[0], found.delay_errors, channels.delay_errors)
+        return replace(fit, channels=replace(channels, delay_errors=errors))
 
     @cached_property
     def determined(self) -> Floats:
@@ -248,7 +253,7 @@ class Predictions:
         return np.asarray(units * (vectors * errors)[:, errors < 1])
 
     def held_out(self) -> list[FormField]:
-        """Return the field without each stretch of the record, to first order. The wiring stays."""
+        """Return the field without each stretch of the record, to first order. Channels stay."""
         slopes, misses, fields = self.tangents @ self.determined, self._linearized[1], []
         rows = np.arange(len(misses)) % self.misses.shape[1]
         for start, stop in pairwise(fold_edges(len(self.records.t), FOLDS)):

@@ -8,8 +8,8 @@ import numpy as np
 from ..._data.records import Records, spreads_of
 from ..._functions.form import Form
 from ..._polynomials.indices import Floats, Ints, Mask
+from ..._simulation.channels import InputChannels, logged_signal
 from ..._simulation.kernels.evaluation import Signal
-from ..._simulation.wiring import Wiring, logged_signal
 from ..defaults import ENOUGH_ROWS, FEW_ROUNDS, FEW_ROWS, FEW_STEPS, FEW_TERMS, MOST_STEPS
 from ..descent import least_squares
 from ..forms.field import FormField
@@ -25,7 +25,7 @@ class PredictionSearch:
     records: Records
     form: Form
     lags: Floats
-    wiring: Wiring
+    channels: InputChannels
     fitted: Mask
     rate: float
     stop: Ints
@@ -46,7 +46,7 @@ class PredictionSearch:
             return None
         fit = min(fits, key=lambda each: each.deviance).with_likeliest_starts()
         fit = _with_best_terms(replace(fit, fitted=self.fitted).refined(MOST_STEPS))
-        fit = fit.refined(MOST_STEPS).with_significant_wiring()
+        fit = fit.refined(MOST_STEPS).with_significant_channels()
         return self.on(fit, len(self.records.t)).with_likeliest_starts()
 
     def on(self, fit: Predictions, size: int) -> Predictions:
@@ -78,7 +78,7 @@ class PredictionSearch:
         start = np.maximum(
             own * rng.normal(size=len(own)) * rng.integers(2), form.lowest[: len(own)]
         )
-        parts = self.wiring, self.fitted & False, start[None], own, own / 10, self.stop, self.lags
+        parts = self.channels, self.fitted & False, start[None], own, own / 10, self.stop, self.lags
         fit = self.on(Predictions(records, self._signal, field, *parts), 2 * FEW_ROWS)
         # The model's own run shows how large its hidden states are.
         run = fit.forecaster.run(fit.starts[0], fit.records.t[fit.records.pieces[0]], self.stop)

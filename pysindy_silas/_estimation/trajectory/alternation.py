@@ -34,7 +34,7 @@ def is_white(fit: JointFit) -> bool:
     return fit.memory < _WHITE
 
 
-def is_shaken(fit: JointFit, rate: float) -> bool:
+def is_forced(fit: JointFit, rate: float) -> bool:
     return is_disturbed(fit, rate) and is_white(fit)
 
 
@@ -71,7 +71,7 @@ class Alternation:
     def finished(self, fit: JointFit) -> JointFit:
         """Return a settled fit with any weak terms, and without the bias of random forcing."""
         fit = self.as_runs(fit) or self.with_weak_terms(fit) or fit
-        if fit.cost < np.inf and is_shaken(fit, self.rate):
+        if fit.cost < np.inf and is_forced(fit, self.rate):
             # The damping is in proportion to the forcing, so that must settle more closely.
             fit = self.relearned(self.relearned(self.settled(fit.with_determinant())))
         if fit.determinant and fit.cost < np.inf and not is_disturbed(fit, self.rate):

@@ -28,10 +28,10 @@ class Defects:
         self.values = x[left + 1] - x[left] - h / 6 * (first + 4 * self._middle_rates + last)
 
         h, unit = h[..., None], np.eye(field.n)
-        bend = self._bend = h / 3 * field.jacobian(self.middles, mesh.middle_inputs)
+        nonlinearity = self._bend = h / 3 * field.jacobian(self.middles, mesh.middle_inputs)
         start, end = (h * slopes for slopes in self._at_ends(field.jacobian))
-        self.by_start = -unit - start / 6 - bend - bend @ start / 4
-        self.by_end = unit - end / 6 - bend + bend @ end / 4
+        self.by_start = -unit - start / 6 - nonlinearity - nonlinearity @ start / 4
+        self.by_end = unit - end / 6 - nonlinearity + nonlinearity @ end / 4
 
     def _at_ends(self, function: Callable[[Floats, Floats], Floats]) -> tuple[Floats, Floats]:
         mesh, values = self._mesh, function(self._x, self._mesh.nodes.u)

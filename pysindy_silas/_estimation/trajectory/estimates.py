@@ -109,7 +109,7 @@ def with_noise_of(spline: Smoothed, fit: JointFit) -> JointFit:
 
 @np.errstate(all="ignore")
 def loosened(fit: JointFit) -> JointFit:
-    """Return states that lean on the model only briefly, so that they can judge its rivals."""
+    """Return states that lean on the model only briefly, so that they can judge other models."""
     rate = np.sqrt(np.mean(fit.rates**2, axis=0)).max()
     process_noise = np.maximum(
         fit.errors.process_noise, fit.reading_variance * rate**2 * fit.mesh.nodes.step / _LOOSE**2

@@ -111,8 +111,10 @@ def _pruned(fit: JointFit) -> JointFit:
     for _ in range(FEW_ROUNDS):
         search, size = search_on(fit, fit.field.form), len(fit.field.terms)
         shorter = [a.field for a in search.settled(fit.field, 1) if len(a.field.terms) < size]
-        rivals = [fit, *(fit.with_field(field).smoothed() for field in shorter)]
-        best = rivals[int(np.argmin([search.value(each.field, each.cost) for each in rivals]))]
+        candidates = [fit, *(fit.with_field(field).smoothed() for field in shorter)]
+        best = candidates[
+            int(np.argmin([search.value(each.field, each.cost) for each in candidates]))
+        ]
         if best is fit:
             break
         fit = _ALTERNATION.relearned(best)

@@ -36,15 +36,15 @@ def restarted(fit: JointFit, starts: Sequence[FormField]) -> JointFit:
     )
 
 
-@np.errstate(all="ignore")  # a poor rival may overflow, and then loses
+@np.errstate(all="ignore")  # a poor candidate may overflow, and then loses
 def _best_of(fit: JointFit, search: FormSearch, found: list[Solved]) -> JointFit:
-    def value(rival: JointFit) -> float:
+    def value(baseline: JointFit) -> float:
         # Of the determinant, only its change counts.
-        return search.value(rival.field, max(rival.deviance - (fit.deviance - fit.cost), 0))
+        return search.value(baseline.field, max(baseline.deviance - (fit.deviance - fit.cost), 0))
 
-    rivals = [fit.with_field(each.field).converged() for each in found[: RIVALS // 2]]
+    candidates = [fit.with_field(each.field).converged() for each in found[: RIVALS // 2]]
     # A first fit has the field of no form, and only lends its states.
-    best = min(rivals + [fit] * (fit.field.form is search.form), key=value)
+    best = min(candidates + [fit] * (fit.field.form is search.form), key=value)
     return best if best.cost < np.inf else fit
 
 

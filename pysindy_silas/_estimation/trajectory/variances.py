@@ -42,8 +42,8 @@ def recorrelated(fit: JointFit) -> JointFit:
     """Return the fit with the forcing's correlation one step nearer to its likeliest."""
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, *fit.innovations.shape))
     forces = fit.whitening.forces(np.concatenate([fit.innovations[None], probes]))
-    kicks = _kicks(fit, forces) / np.sqrt(fit.mesh.steps[:, None])
-    seen, *expected = kicks.transpose(0, 2, 1) @ kicks / kicks.shape[1]
+    increments = _increments(fit, forces) / np.sqrt(fit.mesh.steps[:, None])
+    seen, *expected = increments.transpose(0, 2, 1) @ increments / increments.shape[1]
     covariance = fit.errors.forcing + seen - np.mean(expected, axis=0)
     sizes = np.sqrt(np.abs(np.diag(covariance))) + 1e-300
     values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
@@ -51,7 +51,7 @@ def recorrelated(fit: JointFit) -> JointFit:
     return replace(fit, errors=replace(fit.errors, correlation=correlation))
 
 
-def _kicks(fit: JointFit, forces: Floats) -> Floats:
+def _increments(fit: JointFit, forces: Floats) -> Floats:
     """Return the process noise in each step that the defects' multipliers stand for."""
     return forces @ fit.errors.forcing * fit.mesh.steps[:, None]
 
@@ -66,12 +66,12 @@ def _variance_step(fit: JointFit) -> tuple[Floats, Floats, Floats]:
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, *fit.innovations.shape))
     whitened = fit.unexplained(np.concatenate([fit.innovations[None], probes]))
     forces, variances = fit.whitening.forces(whitened), seen * fit.variances
-    pulls, kicks = fit.defects.pulled_back(forces), _kicks(fit, forces)
-    shares = np.hstack([np.sum(variances * pulls**2, 1), np.sum(kicks * forces, 1)])
+    pulls, increments = fit.defects.pulled_back(forces), _increments(fit, forces)
+    shares = np.hstack([np.sum(variances * pulls**2, 1), np.sum(increments * forces, 1)])
     taken, expected = shares[0], shares[1:].mean(axis=0)
 
     effects = [fit.defects.moved(pulls[1:] * variances * unit) for unit in np.eye(n)]
-    effects += [kicks[1:] * unit for unit in np.eye(n)]
+    effects += [increments[1:] * unit for unit in np.eye(n)]
     flat = fit.unexplained(fit.whitening.whiten(np.array(effects))).reshape(2 * n, -1)
     information = flat @ flat.T / _PROBES
     # Process noise has to show beyond chance, or it would stand in for a weak term.

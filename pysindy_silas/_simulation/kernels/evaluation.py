@@ -22,9 +22,9 @@ class MonomialProducts(NamedTuple):
     `chain` is as `slopes`, with a function in place of the state. A state counts as no less than
     its `lowest` value there, since a function may have a pole just below that.
 
-    Each column of `walls` has a state's limits, the rate at which it is turned back, and the values
-    at which a judged run counts as lost. After the functions, the variables have a spare place for
-    each function and for each state with walls.
+    Each column of `limits` has a state's limits, the rate at which it is turned back, and the
+    values at which a judged run counts as lost. After the functions, the variables have a spare
+    place for each function and for each state with limits.
     """
 
     products: Ints
@@ -33,7 +33,7 @@ class MonomialProducts(NamedTuple):
     functions: Floats
     arguments: Floats
     lowest: Floats
-    walls: Floats
+    limits: Floats
 
 
 class Signal(NamedTuple):
@@ -134,29 +134,29 @@ def _add_chain_rule(
 @called
 def _cut(table: MonomialProducts, values: Floats) -> None:
     """Cut the states to their limits, and keep them as they were in their spare places."""
-    walls, spare = table.walls, table.arguments.shape[1] - 1 + len(table.functions)
-    for i in range(walls.shape[1]):
+    limits, spare = table.limits, table.arguments.shape[1] - 1 + len(table.functions)
+    for i in range(limits.shape[1]):
         values[spare + i] = values[1 + i]
-        values[1 + i] = min(max(values[1 + i], walls[0, i]), walls[1, i])
+        values[1 + i] = min(max(values[1 + i], limits[0, i]), limits[1, i])
 
 
 @called
 def _turn_back(table: MonomialProducts, values: Floats, out: Floats, row: int) -> None:
     """Restore the states. Amend a row of rates for those beyond limits or, at -1, the Jacobian."""
-    walls, spare = table.walls, table.arguments.shape[1] - 1 + len(table.functions)
-    for j in range(walls.shape[1]):
+    limits, spare = table.limits, table.arguments.shape[1] - 1 + len(table.functions)
+    for j in range(limits.shape[1]):
         x = values[1 + j] = values[spare + j]
-        excess = x - min(max(x, walls[0, j]), walls[1, j])
+        excess = x - min(max(x, limits[0, j]), limits[1, j])
         if row >= 0:
-            out[row, j] -= walls[2, j] * excess
+            out[row, j] -= limits[2, j] * excess
         for i in range(len(out) if excess and row < 0 else 0):
-            out[i, j] = -walls[2, j] * (i == j)
+            out[i, j] = -limits[2, j] * (i == j)
 
 
 @inner
 def expand(table: MonomialProducts, size: int, values: Floats) -> None:
     """Fill in the first `size` monomials, from the variables at their head."""
-    if table.walls.shape[1]:
+    if table.limits.shape[1]:
         _cut(table, values)
     if len(table.functions):
         _set_functions(table.functions, table.arguments, table.lowest, values)
@@ -177,7 +177,7 @@ def rate(
         for k in range(coefficients.shape[1]):
             total += coefficients[i, k] * values[k]
         out[row, i] = total
-    if table.walls.shape[1]:
+    if table.limits.shape[1]:
         _turn_back(table, values, out, row)
 
 
@@ -194,7 +194,7 @@ def jacobian(table: MonomialProducts, coefficients: Floats, values: Floats, out:
             )
     if len(table.functions):
         _add_chain_rule(table, coefficients, values, out)
-    if table.walls.shape[1]:
+    if table.limits.shape[1]:
         _turn_back(table, values, out, -1)
 
 

@@ -18,17 +18,17 @@ _BEYOND = 1e-7  # of the limits' width; a state that is less far out has only be
 
 
 @kernel
-def integrate(run: Run, times: Floats, kicks: Floats, states: Floats) -> int:
+def integrate(run: Run, times: Floats, increments: Floats, states: Floats) -> int:
     """Set the states at rising times, and return how many were reached.
 
-    Any `kicks` are added to the state, one on each side of every stretch between two times.
+    Any `increments` are added to the state, one on each side of every stretch between two times.
     """
     for row in range(len(times)):
         for side in range(2 if row else 0):
             if side and not advance(run, times[row - 1], times[row]):
                 return row
-            for i in range(len(run.x) if len(kicks) else 0):
-                run.x[i] += kicks[row - 1, side, i]
+            for i in range(len(run.x) if len(increments) else 0):
+                run.x[i] += increments[row - 1, side, i]
         _raise_to_lowest(run)
         for i in range(len(run.x)):
             states[row, i] = run.x[i]
@@ -37,7 +37,7 @@ def integrate(run: Run, times: Floats, kicks: Floats, states: Floats) -> int:
 
 @inner
 def _raise_to_lowest(run: Run) -> bool:
-    """Undo what a step's error, a kick or a reading did to leave the domain. Return if any did."""
+    """Undo what noise or a step's error did to leave the domain. Return whether any did."""
     lowest, raised = run.table.lowest, False
     for i in range(len(lowest)):
         if run.x[i] < lowest[i]:
@@ -103,22 +103,22 @@ def _cross(run: Run, piece: int, since: float, span: float, budget: int) -> int:
             x[i], run.rates[0, i] = run.trial[i], run.rates[len(method.nodes) - 1, i]
             if not abs(x[i]) < method.reach:
                 return -1
-        if run.table.walls.shape[1] and not control[LIMIT]:
-            control[LIMIT] = _limit_met(run.table.walls, x)
-        for i in range(run.table.walls.shape[1] if isfinite(method.reach) else 0):
-            if not run.table.walls[3, i] <= x[i] <= run.table.walls[4, i]:
+        if run.table.limits.shape[1] and not control[LIMIT]:
+            control[LIMIT] = _limit_met(run.table.limits, x)
+        for i in range(run.table.limits.shape[1] if isfinite(method.reach) else 0):
+            if not run.table.limits[3, i] <= x[i] <= run.table.limits[4, i]:
                 return -1
         budget, has_rate = budget - 1, not (_raise_to_lowest(run) or control[STIFF])
     return budget
 
 
 @inner
-def _limit_met(walls: Floats, x: Floats) -> float:
-    for i in range(walls.shape[1]):
-        slack = _BEYOND * (walls[1, i] - walls[0, i])
-        if x[i] < walls[0, i] - slack:
+def _limit_met(limits: Floats, x: Floats) -> float:
+    for i in range(limits.shape[1]):
+        slack = _BEYOND * (limits[1, i] - limits[0, i])
+        if x[i] < limits[0, i] - slack:
             return -1.0 - i
-        if x[i] > walls[1, i] + slack:
+        if x[i] > limits[1, i] + slack:
             return 1.0 + i
     return 0.0
 

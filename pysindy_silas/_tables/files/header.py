@@ -128,10 +128,12 @@ def _line_of_names(top: list[_Line], shape: Shape, notes: list[str]) -> int | No
         if max(map(len, last.cells)) == 1 and any(" " in cell for cell in upper.cells):
             notes.append(f"line {last.index + 1} is taken for units. If not so, pass header={at}")
         return at - 1
-    has_rival = upper and upper.is_words and upper.is_distinct and upper.n_filled >= last.n_filled
-    has_rival = has_rival and top[at - 1].is_comment == last.is_comment
-    if (has_rival or not last.is_words) and not top[at + 1].is_units:
-        other = at - 1 if has_rival else None
+    has_baseline = (
+        upper and upper.is_words and upper.is_distinct and upper.n_filled >= last.n_filled
+    )
+    has_baseline = has_baseline and top[at - 1].is_comment == last.is_comment
+    if (has_baseline or not last.is_words) and not top[at + 1].is_units:
+        other = at - 1 if has_baseline else None
         notes.append(
             f"line {last.index + 1} is taken for the names. If not so, pass header={other}"
         )

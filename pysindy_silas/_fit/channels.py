@@ -25,11 +25,11 @@ from .._estimation.first_fit import FirstFit
 from .._estimation.members import members_of
 from .._estimation.prediction.objective import Predictions
 from .._judging.checks import is_sound
-from .._judging.judge import Verdict
+from .._judging.judge import CrossValidation
 from .._polynomials.bases import monomial_values
 from .._polynomials.indices import Ints, count, monomials
+from .._simulation.channels import InputChannels, OpenChannels, logged_signal
 from .._simulation.integration import in_threads
-from .._simulation.wiring import OpenWiring, Wiring, logged_signal
 from .linear import LinearProposer
 from .outcome import Outcome
 
@@ -37,19 +37,19 @@ _MOST_WEIGHTS = 60  # each costs a pass of the filter
 
 
 class Tried(NamedTuple):
-    """A wiring, and by how much the run of a fit with it misses.
+    """Channels, and by how much the run of a fit with them misses.
 
     That fit may have `hidden` states. It `is_linear` unless the measured states' own model has
     predicted better.
     """
 
-    wiring: Wiring
+    channels: InputChannels
     miss: float
     hidden: bool
     is_linear: bool = True
 
 
-def best_wiring(linear: LinearProposer) -> Tried:
+def best_channels(linear: LinearProposer) -> Tried:
     problem, fit = linear.problem, linear.fit
     found = Tried(vetoed(linear), fit.run_error, fit.n_states > linear.head.n)
     if not (problem.library or problem.form) or (problem.has_floor and not fit.noise):
@@ -58,32 +58,34 @@ def best_wiring(linear: LinearProposer) -> Tried:
     head = problem.logged.head(ENOUGH_ROWS)
     part, refined = replace(problem, logged=head, readings=head, samples=plain_samples(head)), found
     for _ in range(FEW_ROUNDS):
-        first_fit, before = part.wired(refined.wiring).first_fit(), refined.wiring
-        ((wiring, miss, misses),) = in_threads(
+        first_fit, before = part.with_channels(refined.channels).first_fit(), refined.channels
+        ((channels, miss, misses),) = in_threads(
             lambda a, stop: _refined(linear, *a, stop), [(first_fit, before)]
         )
         # Where states may be hidden, a model without them must first do as well as the linear one.
         if not misses < (fit.typical_miss if problem.hidden or problem.has_floor else np.inf):
             break
-        refined = Tried(wiring, miss, hidden=False, is_linear=False)
-        is_near = np.allclose(wiring.delays, before.delays, rtol=0, atol=linear.head.step / 4)
-        if is_near and np.array_equal(wiring.direct != 0, before.direct != 0):
+        refined = Tried(channels, miss, hidden=False, is_linear=False)
+        is_near = np.allclose(channels.delays, before.delays, rtol=0, atol=linear.head.step / 4)
+        if is_near and np.array_equal(channels.feedthrough != 0, before.feedthrough != 0):
             break
     return refined
 
 
-def vetoed(linear: LinearProposer) -> Wiring:
-    """Return the linear model's wiring, less each delay without which a regression does better.
+def vetoed(linear: LinearProposer) -> InputChannels:
+    """Return the linear model's channels, less each delay without which a regression does better.
 
     An input that acts only through products with others has no linear response to time.
     """
-    wiring, own = linear.wiring, Readings.of_records(linear.head, None)
-    for j in np.flatnonzero(linear.open_wiring.fits_delay & (wiring.delays > linear.head.step)):
-        is_other = np.arange(len(wiring.delays)) != j
-        errors = np.where(is_other, wiring.delay_errors, np.nan)
-        without = replace(wiring, delays=wiring.delays * is_other, delay_errors=errors)
-        wiring = min(wiring, without, key=lambda each: _regression_miss(each.applied(own).whole))
-    return wiring
+    channels, own = linear.channels, Readings.of_records(linear.head, None)
+    for j in np.flatnonzero(linear.open_channels.fits_delay & (channels.delays > linear.head.step)):
+        is_other = np.arange(len(channels.delays)) != j
+        errors = np.where(is_other, channels.delay_errors, np.nan)
+        without = replace(channels, delays=channels.delays * is_other, delay_errors=errors)
+        channels = min(
+            channels, without, key=lambda each: _regression_miss(each.applied(own).whole)
+        )
+    return channels
 
 
 def _regression_miss(records: Records) -> float:
@@ -101,68 +103,68 @@ def _regression_miss(records: Records) -> float:
 
 
 def _refined(
-    linear: LinearProposer, first_fit: FirstFit, wiring: Wiring, stop: Ints
-) -> tuple[Wiring, float, float]:
-    """Return the wiring that suits a first fit, and the misses of its run and its predictions."""
+    linear: LinearProposer, first_fit: FirstFit, channels: InputChannels, stop: Ints
+) -> tuple[InputChannels, float, float]:
+    """Return the channels that suit a first fit, and the misses of its run and its predictions."""
     records = linear.head.take(np.arange(min(len(linear.head.t), ENOUGH_ROWS)))
     field, track = members_of(first_fit.sparse)[0], first_fit.track
     if len(field.weights) > _MOST_WEIGHTS or track is None:
-        return wiring, np.inf, np.inf
+        return channels, np.inf, np.inf
     firsts = np.minimum(np.searchsorted(track.t, records.t[records.first]), len(track.t) - 1)
     spreads = spreads_of(records.x)
     noise = np.maximum(first_fit.reading_noise.typical, VISIBLE**2 * spreads)
-    fitted = linear.open_wiring.fitted & (np.ptp(records.u, axis=0) > 0)
-    model = field, wiring, fitted, track.x[firsts], spreads, noise
+    fitted = linear.open_channels.fitted & (np.ptp(records.u, axis=0) > 0)
+    model = field, channels, fitted, track.x[firsts], spreads, noise
     fit = Predictions(records, logged_signal(records), *model, stop).refined(FEW_STEPS)
-    if (fit := fit.refined(2 * FEW_STEPS).with_significant_wiring()).deviance == np.inf:
-        return wiring, np.inf, np.inf
-    return fit.wiring, fit.run_error, fit.likelihood.typical(fit.misses)
+    if (fit := fit.refined(2 * FEW_STEPS).with_significant_channels()).deviance == np.inf:
+        return channels, np.inf, np.inf
+    return fit.channels, fit.run_error, fit.likelihood.typical(fit.misses)
 
 
-def with_advice(outcome: Outcome, verdict: Verdict, linear: LinearProposer) -> Outcome:
-    """Return an outcome that tells the user, or a further fit, if more of a wiring would help."""
+def with_advice(outcome: Outcome, validation: CrossValidation, linear: LinearProposer) -> Outcome:
+    """Return an outcome that tells the user, or a further fit, if open channels would help."""
     undecided = linear.problem.undecided
     if linear.problem.readings is None or "hidden" in undecided:
         return outcome
-    advice = _advice(verdict, linear)
+    advice = _advice(validation, linear)
     if undecided & {"delay", "outputs"}:
-        return replace(outcome, wiring_would_help=advice is not None)
+        return replace(outcome, channels_would_help=advice is not None)
     return outcome.advised([advice])
 
 
-def _advice(verdict: Verdict, linear: LinearProposer) -> str | None:
-    """Return which arguments to pass, if a fit with more of its wiring open does clearly better."""
-    own, problem, judge = linear.open_wiring, linear.problem, verdict.judge
+def _advice(validation: CrossValidation, linear: LinearProposer) -> str | None:
+    """Return which arguments to pass, if a fit with more channels open does clearly better."""
+    own, problem, judge = linear.open_channels, linear.problem, validation.judge
     is_unset = ~own.fits_delay & (own.given.delays == 0)
-    may_be_direct = problem.lags is None and not (
-        problem.limits.domain.nonnegative or problem.feedback.inputs
+    may_feed_through = problem.lags is None and not (
+        problem.settings.domain.nonnegative or problem.feedback.inputs
     )
-    opened = OpenWiring(own.given, own.fits_delay | is_unset, may_be_direct)
+    opened = OpenChannels(own.given, own.fits_delay | is_unset, may_feed_through)
     if not (judge.other_inputs and judge.trials and np.any(opened.fitted > own.fitted)):
         return None
-    if is_sound(verdict) or verdict.trials.excess(verdict.run_error) < VISIBLE:
+    if is_sound(validation) or validation.trials.excess(validation.run_error) < VISIBLE:
         return None
-    linear = LinearProposer(replace(problem, open_wiring=opened), linear)
+    linear = LinearProposer(replace(problem, open_channels=opened), linear)
 
-    def news(wiring: Wiring) -> dict[str, str]:
-        found, longest = {}, wiring.delays[is_unset].max(initial=0)
+    def news(channels: InputChannels) -> dict[str, str]:
+        found, longest = {}, channels.delays[is_unset].max(initial=0)
         if longest >= linear.head.step:
             found['delay="auto"'] = f"a dead time of {longest:.3g}"
-        if wiring.direct.any() and not own.fits_direct:
+        if channels.feedthrough.any() and not own.fits_feedthrough:
             found['outputs="auto"'] = "a direct response to the inputs"
         return found
 
-    if not news(linear.wiring):
+    if not news(linear.channels):
         return None
-    alone = Tried(linear.wiring, linear.fit.run_error, linear.fit.n_states > linear.head.n)
+    alone = Tried(linear.channels, linear.fit.run_error, linear.fit.n_states > linear.head.n)
     # The user's own kind of model comes first, since it needs the fewest new arguments.
-    for wiring, miss, hidden, _ in (best_wiring(linear), alone):
-        if (found := news(wiring)) and CLEARLY * miss < verdict.run_error:
+    for channels, miss, hidden, _ in (best_channels(linear), alone):
+        if (found := news(channels)) and CLEARLY * miss < validation.run_error:
             if hidden and not problem.searches_hidden and problem.lags is None:
                 found['hidden="auto"'] = "hidden states"
             return (
                 f"A fit with {' and '.join(found.values())} misses the record by {miss:.2g} "
-                f"standard deviations, and this one by {verdict.run_error:.2g}: pass "
+                f"standard deviations, and this one by {validation.run_error:.2g}: pass "
                 f"{' and '.join(found)} to BoundedSINDy."
             )
     return None

@@ -20,7 +20,7 @@ from .sparse import sparse_regressions
 from .trajectory.paths import fitted_to_paths
 
 
-def polynomial_rivals(
+def polynomial_candidates(
     first_fit: FirstFit, degrees: list[int], points: Floats
 ) -> Iterator[Estimate]:
     """Yield the linear model, sparse ones of low degrees, and dense ones of some degrees."""
@@ -44,7 +44,9 @@ def polynomial_rivals(
                 yield dense if view is data else replace(dense, name=f"{dense.name} by speed")
 
 
-def refitted_rivals(first_fit: FirstFit, estimates: list[Estimate]) -> Iterator[Estimate | None]:
+def refitted_candidates(
+    first_fit: FirstFit, estimates: list[Estimate]
+) -> Iterator[Estimate | None]:
     """Yield the sparse estimates, and the best small dense one, fitted to runs and to paths."""
     replay, track, samples = first_fit.replay, first_fit.track, first_fit.samples
     if replay is None or track is None or not first_fit.data.library.regime.refits_to_runs:
@@ -54,8 +56,8 @@ def refitted_rivals(first_fit: FirstFit, estimates: list[Estimate]) -> Iterator[
         return
     for sparse in (each for each in estimates if each.is_readable and each.held_out):
         yield fitted_to_runs(sparse, replay, samples)
-        # Inputs and kicks move the runs off any one orbit, and kicks would bias a path besides.
-        if sparse.degree > 1 and not track.u.size and not first_fit.is_shaken:
+        # Inputs and process noise move the runs off any one orbit, and noise would bias a path.
+        if sparse.degree > 1 and not track.u.size and not first_fit.is_forced:
             yield fitted_to_paths(sparse, track, samples)
     small = [each for each in estimates if not each.is_sparse and each.n_terms < MOST_TERMS]
     if best := best_runner(small, replay):

@@ -1,4 +1,4 @@
-"""How a plant is wired to its logger: the inputs' dead times, and the readings' direct response."""
+"""The inputs' channels: their delays, and their feedthrough to the readings."""
 
 from dataclasses import dataclass, replace
 
@@ -13,29 +13,29 @@ from .signals import delayed, logged, values_at
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
-    """Inputs act on the states after their `delays`, and a reading is its state plus `direct` @ u.
+class InputChannels:
+    """Inputs act on the states after their `delays`, and on the readings by `feedthrough` @ u.
 
     The latter takes the inputs as they were logged. What was given has an error of zero.
     """
 
     delays: Floats
-    direct: Floats
+    feedthrough: Floats
     delay_errors: Floats
-    direct_errors: Floats
+    feedthrough_errors: Floats
 
     @classmethod
-    def of(cls, delays: Floats, n_measured: int) -> "Wiring":
+    def of(cls, delays: Floats, n_measured: int) -> "InputChannels":
         none = np.zeros((n_measured, len(delays)))
         return cls(delays, none, np.zeros(len(delays)), none)
 
     @property
     def is_plain(self) -> bool:
-        return not (self.delays.any() or self.direct.any())
+        return not (self.delays.any() or self.feedthrough.any())
 
     def response(self, u: Floats, n_columns: int) -> Floats:
         """Return what the logged inputs add at once to some columns, the measured ones first."""
-        return u @ np.pad(self.direct, ((0, n_columns - len(self.direct)), (0, 0))).T
+        return u @ np.pad(self.feedthrough, ((0, n_columns - len(self.feedthrough)), (0, 0))).T
 
     def acting(self, records: Records, signal: Signal) -> Signal:
         """Return the inputs as they act, given the records' `logged_signal`."""
@@ -58,22 +58,24 @@ class Wiring:
 
 
 @dataclass(frozen=True, eq=False)
-class OpenWiring:
-    """The `given` wiring, and whether each delay, and the direct response, is to be fitted."""
+class OpenChannels:
+    """The `given` channels, and whether each delay, and the feedthrough, is to be fitted."""
 
-    given: Wiring
+    given: InputChannels
     fits_delay: Mask
-    fits_direct: bool
+    fits_feedthrough: bool
 
     @classmethod
-    def none(cls, records: Records) -> "OpenWiring":
+    def none(cls, records: Records) -> "OpenChannels":
         delays = np.zeros(records.u.shape[1])
-        return cls(Wiring.of(delays, records.n), delays != 0, False)
+        return cls(InputChannels.of(delays, records.n), delays != 0, False)
 
     @property
     def fitted(self) -> Mask:
         """The same as a table: a row for the delays, and one for each column's direct response."""
-        return np.vstack([self.fits_delay, np.full(self.given.direct.shape, self.fits_direct)])
+        return np.vstack(
+            [self.fits_delay, np.full(self.given.feedthrough.shape, self.fits_feedthrough)]
+        )
 
     @property
     def is_open(self) -> bool:
@@ -83,8 +85,8 @@ class OpenWiring:
     def is_used(self) -> bool:
         return self.is_open or not self.given.is_plain
 
-    def filled(self, found: Wiring) -> Wiring:
-        """Return a wiring that was found, with each given delay exactly as it was given."""
+    def filled(self, found: InputChannels) -> InputChannels:
+        """Return channels that were found, with each given delay exactly as it was given."""
         delays = np.where(self.fits_delay, np.abs(found.delays), self.given.delays)
         return replace(found, delays=delays)
 

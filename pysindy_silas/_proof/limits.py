@@ -12,13 +12,13 @@ from flint import fmpq
 
 from .._functions.equations import Equations
 from .._functions.intervals import Functions, Interval, Polynomials, box_of
-from .._functions.walls import Walls
+from .._functions.limits import Limits
 from .._polynomials.exact import Terms, rational
 from .statement import Domain, Proof
 
 
 @dataclass(frozen=True)
-class WallsProof:
+class LimitsProof:
     """With v the largest of the states' excesses over their limits, each divided by its margin,
     v' <= rate (1 - v). The attributes that it shares with a `Proof` mean the same."""
 
@@ -31,13 +31,13 @@ class WallsProof:
     notes: ClassVar[None] = None
 
     @property
-    def walls(self) -> Walls:
-        assert self.equations.walls is not None
-        return self.equations.walls
+    def limits(self) -> Limits:
+        assert self.equations.limits is not None
+        return self.equations.limits
 
     @property
     def alpha(self) -> Fraction:
-        return 1 / Fraction(self.walls.rate)
+        return 1 / Fraction(self.limits.rate)
 
     @property
     def input_bounds(self) -> list[tuple[Fraction, Fraction]]:
@@ -60,7 +60,7 @@ class WallsProof:
         return list(self.equations.terms), [{} for _ in self.equations.terms]
 
 
-AnyProof: TypeAlias = Proof | WallsProof
+AnyProof: TypeAlias = Proof | LimitsProof
 
 
 def rate_bounds(model: Equations, box: list[Interval], functions: Functions) -> Polynomials | None:
@@ -69,9 +69,9 @@ def rate_bounds(model: Equations, box: list[Interval], functions: Functions) -> 
     return None if None in values else Polynomials([*box, *filter(None, values)])
 
 
-def walls_flaw(proof: WallsProof) -> str | None:
+def limits_flaw(proof: LimitsProof) -> str | None:
     """Return why the proof is invalid, or None if it is valid."""
-    model, (lower, upper, rate), domain = proof.equations, proof.walls, proof.domain
+    model, (lower, upper, rate), domain = proof.equations, proof.limits, proof.domain
     box, speed = box_of([*lower, *domain.lower], [*upper, *domain.upper]), rational(rate)
     if speed <= 0 or min(proof.margins) <= 0 or any(a > b for a, b in box):
         return "the rate and the margins must be positive, and each lower limit below the upper"

@@ -17,7 +17,7 @@ from .._functions.model import Model
 from .._functions.parsing import parse
 from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of
-from .._simulation.wiring import OpenWiring, Wiring
+from .._simulation.channels import InputChannels, OpenChannels
 from .._tables.schema import SECONDS, Schema
 from .._text import shown
 
@@ -26,7 +26,7 @@ def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def read_wiring(delay: Any, outputs: Any, schema: Schema, longest: float) -> OpenWiring:
+def read_channels(delay: Any, outputs: Any, schema: Schema, longest: float) -> OpenChannels:
     """Return what is given and what is to be fitted, for records that last up to `longest`."""
     given = dict.fromkeys(schema.inputs, delay)
     if isinstance(delay, Mapping):
@@ -40,8 +40,8 @@ def read_wiring(delay: Any, outputs: Any, schema: Schema, longest: float) -> Ope
         raise ValueError(f"delay={delay!r} is given, but there are no inputs. Fit with u=.")
     delays = [0.0 if is_auto(a) else _dead_time(a, schema, longest) for a in given.values()]
     is_open = np.array(list(map(is_auto, given.values())), bool)
-    wiring = Wiring.of(np.array(delays), len(schema.states))
-    return OpenWiring(wiring, is_open, is_auto(outputs) and bool(schema.inputs))
+    channels = InputChannels.of(np.array(delays), len(schema.states))
+    return OpenChannels(channels, is_open, is_auto(outputs) and bool(schema.inputs))
 
 
 def _dead_time(given: Any, schema: Schema, longest: float) -> float:
@@ -127,10 +127,14 @@ def without_outputs(schema: Schema, lags: Floats) -> Schema:
     return replace(schema, states=states, columns=columns)
 
 
-def wiring_of(model: Any) -> Wiring:
-    """Return a fitted model's wiring. One from another optimizer has none to speak of."""
+def channels_of(model: Any) -> InputChannels:
+    """Return a fitted model's channels. One from another optimizer has none to speak of."""
     saved = getattr(getattr(model.optimizer, "report_", None), "_wiring", None)
-    return Wiring(*saved) if saved else Wiring.of(np.zeros(len(schema_of(model).inputs)), 0)
+    return (
+        InputChannels(*saved)
+        if saved
+        else InputChannels.of(np.zeros(len(schema_of(model).inputs)), 0)
+    )
 
 
 class Observed:
@@ -140,7 +144,7 @@ class Observed:
         report = getattr(model.optimizer, "report_", None)
         self.terms = model_terms(model)
         self.schema = schema_of(model)
-        self.wiring = wiring_of(model)
+        self.channels = channels_of(model)
         self.lags: Floats | None = None
         self.states: list[Floats] = getattr(report, "states", None) or []
         if saved := getattr(report, "_outputs", None):
@@ -149,8 +153,8 @@ class Observed:
             names = self.schema.states + self.schema.inputs
             # As in any model's terms, the last column is the intercept's.
             columns = Columns(exponents, functions).followed_by(np.zeros((1, len(names)), np.int64))
-            walls = self.terms.walls.among(self.lags == 0) if self.terms.walls else None
-            self.terms = Model(columns, np.pad(rows, ((0, 0), (0, 1))), names, walls)
+            limits = self.terms.limits.among(self.lags == 0) if self.terms.limits else None
+            self.terms = Model(columns, np.pad(rows, ((0, 0), (0, 1))), names, limits)
 
     def of_states(self, model: Model) -> Model:
         """Return equations in the same columns, as equations of the true states and the inputs."""
@@ -170,12 +174,12 @@ class Observed:
 
     def readings(self) -> Model | None:
         """Return the measured columns as functions of the variables, unless all are states."""
-        if self.lags is None and not self.wiring.direct.any():
+        if self.lags is None and not self.channels.feedthrough.any():
             return None
         n, size = len(self.schema.measured.states), len(self.terms.names)
         lags = np.zeros(n) if self.lags is None else self.lags[:n]
         linear = np.eye(n, size)
-        linear[:, len(self.schema.states) :] = self.wiring.response(
+        linear[:, len(self.schema.states) :] = self.channels.response(
             np.eye(len(self.schema.inputs)), n
         ).T
         rows, places = np.nonzero(linear)
@@ -186,7 +190,7 @@ class Observed:
 
     def lines(self, precision: int) -> list[str]:
         """Return the outputs, the direct response and the dead times, in words."""
-        schema, wiring, lines = self.schema, self.wiring, []
+        schema, channels, lines = self.schema, self.channels, []
         if readings := self.readings():
             own = readings.equations()
             for k, (name, terms) in enumerate(
@@ -195,10 +199,10 @@ class Observed:
                 side = as_text(terms, readings.names, precision, None, own.functions, decimals=True)
                 if self.lags is not None and self.lags[k]:
                     lines.append(f"Output {name} = {side}")
-                elif wiring.direct[k].any():
+                elif channels.feedthrough[k].any():
                     lines.append(f"The sensor of {name} reads {side}, with no delay.")
         for name, delay, error in zip(
-            schema.inputs, wiring.delays, wiring.delay_errors, strict=True
+            schema.inputs, channels.delays, channels.delay_errors, strict=True
         ):
             if delay:
                 doubt = f", with a standard error of {error:.2g}" * bool(error)
