@@ -187,8 +187,7 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
             f"x is {state.tolist()}. Pass a finite number for each of {schema.states}."
         )
     inputs, terms, n = _constant_inputs(model, u), observed.terms, len(observed.schema.states)
-    lags = np.zeros(n) if observed.lags is None else observed.lags
-    point, kept = np.append(np.zeros(n), inputs), np.flatnonzero(lags == 0)
+    point, kept = np.append(np.zeros(n), inputs), np.flatnonzero(terms.is_state)
     point[kept] = state
     # Inputs count as states that do not move, so that the Jacobian has their columns too.
     rows = np.pad(terms.coefficients, ((0, len(inputs)), (0, 0)))
@@ -200,7 +199,7 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
             f"The model has no linearization here: the slope of {terms.names[i]!r}'s equation by "
             f"{terms.names[j]!r} is infinite at {point[j]:.6g}. Pass a point a little way off."
         )
-    sensed = np.eye(n, len(point)) + lags[:, None] * slopes
+    sensed = np.where(terms.is_state[:, None], np.eye(n, len(point)), slopes)
     sensed[:, n:] += observed.channels.response(np.eye(len(inputs)), n).T
     slopes, sensed = slopes[kept], sensed[: n - observed.schema.hidden]
     return slopes[:, kept], slopes[:, n:], sensed[:, kept], sensed[:, n:]

@@ -451,7 +451,7 @@ class BoundedSINDy(ps.SINDy):
         interpolator: Any = None,
         integrator_kws: dict[str, Any] | None = None,
         interpolator_kws: dict[str, Any] | None = None,
-        **options: Any,
+        **limits: Any,
     ) -> Floats:
         """Integrate the model with `pysindy_silas.simulate`, which takes the further keywords.
 
@@ -463,7 +463,7 @@ class BoundedSINDy(ps.SINDy):
             schema = schema_of(self)
             t = schema.times(t)
             u = interpolator(t, schema.input_values(u), **(interpolator_kws or {}))
-        return simulate(self, x0, t, u, **tolerances | options)
+        return simulate(self, x0, t, u, **tolerances | limits)
 
 
 def _with_bounds(settings: dict[str, Any], input_bounds: Any) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """From `delay=` and `outputs=` to what a fit takes, and back from a fitted model's report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from itertools import compress
@@ -11,8 +11,8 @@ import numpy as np
 
 from .._display.printing import as_text
 from .._functions.columns import Columns
-from .._functions.expressions import Tree, leaves, negative, number, variable
-from .._functions.knowledge import equations_by_name, suggestion
+from .._functions.expressions import leaves
+from .._functions.knowledge import Knowledge, equations_by_name, suggestion
 from .._functions.model import Model
 from .._functions.parsing import parse
 from .._polynomials.indices import Floats
@@ -89,10 +89,14 @@ def output_names(outputs: Any, known: Any, schema: Schema) -> list[str]:
     return list(map(str, outputs))
 
 
-def stand_ins(outputs: Any, schema: Schema, others: list[Tree]) -> dict[int, Tree]:
-    """Return the equation of each output's stand-in, which follows it within about a step."""
-    names, equations = schema.states + schema.inputs, {}
-    trees = {names.index(str(name)): parse(source, names)[0] for name, source in outputs.items()}
+def with_outputs(knowledge: Knowledge, outputs: Any, schema: Schema) -> Knowledge:
+    """Return what is known, with each output's expression as the equation of its column."""
+    names, trees, closed = schema.states + schema.inputs, {}, set(knowledge.closed)
+    for name, source in outputs.items():
+        trees[k := names.index(str(name))], goes_on = parse(source, names, may_go_on=True)
+        if not goes_on:
+            closed.add(k)
+    others = [*knowledge.functions, *knowledge.equations.values()]
     states = [name for k, name in enumerate(schema.states) if k not in trees]
     for k in (
         k for tree in [*trees.values(), *others] for k in leaves(tree, "variable") if k in trees
@@ -102,26 +106,19 @@ def stand_ins(outputs: Any, schema: Schema, others: list[Tree]) -> dict[int, Tre
             "own expression in its place."
         )
     for k, tree in trees.items():
-        if not leaves(tree, "variable") or not states:
+        if (k in closed and not leaves(tree, "variable")) or not states:
             hint = suggestion(leaves(tree, "name"), states)
             raise ValueError(
                 f"The output {names[k]!r} names no state.{hint} The states are {states}, and the "
                 f"inputs {list(schema.inputs)}. To add a state that has no column, give its "
                 "equation in known=."
             )
-        equations[k] = ("*", number(1 / lag_of(schema)), ("+", tree, negative(variable(k))))
-    return equations
+    return Knowledge(knowledge.functions, {**knowledge.equations, **trees}, frozenset(closed))
 
 
-def lag_of(schema: Schema) -> float:
-    """Return a power of two near the time step, by which floats divide exactly."""
-    return float(2 ** np.ceil(np.log2(schema.step or 1)))
-
-
-def without_outputs(schema: Schema, lags: Floats) -> Schema:
-    kept = [*(lags == 0), *[True] * len(schema.inputs)]
+def without_outputs(schema: Schema, outputs: Sequence[int]) -> Schema:
     states, columns = (
-        tuple(a for a, b in zip(each, kept, strict=False) if b)
+        tuple(name for k, name in enumerate(each) if k not in outputs)
         for each in (schema.states, schema.columns)
     )
     return replace(schema, states=states, columns=columns)
@@ -138,52 +135,52 @@ def channels_of(model: Any) -> InputChannels:
 
 
 class Observed:
-    """A fitted model as its readings show it: with a stand-in for each output, among its states."""
+    """A fitted model as its readings show it: with each output among its states."""
 
     def __init__(self, model: Any) -> None:
         report = getattr(model.optimizer, "report_", None)
         self.terms = model_terms(model)
         self.schema = schema_of(model)
         self.channels = channels_of(model)
-        self.lags: Floats | None = None
         self.states: list[Floats] = getattr(report, "states", None) or []
         if saved := getattr(report, "_outputs", None):
-            exponents, functions, rows, self.lags, self.states, schema = saved
+            exponents, functions, rows, outputs, self.states, schema = saved
             self.schema = Schema(*schema)
             names = self.schema.states + self.schema.inputs
             # As in any model's terms, the last column is the intercept's.
             columns = Columns(exponents, functions).followed_by(np.zeros((1, len(names)), np.int64))
-            limits = self.terms.limits.among(self.lags == 0) if self.terms.limits else None
-            self.terms = Model(columns, np.pad(rows, ((0, 0), (0, 1))), names, limits)
+            terms = Model(columns, np.pad(rows, ((0, 0), (0, 1))), names, outputs=outputs)
+            limits = self.terms.limits.among(terms.is_state) if self.terms.limits else None
+            self.terms = replace(terms, limits=limits)
 
     def of_states(self, model: Model) -> Model:
         """Return equations in the same columns, as equations of the true states and the inputs."""
-        if self.lags is None:
+        if not self.terms.outputs:
             return model
-        kept = np.append(self.lags == 0, np.ones(len(self.schema.inputs), bool))
+        kept = np.append(self.terms.is_state, np.ones(len(self.schema.inputs), bool))
         used = np.flatnonzero(model.coefficients.any(axis=0))
         columns = model.columns.take(used)
         held = {k for tree in columns.trees() for k in leaves(tree, "variable")}
         if not kept[list(held)].all():
             raise ValueError("an equation holds an output, which is no state")
         return Model(
-            columns.of_variables(kept),
+            columns.of_variables(np.flatnonzero(kept)),
             model.coefficients[:, used],
             tuple(compress(model.names, kept)),
         )
 
     def readings(self) -> Model | None:
         """Return the measured columns as functions of the variables, unless all are states."""
-        if self.lags is None and not self.channels.feedthrough.any():
+        if not (self.terms.outputs or self.channels.feedthrough.any()):
             return None
         n, size = len(self.schema.measured.states), len(self.terms.names)
-        lags = np.zeros(n) if self.lags is None else self.lags[:n]
-        linear = np.eye(n, size)
+        is_state = self.terms.is_state[:n, None]
+        linear = np.where(is_state, np.eye(n, size), 0)
         linear[:, len(self.schema.states) :] = self.channels.response(
             np.eye(len(self.schema.inputs)), n
         ).T
         rows, places = np.nonzero(linear)
-        own = replace(self.terms, coefficients=lags[:, None] * self.terms.coefficients[:n])
+        own = replace(self.terms, coefficients=np.where(is_state, 0, self.terms.coefficients[:n]))
         return self.of_states(
             own.plus(rows.tolist(), np.eye(size, dtype=np.int64)[places], linear[rows, places])
         )
@@ -197,7 +194,7 @@ class Observed:
                 zip(map(shown, schema.states), own.terms, strict=False)
             ):
                 side = as_text(terms, readings.names, precision, None, own.functions, decimals=True)
-                if self.lags is not None and self.lags[k]:
+                if k in self.terms.outputs:
                     lines.append(f"Output {name} = {side}")
                 elif channels.feedthrough[k].any():
                     lines.append(f"The sensor of {name} reads {side}, with no delay.")

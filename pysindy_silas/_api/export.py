@@ -54,7 +54,7 @@ def export(model: Any, language: str) -> str:
             # The quote keeps a name's last character from joining the next line to the comment.
             remarks.append(f'{own.item.format(array, k + own.first)} is "{shown(name)}"{late}.')
     if readings:
-        inputs = "as they are logged, with no delay" if observed.lags is None else "as they act"
+        inputs = "as they act" if observed.terms.outputs else "as they are logged, with no delay"
         remarks.append(f"The measured columns y take the inputs {inputs}.")
     certificate = getattr(model.optimizer, "certificate_", None)
     if certificate and model_terms(model).equations() == certificate._proof.equations:

@@ -53,4 +53,4 @@ def forecaster_of(
         visited = Visited(track, len(schema.measured.states), errors.rate)
     how = method(tolerance, tolerance * errors.spreads.min(), _MOST_STEPS)
     field = field.within(lowest_state(model, acting))
-    return Forecaster(field, errors, signal, how, lowest, visited, observed.lags)
+    return Forecaster(field, errors, signal, how, lowest, visited)

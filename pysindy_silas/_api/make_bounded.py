@@ -86,7 +86,7 @@ def make_bounded(
     (True, True)
     """
     terms, schema = model_terms(model), schema_of(model)
-    if terms.limits or Observed(model).lags is not None:
+    if terms.limits or Observed(model).terms.outputs:
         raise ValueError(
             "make_bounded takes no model with outputs or limits. Fit it again, with the "
             "input_bounds or the domain that you need in its SILASOptimizer."

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._bounding.candidate import Candidate
 from .._errors import CertificateFormatError, InvalidProofError
-from .._fit.report import FitReport
+from .._fit.report import FitReport, without_stand_ins
 from .._functions.columns import Columns
 from .._functions.model import Model
 from .._polynomials.indices import padded
@@ -31,7 +31,7 @@ from .uncertainty import widened
 if TYPE_CHECKING:
     from .bounded_sindy import BoundedSINDy
 
-FORMAT, VERSION, MAX_BYTES = storage.MODEL_FORMAT, 2, storage.MAX_MODEL_BYTES
+FORMAT, VERSION, MAX_BYTES = storage.MODEL_FORMAT, 3, storage.MAX_MODEL_BYTES
 _FIGURES = "run_error", "horizon", "noise_share", "linear_run_error", "linear_horizon"
 _PARAMETERS = (
     "degree",
@@ -108,7 +108,7 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
     outputs = {
         "schema": asdict(observed.schema),
         **equations(observed.terms),
-        "lags": observed.lags,
+        "rows": observed.terms.outputs,
     }
     plain = (
         "reason",
@@ -125,7 +125,7 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
     width = len(terms.columns) - 1
     if report.standard_errors is not None:
         report = replace(report, standard_errors=padded(report.standard_errors, width))
-    if errors and observed.lags is None:
+    if errors and not observed.terms.outputs:
         errors["directions"] = widened(errors["directions"], width, report)
     return {
         "format": FORMAT,
@@ -134,7 +134,7 @@ def _document(model: Any, terms: Model) -> dict[str, Any]:
         **equations(terms),
         "constants": getattr(model, "constants_", {}),
         "wiring": dict(zip(_CHANNELS, astuple(channels_of(model)), strict=True)),
-        "outputs": None if observed.lags is None else outputs | {"states": observed.states},
+        "outputs": outputs | {"states": observed.states} if observed.terms.outputs else None,
         "parameters": as_arguments({a: b for a, b in parameters.items() if a in _PARAMETERS}, size),
         "settings": as_arguments(model.optimizer.get_params(deep=False), size),
         "report": {name: getattr(report, name) for name in (*plain, *_FIGURES, *arrays)},
@@ -179,8 +179,7 @@ def _parsed(content: bytes, max_cost: float = DEFAULT_MAX_COST) -> "BoundedSINDy
         )
         if (
             not is_same
-            or _without_stand_ins(Observed(model), terms).equations()
-            != certificate._proof.equations
+            or _without_outputs(Observed(model), terms).equations() != certificate._proof.equations
         ):
             raise InvalidProofError("its equations are not those that its certificate is about")
         if not (verification := certificate.verify(max_cost=max_cost)):
@@ -191,10 +190,10 @@ def _parsed(content: bytes, max_cost: float = DEFAULT_MAX_COST) -> "BoundedSINDy
     return model
 
 
-def _without_stand_ins(observed: Observed, terms: Model) -> Model:
-    if observed.lags is None:
+def _without_outputs(observed: Observed, terms: Model) -> Model:
+    if not observed.terms.outputs:
         return observed.terms
-    rows = observed.terms.coefficients[observed.lags == 0]
+    rows = observed.terms.coefficients[observed.terms.is_state]
     return replace(
         observed.of_states(replace(observed.terms, coefficients=rows)), limits=terms.limits
     )
@@ -243,11 +242,16 @@ def _report(whole: Part, schema: Schema, terms: Model) -> FitReport:
         raise ValueError("report.times do not rise")
     if (own := whole["outputs"]).value is not None:
         sensed = _equations(own, seen := _schema(own["schema"]))
-        lags = own["lags"].array(len(seen.states), least=0)
+        if whole["version"].value < 3:
+            rows: Any = own["lags"].array(len(seen.states), least=0)
+            n_outputs = int(np.count_nonzero(rows))
+        else:
+            rows = tuple(each.of(int) for each in own["rows"])
+            n_outputs = len({*rows} & {*range(len(seen.states))})
         states = own["states"].tables(sizes, len(seen.states))
-        if np.sum(lags == 0) != n or seen.inputs != schema.inputs or not states:
+        if len(seen.states) - n_outputs != n or seen.inputs != schema.inputs or not states:
             raise ValueError("outputs do not have the model's own states and inputs")
-        outputs = *astuple(sensed.columns), sensed.coefficients, lags, states, astuple(seen)
+        outputs = *astuple(sensed.columns), sensed.coefficients, rows, states, astuple(seen)
     width, channels = len(seen.states), whole["wiring"]
     feedthrough = channels["direct"].array(None, k)
     if len(feedthrough) > width - seen.hidden:
@@ -283,7 +287,8 @@ def _report(whole: Part, schema: Schema, terms: Model) -> FitReport:
     )
     report = described(report, schema, saved_channels)
     chosen = next((a for a in report.candidates if repr(a) == repr(report.chosen)), report.chosen)
-    return replace(report, chosen=chosen, **_errors(whole["errors"], sensed))
+    report = replace(report, chosen=chosen, **_errors(whole["errors"], sensed))
+    return FitReport(**without_stand_ins(vars(report)))
 
 
 def _errors(part: Part, terms: Model) -> dict[str, Any]:

@@ -30,7 +30,7 @@ from .._simulation.channels import OpenChannels
 from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories
-from .channels import is_auto, lag_of, output_names, read_channels, stand_ins, without_outputs
+from .channels import is_auto, output_names, read_channels, with_outputs, without_outputs
 from .domains import lowest_values
 from .fit_plan import FitPlan
 from .forms import MOST_LIBRARY_FUNCTIONS, form_of
@@ -145,7 +145,7 @@ class ModelTerms:
         own, names = self._knowledge(schema), schema.states + schema.inputs
         trees = [*own.functions, *own.equations.values()]
         trees += (
-            [parse(a, names)[0] for a in self.outputs.values()]
+            [parse(a, names, may_go_on=True)[0] for a in self.outputs.values()]
             if isinstance(self.outputs, Mapping)
             else []
         )
@@ -170,24 +170,22 @@ class ModelTerms:
     def _with_outputs(
         self, plan: FitPlan, problem: Problem, schema: Schema, outputs: list[str]
     ) -> Fitted:
-        """Fit the form in which each output has a stand-in. No other equation may hold that."""
+        """Fit the form in which each output has a row of its own, and no term holds it."""
         if is_auto(self.hidden) or self.feature_library is not None:
             raise ValueError(
                 'Expressions in outputs= go with neither hidden="auto" nor a feature_library. Name '
                 "the hidden states in known=, or pass their number, and use degree= and functions=."
             )
-        lags = lag_of(schema) * np.isin(schema.states, outputs)
-        own, exponents = self._knowledge(schema), self._columns(schema).exponents
-        equations = stand_ins(self.outputs, schema, [*own.functions, *own.equations.values()])
-        own = replace(
-            own, equations={**own.equations, **equations}, closed=own.closed | {*equations}
-        )
-        columns = Columns(exponents[~exponents[:, list(equations)].any(axis=1)])
-        problem = self._with_hidden(problem, [schema], lambda _: own, lambda _: columns)
-        outcome = plan.run(_where_defined(replace(problem, lags=lags)))
+        rows = tuple(k for k, name in enumerate(schema.states) if name in outputs)
+        knowledge = with_outputs(self._knowledge(schema), self.outputs, schema)
+        exponents = self._columns(schema).exponents
+        columns = Columns(exponents[~exponents[:, rows].any(axis=1)])
+        problem = self._with_hidden(problem, [schema], lambda _: knowledge, lambda _: columns)
+        problem = replace(problem, hidden=[replace(problem.hidden[0], outputs=rows)])
+        outcome = plan.run(_where_defined(problem))
         assert outcome.report._outputs is not None
         report = replace(outcome.report, _outputs=(*outcome.report._outputs, astuple(schema)))
-        schema = without_outputs(schema, lags)
+        schema = without_outputs(schema, rows)
         return Fitted(
             replace(outcome, report=report), self._columns(schema), schema, problem.readings
         )

@@ -18,7 +18,6 @@ from .._display.drawing import (
 from .._fit.report import FitReport
 from .._polynomials.indices import Floats, Mask
 from .._simulation.field import Field
-from .._simulation.forecasting import with_outputs
 from .._simulation.integration import method, run_from
 from .._simulation.signals import delayed
 from .._tables.times import as_numbers, instants
@@ -132,8 +131,7 @@ def _run(model: Any, observed: Observed, x: Floats, t: Floats, u: Floats, rows: 
     """Return the run through some rows of a record, with its outputs. Earlier inputs still act."""
     signal = delayed(signal_of_samples(model, t, u), observed.channels.delays, t[:1])
     field = Field.of_model(observed.terms).within(lowest_state(model, u))
-    run = run_from(field, x[None], t[rows], signal, method(1e-8, 1e-12, 10**6))[0]
-    return with_outputs(run, t[rows], field, signal, observed.lags)
+    return np.asarray(run_from(field, x[None], t[rows], signal, method(1e-8, 1e-12, 10**6))[0])
 
 
 def plot_candidates(report: FitReport, ax: "Axes | None" = None) -> "Axes":

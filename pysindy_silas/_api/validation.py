@@ -267,7 +267,7 @@ def _forecasts(model: Any, observed: Observed, unseen: Unseen, logged: Records) 
     def trials_of(records: Records, spreads: Floats) -> Trials:
         replay = Replay.of(records, track, errors.noise.typical, frame, errors.rate)
         sizes = np.append(spreads / halves[:n], replay.spreads[n:])
-        return Trials(replace(replay, spreads=sizes, lags=own.lags), noise)
+        return Trials(replace(replay, spreads=sizes), noise)
 
     spreads = spreads_of(logged.x[:, :n])
     trials = trials_of(replace(unseen.records, acting=own.signal), spreads)

@@ -45,7 +45,6 @@ class FirstFit:
     is_forced: bool = False
     readings: Records | None = None
     process_covariance: Floats | None = None
-    lags: Floats | None = None
 
     @classmethod
     def of_paths(
@@ -82,9 +81,8 @@ class FirstFit:
         noise, readings = self.reading_noise.typical, self.readings or self.track
         replay = Replay.of(readings, self.track, noise, self.data.frame, self.data.rate)
         # A filter has taken the jumps as they were logged.
-        is_timed = self.sparse.explains and self.process_covariance is None and self.lags is None
-        replay = replay.with_timed_jumps(self.sparse.runnable) if is_timed else replay
-        return replace(replay, lags=self.lags)
+        is_timed = self.sparse.explains and self.process_covariance is None
+        return replay.with_timed_jumps(self.sparse.runnable) if is_timed else replay
 
     def held_against(self, readings: Readings) -> "FirstFit":
         """Return the fit with the raw readings to judge by, less its plain outliers."""

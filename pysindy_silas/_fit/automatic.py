@@ -30,7 +30,7 @@ def fit_automatically(problem: Problem) -> Outcome:
     if problem.readings:
         problem = _as_logged(problem, problem.readings)
     linear = past_lead_in(problem)
-    outcome = _of_states(linear) if problem.lags is None else fit_with_outputs(linear)
+    outcome = fit_with_outputs(linear) if problem.has_outputs else _of_states(linear)
     outcome = replace(outcome, has_feedback=bool(problem.feedback.inputs))
     if warning := problem.feedback.warning(problem.input_names):
         return replace(outcome, warnings=[warning, *outcome.warnings])

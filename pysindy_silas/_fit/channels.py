@@ -136,8 +136,8 @@ def _advice(validation: CrossValidation, linear: LinearProposer) -> str | None:
     """Return which arguments to pass, if a fit with more channels open does clearly better."""
     own, problem, judge = linear.open_channels, linear.problem, validation.judge
     is_unset = ~own.fits_delay & (own.given.delays == 0)
-    may_feed_through = problem.lags is None and not (
-        problem.settings.domain.nonnegative or problem.feedback.inputs
+    may_feed_through = not (
+        problem.has_outputs or problem.settings.domain.nonnegative or problem.feedback.inputs
     )
     opened = OpenChannels(own.given, own.fits_delay | is_unset, may_feed_through)
     if not (judge.other_inputs and judge.trials and np.any(opened.fitted > own.fitted)):
@@ -160,7 +160,7 @@ def _advice(validation: CrossValidation, linear: LinearProposer) -> str | None:
     # The user's own kind of model comes first, since it needs the fewest new arguments.
     for channels, miss, hidden, _ in (best_channels(linear), alone):
         if (found := news(channels)) and CLEARLY * miss < validation.run_error:
-            if hidden and not problem.searches_hidden and problem.lags is None:
+            if hidden and not problem.searches_hidden and not problem.has_outputs:
                 found['hidden="auto"'] = "hidden states"
             return (
                 f"A fit with {' and '.join(found.values())} misses the record by {miss:.2g} "

@@ -1,4 +1,4 @@
-"""A model with outputs, which is judged with a stand-in for each and proved without them."""
+"""A model with outputs, which is judged by its readings and proved by its states alone."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ from .._estimation.prediction.search import PredictionSearch
 from .._functions.model import Model
 from .._judging.checks import warnings_of
 from .._judging.judge import CrossValidation, Judge
-from .._polynomials.indices import Ints, Mask, padded
+from .._polynomials.indices import Ints, padded
 from .._simulation.field import Field
 from .._simulation.integration import in_threads
 from .channels import with_advice
@@ -32,13 +32,13 @@ _NAME = "fitted to its predictions"
 
 def fit_with_outputs(linear: LinearProposer) -> Outcome:
     problem, (form,) = linear.problem, linear.problem.hidden
-    assert problem.lags is not None and linear.plain.replay is not None
-    channels, lags = linear.open_channels, problem.lags
+    assert linear.plain.replay is not None
+    channels = linear.open_channels
     records = linear.records.with_hidden(form.n_states - linear.records.n)
     start, rate = linear.channels if channels.is_open else channels.given, linear.plain.replay.rate
 
     def searched(_: None, stop: Ints) -> tuple[Problem, FirstFit, FirstFit]:
-        search = PredictionSearch(records, form, lags, start, channels.fitted, rate, stop)
+        search = PredictionSearch(records, form, start, channels.fitted, rate, stop)
         if (fit := search.best()) is None:
             raise CertificationError(
                 "No fit with these outputs converged. Check the signs and the units of the known "
@@ -51,24 +51,24 @@ def fit_with_outputs(linear: LinearProposer) -> Outcome:
     ((problem, whole, bare),) = in_threads(searched, [None])
     problem.progress.begin("bounding and judging")
     states = Problem(bare.samples, None, problem.settings, progress=problem.progress)
-    realization = Realization(states, Judge(bare), form.of_states(lags == 0)[0])
+    realization = Realization(states, Judge(bare), form.of_states(np.flatnonzero(form.is_state))[0])
     contest = Contest(realization.judge)
     contest.enter(realization, [bare.sparse])
     winner = contest.winner()
     problem.progress.begin("checking the proof")
-    model = _confined(whole.sparse.model, lags == 0, bare.sparse.model, winner.estimate.model)
+    model = _confined(whole.sparse.model, bare.sparse.model, winner.estimate.model)
     validation = CrossValidation(Judge.of(whole), whole.sparse.changed(model, 0.0))
     outcome = _judged(outcome_of(contest, winner), problem, validation)
     return with_advice(replace(outcome, validation=validation), validation, linear)
 
 
 def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]:
-    """Return the fit with the stand-ins, and without."""
-    assert problem.readings is not None and problem.lags is not None
-    field, kept, n = fit.field, problem.lags == 0, problem.readings.whole.n
+    """Return the fit with the outputs, and without."""
+    assert problem.readings is not None
+    field, kept, n = fit.field, fit.field.form.is_state, problem.readings.whole.n
     readings, paths = problem.readings.with_hidden(field.n - n), fit.states()
     rates = Field.of_model(field.model()).value(np.hstack([paths, readings.whole.u]).T).T
-    # A stand-in is at its output already, so its speed is that of the output itself.
+    # An output's row gives its value, so a spline gives its speed.
     speeds = readings.whole.interpolate(paths, readings.whole.t, readings.whole.piece_of, 1, 1)
     members, root = [field, *fit.held_out()], fit.covariance_root[: len(field.weights)]
     constants = constants_of(field, root, fit.tangents, NEGLIGIBLE / 10)
@@ -80,7 +80,7 @@ def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]
         return replace(own, members=members, covariance_root=fit.determined)
 
     def bare(data: ReducedData, _: Samples) -> Estimate:
-        form, columns = field.form.of_states(kept)
+        form, columns = field.form.of_states(np.flatnonzero(kept))
         rows = field.coefficients[kept][:, columns]
         model = Model(form.columns.at(field.constants), rows, form.names)
         return Estimate(_NAME, data, model, is_given=True, constants=constants)
@@ -91,14 +91,14 @@ def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]
         process_noise=fit.process_noise,
         readings=replace(readings.whole, x=fit.records.x),
         process_covariance=np.diag(fit.process_noise),
-        lags=problem.lags,
     )
     parts = paths[:, kept], rates[:, kept], problem.frame_of, bare
     return first_fit, FirstFit.of_paths(readings, *parts)
 
 
-def _confined(model: Model, kept: Mask, free: Model, bounded: Model) -> Model:
-    """Return a model with stand-ins, with what bounding has added to that of the `kept` states."""
+def _confined(model: Model, free: Model, bounded: Model) -> Model:
+    """Return a model with outputs, with what bounding has added to that of its states."""
+    kept = model.is_state
     change = bounded.coefficients - padded(free.coefficients, len(bounded.columns))
     (rows, places), states, size = np.nonzero(change), np.flatnonzero(kept), len(model.names)
     variables = np.eye(size, dtype=np.int64)[np.r_[states, len(kept) : size]]
@@ -108,15 +108,15 @@ def _confined(model: Model, kept: Mask, free: Model, bounded: Model) -> Model:
 
 
 def _judged(outcome: Outcome, problem: Problem, validation: CrossValidation) -> Outcome:
-    """Return the outcome with the validation of its model, which has its stand-ins again."""
-    first_fit, model, lags = validation.judge.first_fit, validation.estimate.model, problem.lags
+    """Return the outcome with the validation of its model, which has its outputs again."""
+    first_fit, model = validation.judge.first_fit, validation.estimate.model
     field = first_fit.sparse.members[0]
     root = first_fit.sparse.covariance_root
     states = first_fit.denoised
-    assert lags is not None and problem.readings and root is not None and states is not None
+    assert problem.readings and root is not None and states is not None
     own, shifts, terms = directions_of(field, root)
     directions = np.concatenate([padded(own, len(model.columns)), shifts], axis=2)
-    n, kept, noise = problem.readings.whole.n, lags == 0, first_fit.reading_noise.typical
+    n, kept, noise = problem.readings.whole.n, model.is_state, first_fit.reading_noise.typical
     readings, columns = problem.readings.with_hidden(field.n - n), model.columns
     restored = readings.restored(states)
     report = replace(
@@ -130,18 +130,19 @@ def _judged(outcome: Outcome, problem: Problem, validation: CrossValidation) -> 
             columns.exponents,
             columns.functions,
             model.coefficients,
-            lags,
+            model.outputs,
             restored,
         ),
         **figures_of(validation),
     )
     own_warnings = warnings_of(validation, max(model.degree, 1), problem.options)
+    held = field.form.of_states(np.flatnonzero(kept))[1]
     warnings = dict.fromkeys([*own_warnings, *outcome.warnings])
     return replace(
         outcome,
         report=report,
         warnings=list(warnings),
-        directions=padded(own[:, kept][..., field.form.of_states(kept)[1]], len(outcome.columns)),
+        directions=padded(own[:, kept][..., held], len(outcome.columns)),
         states=[each[:, kept] for each in restored],
         n_hidden=readings.hidden,
         channels=problem.channels,

@@ -43,7 +43,7 @@ class Problem:
     If it `has_floor`, a linear model may have any number of them. Bounding may add only what
     there is `room` for, unless that is None. The readings are the `logged` ones, as the
     inputs' `channels` leave them.
-    With outputs there is one hidden form, whose stand-ins for those have `lags`.
+    With outputs there is one hidden form.
     The user has asked for equations up to a `degree`, and perhaps that the fit `searches_hidden`.
     No warning advises an argument that is `undecided`, since a further fit tries it.
     """
@@ -62,12 +62,15 @@ class Problem:
     logged: Readings | None = None
     channels: InputChannels | None = None
     open_channels: OpenChannels | None = None
-    lags: Floats | None = None
     degree: int = 0
     searches_hidden: bool = False
     undecided: frozenset[str] = frozenset()
     input_names: Sequence[str] = ()
     feedback: Feedback = field(default_factory=Feedback)
+
+    @property
+    def has_outputs(self) -> bool:
+        return any(form.outputs for form in self.hidden)
 
     @property
     def options(self) -> Options:

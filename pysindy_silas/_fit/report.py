@@ -6,6 +6,8 @@ from itertools import zip_longest
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from .._bounding.candidate import Candidate
 from .._estimation.defaults import LARGE_MISS
 from .._polynomials.indices import Floats
@@ -111,7 +113,7 @@ class FitReport:
     _is_of_map: bool = field(default=False, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"constant_errors": {}, "delay_errors": {}} | state)
+        vars(self).update({"constant_errors": {}, "delay_errors": {}} | without_stand_ins(state))
 
     def __repr__(self) -> str:
         width = max(len(each.name) for each in self.candidates)
@@ -192,6 +194,20 @@ class FitReport:
             unit = shown(schema.clock_unit) if named and schema.clock_unit else unit
             lines.append(f"Time is counted in {unit}.")
         return lines
+
+
+def without_stand_ins(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a report's fields with g for each output. Release 0.3 saved y' = (g - y) / lag."""
+    if not state.get("_outputs") or isinstance(state["_outputs"][3], tuple):
+        return state
+    exponents, functions, rows, lags, *rest = state["_outputs"]
+    outputs, factors = np.flatnonzero(lags), np.where(lags, lags, 1)[:, None]
+    rows = np.where(exponents[:, outputs].any(axis=1), 0, factors * rows)
+    errors = state["_uncertainty"]
+    return state | {
+        "_outputs": (exponents, functions, rows, tuple(outputs.tolist()), *rest),
+        "_uncertainty": errors and (*errors[:3], factors * errors[3], *errors[4:]),
+    }
 
 
 def figures_in_words(own: Any) -> list[str]:

@@ -78,12 +78,10 @@ class Columns:
         kept = [*range(n), *(n + j for j in used)]
         return Columns(exponents[:, kept], tuple(self.functions[j] for j in used))
 
-    def of_variables(self, kept: Mask) -> "Columns":
-        """Return the columns without some variables, which they do not hold."""
-        places = {
-            variable(old): variable(new) for new, old in enumerate(np.flatnonzero(kept).tolist())
-        }
-        exponents = np.delete(self.exponents, np.flatnonzero(~kept), axis=1)
+    def of_variables(self, kept: Ints) -> "Columns":
+        """Return the columns of some variables, in a new order. They hold none of the others."""
+        places = {variable(old): variable(new) for new, old in enumerate(kept.tolist())}
+        exponents = self.exponents[:, np.r_[kept, self.n_variables : self.exponents.shape[1]]]
         return Columns(exponents, tuple(substituted(each, places) for each in self.functions))
 
     def followed_by(self, exponents: Ints) -> "Columns":

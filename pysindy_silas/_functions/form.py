@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -45,6 +44,7 @@ class Form:
     The `unitless` states are hidden ones that may be shifted, scaled and mixed at will.
     A point beyond the `box`, where some function has no value, counts as on its edge.
     Coefficients that are `unshown` by the record are not on offer, although nobody knows them.
+    The `outputs` are those of a `Model`.
     """
 
     names: tuple[str, ...]
@@ -58,6 +58,7 @@ class Form:
     unitless: tuple[int, ...] = ()
     box: Floats | None = None
     unshown: Mask | None = None
+    outputs: tuple[int, ...] = ()
 
     def inside(self, points: Floats) -> Floats:
         return points if self.box is None else np.clip(points, *self.box)
@@ -69,21 +70,33 @@ class Form:
         lowest = np.full(size, -np.inf)
         return cls(("",) * size, n_states, Columns(exponents), offers, {}, (), np.zeros(0), lowest)
 
-    def of_states(self, kept: Mask) -> tuple["Form", Ints]:
-        """Return the form of some states, which hold none of the others, and the columns it has."""
-        shape, variables = (self.n_states, len(self.columns)), np.ones(len(self.names), bool)
-        variables[: self.n_states] = kept
-        used = np.isin(np.arange(np.prod(shape)), [*self.offers.indices, *self.known]).reshape(
-            shape
-        )
-        columns = np.flatnonzero(used[kept].any(axis=0))
+    @property
+    def is_state(self) -> Mask:
+        return ~np.isin(np.arange(self.n_states), self.outputs)
+
+    def of_states(self, kept: Ints) -> tuple["Form", Ints]:
+        """Return the form of some states, which hold none of the others, and the columns it has.
+
+        Offers and constants keep their places.
+        """
+        shape = self.n_states, len(self.columns)
+        variables = np.r_[kept, self.n_states : len(self.names)]
+        used = np.isin(np.arange(np.prod(shape)), [*self.offers.indices, *self.known])
+        columns = np.flatnonzero(used.reshape(shape)[kept].any(axis=0))
         places = np.ravel_multi_index(np.ix_(kept, columns), shape).ravel()
-        known = {k: self.known[a] for k, a in enumerate(places.tolist()) if a in self.known}
-        names = tuple(compress(self.names, variables))
-        own = self.columns.take(columns).of_variables(variables), self.offers[:, places], known
-        return Form(
-            names, int(kept.sum()), *own, self.constants, self.signs, self.lowest[variables]
-        ), columns
+        form = Form(
+            tuple(self.names[k] for k in variables),
+            len(kept),
+            self.columns.take(columns).of_variables(variables),
+            self.offers[:, places],
+            {k: self.known[a] for k, a in enumerate(places.tolist()) if a in self.known},
+            self.constants,
+            self.signs,
+            self.lowest[variables],
+            tuple(np.flatnonzero(np.isin(kept, self.unitless)).tolist()),
+            None if self.box is None else self.box[:, variables],
+        )
+        return form, columns
 
     @cached_property
     def fixed(self) -> Mask:

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from .._polynomials.exact import Terms
-from .._polynomials.indices import Floats, Ints, count, degree_of, monomials, padded, position
+from .._polynomials.indices import Floats, Ints, Mask, count, degree_of, monomials, padded, position
 from .columns import Columns
 from .equations import Equations
 from .limits import Limits
@@ -17,12 +17,17 @@ from .lowering import combined
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`coefficients` has a row for each state. The `names` of the variables are for errors."""
+    """`coefficients` has a row for each state. The `names` of the variables are for errors.
+
+    Measured columns that are no states may stand among those, as `outputs`. No term holds one, and
+    its row is its value g(x, u), where a state's is its rate f(x, u).
+    """
 
     columns: Columns
     coefficients: Floats
     names: Sequence[str]
     limits: Limits | None = None
+    outputs: tuple[int, ...] = ()
 
     @classmethod
     def of_graded(cls, rows: Floats, n_variables: int) -> "Model":
@@ -33,6 +38,11 @@ class Model:
     @property
     def n_states(self) -> int:
         return len(self.coefficients)
+
+    @property
+    def is_state(self) -> Mask:
+        """Which rows are no outputs."""
+        return ~np.isin(np.arange(self.n_states), self.outputs)
 
     @property
     def degree(self) -> int:
@@ -69,7 +79,8 @@ class Model:
         size, n = len(after.columns), len(self.names)
         columns = self.columns.followed_by(after.columns.exponents[len(self.columns) :, :n])
         change = after.coefficients - padded(before.coefficients, size)
-        return Model(columns, padded(self.coefficients, size) + change, self.names, after.limits)
+        coefficients = padded(self.coefficients, size) + change
+        return replace(self, columns=columns, coefficients=coefficients, limits=after.limits)
 
     def equations(self) -> Equations:
         """Return the exact equations whose coefficients are these very floats."""

@@ -226,9 +226,7 @@ class Trials:
         errors = Uncertainty(self.noise, process_noise, exact, replay.spreads, replay.rate)
         # Noise does not move a start out of the data's box, below which a population is negative.
         how = trial_method(model.n)
-        return Forecaster(
-            model, errors, replay.signal, how, self._lowest, replay.visited, replay.lags
-        )
+        return Forecaster(model, errors, replay.signal, how, self._lowest, replay.visited)
 
     @cached_property
     def _lowest(self) -> Floats:

@@ -37,8 +37,8 @@ class Unseen:
     ) -> tuple[Floats, Floats]:
         """Return the errors of prediction from an exact start, in deviations, and the path."""
         t, readings = self.records.t[rows], self.records.x[rows]
-        misses, variances, path = model.innovations(x, np.zeros((len(x),) * 2), t, readings, stop)
-        return TOLERANT * misses / np.sqrt(variances), path
+        found = model.innovations(x, np.zeros((len(x),) * 2), t, readings, stop)
+        return TOLERANT * found.misses / np.sqrt(found.variances), found.path
 
     @np.errstate(all="ignore")
     def _start(self, piece: slice, stop: Ints) -> Present:

@@ -26,6 +26,7 @@ class Field:
 
     The last variables are the `functions` of the others.
     Only the terms that are `used` are evaluated, by default those with a coefficient.
+    The rows of the `outputs` give values, and no rates.
     """
 
     def __init__(
@@ -35,7 +36,9 @@ class Field:
         used: Floats | None = None,
         functions: Sequence[Function] = (),
         limits: Limits | None = None,
+        outputs: Sequence[int] = (),
     ) -> None:
+        self.outputs = np.array(outputs, np.int64)
         self.n, self.terms, self.functions = len(coefficients), (exponents, coefficients), functions
         self._used = np.flatnonzero(coefficients.any(axis=0) if used is None else used)
         self.limits, spare = limits, len(functions) + (len(limits.lower) if limits else 0)
@@ -67,12 +70,13 @@ class Field:
         """Return a model's field, and changes of its coefficients as changes of the field's."""
         columns, rows = model.columns, model.coefficients
         if not columns.functions:
-            return cls(columns.exponents, rows, limits=model.limits), changes
+            return cls(columns.exponents, rows, None, (), model.limits, model.outputs), changes
         used = np.flatnonzero(rows.any(axis=0) | changes.any(axis=(0, 1)))
         each = lowered(columns.take(used).trees(), model.names)
         exponents, parts = each.arrays()
+        every = np.ones(len(exponents))
         field = cls(
-            exponents, rows[:, used] @ parts, np.ones(len(exponents)), each.functions, model.limits
+            exponents, rows[:, used] @ parts, every, each.functions, model.limits, model.outputs
         )
         return field, changes[..., used] @ parts
 

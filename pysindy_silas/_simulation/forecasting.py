@@ -1,9 +1,9 @@
 """From readings to the present state, and from there to a run and to its likely errors."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import norm, qmc
@@ -15,7 +15,6 @@ from .integration import Limit, in_threads, limits_met, new_run, states_of
 from .kernels.evaluation import Signal
 from .kernels.kalman import Filter, filter_readings
 from .kernels.steps import Method, Run
-from .signals import values_at
 from .visited import Visited
 
 _TURN = 0.2  # of the time scale: the longest step of an error's linearization, or of process noise
@@ -31,6 +30,19 @@ class Present:
     x: Floats
     covariance: Floats
     sensitivity: Floats
+
+
+class Innovations(NamedTuple):
+    """The `misses` of a filter's predictions, their `variances`, and its `path`.
+
+    `slopes` are the predictions' derivatives by the directions, with the filter's gains held.
+    All are NaN from where the run fails, and all but the path where there is no reading.
+    """
+
+    misses: Floats
+    variances: Floats
+    path: Floats
+    slopes: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +62,7 @@ class LeadIn:
 class Forecaster:
     """A model with its errors and its inputs. No state starts below the `lowest` value.
 
-    One with hidden states starts its filter from those that it has `visited`. An output y = g(x, u)
-    has a stand-in among the states, with y' = (g - y) / lag. The `lags` of true states are zero.
+    One with hidden states starts its filter from those that it has `visited`.
     In a `lead_in`, the signal is only a guess.
     """
 
@@ -61,7 +72,6 @@ class Forecaster:
     how: Method
     lowest: Floats | float = -np.inf
     visited: Visited | None = None
-    lags: Floats | None = None
     lead_in: LeadIn | None = None
 
     @cached_property
@@ -125,22 +135,20 @@ class Forecaster:
 
     def run_and_limits(self, x: Floats, t: Floats, stop: Ints) -> tuple[Floats, list[Limit]]:
         """Return the same, and any limit that the run has met."""
-        states = states_of(run := self._run(x, t[0], stop), t)
-        return with_outputs(states, t, self.field, self.signal, self.lags), limits_met(run)
+        run = self._run(x, t[0], stop)
+        return states_of(run, t), limits_met(run)
 
     def innovations(
         self, x: Floats, covariance: Floats, t: Floats, readings: Floats, stop: Ints
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return each reading's miss and its variance, and the filter's path from a given start.
-
-        All are NaN from where the run fails, and the first two where there is no reading.
-        """
-        found, path = (np.full((*readings.shape, k), np.nan) for k in (2, 1))
+    ) -> Innovations:
+        """Return what a filter from a given start makes of each reading."""
+        found = np.full((*readings.shape, 2 + len(self._directions)), np.nan)
+        path = np.full((*readings.shape, 1), np.nan)
         state = self._filter(covariance.copy())._replace(innovations=found)
         variances = np.ascontiguousarray(self.errors.variances(np.nan_to_num(readings)))
         rows = np.array(t, float), np.array(readings, order="C"), variances
         filter_readings(self._run(x, t[0], stop), state, *rows, path)
-        return found[..., 0], found[..., 1], path[..., 0]
+        return Innovations(found[..., 0], found[..., 1], path[..., 0], found[..., 2:])
 
     def linearized_run(
         self, x: Floats, t: Floats, stop: Ints, sensitivity: Floats | float = 0.0
@@ -175,15 +183,13 @@ class Forecaster:
         def member(k: int, stop: Ints) -> Floats:
             reading, own, shared = np.split(draws[k], [n, 2 * n])
             x = np.maximum(present.x + root @ own + present.sensitivity @ shared, self.lowest)
-            field = copy(self.field)
-            field.coefficients = field.coefficients + np.tensordot(shared, self._directions, 1)
+            coefficients = self.field.coefficients + np.tensordot(shared, self._directions, 1)
             increments = increment_sizes * np.random.default_rng(k).normal(
                 size=(len(increment_sizes), 2, n)
             )
             signal = signals[k % len(signals)]
-            run = new_run(field, field.coefficients, signal, self.how, x, t[0], stop)
+            run = new_run(self.field, coefficients, signal, self.how, x, t[0], stop)
             states = states_of(run, times, increments @ process_covariance.T)[rows[1:]]
-            states = with_outputs(states, t[1:], field, signal, self.lags)
             return states + reading * np.sqrt(errors.variances(states))
 
         return np.array(in_threads(member, range(_MEMBERS)))
@@ -194,8 +200,7 @@ class Forecaster:
     def _filter(self, covariance: Floats) -> Filter:
         n, size = len(covariance), len(self._directions)
         longest = float(_TURN / self.errors.rate)
-        lags = np.zeros(0) if self.lags is None else self.lags
-        model = self.errors.process_covariance, lags, np.zeros((0, 0, 0)), self._directions, longest
+        model = self.errors.process_covariance, np.zeros((0, 0, 0)), self._directions, longest
         room = np.zeros(n), np.zeros((n, n)), np.zeros((n, max(n, size)))
         return Filter(*model, covariance, np.zeros((n, size)), np.zeros(n, np.int64), *room)
 
@@ -227,15 +232,6 @@ def limits_of(members: Floats, tail: float) -> Floats:
             for share, lost in ((tail, -np.inf), (1 - tail, np.inf))
         ]
     )
-
-
-def with_outputs(
-    states: Floats, t: Floats, field: Field, signal: Signal, lags: Floats | None
-) -> Floats:
-    """Return a run in which each stand-in has the value of its output."""
-    if lags is None:
-        return states
-    return states + lags * field.value(np.hstack([states, values_at(signal, t)]).T).T
 
 
 def _root(covariance: Floats, spreads: Floats) -> Floats:

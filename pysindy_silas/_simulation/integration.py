@@ -57,7 +57,11 @@ def new_run(
     control[PIECE] = max(int(signal.breaks.searchsorted(t, "right")) - 1, 0)
     rows = np.zeros((len(how.nodes), n)), np.zeros((how.columns, n))
     room = np.zeros(n), np.ones(field.n_monomials), *rows, np.zeros((n, n)), np.zeros((n, n))
-    model = field.resolved(how.atol), coefficients, signal
+    rates = coefficients
+    if len(field.outputs):
+        rates = coefficients.copy()
+        rates[field.outputs] = 0
+    model = field.resolved(how.atol), rates, field.outputs, coefficients, signal
     return Run(*model, how, stop, np.array(x, float), *room, np.zeros(n, np.int64), control)
 
 

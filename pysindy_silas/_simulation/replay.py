@@ -23,7 +23,7 @@ class Replay:
     """The raw `readings`, one piece a trajectory, and the `track` of states that they suggest.
 
     Both are in z. `spreads` are the states' standard deviations, noise included, and `rate` is
-    their RMS speed. The `lags` are a `Forecaster`'s.
+    their RMS speed.
     """
 
     readings: Records
@@ -31,7 +31,6 @@ class Replay:
     signal: Signal
     spreads: Floats
     rate: float
-    lags: Floats | None = None
 
     @classmethod
     def of(

@@ -8,7 +8,7 @@ from scipy import sparse, special
 from .._functions.equations import Equations
 from .._functions.model import Model
 from .._polynomials.frame import Frame
-from .._polynomials.indices import Floats, Ints
+from .._polynomials.indices import Floats, Ints, padded
 from .field import Field
 
 
@@ -19,6 +19,10 @@ def field_in(frame: Frame, model: Model) -> Field:
 
 def changes_in(frame: Frame, model: Model, changes: Floats) -> tuple[Field, Floats]:
     """Return dz/dt, and changes of the model's coefficients as changes of that field's."""
+    if model.outputs:  # unlike a rate, a value is measured from the centre
+        ones = np.zeros((len(model.outputs), frame.n), np.int64)
+        model = model.plus(model.outputs, ones, -frame.centre[list(model.outputs)])
+        changes = padded(changes, len(model.columns))
     n, inner = model.n_states, Equations(({},) * model.n_states, frame.n)
     exponents, rows = model.columns.exponents, model.coefficients
     if model.columns.functions:
@@ -33,7 +37,7 @@ def changes_in(frame: Frame, model: Model, changes: Floats) -> tuple[Field, Floa
     in_z, matrix = _expansion(*keys, exponents.shape[1])
     stack = (stack[..., used].reshape(len(stack) * n, -1) @ matrix).reshape(len(stack), n, -1)
     limits = model.limits.in_frame(frame) if model.limits else None
-    field = Field(in_z, stack[0], np.ones(len(in_z)), inner.functions, limits)
+    field = Field(in_z, stack[0], np.ones(len(in_z)), inner.functions, limits, model.outputs)
     return field.within(inner.lowest), stack[1:]
 
 

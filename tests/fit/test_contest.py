@@ -62,7 +62,7 @@ def scores(validations):
 
 @pytest.fixture(autouse=True)
 def set_answers(monkeypatch):
-    monkeypatch.setattr(contest, "Verdict", SetVerdict)
+    monkeypatch.setattr(contest, "CrossValidation", SetVerdict)
     monkeypatch.setattr(contest, "is_sound", lambda validation: validation.estimate.is_sound)
 
 
@@ -71,7 +71,7 @@ def winner(*realizations, sequels=()):
     rivals, sequels = Contest(SimpleNamespace(scores=scores)), iter(map(Bounded, sequels))
     for n_hidden, estimates in enumerate(realizations):
         realization = SimpleNamespace(
-            walled=lambda estimate: estimate,
+            limited=lambda estimate: estimate,
             judge=None,
             n_hidden=n_hidden,
             first_fit=SimpleNamespace(

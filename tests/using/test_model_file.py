@@ -100,7 +100,7 @@ def nudge(values):
         ("outputs", lambda a: nudge(a["outputs"]["coefficients"]["values"]), "not those that"),
         ("plant", lambda a: a["schema"]["states"].reverse(), "not those that its certificate"),
         ("plant", lambda a: a["certificate"].update(b="0"), "proof does not hold"),
-        ("plant", lambda a: a.update(version=3), "upgrade pysindy-silas"),
+        ("plant", lambda a: a.update(version=99), "upgrade pysindy-silas"),
         ("plant", lambda a: a["wiring"]["delays"].update(values=[-1]), "wiring.delays"),
         ("functions", lambda a: a.update(functions=[["eval", ["number", "1"]]]), "an expression"),
         ("functions", lambda a: a.pop("format"), "save writes one"),

@@ -87,7 +87,8 @@ class FormField:
         return slopes.reshape(-1, *self.coefficients.shape)
 
     def model(self) -> Model:
-        return Model(self.form.columns.at(self.constants), self.coefficients, self.form.names)
+        columns = self.form.columns.at(self.constants)
+        return Model(columns, self.coefficients, self.form.names, outputs=self.form.outputs)
 
     def tidied(self) -> "FormField":
         """Return the field with amounts under which tied coefficients obey their ties exactly."""

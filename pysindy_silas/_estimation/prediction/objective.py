@@ -16,7 +16,7 @@ from ..._data.uncertainty import ReadingNoise, Uncertainty
 from ..._polynomials.indices import Floats, Ints, Mask
 from ..._simulation.channels import InputChannels
 from ..._simulation.field import Field
-from ..._simulation.forecasting import Forecaster
+from ..._simulation.forecasting import Forecaster, Innovations
 from ..._simulation.integration import method
 from ..._simulation.kernels.evaluation import Signal
 from ..defaults import EXACT, FEW_ROWS, FEW_STEPS, FOLDS, NEGLIGIBLE, TOLERANT
@@ -47,7 +47,6 @@ class Predictions:
     spreads: Floats
     noise: Floats
     stop: Ints
-    lags: Floats | None = None
     filter_gain: float = 0.3
 
     @property
@@ -55,7 +54,7 @@ class Predictions:
         """The variance that each state gains in unit time."""
         share = np.mean((self.noise / self.spreads)[: self.records.n_measured])
         own = (self.filter_gain * share * self.spreads) ** 2 / self.records.step
-        return np.asarray(own if self.lags is None else own * (self.lags == 0))
+        return np.asarray(own * self.field.form.is_state)
 
     @cached_property
     def forecaster(self) -> Forecaster:
@@ -66,13 +65,13 @@ class Predictions:
         errors = Uncertainty(noise, TOLERANT**2 * self.process_noise, none, self.spreads, rate)
         how = method(_ACCURACY, _ACCURACY * self.spreads.min(), _MOST_STEPS)
         signal = self.channels.acting(self.records, self.signal)
-        return Forecaster(field, errors, signal, how, lags=self.lags)
+        return Forecaster(field, errors, signal, how)
 
     @cached_property
     def _readings(self) -> Floats:
         return self.records.x - self.channels.response(self.records.u, self.records.n)
 
-    def _filtered(self, rows: slice, start: Floats, doubt: float) -> tuple[Floats, Floats, Floats]:
+    def _filtered(self, rows: slice, start: Floats, doubt: float) -> Innovations:
         covariance = np.diag(TOLERANT * doubt * self.spreads) ** 2
         t, readings = self.records.t[rows], self._readings[rows]
         return self.forecaster.innovations(start, covariance, t, readings, self.stop)
@@ -122,7 +121,8 @@ class Predictions:
         records, field = self.records, self.field
         points = np.hstack([np.nan_to_num(self._passes[2]), records.u]) / field.scales
         rates = Rates.along(points, 0 * points[:, : field.n]).thinned(FEW_ROWS)
-        rates = replace(rates, levels=self.spreads / field.scales[: field.n])
+        spreads = np.where(field.form.is_state, self.spreads, records.step * self.spreads)
+        rates = replace(rates, levels=spreads / field.scales[: field.n])
         sizes = np.linalg.norm(rates.triangle(field.tangents)[:, :-1], axis=0)
         sizes = np.where(sizes > 0, sizes, np.inf) / np.sqrt(len(rates.points))
         # A constant inside a function has no such size, and goes by its own.
@@ -157,7 +157,7 @@ class Predictions:
         fit = self.with_weights(self.likelihood.maximized(self.weights, most_steps))
         if fit.deviance == np.inf:
             return fit
-        misses, variances, path = fit._passes
+        misses, variances, path, _ = fit._passes
         n, hidden = self.records.n_measured, path[len(path) // 20 :]
         own = np.maximum(hidden.std(axis=0), NEGLIGIBLE * np.abs(hidden).max(axis=0))
         spreads = np.append(self.spreads[:n], np.where(own > 0, own, self.spreads)[n:])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._data.records import Records, spreads_of
 from ..._functions.form import Form
-from ..._polynomials.indices import Floats, Ints, Mask
+from ..._polynomials.indices import Ints, Mask
 from ..._simulation.channels import InputChannels, logged_signal
 from ..._simulation.kernels.evaluation import Signal
 from ..defaults import ENOUGH_ROWS, FEW_ROUNDS, FEW_ROWS, FEW_STEPS, FEW_TERMS, MOST_STEPS
@@ -24,7 +24,6 @@ class PredictionSearch:
 
     records: Records
     form: Form
-    lags: Floats
     channels: InputChannels
     fitted: Mask
     rate: float
@@ -73,12 +72,15 @@ class PredictionSearch:
         sizes = form.columns.take(columns).values(np.append(own, spreads[n:]))
         amounts = rng.normal(size=len(terms)) * (equations >= n) * own[equations] / sizes
         amounts = self.rate * np.where(form.is_own_decay[terms], -1, amounts)
+        # An open output begins as a sum of the states, since at zero it would show none of them.
+        shares = own[equations] / sizes * form.columns.exponents[columns, : form.n_states].any(1)
+        amounts = np.where(form.is_state[equations], amounts, rng.normal(size=len(terms)) * shares)
         amounts *= np.where(form.against_signs(tuple(terms), amounts), 0, 1)
         field = FormField(form, np.ones(len(form.names)), theta, tuple(terms.tolist()), amounts)
         start = np.maximum(
             own * rng.normal(size=len(own)) * rng.integers(2), form.lowest[: len(own)]
         )
-        parts = self.channels, self.fitted & False, start[None], own, own / 10, self.stop, self.lags
+        parts = self.channels, self.fitted & False, start[None], own, own / 10, self.stop
         fit = self.on(Predictions(records, self._signal, field, *parts), 2 * FEW_ROWS)
         # The model's own run shows how large its hidden states are.
         run = fit.forecaster.run(fit.starts[0], fit.records.t[fit.records.pieces[0]], self.stop)

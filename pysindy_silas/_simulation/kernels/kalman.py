@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ..._polynomials.indices import Floats, Ints
 from .compiling import called, inlined, inner, kernel
-from .evaluation import jacobian, rate, set_inputs
-from .stepping import PIECE, advance
+from .evaluation import jacobian, set_inputs
+from .stepping import PIECE, advance, set_outputs
 from .steps import Run
 
 _OUTLYING = 4.0  # standard deviations, beyond which a reading is passed over
@@ -22,12 +22,11 @@ _SERIES_TERMS, _SERIES_REACH = 3, 0.25  # of the exponential, and the norm up to
 class Filter(NamedTuple):
     """`process_noise` is a covariance in unit time. The last four fields are room to work in.
 
-    The `lags` are a `Forecaster`'s. If `innovations` has rows, each reading's miss is set there,
-    with its variance.
+    If `innovations` has rows, each reading's miss is set there, then its variance, and then in any
+    further places the sensitivity of its prediction.
     """
 
     process_noise: Floats
-    lags: Floats
     innovations: Floats
     directions: Floats
     longest_step: float
@@ -50,13 +49,15 @@ def filter_readings(
     for row in range(len(times)):
         if row and not _predict(run, state, times[row - 1], times[row]):
             return row
-        if len(state.lags):
-            _set_outputs(run, state, times[row])
+        if len(run.outputs):
+            _observe(run, state, times[row])
         for j in range(len(run.x)):
             if not isnan(readings[row, j]):
                 if len(state.innovations):
                     state.innovations[row, j, 0] = readings[row, j] - run.x[j]
                     state.innovations[row, j, 1] = state.covariance[j, j] + variances[row, j]
+                    for k in range(state.innovations.shape[2] - 2):
+                        state.innovations[row, j, 2 + k] = state.sensitivity[j, k]
                 _correct(run.x, state, j, readings[row, j], variances[row, j])
         for j in range(len(run.x) if len(history) else 0):
             history[row, j, 0] = run.x[j]
@@ -66,23 +67,20 @@ def filter_readings(
 
 
 @called
-def _set_outputs(run: Run, state: Filter, time: float) -> None:
-    """Give each output the value that its stand-in is heading for, and that value's error."""
-    n, piece = len(run.x), int(run.control[PIECE])
-    while run.signal.breaks[piece + 1] <= time:
-        piece += 1
+def _observe(run: Run, state: Filter, time: float) -> None:
+    """Give each output its value, and the error that the states' and the coefficients' give it."""
+    set_outputs(run, time)
+    jacobian(run.table, run.sensing, run.values, run.jacobian)
+    n = len(run.x)
     for i in range(n):
-        run.values[1 + i] = run.x[i]
-    set_inputs(run.signal, piece, max(time - run.signal.breaks[piece], 0), n, run.values)
-    rate(run.table, run.coefficients, run.values, run.rates, 0)
-    jacobian(run.table, run.coefficients, run.values, run.jacobian)
-    for i in range(n):
-        run.x[i] += state.lags[i] * run.rates[0, i]
         for j in range(n):
-            state.transition[i, j] = (i == j) + state.lags[i] * run.jacobian[i, j]
+            state.transition[i, j] = i == j
+    for k in range(len(run.outputs)):
+        for j in range(n):
+            state.transition[run.outputs[k], j] = run.jacobian[run.outputs[k], j]
     _propagate(state)
-    for i in range(n):
-        _misjudge(state, run.values, i, state.lags[i])
+    for k in range(len(run.outputs)):
+        _misjudge(state, run.values, run.outputs[k], 1.0)
 
 
 @inlined

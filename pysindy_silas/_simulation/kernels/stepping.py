@@ -3,7 +3,7 @@
 from math import inf, isfinite, sqrt
 
 from ..._polynomials.indices import Floats
-from .compiling import inlined, inner, kernel
+from .compiling import called, inlined, inner, kernel
 from .evaluation import jacobian, rate, set_inputs
 from .steps import Run, explicit_step, stiff_step
 
@@ -30,9 +30,25 @@ def integrate(run: Run, times: Floats, increments: Floats, states: Floats) -> in
             for i in range(len(run.x) if len(increments) else 0):
                 run.x[i] += increments[row - 1, side, i]
         _raise_to_lowest(run)
+        if len(run.outputs):
+            set_outputs(run, times[row])
         for i in range(len(run.x)):
             states[row, i] = run.x[i]
     return len(times)
+
+
+@called
+def set_outputs(run: Run, time: float) -> None:
+    """Set y = g(x, u). At a jump of an input, that is its later value."""
+    n, piece = len(run.x), int(run.control[PIECE])
+    while run.signal.breaks[piece + 1] <= time:
+        piece += 1
+    for i in range(n):
+        run.values[1 + i] = run.x[i]
+    set_inputs(run.signal, piece, max(time - run.signal.breaks[piece], 0), n, run.values)
+    rate(run.table, run.sensing, run.values, run.rates, 0)
+    for k in range(len(run.outputs)):
+        run.x[run.outputs[k]] = run.rates[0, run.outputs[k]]
 
 
 @inner

@@ -31,10 +31,15 @@ class Method(NamedTuple):
 
 
 class Run(NamedTuple):
-    """A model, the state `x` of its run, and room to work in. Another thread may set `stop`."""
+    """A model, the state `x` of its run, and room to work in. Another thread may set `stop`.
+
+    The entries of x that are `outputs` have no rate. Their rows of `sensing` give their values.
+    """
 
     table: MonomialProducts
     coefficients: Floats
+    outputs: Ints
+    sensing: Floats
     signal: Signal
     method: Method
     stop: Ints
