@@ -114,7 +114,7 @@ def _fit(options: argparse.Namespace) -> int:
 def _verify(options: argparse.Namespace) -> int:
     own: Certificate | Ranges
     if (kind := kind_of(options.file)) == "model":
-        from ._api.model_file import read_model
+        from ._api.saving import read_model
 
         try:
             own = read_model(options.file, options.max_cost).certificate_

@@ -6,13 +6,14 @@ import pysindy_silas
 
 PACKAGE = Path(pysindy_silas.__file__).parent
 LAYERS = [
-    "_api", "_fit", "_judging", "_bounding", "_lyapunov", "_pysindy", "_estimation",
-    "_tables", "_simulation", "_data", "_display", "_proof", "_geometry", "_sos", "_functions",
-    "_polynomials", "_text", "_errors",
+    "_api", "_fit", "_io", "_judging", "_bounding", "_lyapunov", "_pysindy", "_model",
+    "_estimation", "_tables", "_simulation", "_data", "_display", "_proof", "_geometry", "_sos",
+    "_functions", "_polynomials", "_text", "_errors",
 ]  # fmt: skip
 # The only folders that may import each of these libraries.
 FOREIGN = {
-    "pysindy": {"_api", "_pysindy"},
+    "pysindy": {"_api", "_io", "_pysindy"},
+    "msgspec": {"_io"},
     "sklearn": {"_api", "_pysindy"},
     "numba": {"_simulation"},
     "matplotlib": {"_api", "_display"},
@@ -44,7 +45,7 @@ def test_imports_point_one_way():
 
 
 def test_estimates_and_runs_know_no_proof():
-    for layer in ("_estimation", "_tables", "_simulation", "_data", "_geometry"):
+    for layer in ("_estimation", "_model", "_tables", "_simulation", "_data", "_geometry"):
         assert not imports_of(layer) & {"_proof", "_sos", "flint"}, layer
 
 

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._errors import SILASWarning
 from .._polynomials.indices import Floats
-from .._pysindy.models import model_terms, schema_of
+from .._pysindy.models import model_terms, schema_of, state_space_of
 from .._simulation.field import Field
 from .._simulation.roots import distinct_roots, newton, steep_slopes
-from .channels import Observed
 from .completion import OwnColumns
 from .signals import one_value
 
@@ -176,7 +175,7 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
     ValueError
         If a slope is infinite there, as that of a square root is at zero.
     """
-    observed, schema = Observed(model), schema_of(model)
+    space, schema = state_space_of(model), schema_of(model)
     x, own_columns = x.x if isinstance(x, Equilibrium) else x, OwnColumns(model)
     if schema.hidden and own_columns.are_given(x):
         readings = np.ravel(own_columns.schema.points(x))
@@ -186,7 +185,7 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
         raise ValueError(
             f"x is {state.tolist()}. Pass a finite number for each of {schema.states}."
         )
-    inputs, terms, n = _constant_inputs(model, u), observed.terms, len(observed.schema.states)
+    inputs, terms, n = _constant_inputs(model, u), space.terms, len(space.schema.states)
     point, kept = np.append(np.zeros(n), inputs), np.flatnonzero(terms.is_state)
     point[kept] = state
     # Inputs count as states that do not move, so that the Jacobian has their columns too.
@@ -200,8 +199,8 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
             f"{terms.names[j]!r} is infinite at {point[j]:.6g}. Pass a point a little way off."
         )
     sensed = np.where(terms.is_state[:, None], np.eye(n, len(point)), slopes)
-    sensed[:, n:] += observed.channels.response(np.eye(len(inputs)), n).T
-    slopes, sensed = slopes[kept], sensed[: n - observed.schema.hidden]
+    sensed[:, n:] += space.channels.response(np.eye(len(inputs)), n).T
+    slopes, sensed = slopes[kept], sensed[: n - space.schema.hidden]
     return slopes[:, kept], slopes[:, n:], sensed[:, kept], sensed[:, n:]
 
 

@@ -21,21 +21,21 @@ from .._display.printing import as_text
 from .._fit.outcome import Outcome
 from .._functions.columns import Columns
 from .._functions.limits import Limits
+from .._io.migrations import model_state
+from .._model.words import sensor_lines
 from .._polynomials.indices import Floats
 from .._pysindy.library import (
     MonomialLibrary,
 )
-from .._pysindy.models import model_terms, schema_of
+from .._pysindy.models import channels_of, model_terms, schema_of, state_space_of
 from .._tables.schema import ROWS, SECONDS, Schema
 from .._tables.trajectories import read_first
 from .._text import shown
 from .additions import fit_as_far_as_needed
 from .analysis import Equilibrium, equilibria, linearize
-from .channels import Observed, channels_of
 from .export import export
 from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
-from .model_file import save
 from .model_terms import ModelTerms, one_library
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit
@@ -44,6 +44,7 @@ from .prove_ranges import prove_ranges
 from .ranges import Ranges
 from .reading import opened
 from .results import grown, keep_outcome
+from .saving import save
 from .simulation import simulate
 from .validation import Validation, validate
 
@@ -157,20 +158,19 @@ class BoundedSINDy(ps.SINDy):
         self.input_bounds = input_bounds
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle from an earlier release lacks what was added since.
-        fitted: dict[str, Any] = {"functions_": (), "constants_": {}, "_walls_": None}
-        state = {key: item for key, item in state.items() if key not in ("limits_", "delays_")}
-        super().__setstate__(
-            vars(BoundedSINDy()) | (fitted if "exponents_" in state else {}) | state
-        )
+        super().__setstate__(model_state(state, BoundedSINDy()))
+
+    @property
+    def _limits(self) -> Limits | None:
+        return self.certificate_._proof.equations.limits
 
     # Both are read off what the model runs on, so that no edit can make the two differ.
     @property
     def limits_(self) -> dict[str, tuple[float, float]] | None:
         check_is_fitted(self)
-        if self._walls_ is None:
+        if self._limits is None:
             return None
-        lower, upper, _ = self._walls_
+        lower, upper, _ = self._limits
         return dict(zip(schema_of(self).states, zip(lower, upper, strict=True), strict=True))
 
     @property
@@ -182,10 +182,10 @@ class BoundedSINDy(ps.SINDy):
     @property
     def optimizer(self) -> Any:
         """The optimizer that was given or, after `fit`, the one that holds the results."""
-        given, own = vars(self)["optimizer"], vars(self).get("optimizer_")
+        given, fitted = vars(self)["optimizer"], vars(self).get("optimizer_")
         # Another model may since have fitted the one that was given.
-        holds_ours = own is None or getattr(given, "certificate_", None) is own.certificate_
-        return given if holds_ours else own
+        holds_ours = fitted is None or getattr(given, "certificate_", None) is fitted.certificate_
+        return given if holds_ours else fitted
 
     @optimizer.setter
     def optimizer(self, value: Any) -> None:
@@ -195,9 +195,11 @@ class BoundedSINDy(ps.SINDy):
 
     def _next_optimizer(self) -> Any:
         """Return the optimizer that was given, unless the model's own has had a setting changed."""
-        own, at_fit = vars(self).get("optimizer_"), vars(self).get("_settings_")
-        changed = own is not None and _settings(own) != (at_fit or _settings(SILASOptimizer()))
-        return own if changed else vars(self)["optimizer"]
+        fitted, at_fit = vars(self).get("optimizer_"), vars(self).get("_settings_")
+        changed = fitted is not None and _settings(fitted) != (
+            at_fit or _settings(SILASOptimizer())
+        )
+        return fitted if changed else vars(self)["optimizer"]
 
     @property
     def feature_library(self) -> Any:
@@ -303,15 +305,12 @@ class BoundedSINDy(ps.SINDy):
         """Become the model of an outcome, with columns for the terms that it has added."""
         columns = grown(columns, outcome)
         keep_outcome(optimizer, outcome, columns, schema, readings)
-        return self._become(optimizer, columns, schema, outcome.constants)
+        return self._become(optimizer, columns, outcome.constants)
 
     def _become(
-        self,
-        optimizer: SILASOptimizer,
-        columns: Columns,
-        schema: Schema,
-        constants: dict[str, float],
+        self, optimizer: SILASOptimizer, columns: Columns, constants: dict[str, float]
     ) -> "BoundedSINDy":
+        schema = optimizer.report_._model.state_schema
         names = schema.states + schema.inputs
         self.optimizer_, self.constants_ = copy(optimizer), constants
         self.exponents_, self.functions_ = columns.exponents, columns.functions
@@ -321,8 +320,6 @@ class BoundedSINDy(ps.SINDy):
         self.feature_names = self.feature_names_ = list(names)  # PySINDy's name for it has changed
         for name in _FITTED:
             setattr(self, name, getattr(optimizer, name))
-        limits = self.certificate_._proof.equations.limits
-        self._walls_ = limits and tuple(limits)
         return self
 
     def score(
@@ -379,10 +376,8 @@ class BoundedSINDy(ps.SINDy):
         for left, f in zip(lhs, confining, strict=False):
             if f:
                 print(f"  {left} += {as_text(f, names, precision, decimals=True)}", **kwargs)
-        limits = (
-            limits_in_words(Limits(*self._walls_), names, precision + 1) if self._walls_ else []
-        )
-        for line in [*limits, *Observed(self).lines(precision)]:
+        limits = limits_in_words(self._limits, names, precision + 1) if self._limits else []
+        for line in [*limits, *sensor_lines(state_space_of(self), precision)]:
             print(line, **kwargs)
         if unit := {SECONDS: "second", ROWS: "row"}.get(schema_of(self).time_unit or ""):
             print(f"Rates are per {unit}.", **kwargs)

@@ -10,21 +10,18 @@ from typing import Any
 import numpy as np
 
 from .._estimation.descent import least_squares
-from .._fit.report import FitReport
+from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats
-from .._pysindy.models import schema_of
-from .._tables.schema import Schema
-from .channels import channels_of
+from .._pysindy.models import channels_of, recorded_by_fit, schema_of
 
 
-def hidden_weights(report: FitReport, with_inputs: bool) -> Floats | None:
-    """Return the weights of one, the measured states and the inputs, in each hidden state."""
-    schema = Schema(*report._schema or [()])
-    if not (schema.hidden and report.states) or report._outputs:
+def hidden_weights(space: StateSpace, inputs: list[Floats] | None = None) -> Floats | None:
+    """Return the weights of one, the measured states and any inputs, in each hidden state."""
+    if not (space.schema.hidden and space.paths) or space.outputs:
         return None
-    measured, hidden = np.hsplit(np.vstack(report.states), [-schema.hidden])
-    if with_inputs and report.inputs:
-        measured = np.hstack([measured, np.vstack(report.inputs)])
+    measured, hidden = np.hsplit(np.vstack(space.paths), [-space.schema.hidden])
+    if inputs:
+        measured = np.hstack([measured, np.vstack(inputs)])
     rows = ~np.isnan(hidden).any(axis=1)
     middle = measured[rows].mean(axis=0)
     slopes = least_squares(measured[rows] - middle, hidden[rows])[0]
@@ -53,7 +50,7 @@ class OwnColumns:
 
     @cached_property
     def _weights(self) -> Floats | None:
-        return hidden_weights(self._report, with_inputs=True) if self._report else None
+        return hidden_weights(recorded_by_fit(self._model), self._report and self._report.inputs)
 
     def states(self, readings: Floats, u: Floats) -> Floats:
         """Return the states, given arrays whose last axes hold the columns and the inputs."""

@@ -4,10 +4,9 @@ from typing import Any
 
 from .._display.claims import claim
 from .._display.source import LANGUAGES, as_source
-from .._pysindy.models import model_terms, schema_of
+from .._pysindy.models import model_terms, schema_of, state_space_of
 from .._tables.schema import ROWS, SECONDS
 from .._text import shown
-from .channels import Observed
 from .parameters import one_of
 
 
@@ -38,12 +37,13 @@ def export(model: Any, language: str) -> str:
     """
     language = language.lower() if isinstance(language, str) else language
     own = LANGUAGES[one_of("language", language, tuple(LANGUAGES))]
-    schema, observed = schema_of(model), Observed(model)
-    readings, delays = observed.readings(), observed.channels.delays.tolist()
+    schema, space = schema_of(model), state_space_of(model)
+    readings = space.g if space.outputs or space.feedthrough.any() else None
+    delays = space.channels.delays.tolist()
     unit = {SECONDS: " per second", ROWS: " per row"}.get(schema.time_unit or "", "")
     remarks = [f"f gives the rates{unit} of the states x, under the inputs u as they act."]
     arrays = {"x": schema.states, "u": schema.inputs}
-    arrays |= {"y": observed.schema.measured.states} if readings else {}
+    arrays |= {"y": space.schema.measured.states} if readings else {}
     for array, names in arrays.items():
         for k, name in enumerate(names):
             late = (
@@ -54,7 +54,7 @@ def export(model: Any, language: str) -> str:
             # The quote keeps a name's last character from joining the next line to the comment.
             remarks.append(f'{own.item.format(array, k + own.first)} is "{shown(name)}"{late}.')
     if readings:
-        inputs = "as they act" if observed.terms.outputs else "as they are logged, with no delay"
+        inputs = "as they act" if space.terms.outputs else "as they are logged, with no delay"
         remarks.append(f"The measured columns y take the inputs {inputs}.")
     certificate = getattr(model.optimizer, "certificate_", None)
     if certificate and model_terms(model).equations() == certificate._proof.equations:

@@ -1,12 +1,16 @@
 """A fitted model's filter, and the later records that it takes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._data.records import Records
 from .._data.uncertainty import Uncertainty
+from .._io.migrations import errors_from_paths
+from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats, Mask
+from .._pysindy.models import channels_of
 from .._simulation.field import Field
 from .._simulation.forecasting import Forecaster
 from .._simulation.integration import method
@@ -15,11 +19,32 @@ from .._simulation.visited import Visited
 from .._tables.schema import Schema
 from .._tables.table import as_trajectories
 from .._tables.trajectories import Trajectories, read_later
-from .channels import Observed, channels_of
 from .domains import covered_inputs, lowest_state
 from .signals import signal_of_samples, warn_if_outside
 
 _MOST_STEPS = 100_000
+_FARTHEST_NOISE = 4.0  # standard deviations
+
+
+def with_errors(model: Any, space: StateSpace) -> tuple[Field, Uncertainty]:
+    """Return the field of a model, and its errors, whose directions are laid out alike."""
+    report = getattr(model.optimizer, "report_", None)
+    if report is None or report.noise is None or report.states is None:
+        raise ValueError(
+            "The model has no estimate of the noise, and a forecast needs one. Fit BoundedSINDy "
+            'or SILASOptimizer, with strategy="auto", to trajectories and without x_dot. To run '
+            "this model from an exact state, call simulate."
+        )
+    if space.errors is None:
+        space = replace(space, errors=errors_from_paths(space.f, report))
+    return space.field_with_errors()
+
+
+def least_readings(model: Any, errors: Uncertainty, readings: Floats) -> Floats:
+    """Return how low each state of a nonnegative model can read: zero, unless noise went lower."""
+    seen = np.vstack([readings, *(model.optimizer.report_.readings or ())])
+    deviations = np.sqrt(errors.variances(np.zeros(seen.shape[1])))
+    return np.where(np.any(seen < 0, axis=0), -_FARTHEST_NOISE * deviations, 0.0)
 
 
 def read_record(schema: Schema, x: Any, t: Any, u: Any) -> Trajectories:
@@ -30,26 +55,27 @@ def read_record(schema: Schema, x: Any, t: Any, u: Any) -> Trajectories:
 
 def acting_signal(model: Any, logged: Records, steps: Mask | bool = False) -> Signal:
     """Return logged inputs as they act. They are held up to each row that `steps` marks."""
-    own = logged.logged
-    return channels_of(model).acting(own, signal_of_samples(model, own.t, own.u, own.first | steps))
+    whole = logged.logged
+    signal = signal_of_samples(model, whole.t, whole.u, whole.first | steps)
+    return channels_of(model).acting(whole, signal)
 
 
 def forecaster_of(
     model: Any,
-    observed: Observed,
+    space: StateSpace,
     parts: tuple[Field, Uncertainty],
     signal: Signal,
     acting: Floats,
     tolerance: float,
 ) -> Forecaster:
     """Return the filter under a signal, whose `acting` values the proof should cover."""
-    (field, errors), schema, visited = parts, observed.schema, None
+    (field, errors), schema, visited = parts, space.schema, None
     warn_if_outside(acting, covered_inputs(model), schema.inputs, depth=4)
     certificate = getattr(model.optimizer, "certificate_", None)
     lowest = 0.0 if certificate and certificate.domain == "nonnegative" else -np.inf
     if schema.hidden:
         report = model.optimizer.report_
-        track = Records.join(report.times, observed.states, report.inputs or ()).connected()[0]
+        track = Records.join(report.times, space.paths, report.inputs or ()).connected()[0]
         visited = Visited(track, len(schema.measured.states), errors.rate)
     how = method(tolerance, tolerance * errors.spreads.min(), _MOST_STEPS)
     field = field.within(lowest_state(model, acting))

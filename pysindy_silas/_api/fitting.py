@@ -10,11 +10,11 @@ from .export import export
 from .forecast import Forecast, forecast
 from .initializer import LyapunovInitializer
 from .make_bounded import make_bounded
-from .model_file import load, save
 from .optimizer import SILASOptimizer
 from .plots import plot_candidates, plot_fit, plot_lyapunov
 from .prove_ranges import prove_ranges
 from .reading import read_table
+from .saving import load, save
 from .simulation import VectorField, simulate, vector_field
 from .validation import Validation, validate
 

@@ -12,7 +12,9 @@ import numpy as np
 from .._data.records import Records
 from .._display.drawing import RUN_COLOUR, finish_panels, stacked_axes
 from .._errors import SILASWarning, SimulationError
+from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats, Ints, Mask
+from .._pysindy.models import state_space_of
 from .._simulation.field import Field
 from .._simulation.forecasting import Forecaster, LeadIn, Present, limits_of
 from .._simulation.integration import Limit, in_threads, method
@@ -22,13 +24,11 @@ from .._tables.times import as_numbers, has_unit, worded, zone_of
 from .._tables.timing import own_times
 from .._tables.trajectories import Trajectories
 from .._text import shown
-from .channels import Observed
 from .domains import lowest_state
 from .earlier_inputs import EarlierInputs
-from .filtering import acting_signal, forecaster_of, read_record
+from .filtering import acting_signal, forecaster_of, least_readings, read_record, with_errors
 from .limits import warn_of_limits
 from .reading import opened
-from .uncertainty import least_readings, with_errors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -202,32 +202,32 @@ def forecast(
     >>> coming.states.round(1).item(), (lower < 1 / (1 + 99 * np.exp(-7)) < upper).item()
     (0.9, True)
     """
-    observed, x = Observed(model), opened(x)
-    (field, errors), schema = with_errors(model, observed.terms), observed.schema
+    space, x = state_space_of(model), opened(x)
+    (field, errors), schema = with_errors(model, space), space.schema
     source, data = as_trajectories(x)[0], read_record(schema, x, t, u)
     _require_one_record(data, len(schema.measured.states))
     unread = (0, 0), (0, len(schema.states) - len(data.schema.states))
     times, readings = data.times[0], np.pad(data.states[0], unread, constant_values=np.nan)
     assert data.instants is not None
-    own = own_times(source, t, schema)
-    later = later_times(own, data.instants[0], ahead, schema)
+    read_at = own_times(source, t, schema)
+    later = later_times(read_at, data.instants[0], ahead, schema)
     onward = np.append(times[-1], as_numbers(later, data.instants[0][0]))
-    labels = labelled(later, own)
-    coming = coming_inputs(schema, u_ahead, own, data.instants[0], later)
+    labels = labelled(later, read_at)
+    coming = coming_inputs(schema, u_ahead, read_at, data.instants[0], later)
     clock = np.append(times, as_numbers(coming.instants, data.instants[0][0]))
     inputs = np.vstack([data.inputs[0], coming.values])
     logged = Records(clock, inputs[:, :0], inputs, np.arange(len(clock)) == 0)
     steps = (np.arange(len(clock)) == len(times)) & coming.is_step
     rows = np.searchsorted(clock, np.append(times, onward[1:]), "right") - 1
     before, after = np.split(
-        observed.channels.response(inputs[rows], len(schema.states)), [len(times)]
+        space.channels.response(inputs[rows], len(schema.states)), [len(times)]
     )
-    earliest = times[-1] - observed.channels.delays.max(initial=0)
+    earliest = times[-1] - space.channels.delays.max(initial=0)
     acting = inputs[max(np.searchsorted(clock, earliest, "right") - 1, 0) : rows[-1] + 1]
     signal = acting_signal(model, logged, steps)
-    exact = forecaster_of(model, observed, (field, errors), signal, acting, _TOLERANCES[0])
-    if observed.channels.delays.any():
-        exact = replace(exact, lead_in=_lead_in(model, observed, field, logged, steps, times[-1]))
+    exact = forecaster_of(model, space, (field, errors), signal, acting, _TOLERANCES[0])
+    if space.channels.delays.any():
+        exact = replace(exact, lead_in=_lead_in(model, space, field, logged, steps, times[-1]))
     loose = _TOLERANCES[1], _TOLERANCES[1] * errors.spreads.min(), exact.how.max_steps
     rough = replace(exact, how=method(*loose))
 
@@ -242,7 +242,7 @@ def forecast(
             f"The forecast from {present.x.tolist()} did not reach t={worded(later[-1])}. Check "
             "that the readings are in the units of the fit, or ask for times closer together."
         )
-    warn_of_limits(met, observed.terms)
+    warn_of_limits(met, space.terms)
     is_unasked = "hidden" in model.optimizer.report_._unasked
     names = schema.measured.states if is_unasked else schema.states
     least = lowest_state(model, acting) + least_readings(model, errors, readings)
@@ -260,14 +260,14 @@ def forecast(
 
 
 def _lead_in(
-    model: Any, observed: Observed, field: Field, logged: Records, steps: Mask, now: float
+    model: Any, space: StateSpace, field: Field, logged: Records, steps: Mask, now: float
 ) -> LeadIn:
     """Return the doubt about the inputs from before a record, whose readings end `now`."""
-    report, delays = model.optimizer.report_, observed.channels.delays
+    report, delays = model.optimizer.report_, space.channels.delays
     earlier = EarlierInputs(
         Records.join(report.times, report.readings, report.inputs), delays, logged.u[0]
     )
-    noise = earlier.process_noise(field, np.nanmean(np.vstack(observed.states), axis=0))
+    noise = earlier.process_noise(field, np.nanmean(np.vstack(space.paths), axis=0))
     if now >= (end := logged.t[0] + delays.max()):
         return LeadIn(end, noise)
     warnings.warn(

@@ -13,13 +13,12 @@ from .._fit.nearest import bound_nearest
 from .._fit.review import reviewed
 from .._functions.model import Model
 from .._polynomials.indices import Floats
-from .._pysindy.models import model_terms, schema_of
+from .._pysindy.models import channels_of, model_terms, schema_of, state_space_of
 from .._simulation.field import Field
 from .._sos.threads import one_thread
 from .._tables.names import names_for
 from .._tables.trajectories import Trajectories, read_later
 from .bounded_sindy import BoundedSINDy
-from .channels import Observed, channels_of
 from .domains import require_bounded_terms, require_inflows, require_nonnegative
 from .fit_plan import plan_fit
 from .optimizer import SILASOptimizer
@@ -86,7 +85,7 @@ def make_bounded(
     (True, True)
     """
     terms, schema = model_terms(model), schema_of(model)
-    if terms.limits or Observed(model).terms.outputs:
+    if terms.limits or state_space_of(model).outputs:
         raise ValueError(
             "make_bounded takes no model with outputs or limits. Fit it again, with the "
             "input_bounds or the domain that you need in its SILASOptimizer."

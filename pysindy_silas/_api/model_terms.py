@@ -1,7 +1,7 @@
 """What `BoundedSINDy`'s parameters say of the equations, and the strategy that follows from it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,13 +24,14 @@ from .._functions.form import Form
 from .._functions.knowledge import Knowledge, constant_signs, constants_in, equations_by_name
 from .._functions.lowering import HIGHEST_POWER
 from .._functions.parsing import parse
+from .._model.state_space import without_outputs
 from .._polynomials.indices import count, monomials
 from .._pysindy.library import has_linear_terms, is_weak, library_columns, require_linear_terms
 from .._simulation.channels import OpenChannels
 from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.trajectories import Trajectories
-from .channels import is_auto, output_names, read_channels, with_outputs, without_outputs
+from .channels import is_auto, output_names, read_channels, with_outputs
 from .domains import lowest_values
 from .fit_plan import FitPlan
 from .forms import MOST_LIBRARY_FUNCTIONS, form_of
@@ -43,7 +44,7 @@ _MOST_LISTED = 200_000  # terms of a library, which PySINDy lists one by one
 
 
 class Fitted(NamedTuple):
-    """`columns` are those on offer, to which bounding may have added."""
+    """`columns` are those on offer, to which bounding may have added. `schema` has any outputs."""
 
     outcome: Outcome
     columns: Columns
@@ -142,8 +143,8 @@ class ModelTerms:
         return any(k >= len(schema.states) for a in functions for k in leaves(a, "variable"))
 
     def _expressions(self, schema: Schema) -> list[Tree]:
-        own, names = self._knowledge(schema), schema.states + schema.inputs
-        trees = [*own.functions, *own.equations.values()]
+        knowledge, names = self._knowledge(schema), schema.states + schema.inputs
+        trees = [*knowledge.functions, *knowledge.equations.values()]
         trees += (
             [parse(a, names, may_go_on=True)[0] for a in self.outputs.values()]
             if isinstance(self.outputs, Mapping)
@@ -183,12 +184,8 @@ class ModelTerms:
         problem = self._with_hidden(problem, [schema], lambda _: knowledge, lambda _: columns)
         problem = replace(problem, hidden=[replace(problem.hidden[0], outputs=rows)])
         outcome = plan.run(_where_defined(problem))
-        assert outcome.report._outputs is not None
-        report = replace(outcome.report, _outputs=(*outcome.report._outputs, astuple(schema)))
-        schema = without_outputs(schema, rows)
-        return Fitted(
-            replace(outcome, report=report), self._columns(schema), schema, problem.readings
-        )
+        columns = self._columns(without_outputs(schema, outcome.outputs))
+        return Fitted(outcome, columns, schema, problem.readings)
 
     def _with_hidden(
         self,
@@ -260,31 +257,31 @@ class ModelTerms:
         return columns
 
 
-def one_library(own: Any, optimizer: Any, n_variables: int) -> Any:
+def one_library(given: Any, optimizer: Any, n_variables: int) -> Any:
     """Return the library that a model or its optimizer was given. Both must have the same terms."""
     other = optimizer.feature_library
-    if own is None or other is None:
-        return other if own is None else own
-    for each in (own, other):
+    if given is None or other is None:
+        return other if given is None else given
+    for each in (given, other):
         _require_few_terms(each, n_variables)
-    if len({tuple(library_columns(each, n_variables).factors()) for each in (own, other)}) > 1:
+    if len({tuple(library_columns(each, n_variables).factors()) for each in (given, other)}) > 1:
         raise ValueError(
             "SILASOptimizer(feature_library=...) has other terms than BoundedSINDy's own "
             "feature_library. Pass only one of them."
         )
-    return own
+    return given
 
 
 def _where_defined(problem: Problem) -> Problem:
     if not problem.settings.limits:
         return problem
     points = problem.readings.whole.variables if problem.readings else problem.samples.x
-    own = partial(where_defined, points=points, domain=problem.settings.domain)
+    restricted = partial(where_defined, points=points, domain=problem.settings.domain)
     form, scales = problem.form, np.diag(problem.samples.tight_frame().axes)
     if form:
         rates = Rates.of(problem.samples, form.n_states, scales)
-        form = with_prefactor_signs(own(form), scales, rates)
-    return replace(problem, form=form, hidden=list(map(own, problem.hidden)))
+        form = with_prefactor_signs(restricted(form), scales, rates)
+    return replace(problem, form=form, hidden=list(map(restricted, problem.hidden)))
 
 
 def _require_few_terms(library: Any, n: int) -> None:

@@ -15,6 +15,7 @@ from .._data.readings import Readings
 from .._data.samples import Library
 from .._errors import SILASWarning
 from .._fit.problem import Problem, require_few_states
+from .._io.migrations import optimizer_state
 from .._polynomials.indices import Floats
 from .._pysindy.arrays import read_arrays
 from .._pysindy.caller import ENSEMBLE_ADVICE, find_caller, is_map, state_names
@@ -219,9 +220,7 @@ class SILASOptimizer(BaseOptimizer):
         self.within_library = within_library
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle from an earlier release lacks what was added since.
-        fitted = {"confining_coef_": None} if "coef_" in state else {}
-        super().__setstate__(vars(SILASOptimizer()) | fitted | state)
+        super().__setstate__(optimizer_state(state, SILASOptimizer()))
 
     @property
     def max_iter(self) -> Any:

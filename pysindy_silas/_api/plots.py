@@ -16,14 +16,15 @@ from .._display.drawing import (
     stacked_axes,
 )
 from .._fit.report import FitReport
+from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats, Mask
+from .._pysindy.models import state_space_of
 from .._simulation.field import Field
 from .._simulation.integration import method, run_from
 from .._simulation.signals import delayed
 from .._tables.times import as_numbers, instants
 from .._text import distinct, shown
 from .certificate import Certificate
-from .channels import Observed
 from .domains import lowest_state
 from .sets import as_points
 from .signals import signal_of_samples
@@ -101,17 +102,17 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
         )
     if not -len(report.states) <= trajectory < len(report.states):
         raise ValueError(f"trajectory={trajectory} is not one of the {len(report.states)} fitted.")
-    observed = Observed(model)
-    t, readings, states = (a[trajectory] for a in (report.times, report.readings, observed.states))
+    space = state_space_of(model)
+    t, readings, states = (a[trajectory] for a in (report.times, report.readings, space.paths))
     u = report.inputs[trajectory] if report.inputs else states[:, :0]
     # The run begins at the first state that is known, once only logged inputs act.
-    is_past_lead_in = t >= t[0] + observed.channels.delays.max(initial=0)
+    is_past_lead_in = t >= t[0] + space.channels.delays.max(initial=0)
     known = np.maximum.accumulate(is_past_lead_in & ~np.isnan(states).any(axis=1))
-    feedthrough = observed.channels.response(u, states.shape[1])
+    feedthrough = space.channels.response(u, states.shape[1])
     run, states = states[known], states + feedthrough
     if known.any():
-        run = _run(model, observed, run[0], t, u, known) + feedthrough[known]
-    names, schema, n = observed.schema.states, observed.schema, min(states.shape[1], _MOST_PANELS)
+        run = _run(model, space, run[0], t, u, known) + feedthrough[known]
+    names, schema, n = space.schema.states, space.schema, min(states.shape[1], _MOST_PANELS)
     panels = stacked_axes(n + min(u.shape[1], _MOST_PANELS // 2)) if axes is None else list(axes)
     axes, n = (panels[:n], n) if axes is None else (panels, len(names))
     for ax, name, *columns in zip(axes, names, readings.T, states.T, run.T, strict=False):
@@ -121,16 +122,17 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
             t[known], columns[2], "--", color=RUN_COLOUR, linewidth=1.2, label="the model's run"
         )
         is_hidden = name in schema.states[len(schema.measured.states) :]
-        ax.set_ylabel(shown(schema.label(name)) + " (hidden)" * is_hidden, parse_math=False)
+        label = shown(schema.label(name))
+        ax.set_ylabel(f"{label} (hidden)" if is_hidden else label, parse_math=False)
     draw_inputs(panels[n:], list(map(schema.label, schema.inputs)), t, u)
     finish_panels(panels, schema.time_label)
     return list(axes)
 
 
-def _run(model: Any, observed: Observed, x: Floats, t: Floats, u: Floats, rows: Mask) -> Floats:
+def _run(model: Any, space: StateSpace, x: Floats, t: Floats, u: Floats, rows: Mask) -> Floats:
     """Return the run through some rows of a record, with its outputs. Earlier inputs still act."""
-    signal = delayed(signal_of_samples(model, t, u), observed.channels.delays, t[:1])
-    field = Field.of_model(observed.terms).within(lowest_state(model, u))
+    signal = delayed(signal_of_samples(model, t, u), space.channels.delays, t[:1])
+    field = Field.of_model(space.terms).within(lowest_state(model, u))
     return np.asarray(run_from(field, x[None], t[rows], signal, method(1e-8, 1e-12, 10**6))[0])
 
 

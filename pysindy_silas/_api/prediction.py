@@ -7,13 +7,11 @@ import pysindy as ps
 
 from .._data.lead_in import after_lead_in
 from .._estimation.estimators import plain_samples
-from .._functions.limits import Limits
 from .._polynomials.indices import Mask
-from .._pysindy.models import schema_of
+from .._pysindy.models import channels_of, schema_of
 from .._tables.matrices import usable_rows
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import Trajectories, read_later
-from .channels import channels_of
 from .completion import OwnColumns
 from .model_terms import observations
 
@@ -71,12 +69,12 @@ def _from_own_columns(model: Any, own_columns: OwnColumns, x: Any, u: Any) -> An
 
 
 def _at_states(model: Any, x: Any, u: Any) -> Any:
-    if model._walls_ is None:
+    if model._limits is None:
         return ps.SINDy.predict(model, x, u)
     if isinstance(x, list | tuple):
         inputs = [None] * len(x) if u is None else u
         return [_at_states(model, *each) for each in zip(x, inputs, strict=True)]
-    limits, x = Limits(*model._walls_), np.asarray(x, float)
+    limits, x = model._limits, np.asarray(x, float)
     x = x[:, None] if x.ndim == 1 == len(limits.lower) else np.atleast_2d(x)
     if x.shape[-1] != len(limits.lower):
         raise ValueError(f"Got {x.shape[-1]} columns for a model of {len(limits.lower)} states.")

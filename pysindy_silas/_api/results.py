@@ -1,7 +1,7 @@
 """From a strategy's outcome to the attributes that a fitted optimizer holds."""
 
 import warnings
-from dataclasses import astuple, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,10 @@ from .._fit.report import FitReport
 from .._functions.columns import Columns
 from .._functions.model import Model
 from .._lyapunov.steps import Step
+from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats
 from .._proof.limits import AnyProof
 from .._pysindy.carried import plus_powers, split_off
-from .._simulation.channels import InputChannels
 from .._tables.schema import Schema
 from .certificate import Certificate
 from .completion import hidden_weights
@@ -29,11 +29,11 @@ def grown(columns: Columns, outcome: Outcome) -> Columns:
     return columns.holding(outcome.columns.exponents[outcome.history[-1].any(axis=0)])[0]
 
 
-def _by_column(rows: Floats, own: Columns, columns: Columns) -> Floats:
-    """Return coefficients of an outcome's `own` columns, on the last axis, as those of others."""
-    if own.functions:
+def _by_column(rows: Floats, source: Columns, columns: Columns) -> Floats:
+    """Return coefficients of the `source` columns, on the last axis, as those of others."""
+    if source.functions:
         return rows.copy()
-    places = columns.holding(own.exponents)[1]
+    places = columns.holding(source.exponents)[1]
     result, kept = np.zeros((*rows.shape[:-1], len(columns))), places < len(columns)
     np.add.at(result.T, places[kept], rows.T[kept])
     return result
@@ -50,7 +50,9 @@ def keep_outcome(
 
     Confining terms that the `columns` have no room for are carried beside them.
     """
-    names, report, width = schema.states + schema.inputs, outcome.report, len(columns)
+    space = StateSpace.blank(schema, outcome.outputs)
+    names, report, width = tuple(space.f.names), outcome.report, len(columns)
+    errors = outcome.uncertainty if outcome.outputs else None
     needed = grown(columns, outcome)
     history = [_by_column(a, outcome.columns, needed) for a in outcome.history]
     whole = Model(needed, history[-1], names, outcome.proof.equations.limits)
@@ -66,46 +68,42 @@ def keep_outcome(
         directions = np.delete(directions, np.s_[width : len(needed)], axis=2)
         directions[..., :width] *= history[-1] != 0
         report = replace(report, standard_errors=np.linalg.norm(directions[..., :width], axis=0))
-        if outcome.uncertainty:
-            uncertainty = replace(outcome.uncertainty, directions=directions)
-            report = replace(report, _uncertainty=uncertainty.as_arrays())
-    if readings and (states := outcome.states) is not None:
-        # The states are those of the wired readings, and the rest is as the user logged it.
-        logged = readings.whole
+        if outcome.uncertainty and not outcome.outputs:
+            errors = replace(outcome.uncertainty, directions=directions)
+    channels = outcome.channels or space.channels
+    space = replace(space, channels=channels, errors=errors, shifted_terms=outcome.shifted_terms)
+    if readings and outcome.states is not None:
+        # The states lack any feedthrough, and the rest is as the user logged it.
+        space, logged = replace(space, paths=outcome.states), readings.whole
+        states = [a[:, space.is_state] for a in space.paths] if outcome.outputs else space.paths
         given = readings.by_trajectory(logged.with_hidden(outcome.n_hidden).x)
         inputs = readings.by_trajectory(logged.u) if logged.u.size else None
         report = replace(report, times=readings.times, readings=given, states=states, inputs=inputs)
     certificate = Certificate(outcome.proof, names, True)
     for message in outcome.warnings:
         warnings.warn(message, SILASWarning, stacklevel=3)
-    report = described(report, schema, outcome.channels)
-    keep_fit(optimizer, history, certificate, report, outcome.steps, carried)
-
-
-def described(report: FitReport, schema: Schema, channels: InputChannels | None) -> FitReport:
-    """Return a report with the names, the unit of time and the channels."""
-    if channels:
-        errors = zip(schema.inputs, channels.delay_errors.tolist(), strict=True)
-        report = replace(
-            report,
-            delay_errors={name: error for name, error in errors if error},
-            direct_response=channels.feedthrough.copy() if channels.feedthrough.any() else None,
-            _wiring=astuple(channels),
-        )
-    return replace(
-        report, time_unit=schema.time_unit or schema.time_column, _schema=astuple(schema)
-    )
+    keep_fit(optimizer, space, history, certificate, report, outcome.steps, carried)
 
 
 def keep_fit(
     optimizer: Any,
+    space: StateSpace,
     history: list[Floats],
     certificate: Certificate,
     report: FitReport,
     steps: list[Step],
     carried: Floats | None = None,
 ) -> None:
-    certificate = replace(certificate, _likeliest=hidden_weights(report, with_inputs=False))
+    schema, channels = space.schema, space.channels
+    delay_errors = zip(schema.inputs, channels.delay_errors.tolist(), strict=True)
+    report = replace(
+        report,
+        time_unit=schema.time_unit or schema.time_column,
+        delay_errors={name: error for name, error in delay_errors if error},
+        direct_response=channels.feedthrough.copy() if channels.feedthrough.any() else None,
+        _model=replace(space, f=StateSpace.blank(schema, space.outputs).f),
+    )
+    certificate = replace(certificate, _likeliest=hidden_weights(space))
     optimizer.confining_coef_ = carried
     optimizer.coef_, optimizer.history_ = history[-1].copy(), history
     optimizer.ind_, optimizer.intercept_ = history[-1] != 0, 0.0

@@ -10,16 +10,15 @@ from numpy.typing import ArrayLike
 from .._errors import SILASWarning, SimulationError
 from .._functions.kinds import Function
 from .._functions.limits import Limits
-from .._polynomials.field import PolynomialField
+from .._io.migrations import vector_field_state
 from .._polynomials.indices import Floats
-from .._pysindy.models import model_terms, schema_of
+from .._pysindy.models import channels_of, model_terms, schema_of
 from .._simulation.field import Field
 from .._simulation.integration import method, runs_and_limits
 from .._simulation.signals import constant, delayed
 from .._tables.alignment import aligned
 from .._tables.schema import Schema
 from .._tables.table import is_labelled, is_pandas, labels_of_row
-from .channels import channels_of
 from .completion import OwnColumns
 from .domains import covered_inputs, lowest_state
 from .limits import warn_of_limits
@@ -58,14 +57,12 @@ class VectorField:
         return vars(self) | plain | {"_schema": astuple(self._schema)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_n_inputs": 0, "_u": None, "_bounds": None} | state)
-        saved = state["_field"]
-        if isinstance(saved, PolynomialField):
-            saved = saved.terms(vars(saved)["n"] + self._n_inputs)
-        functions = list(map(_as_function, vars(self).pop("_functions", ())))
-        limits = vars(self).pop("_walls", None)
-        self._field = Field(saved[0], saved[1], None, functions, limits and Limits(*limits))
-        self._schema = Schema(*state.get("_schema", [()]))
+        vars(self).update(vector_field_state(state))
+        exponents, coefficients = vars(self)["_field"]
+        functions = list(map(_as_function, vars(self).pop("_functions")))
+        limits = vars(self).pop("_walls")
+        self._field = Field(exponents, coefficients, None, functions, limits and Limits(*limits))
+        self._schema = Schema(*vars(self)["_schema"])
 
     def __call__(
         self, t: Any, x: ArrayLike | None = None, u: Any = None, params: Any = None

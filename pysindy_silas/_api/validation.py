@@ -14,22 +14,23 @@ from .._data.uncertainty import ReadingNoise, Uncertainty
 from .._display.drawing import RUN_COLOUR, draw_inputs, finish_panels, stacked_axes
 from .._estimation.defaults import NEGLIGIBLE
 from .._fit.report import figures_in_words
+from .._io.migrations import validation_state
 from .._judging.arx import Arx
 from .._judging.residuals import are_white, follows, tamed
 from .._judging.trials import Trials
 from .._judging.unseen import Unseen
+from .._model.state_space import StateSpace
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
+from .._pysindy.models import state_space_of
 from .._simulation.field import Field
 from .._simulation.replay import Replay
 from .._simulation.scaled import field_in
 from .._tables.schema import Schema
 from .._text import shown
-from .channels import Observed
-from .filtering import acting_signal, forecaster_of, read_record
+from .filtering import acting_signal, forecaster_of, read_record, with_errors
 from .limits import warn_of_limits
 from .reading import opened
-from .uncertainty import with_errors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,8 +81,7 @@ class Validation:
     useful: bool = True
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle from an earlier release was judged by its residuals alone.
-        vars(self).update({"useful": state["run_error"] < np.inf} | state)
+        vars(self).update(validation_state(state))
 
     @property
     def passed(self) -> bool:
@@ -168,22 +168,22 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     >>> validate(model, new, t=t).passed, validate(model, new, t=2 * t).passed
     (True, False)
     """
-    observed = Observed(model)
-    data, schema = read_record(observed.schema, opened(x), t, u), observed.schema
+    space = state_space_of(model)
+    data, schema = read_record(space.schema, opened(x), t, u), space.schema
     every, n = data.readings(), len(schema.measured.states)
-    logged = after_lead_in(every, observed.channels.delays.max(initial=0)).whole
+    logged = after_lead_in(every, space.channels.delays.max(initial=0)).whole
     logged = replace(logged, x=logged.x[:, :n]).with_hidden(schema.hidden)
-    feedthrough = observed.channels.response(logged.u, logged.n)
+    feedthrough = space.channels.response(logged.u, logged.n)
     records = replace(logged, x=logged.x - feedthrough)
-    if observed.states:
-        own, errors = with_errors(model, observed.terms)
+    if space.paths:
+        compiled, errors = with_errors(model, space)
     else:
-        own, errors = _with_noise_of(records, Field.of_model(observed.terms))
+        compiled, errors = _with_noise_of(records, Field.of_model(space.terms))
     signal = acting_signal(model, logged)
-    forecaster = forecaster_of(model, observed, (own, errors), signal, every.whole.u, 1e-8)
+    forecaster = forecaster_of(model, space, (compiled, errors), signal, every.whole.u, 1e-8)
     unseen, spreads = Unseen(forecaster, records), spreads_of(logged.x[:, :n])
     states, met = unseen.run_and_limits
-    warn_of_limits(met, observed.terms)
+    warn_of_limits(met, space.terms)
     readings, run = logged.x[:, :n], (states + feedthrough)[:, :n]
     run_error = np.sqrt(
         np.nanmean(((np.where(np.isnan(run), np.inf, run) - readings) / spreads) ** 2)
@@ -205,7 +205,7 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     ]
     times = data.times[0][-len(logged.t) :] if len(data.times) == 1 else logged.t
     noise_share = float(np.sqrt(np.mean((errors.noise.typical[:n] / spreads) ** 2)))
-    forecasts = _forecasts(model, observed, unseen, logged)
+    forecasts = _forecasts(model, space, unseen, logged)
     is_forced = getattr(getattr(model.optimizer, "report_", None), "forcing", None) is not None
     surprise = float(np.sqrt(np.nanmean(unseen.predictions[0][:, :n] ** 2)))
     return Validation(
@@ -238,12 +238,12 @@ def _is_useful(
     return run_error < _OUT_OF_STEP and forecasts.horizon > forecasts.lap
 
 
-def _with_noise_of(records: Records, own: Field) -> tuple[Field, Uncertainty]:
+def _with_noise_of(records: Records, compiled: Field) -> tuple[Field, Uncertainty]:
     """Return a field that has no errors, with the noise that a spline leaves of the readings."""
     spline, spreads = smooth(records.connected()[0]), spreads_of(records.x)
     rate = float(np.linalg.norm(spline.slopes.std(axis=0) / spreads)) or 1 / records.t[-1]
-    errors = Uncertainty.of_coefficients(np.zeros((0, *own.terms[1].shape)), spreads, rate)
-    return own, replace(errors, noise=ReadingNoise.of(spline.states, spline.variances))
+    errors = Uncertainty.of_coefficients(np.zeros((0, *compiled.terms[1].shape)), spreads, rate)
+    return compiled, replace(errors, noise=ReadingNoise.of(spline.states, spline.variances))
 
 
 class _Forecasts(NamedTuple):
@@ -255,10 +255,10 @@ class _Forecasts(NamedTuple):
     linear_horizon: float = np.nan
 
 
-def _forecasts(model: Any, observed: Observed, unseen: Unseen, logged: Records) -> _Forecasts:
+def _forecasts(model: Any, space: StateSpace, unseen: Unseen, logged: Records) -> _Forecasts:
     """Return how well the model and ARX forecast. They are judged as in a fit."""
-    own, n = unseen.forecaster, len(observed.schema.measured.states)
-    path, errors = unseen.predictions[1], own.errors
+    forecaster, n = unseen.forecaster, len(space.schema.measured.states)
+    path, errors = unseen.predictions[1], forecaster.errors
     track = replace(logged, x=np.where(np.isnan(path), np.nanmean(path, axis=0), path))
     frame = Frame.box(*np.quantile(track.variables, [0, 1], axis=0))
     centre, halves = frame.centre[: track.n], np.diag(frame.axes)[: track.n]
@@ -270,17 +270,17 @@ def _forecasts(model: Any, observed: Observed, unseen: Unseen, logged: Records) 
         return Trials(replace(replay, spreads=sizes), noise)
 
     spreads = spreads_of(logged.x[:, :n])
-    trials = trials_of(replace(unseen.records, acting=own.signal), spreads)
+    trials = trials_of(replace(unseen.records, acting=forecaster.signal), spreads)
     if not trials.origins:
         return _Forecasts()
     misses = trials.misses(
-        [field_in(frame, observed.terms)], errors.process_covariance / np.outer(halves, halves)
+        [field_in(frame, space.terms)], errors.process_covariance / np.outer(halves, halves)
     )
-    own_figures = trials.horizon(misses), trials.replay.lap
-    if not observed.states:
-        return _Forecasts(*own_figures)
+    figures = trials.horizon(misses), trials.replay.lap
+    if not space.paths:
+        return _Forecasts(*figures)
     report, raw = model.optimizer.report_, trials_of(logged, spreads)
     training = Records.join(report.times, report.readings, report.inputs or ())
     taught = trials_of(training, spreads)
     arx = Arx(raw, Arx(replace(taught, replay=replace(taught.replay, track=training))))
-    return _Forecasts(*own_figures, arx.run_error, raw.horizon(arx.misses))
+    return _Forecasts(*figures, arx.run_error, raw.horizon(arx.misses))

@@ -1,7 +1,6 @@
 """What a fit has learned about the errors of its readings and of its model."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -74,12 +73,3 @@ class Uncertainty:
         """Return the errors of a model that has no others."""
         none = np.zeros(len(spreads))
         return cls(ReadingNoise.uniform(none), none, directions, spreads, rate)
-
-    def as_arrays(self) -> tuple[Floats | float, ...]:
-        """Return what a pickle holds, so that it outlives changes to private classes."""
-        noise = self.noise.levels, self.noise.variances
-        return *noise, self.process_noise, self.directions, self.spreads, self.rate
-
-    @classmethod
-    def from_arrays(cls, arrays: tuple[Any, ...]) -> "Uncertainty":
-        return cls(ReadingNoise(*arrays[:2]), *arrays[2:])

@@ -19,6 +19,7 @@ from .._judging.checks import warnings_of
 from .._judging.judge import CrossValidation
 from .._judging.rates import contradiction, cost_of_boundedness, moved_knowledge
 from .._lyapunov.steps import Step
+from .._model.state_space import Outputs
 from .._polynomials.indices import Floats, padded
 from .._proof.limits import AnyProof
 from .._proof.regions import widths_of
@@ -34,9 +35,11 @@ _NEARLY_ZERO = 0.02  # of a state's largest value
 class Outcome:
     """A strategy's result. `history` holds coefficients of the `columns`, the model's own last.
 
-    So do the `directions` of its errors, which then go on to the report's shifted terms, and which
-    the `uncertainty` lacks. `states` has the denoised ones, by logged trajectory. The `validation`
-    and the fields after it serve the choice among several fits.
+    So do the `directions` of its errors, which then go on to the `shifted_terms`, and which the
+    `uncertainty` lacks. `states` has the denoised ones, by logged trajectory. The `validation` and
+    the three flags serve the choice among several fits.
+
+    With `outputs`, the states and the uncertainty cover those too, and that has its own directions.
     """
 
     proof: AnyProof
@@ -55,6 +58,8 @@ class Outcome:
     channels_would_help: bool = False
     has_feedback: bool = False
     contradicts_known: bool = False
+    shifted_terms: tuple[Tree, ...] = ()
+    outputs: Outputs | None = None
 
     def advised(self, remedies: list[str | None]) -> "Outcome":
         """Return it with some sentences at the end of its first warning."""
@@ -113,7 +118,6 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
         confinement=proof.notes.size if proof.notes else 0.0,
         constant_errors={name: error for name, (_, error) in constants.items()},
         set_width=set_width(proof, realization.held),
-        _shifted_terms=shifted,
         **figures_of(winner.validation),
     )
     contradicted = contradiction(winner.validation, form) if form else None
@@ -132,6 +136,7 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
         realization.problem.channels,
         winner.validation,
         contradicts_known=contradicted is not None,
+        shifted_terms=shifted,
     )
 
 
@@ -162,8 +167,10 @@ def _reason(winner: Entry) -> str:
         return "the sparse model explains the data, and keeps its terms"
     if winner.realization.judge.trials is None:
         return "no other model is clearly better on held-out samples"
-    attractor = " and the attractor of a long simulation" * bool(winner.realization.judge.attractor)
-    return f"no other model is clearly better, by its forecasts{attractor}"
+    reason = "no other model is clearly better, by its forecasts"
+    if winner.realization.judge.attractor:
+        return f"{reason} and the attractor of a long simulation"
+    return reason
 
 
 def _directions(
@@ -172,8 +179,8 @@ def _directions(
     """Return the directions of the bounded model's errors, and the shifted terms that they need."""
     source, model = attempt.estimate, bounded.model
     if attempt.route.keeps_terms and source.members and source.covariance_root is not None:
-        own, shifts, terms = directions_of(source.members[0], source.covariance_root)
-        return np.concatenate([padded(own, len(model.columns)), shifts], axis=2), terms
+        changes, shifts, terms = directions_of(source.members[0], source.covariance_root)
+        return np.concatenate([padded(changes, len(model.columns)), shifts], axis=2), terms
     if len(bounded.held_out) < 2:
         return np.zeros((0, *model.coefficients.shape)), ()
     parts = [jackknife(np.array([each.coefficients for each in bounded.held_out]))]

@@ -18,6 +18,7 @@ from .._estimation.prediction.search import PredictionSearch
 from .._functions.model import Model
 from .._judging.checks import warnings_of
 from .._judging.judge import CrossValidation, Judge
+from .._model.state_space import Outputs
 from .._polynomials.indices import Ints, padded
 from .._simulation.field import Field
 from .._simulation.integration import in_threads
@@ -117,22 +118,12 @@ def _judged(outcome: Outcome, problem: Problem, validation: CrossValidation) -> 
     own, shifts, terms = directions_of(field, root)
     directions = np.concatenate([padded(own, len(model.columns)), shifts], axis=2)
     n, kept, noise = problem.readings.whole.n, model.is_state, first_fit.reading_noise.typical
-    readings, columns = problem.readings.with_hidden(field.n - n), model.columns
-    restored = readings.restored(states)
+    readings = problem.readings.with_hidden(field.n - n)
     report = replace(
         outcome.report,
         reason="it is the likeliest model of these outputs",
         noise=np.append(noise[:n], np.full(field.n - n, np.nan)),
         held_inputs=readings.connected.held,
-        _shifted_terms=terms,
-        _uncertainty=first_fit.uncertainty(validation.estimate.runnable, directions).as_arrays(),
-        _outputs=(
-            columns.exponents,
-            columns.functions,
-            model.coefficients,
-            model.outputs,
-            restored,
-        ),
         **figures_of(validation),
     )
     own_warnings = warnings_of(validation, max(model.degree, 1), problem.options)
@@ -143,7 +134,10 @@ def _judged(outcome: Outcome, problem: Problem, validation: CrossValidation) -> 
         report=report,
         warnings=list(warnings),
         directions=padded(own[:, kept][..., held], len(outcome.columns)),
-        states=[each[:, kept] for each in restored],
+        uncertainty=first_fit.uncertainty(validation.estimate.runnable, directions),
+        shifted_terms=terms,
+        outputs=Outputs(model.outputs, model.columns, model.coefficients[list(model.outputs)]),
+        states=readings.restored(states),
         n_hidden=readings.hidden,
         channels=problem.channels,
     )

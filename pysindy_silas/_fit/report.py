@@ -6,10 +6,11 @@ from itertools import zip_longest
 from math import inf
 from typing import Any
 
-import numpy as np
-
 from .._bounding.candidate import Candidate
 from .._estimation.defaults import LARGE_MISS
+from .._io.layout import laid_out
+from .._io.migrations import report_state
+from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats
 from .._tables.schema import ROWS, SECONDS, Schema
 from .._text import shown
@@ -97,23 +98,22 @@ class FitReport:
     linear_run_error: float | None = None
     linear_horizon: float | None = None
     constant_errors: dict[str, float] = field(default_factory=dict, compare=False)
-    # These hold plain values, so that a pickle outlives changes to private classes.
-    _schema: tuple[Any, ...] | None = field(default=None, compare=False)
-    _uncertainty: tuple[Any, ...] | None = field(default=None, compare=False)
-    _shifted_terms: tuple[Any, ...] = field(default=(), compare=False)
     delay_errors: dict[str, float] = field(default_factory=dict, compare=False)
     direct_response: Floats | None = field(default=None, compare=False)
     set_width: float | None = None
-    _wiring: tuple[Any, ...] | None = field(default=None, compare=False)
-    _outputs: tuple[Any, ...] | None = field(default=None, compare=False)
     _is_carried: bool = field(default=False, compare=False)
     additions: str | None = None
     _unasked: tuple[str, ...] = ()  # the arguments that would have asked for the additions
     _recorded_inputs: Floats | None = field(default=None, compare=False)
     _is_of_map: bool = field(default=False, compare=False)
+    _model: StateSpace | None = field(default=None, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle holds versioned plain data, so that it outlives changes to private classes.
+        return vars(self) | {"_model": self._model and laid_out(self._model)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"constant_errors": {}, "delay_errors": {}} | without_stand_ins(state))
+        vars(self).update(report_state(state))
 
     def __repr__(self) -> str:
         width = max(len(each.name) for each in self.candidates)
@@ -151,7 +151,7 @@ class FitReport:
         lines = ["The model was not run, because no trajectories were found in its data."]
         if self.run_error is not None:
             lines = figures_in_words(self)
-        elif self._schema is None:
+        elif self._model is None:
             lines = []  # the releases before this record existed kept no such figures
         if self.additions:
             lines.append(self.additions)
@@ -173,16 +173,14 @@ class FitReport:
             width = f"The proved set is {self.set_width:.3g} times as wide as the data."
             is_wide = self.set_width > _WIDE and not self._is_of_map
             lines.append(width + remedies if is_wide else width)
-        schema = Schema(*self._schema or [()])
-        # Outputs have noise too, and are not among the model's own states.
-        measured = Schema(*self._outputs[-1]).states if self._outputs else schema.states
-        units = [shown(f" {schema.unit(name)}").rstrip() for name in measured]
-        for title, sizes, own in (
-            ("Noise", self.noise, units),
+        schema = self._model.schema if self._model else Schema(())
+        noise_units = [shown(f" {schema.unit(name)}").rstrip() for name in schema.states]
+        for title, sizes, units in (
+            ("Noise", self.noise, noise_units),
             ("Random forcing", self.forcing, []),
         ):
             if sizes is not None:
-                figures = zip_longest(sizes, own[: len(sizes)], fillvalue="")
+                figures = zip_longest(sizes, units[: len(sizes)], fillvalue="")
                 listed = ", ".join(f"{a:.2g}{unit}" for a, unit in figures if a == a)
                 lines.append(f"{title} found in each state: {listed}.")
         for title, errors in (("constants", self.constant_errors), ("delays", self.delay_errors)):
@@ -196,30 +194,17 @@ class FitReport:
         return lines
 
 
-def without_stand_ins(state: dict[str, Any]) -> dict[str, Any]:
-    """Return a report's fields with g for each output. Release 0.3 saved y' = (g - y) / lag."""
-    if not state.get("_outputs") or isinstance(state["_outputs"][3], tuple):
-        return state
-    exponents, functions, rows, lags, *rest = state["_outputs"]
-    outputs, factors = np.flatnonzero(lags), np.where(lags, lags, 1)[:, None]
-    rows = np.where(exponents[:, outputs].any(axis=1), 0, factors * rows)
-    errors = state["_uncertainty"]
-    return state | {
-        "_outputs": (exponents, functions, rows, tuple(outputs.tolist()), *rest),
-        "_uncertainty": errors and (*errors[:3], factors * errors[3], *errors[4:]),
-    }
-
-
-def figures_in_words(own: Any) -> list[str]:
+def figures_in_words(figures: Any) -> list[str]:
     """Return what a report, or a validation, says of runs and forecasts."""
-    has_baseline = own.linear_run_error == own.linear_run_error
-    baseline = f", and a linear model's run {_run_in_words(own.linear_run_error, unit='')}"
-    lead = f", and a linear model's for {_lead_in_words(own.linear_horizon)}"
+    linear_run = linear_lead = ""
+    if figures.linear_run_error == figures.linear_run_error:
+        linear_run = f", and a linear model's run {_run_in_words(figures.linear_run_error, '')}"
+        linear_lead = f", and a linear model's for {_lead_in_words(figures.linear_horizon)}"
     return [
-        f"The model's run {_run_in_words(own.run_error)}. Noise alone is {own.noise_share:.2g}"
-        f"{baseline * has_baseline}.",
+        f"The model's run {_run_in_words(figures.run_error)}. Noise alone is "
+        f"{figures.noise_share:.2g}{linear_run}.",
         f"Its forecasts stay within {LARGE_MISS} standard deviations for "
-        f"{_lead_in_words(own.horizon)}{lead * has_baseline}.",
+        f"{_lead_in_words(figures.horizon)}{linear_lead}.",
     ]
 
 

@@ -1,5 +1,6 @@
 """The vector field that a fitted SINDy model runs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from sklearn.exceptions import NotFittedError
 
 from .._functions.columns import Columns
 from .._functions.equations import Equations
-from .._functions.limits import Limits
 from .._functions.model import Model
+from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats
+from .._simulation.channels import InputChannels
 from .._tables.names import names_for
 from .._tables.schema import Schema
 from .caller import require_ode, state_names
@@ -53,13 +55,13 @@ def model_terms(model: Any) -> Model:
             f"The model's coefficients, of shape {coefficients.shape}, are not one finite number "
             f"for each of its states and {len(columns)} terms. Fit it again."
         )
-    schema, limits = schema_of(model), getattr(model, "_walls_", None)
+    schema, limits = schema_of(model), getattr(model, "_limits", None)
     names = schema.states + schema.inputs
     terms = with_carried(Model(columns, coefficients, names), model.optimizer)
     columns = terms.columns.followed_by(np.zeros((1, n), np.int64))
     coefficients = np.column_stack([terms.coefficients, np.broadcast_to(intercept, terms.n_states)])
     _require_same_predictions(model, columns, coefficients)
-    return Model(columns, coefficients, names, limits and Limits(*limits))
+    return Model(columns, coefficients, names, limits)
 
 
 def as_floats(values: Any) -> Floats:
@@ -137,12 +139,29 @@ def equations_of(
     return from_expressions(source, variables, **options)
 
 
+def state_space_of(model: Any) -> StateSpace:
+    """Return the whole of a fitted model, from any optimizer, with its present coefficients."""
+    f = model_terms(model)
+    return replace(recorded_by_fit(model), f=f)
+
+
 def schema_of(model: Any) -> Schema:
     """Return the names and the unit of time that a fitted model was given."""
-    if saved := getattr(getattr(model.optimizer, "report_", None), "_schema", None):
-        return Schema(*saved)
+    return recorded_by_fit(model).state_schema
+
+
+def channels_of(model: Any) -> InputChannels:
+    return recorded_by_fit(model).channels
+
+
+def recorded_by_fit(model: Any) -> StateSpace:
+    """Return all of a model but f. Of one from another optimizer, only the names are known."""
+    report = getattr(model.optimizer, "report_", None)
+    if recorded := getattr(report, "_model", None):
+        return recorded
     k = getattr(model, "n_control_features_", 0)
     n = len(np.atleast_2d(model.optimizer.coef_))
     given = state_names(model) or []
     names = (*given, *names_for(n + k, None, k)[len(given) :])
-    return Schema(names[:n], names[n : n + k])
+    blank = StateSpace.blank(Schema(names[:n], names[n : n + k]))
+    return replace(blank, paths=getattr(report, "states", None) or [])

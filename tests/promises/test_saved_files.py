@@ -128,7 +128,8 @@ def test_a_vector_field(release):
 def test_every_kind_of_model_predicts_runs_and_reports(release, name, capsys):
     model, expected = release.unpickled(f"model-{name}"), release.expected["models"][name]
     x, u = np.array(expected["x"]), expected["u"] and np.array(expected["u"])
-    assert [key for key in expected["attributes"] if not hasattr(model, key)] == []
+    # That private copy of the limits is gone. The plants' test checks the limits themselves.
+    assert [key for key in {*expected["attributes"]} - {"_walls_"} if not hasattr(model, key)] == []
     assert clone(model).get_params().keys() == model.get_params().keys()
     for each in (model, pickle.loads(pickle.dumps(model))):
         np.testing.assert_allclose(each.predict(x, u), expected["predictions"], atol=1e-9)

@@ -9,6 +9,7 @@ import sys
 import warnings
 from functools import reduce
 from operator import getitem
+from pathlib import Path
 
 import numpy as np
 import pysindy as ps
@@ -85,6 +86,7 @@ def documents(kinds, tmp_path_factory):
     for kind in ("functions", "plant", "outputs"):
         save(kinds(kind)[0], path)
         found[kind] = path.read_text()
+    found["version 1"] = (Path(__file__).parents[1] / "stored" / "model-v1.json").read_text()
     return found
 
 
@@ -97,11 +99,14 @@ def nudge(values):
     ("kind", "edit", "message"),
     [
         ("plant", lambda a: nudge(a["coefficients"]["values"]), "not those that its certificate"),
-        ("outputs", lambda a: nudge(a["outputs"]["coefficients"]["values"]), "not those that"),
+        ("outputs", lambda a: nudge(a["coefficients"]["values"]), "not those that"),
+        ("outputs", lambda a: a["outputs"].update(rows=[1]), "outputs are not measured columns"),
+        ("outputs", lambda a: a["outputs"].update(functions=[["variable", 0]]), "holds an output"),
+        ("plant", lambda a: a["report"].update(confinement=[]), r"`float`.*report\.confinement"),
         ("plant", lambda a: a["schema"]["states"].reverse(), "not those that its certificate"),
         ("plant", lambda a: a["certificate"].update(b="0"), "proof does not hold"),
         ("plant", lambda a: a.update(version=99), "upgrade pysindy-silas"),
-        ("plant", lambda a: a["wiring"]["delays"].update(values=[-1]), "wiring.delays"),
+        ("plant", lambda a: a["delays"].update(values=[-1]), "delays is not made of"),
         ("functions", lambda a: a.update(functions=[["eval", ["number", "1"]]]), "an expression"),
         ("functions", lambda a: a.pop("format"), "save writes one"),
     ],
@@ -125,7 +130,7 @@ def places(value, above=()):
 @settings(max_examples=150)
 @given(st.data())
 def test_any_damage_is_refused_or_leaves_a_proved_model(documents, kinds, tmp_path_factory, data):
-    document = json.loads(documents[kind := data.draw(st.sampled_from(sorted(documents)))])
+    document = json.loads(documents[data.draw(st.sampled_from(sorted(documents)))])
     part = data.draw(st.sampled_from(list(document)))
     *above, key = data.draw(st.sampled_from([(part,), *places(document[part], (part,))]))
     junk = [None, True, -1, 0, 2, 10**400, 1e308, "nan", "inf", "x", [], [[]], [1, 2], {}]
@@ -137,7 +142,7 @@ def test_any_damage_is_refused_or_leaves_a_proved_model(documents, kinds, tmp_pa
         return
     assert model.certificate_.verify(model)
     assert "' = " in printed(model) and repr(model.report_)
-    record = kinds(kind)[1]
+    record = kinds("outputs")[1]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -145,6 +150,18 @@ def test_any_damage_is_refused_or_leaves_a_proved_model(documents, kinds, tmp_pa
             assert len(coming.states) == 2
         except (ValueError, SimulationError):
             pass
+
+
+def test_a_pickle_names_no_private_class(each_kind):
+    content = pickle.dumps(each_kind[0].optimizer.report_)
+    assert b"pysindy_silas._" not in content and b"msgspec" not in content
+
+
+def test_an_edit_reaches_the_forecasts_of_a_model_with_outputs(kinds):
+    model, data = pickle.loads(pickle.dumps(kinds("outputs")))
+    model.optimizer.coef_[:] = 0
+    coming = model.forecast(data["x"][:1], 5, t=0.2, u=data["u"][:1], u_ahead=[0.9])
+    assert np.ptp(coming.states, axis=0).max() == 0
 
 
 def test_only_the_proved_model_is_saved_and_a_refusal_loses_nothing(kinds, tmp_path, capsys):

@@ -6,12 +6,18 @@ from typing import Any
 
 import numpy as np
 import pysindy as ps
+from msgspec import Struct
 from scipy import sparse
 
 from .._errors import CertificateFormatError
 from .._pysindy.library import MonomialLibrary, library_columns
-from .initializer import LyapunovInitializer
-from .json_parts import Part
+from .values import read_as, read_columns
+
+
+class _SavedLibrary(Struct):
+    variables: int
+    exponents: np.ndarray
+    functions: list[Any]
 
 
 def as_arguments(arguments: Mapping[str, Any], n_variables: int) -> dict[str, Any]:
@@ -21,7 +27,7 @@ def as_arguments(arguments: Mapping[str, Any], n_variables: int) -> dict[str, An
         try:
             if value is not None and name == "feature_library":
                 result[name] = _as_library(value, n_variables)
-            elif isinstance(value, LyapunovInitializer):
+            elif value is not None and name == "initializer":
                 result[name] = _plain(value.get_params())
             else:
                 result[name] = _plain(value)
@@ -68,20 +74,21 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"a {type(value).__name__}")
 
 
-def read_arguments(part: Part, names: Collection[str]) -> dict[str, Any]:
+def among(arguments: Any, names: Collection[str]) -> dict[str, Any]:
+    return {name: a for name, a in read_as(dict[str, Any], arguments).items() if name in names}
+
+
+def read_arguments(saved: Any, names: Collection[str]) -> dict[str, Any]:
     """Return the arguments of these names. A fit checks their values, as it checks any."""
-    arguments = part.among(names)
+    arguments = among(saved, names)
     if arguments.get("feature_library") is not None:
-        arguments["feature_library"] = _library(part["feature_library"])
-    if arguments.get("initializer") is not None:
-        own = part["initializer"].among(LyapunovInitializer().get_params())
-        arguments["initializer"] = LyapunovInitializer(**own)
+        arguments["feature_library"] = _library(arguments["feature_library"])
     return arguments
 
 
-def _library(part: Part) -> Any:
-    if part["polynomial"].value is not None:
-        return ps.PolynomialLibrary(**part["polynomial"].among(ps.PolynomialLibrary().get_params()))
-    n = part["variables"].of(int)
-    functions = tuple(each.tree(n) for each in part["functions"])
-    return MonomialLibrary(part["exponents"].exponents(n + len(functions)), functions)
+def _library(saved: Any) -> Any:
+    if (polynomial := read_as(dict[str, Any], saved).get("polynomial")) is not None:
+        return ps.PolynomialLibrary(**among(polynomial, ps.PolynomialLibrary().get_params()))
+    library = read_as(_SavedLibrary, saved)
+    columns = read_columns(library.exponents, library.functions, library.variables)
+    return MonomialLibrary(columns.exponents, columns.functions)
