@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import lower_builtin, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,8 +19,26 @@ _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 
 
+def keep_small() -> None:
+    """Have the calling function optimized for size, which takes a fraction of the time to compile.
+
+    Its loops are then neither unrolled nor vectorized. Those of its `inner` callees still are.
+    """
+
+
+@type_callable(keep_small)
+def _type_keep_small(_context: Any) -> Any:
+    return lambda: numba.none
+
+
+@lower_builtin(keep_small)
+def _lower_keep_small(context: Any, builder: Any, *_call: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
+
+
 def inner(function: Function) -> Function:
-    """Compile a function that only other kernels call."""
+    """Compile a function that only other kernels call, each of which gets a copy."""
     return cast(
         Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
     )

@@ -4,7 +4,7 @@ from math import atan, cos, exp, log, sin, tanh
 from typing import NamedTuple
 
 from ..._polynomials.indices import Floats, Ints
-from .compiling import called, inner, kernel
+from .compiling import called, inner, keep_small, kernel
 
 # In the order of `_functions.kinds.KINDS`, and then of the unbounded ones.
 _SIN, _COS, _TANH, _ARCTAN, _LOGISTIC, _EXP, _CLIP, _ABS, _SATURATION = range(9)
@@ -49,6 +49,7 @@ class Signal(NamedTuple):
 
 @inner
 def set_inputs(signal: Signal, piece: int, since: float, n: int, values: Floats) -> None:
+    keep_small()
     for k in range(signal.pieces.shape[2]):
         total = 0.0
         for power in range(signal.pieces.shape[1]):
@@ -84,12 +85,14 @@ def _curve(kind: float, factor: float, p: float) -> tuple[float, float]:
 @called
 def _argument(arguments: Floats, function: int, values: Floats, by: int) -> float:
     """Return a function's argument or, unless `by` is negative, its derivative by that variable."""
+    keep_small()
     total = 0.0
     for row in range(len(arguments)):
         if arguments[row, 0] == function:
             term = arguments[row, 1] * (arguments[row, 2 + by] if by >= 0 else 1.0)
             for i in range(arguments.shape[1] - 2):
-                for _ in range(int(arguments[row, 2 + i]) - (i == by)):
+                power = int(arguments[row, 2 + i])
+                for _ in range(power - 1 if i == by else power):
                     term *= values[1 + i]
             total += term
     return total
@@ -97,43 +100,47 @@ def _argument(arguments: Floats, function: int, values: Floats, by: int) -> floa
 
 @called
 def _set_functions(functions: Floats, arguments: Floats, lowest: Floats, values: Floats) -> None:
+    keep_small()
     for i in range(len(lowest)):
         if values[1 + i] < lowest[i]:
             values[1 + i] = lowest[i]
+    first = arguments.shape[1] - 1 - len(functions)
     for j in range(len(functions)):
         p = _argument(arguments, j, values, -1)
-        values[arguments.shape[1] - 1 - len(functions) + j] = _curve(
-            functions[j, 0], functions[j, 1], p
-        )[0]
+        values[first + j] = _curve(functions[j, 0], functions[j, 1], p)[0]
 
 
 @called
 def _add_chain_rule(
     table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats
 ) -> None:
+    keep_small()
     functions, arguments, chain = table.functions, table.arguments, table.chain
     spare, size = arguments.shape[1] - 1, len(functions)
     for state in range(len(out)):
         for j in range(size):
             slope = _argument(arguments, j, values, state)
-            for inside in range(j if functions[j, 2] else 0):
-                slope += (
-                    _argument(arguments, j, values, spare - 1 - size + inside)
-                    * values[spare + inside]
-                )
+            if functions[j, 2]:  # it has earlier functions in its argument
+                for inside in range(j):
+                    by_inside = _argument(arguments, j, values, spare - 1 - size + inside)
+                    slope += by_inside * values[spare + inside]
             if slope:
                 p = _argument(arguments, j, values, -1)
                 slope *= _curve(functions[j, 0], functions[j, 1], p)[1]
             values[spare + j] = slope
-            for k in range(len(chain) if slope else 0):
-                for i in range(len(out) if chain[k, 1] == j else 0):
-                    weight = coefficients[i, chain[k, 0]] * chain[k, 2]
-                    out[i, state] += weight * values[chain[k, 3]] * slope
+            if not slope:
+                continue
+            for k in range(len(chain)):
+                if chain[k, 1] == j:
+                    for i in range(len(out)):
+                        weight = coefficients[i, chain[k, 0]] * chain[k, 2]
+                        out[i, state] += weight * values[chain[k, 3]] * slope
 
 
 @called
 def _cut(table: MonomialProducts, values: Floats) -> None:
     """Cut the states to their limits, and keep them as they were in their spare places."""
+    keep_small()
     limits, spare = table.limits, table.arguments.shape[1] - 1 + len(table.functions)
     for i in range(limits.shape[1]):
         values[spare + i] = values[1 + i]
@@ -141,21 +148,31 @@ def _cut(table: MonomialProducts, values: Floats) -> None:
 
 
 @called
-def _turn_back(table: MonomialProducts, values: Floats, out: Floats, row: int) -> None:
-    """Restore the states. Amend a row of rates for those beyond limits or, at -1, the Jacobian."""
+def _turn_back(table: MonomialProducts, values: Floats, rates: Floats) -> None:
+    """Restore the states, and amend the rates of those beyond their limits."""
+    keep_small()
     limits, spare = table.limits, table.arguments.shape[1] - 1 + len(table.functions)
     for j in range(limits.shape[1]):
         x = values[1 + j] = values[spare + j]
-        excess = x - min(max(x, limits[0, j]), limits[1, j])
-        if row >= 0:
-            out[row, j] -= limits[2, j] * excess
-        for i in range(len(out) if excess and row < 0 else 0):
-            out[i, j] = -limits[2, j] * (i == j)
+        rates[j] -= limits[2, j] * (x - min(max(x, limits[0, j]), limits[1, j]))
+
+
+@called
+def _turn_back_slopes(table: MonomialProducts, values: Floats, slopes: Floats) -> None:
+    """Do likewise for the Jacobian."""
+    keep_small()
+    limits, spare = table.limits, table.arguments.shape[1] - 1 + len(table.functions)
+    for j in range(limits.shape[1]):
+        x = values[1 + j] = values[spare + j]
+        if not limits[0, j] <= x <= limits[1, j]:
+            for i in range(len(slopes)):
+                slopes[i, j] = -limits[2, j] if i == j else 0.0
 
 
 @inner
 def expand(table: MonomialProducts, size: int, values: Floats) -> None:
     """Fill in the first `size` monomials, from the variables at their head."""
+    keep_small()
     if table.limits.shape[1]:
         _cut(table, values)
     if len(table.functions):
@@ -167,22 +184,21 @@ def expand(table: MonomialProducts, size: int, values: Floats) -> None:
 
 
 @inner
-def rate(
-    table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats, row: int
-) -> None:
-    """Set out[row] to the field at the variables in `values`."""
+def rate(table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats) -> None:
+    """Set `out` to the field at the variables in `values`."""
     expand(table, coefficients.shape[1], values)
     for i in range(coefficients.shape[0]):
         total = 0.0
         for k in range(coefficients.shape[1]):
             total += coefficients[i, k] * values[k]
-        out[row, i] = total
+        out[i] = total
     if table.limits.shape[1]:
-        _turn_back(table, values, out, row)
+        _turn_back(table, values, out)
 
 
-@inner
+@called
 def jacobian(table: MonomialProducts, coefficients: Floats, values: Floats, out: Floats) -> None:
+    keep_small()
     expand(table, len(values), values)
     slopes = table.slopes
     for i in range(len(out)):
@@ -195,7 +211,7 @@ def jacobian(table: MonomialProducts, coefficients: Floats, values: Floats, out:
     if len(table.functions):
         _add_chain_rule(table, coefficients, values, out)
     if table.limits.shape[1]:
-        _turn_back(table, values, out, -1)
+        _turn_back_slopes(table, values, out)
 
 
 @kernel
@@ -208,6 +224,7 @@ def evaluate_points(
     slopes: Floats,
 ) -> None:
     """Set the rate at each point, or the Jacobian if `slopes` has room for it."""
+    keep_small()
     values[0] = 1.0
     for row in range(len(points)):
         for i in range(points.shape[1]):
@@ -215,4 +232,4 @@ def evaluate_points(
         if len(slopes):
             jacobian(table, coefficients, values, slopes[row])
         else:
-            rate(table, coefficients, values, rates, row)
+            rate(table, coefficients, values, rates[row])

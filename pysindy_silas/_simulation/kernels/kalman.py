@@ -8,7 +8,7 @@ from math import ceil, isnan, log2
 from typing import NamedTuple
 
 from ..._polynomials.indices import Floats, Ints
-from .compiling import called, inlined, inner, kernel
+from .compiling import inlined, inner, keep_small, kernel
 from .evaluation import jacobian, set_inputs
 from .stepping import PIECE, advance, set_outputs
 from .steps import Run
@@ -46,6 +46,7 @@ def filter_readings(
 
     If `history` has rows, each gets the state, and in any further columns the sensitivity.
     """
+    keep_small()
     for row in range(len(times)):
         if row and not _predict(run, state, times[row - 1], times[row]):
             return row
@@ -59,14 +60,15 @@ def filter_readings(
                     for k in range(state.innovations.shape[2] - 2):
                         state.innovations[row, j, 2 + k] = state.sensitivity[j, k]
                 _correct(run.x, state, j, readings[row, j], variances[row, j])
-        for j in range(len(run.x) if len(history) else 0):
-            history[row, j, 0] = run.x[j]
-            for k in range(history.shape[2] - 1):
-                history[row, j, 1 + k] = state.sensitivity[j, k]
+        if len(history):
+            for j in range(len(run.x)):
+                history[row, j, 0] = run.x[j]
+                for k in range(history.shape[2] - 1):
+                    history[row, j, 1 + k] = state.sensitivity[j, k]
     return len(times)
 
 
-@called
+@inlined
 def _observe(run: Run, state: Filter, time: float) -> None:
     """Give each output its value, and the error that the states' and the coefficients' give it."""
     set_outputs(run, time)
@@ -74,13 +76,13 @@ def _observe(run: Run, state: Filter, time: float) -> None:
     n = len(run.x)
     for i in range(n):
         for j in range(n):
-            state.transition[i, j] = i == j
+            state.transition[i, j] = 1.0 if i == j else 0.0
     for k in range(len(run.outputs)):
         for j in range(n):
             state.transition[run.outputs[k], j] = run.jacobian[run.outputs[k], j]
     _propagate(state)
     for k in range(len(run.outputs)):
-        _misjudge(state, run.values, run.outputs[k], 1.0)
+        _add_sensitivity(state.directions, run.values, run.outputs[k], 1.0, state.sensitivity)
 
 
 @inlined
@@ -110,6 +112,7 @@ def _predict(run: Run, state: Filter, start: float, end: float) -> bool:
 
 @inner
 def _propagate(state: Filter) -> None:
+    keep_small()
     _transform(state.transition, state.sensitivity, state.product)
     for _ in range(2):
         _transform(state.transition, state.covariance, state.product)
@@ -119,23 +122,26 @@ def _propagate(state: Filter) -> None:
 @inner
 def _disturb(state: Filter, values: Floats, h: float) -> None:
     """Add what the process noise and the coefficients' errors do in the time h."""
+    keep_small()
     for i in range(len(state.covariance)):
         for j in range(len(state.covariance)):
             state.covariance[i, j] += h * state.process_noise[i, j]
-        _misjudge(state, values, i, h)
+        _add_sensitivity(state.directions, values, i, h, state.sensitivity)
 
 
-@inlined
-def _misjudge(state: Filter, values: Floats, i: int, h: float) -> None:
-    for k in range(len(state.directions)):
+@inner
+def _add_sensitivity(directions: Floats, values: Floats, i: int, h: float, out: Floats) -> None:
+    """Add h times the derivative of equation i along each direction of the coefficients."""
+    for k in range(len(directions)):
         total = 0.0
-        for term in range(state.directions.shape[2]):
-            total += state.directions[k, i, term] * values[term]
-        state.sensitivity[i, k] += h * total
+        for term in range(directions.shape[2]):
+            total += directions[k, i, term] * values[term]
+        out[i, k] += h * total
 
 
-@inlined
+@inner
 def _correct(x: Floats, state: Filter, j: int, reading: float, variance: float) -> None:
+    keep_small()
     covariance, sensitivity, gain, n = state.covariance, state.sensitivity, state.gain, len(x)
     for i in range(n):
         gain[i] = covariance[i, j]
@@ -150,13 +156,14 @@ def _correct(x: Floats, state: Filter, j: int, reading: float, variance: float) 
         covariance[j, j] += miss**2
         gain[j] += miss**2
 
-    total, own, row = gain[j] + variance, covariance[j, j] + variance, state.product[0]
+    total, row = gain[j] + variance, state.product[0]
+    given_coefficients = covariance[j, j] + variance  # the miss's variance, were they exact
     for i in range(n):
         gain[i], row[i] = gain[i] / total, covariance[i, j]
         x[i] += gain[i] * miss
     for i in range(n):
         for k in range(n):  # Joseph's form, which holds for any gain
-            covariance[i, k] += gain[i] * (gain[k] * own - row[k]) - row[i] * gain[k]
+            covariance[i, k] += gain[i] * (gain[k] * given_coefficients - row[k]) - row[i] * gain[k]
         covariance[i, i] = abs(covariance[i, i])  # a very exact reading leaves rounding error
     for k in range(sensitivity.shape[1]):
         seen = sensitivity[j, k]
@@ -164,15 +171,16 @@ def _correct(x: Floats, state: Filter, j: int, reading: float, variance: float) 
             sensitivity[i, k] -= gain[i] * seen
 
 
-@inlined
+@inner
 def _exponential(slopes: Floats, h: float, out: Floats, product: Floats) -> None:
     """Set exp(h J), by a short series for a fraction of h and then by squaring."""
+    keep_small()
     n, norm = len(slopes), _SERIES_REACH
     for i in range(n):
         total = 0.0
         for j in range(n):
             total += abs(h * slopes[i, j])
-            out[i, j] = i == j
+            out[i, j] = 1.0 if i == j else 0.0
         norm = max(norm, total)
     squarings = ceil(log2(min(norm, 1e30) / _SERIES_REACH))
     for term in range(_SERIES_TERMS, 0, -1):
@@ -180,7 +188,8 @@ def _exponential(slopes: Floats, h: float, out: Floats, product: Floats) -> None
         scale = h / (term * 2.0**squarings)
         for i in range(n):
             for j in range(n):
-                out[i, j] = (i == j) + scale * out[i, j]
+                out[i, j] *= scale
+            out[i, i] += 1.0
     for _ in range(squarings):
         _transform(out, out, product)
 
@@ -201,8 +210,9 @@ def _transform(matrix: Floats, target: Floats, product: Floats) -> None:
             target[i, j] = product[i, j]
 
 
-@inlined
+@inner
 def _transpose(matrix: Floats) -> None:
+    keep_small()
     for i in range(len(matrix)):
         for j in range(i):
             matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]

@@ -101,16 +101,19 @@ def whiten(noise: Disturbance, steps: Floats, read: Mask, table: Floats, path: C
             for k in range(width):
                 states[i, k] *= decays[i]
                 table[row, k] -= states[i, k].real
-        for i in range(n if read[row] else 0):
-            share = gain[i] / variance
-            for j in range(n):
-                covariance[i, j] -= share * gain[j].conjugate()
-            for k in range(width):
-                states[i, k] += share * table[row, k]
-        total += log(variance) if read[row] else 0.0
-        scale = 1 / sqrt(variance) if read[row] else 0.0
+        scale = 0.0
+        if read[row]:
+            for i in range(n):
+                share = gain[i] / variance
+                for j in range(n):
+                    covariance[i, j] -= share * gain[j].conjugate()
+                for k in range(width):
+                    states[i, k] += share * table[row, k]
+            total += log(variance)
+            scale = 1 / sqrt(variance)
         for k in range(width):
             table[row, k] *= scale
-        for i in range(n if len(path) else 0):
-            path[row, i] = states[i, 0]
+        if len(path):
+            for i in range(n):
+                path[row, i] = states[i, 0]
     return total

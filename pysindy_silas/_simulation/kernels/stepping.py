@@ -3,7 +3,7 @@
 from math import inf, isfinite, sqrt
 
 from ..._polynomials.indices import Floats
-from .compiling import called, inlined, inner, kernel
+from .compiling import called, inlined, inner, keep_small, kernel
 from .evaluation import jacobian, rate, set_inputs
 from .steps import Run, explicit_step, stiff_step
 
@@ -23,13 +23,14 @@ def integrate(run: Run, times: Floats, increments: Floats, states: Floats) -> in
 
     Any `increments` are added to the state, one on each side of every stretch between two times.
     """
+    keep_small()
     for row in range(len(times)):
-        for side in range(2 if row else 0):
-            if side and not advance(run, times[row - 1], times[row]):
+        if row > 0:
+            _add_increment(run.x, increments, row - 1, 0)
+            if not advance(run, times[row - 1], times[row]):
                 return row
-            for i in range(len(run.x) if len(increments) else 0):
-                run.x[i] += increments[row - 1, side, i]
-        _raise_to_lowest(run)
+            _add_increment(run.x, increments, row - 1, 1)
+        _raise_to_lowest(run.x, run.table.lowest)
         if len(run.outputs):
             set_outputs(run, times[row])
         for i in range(len(run.x)):
@@ -37,36 +38,47 @@ def integrate(run: Run, times: Floats, increments: Floats, states: Floats) -> in
     return len(times)
 
 
+@inner
+def _add_increment(x: Floats, increments: Floats, stretch: int, side: int) -> None:
+    keep_small()
+    if len(increments):
+        for i in range(len(x)):
+            x[i] += increments[stretch, side, i]
+
+
 @called
 def set_outputs(run: Run, time: float) -> None:
     """Set y = g(x, u). At a jump of an input, that is its later value."""
+    keep_small()
     n, piece = len(run.x), int(run.control[PIECE])
     while run.signal.breaks[piece + 1] <= time:
         piece += 1
     for i in range(n):
         run.values[1 + i] = run.x[i]
     set_inputs(run.signal, piece, max(time - run.signal.breaks[piece], 0), n, run.values)
-    rate(run.table, run.sensing, run.values, run.rates, 0)
+    rate(run.table, run.sensing, run.values, run.rates[0])
     for k in range(len(run.outputs)):
         run.x[run.outputs[k]] = run.rates[0, run.outputs[k]]
 
 
 @inner
-def _raise_to_lowest(run: Run) -> bool:
+def _raise_to_lowest(x: Floats, lowest: Floats) -> bool:
     """Undo what noise or a step's error did to leave the domain. Return whether any did."""
-    lowest, raised = run.table.lowest, False
+    keep_small()
+    raised = False
     for i in range(len(lowest)):
-        if run.x[i] < lowest[i]:
-            run.x[i], raised = lowest[i], True
+        if x[i] < lowest[i]:
+            x[i], raised = lowest[i], True
     return raised
 
 
 @inner
 def advance(run: Run, start: float, end: float) -> bool:
     """Move the state on in time, and return whether it got there."""
+    keep_small()
     breaks, budget = run.signal.breaks, run.method.max_steps
     piece = int(run.control[PIECE])
-    _raise_to_lowest(run)
+    _raise_to_lowest(run.x, run.table.lowest)
     while start < end and budget >= 0:
         while breaks[piece + 1] <= start:
             piece += 1
@@ -92,13 +104,14 @@ def _cross(run: Run, piece: int, since: float, span: float, budget: int) -> int:
             for i in range(n):
                 run.values[1 + i] = x[i]
             set_inputs(run.signal, piece, since + elapsed, n, run.values)
-            rate(run.table, run.coefficients, run.values, run.rates, 0)
+            rate(run.table, run.coefficients, run.values, run.rates[0])
             if check or control[STIFF]:
                 jacobian(run.table, run.coefficients, run.values, run.jacobian)
         if not control[STEP]:
-            control[STEP] = _first_step(run, span)
+            control[STEP] = min(span, _first_step(x, run.rates[0], method.atol))
         elif check:
-            _choose_method(run, min(control[STEP], span))
+            reach = min(control[STEP], span) * _fastest_rate(run.jacobian, run.changes)
+            _choose_method(control, reach, method.stability)
 
         error, h = inf, 0.0
         while not error <= 1:  # each refusal shrinks the step, down to the limit below
@@ -121,15 +134,18 @@ def _cross(run: Run, piece: int, since: float, span: float, budget: int) -> int:
                 return -1
         if run.table.limits.shape[1] and not control[LIMIT]:
             control[LIMIT] = _limit_met(run.table.limits, x)
-        for i in range(run.table.limits.shape[1] if isfinite(method.reach) else 0):
-            if not run.table.limits[3, i] <= x[i] <= run.table.limits[4, i]:
-                return -1
-        budget, has_rate = budget - 1, not (_raise_to_lowest(run) or control[STIFF])
+        if isfinite(method.reach):  # the run is being judged
+            for i in range(run.table.limits.shape[1]):
+                if not run.table.limits[3, i] <= x[i] <= run.table.limits[4, i]:
+                    return -1
+        raised = _raise_to_lowest(x, run.table.lowest)
+        budget, has_rate = budget - 1, not (raised or control[STIFF])
     return budget
 
 
 @inner
 def _limit_met(limits: Floats, x: Floats) -> float:
+    keep_small()
     for i in range(limits.shape[1]):
         slack = _BEYOND * (limits[1, i] - limits[0, i])
         if x[i] < limits[0, i] - slack:
@@ -139,20 +155,23 @@ def _limit_met(limits: Floats, x: Floats) -> float:
     return 0.0
 
 
-@inlined
-def _first_step(run: Run, span: float) -> float:
+@called
+def _first_step(x: Floats, rates: Floats, atol: float) -> float:
     """Return the time in which the state changes by a hundredth."""
-    size, speed = run.method.atol, 1e-300
-    for i in range(len(run.x)):
-        size, speed = max(size, abs(run.x[i])), max(speed, abs(run.rates[0, i]))
-    return min(span, 0.01 * size / speed)
+    keep_small()
+    size, speed = atol, 1e-300
+    for i in range(len(x)):
+        size, speed = max(size, abs(x[i])), max(speed, abs(rates[i]))
+    return 0.01 * size / speed
 
 
-@inlined
-def _choose_method(run: Run, h: float) -> None:
-    """Try stiff steps once stability may be the limit, and keep them while they are far longer."""
-    control, reach = run.control, h * _fastest_rate(run.jacobian, run.changes)
-    stiff = reach > (2 * run.method.stability if control[STIFF] else 1.0)
+@called
+def _choose_method(control: Floats, reach: float, stability: float) -> None:
+    """Try stiff steps once stability may be the limit, and keep them while they are far longer.
+
+    `reach` is the step times the fastest rate.
+    """
+    stiff = reach > (2 * stability if control[STIFF] else 1.0)
     if control[STIFF]:
         wait = 2 * control[PATIENCE] + _CHECK_EVERY
         control[PATIENCE] = 0.0 if stiff else min(wait, _LONGEST_PATIENCE)
@@ -161,9 +180,10 @@ def _choose_method(run: Run, h: float) -> None:
     control[STIFF] = stiff
 
 
-@inner
+@called
 def _fastest_rate(slopes: Floats, vectors: Floats) -> float:
     """Estimate the spectral radius, by the mean growth of a vector under the matrix."""
+    keep_small()
     n, growth = len(slopes), 1.0
     for i in range(n):
         vectors[0, i] = 1 / (1.5 + i)

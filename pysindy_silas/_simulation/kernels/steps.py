@@ -7,7 +7,7 @@ from math import sqrt
 from typing import NamedTuple
 
 from ..._polynomials.indices import Floats, Ints
-from .compiling import inner
+from .compiling import inner, keep_small
 from .evaluation import MonomialProducts, Signal, rate, set_inputs
 
 
@@ -65,7 +65,7 @@ def explicit_step(run: Run, piece: int, since: float, h: float) -> float:
                 total += method.stages[stage, k] * rates[k, i]
             values[1 + i] = x[i] + h * total
         set_inputs(run.signal, piece, since + h * method.nodes[stage], n, values)
-        rate(run.table, run.coefficients, values, rates, stage)
+        rate(run.table, run.coefficients, values, rates[stage])
     fine = crude = 0.0
     for i in range(n):
         run.trial[i], first, second = values[1 + i], 0.0, 0.0
@@ -81,6 +81,7 @@ def explicit_step(run: Run, piece: int, since: float, h: float) -> float:
 @inner
 def stiff_step(run: Run, piece: int, since: float, h: float) -> float:
     """Do likewise, given the Jacobian: extrapolate from 1, 2, ... linearly implicit Euler steps."""
+    keep_small()
     method, x, changes, n = run.method, run.x, run.changes, len(run.x)
     for column in range(method.columns):
         part = h / (column + 1)
@@ -91,7 +92,7 @@ def stiff_step(run: Run, piece: int, since: float, h: float) -> float:
             for i in range(n):
                 run.values[1 + i] = x[i] + changes[column, i]
             set_inputs(run.signal, piece, since + part * (k + 1), n, run.values)
-            rate(run.table, run.coefficients, run.values, run.rates, 1)
+            rate(run.table, run.coefficients, run.values, run.rates[1])
             _solve(run.factors, run.pivots, run.rates[1])
             for i in range(n):
                 changes[column, i] += part * run.rates[1, i]
@@ -113,7 +114,8 @@ def _factor(slopes: Floats, h: float, factors: Floats, pivots: Ints) -> None:
     n = len(slopes)
     for i in range(n):
         for j in range(n):
-            factors[i, j] = (i == j) - h * slopes[i, j]
+            factors[i, j] = -h * slopes[i, j]
+        factors[i, i] += 1.0
     for k in range(n):
         best = k
         for i in range(k + 1, n):
