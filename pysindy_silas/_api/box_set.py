@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.claims import as_number, coverage, interval
+from .._display.claims import as_number, interval
 from .._display.drawing import draw_box
 from .._polynomials.indices import Floats
 from .._proof.limits import LimitsProof
@@ -73,9 +73,7 @@ class BoxSet(AbsorbingSet):
         return sympy.And(*sides)
 
     def __repr__(self) -> str:
-        covered = coverage(self._proof, self._all_names)
-        head = f"AbsorbingSet: {self._summary}" + f", for solutions {covered}" * bool(covered)
-        return "\n".join([head, *self._extent(self._names, 4)])
+        return "\n".join([self._heading(self._summary), *self._extent(self._names, 4)])
 
 
 class MapSet(BoxSet):

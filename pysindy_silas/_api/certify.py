@@ -105,22 +105,22 @@ def certify(
     n = equations.n_states
     if equations.limits:
         return Certificate(prove_limited(equations, covered), names)
-    for tree in equations.trees() if equations.functions else ():
-        require_bounded_parts(tree, names, list(lowest_values(covered, n) >= 0))
+    if equations.functions:
+        for tree in equations.trees():
+            require_bounded_parts(tree, names, list(lowest_values(covered, n) >= 0))
     require_inflows(equations, covered, names)
     field, covered = lift(equations, covered)
     settings = Settings(degree, beta=1e14, solver=engine, restriction=Restriction(covered))
+    prove = _prove_lifted if equations.functions else _prove
     try:
         with one_thread():
-            proof = (_prove_lifted if equations.functions else _prove)(
-                field, alpha, settings, limit
-            )
+            proof = prove(field, alpha, settings, limit)
     except CertificationError as error:
         nearby = ", or call make_bounded, which finds a nearby model that has a certificate"
         raise CertificationError(
             f"No certificate of degree {degree} was found: {error}. That leaves open whether the "
             f"solutions are bounded. Try lyapunov_degree={degree + 2}"
-            f"{nearby * is_model(model_or_equations)}."
+            f"{nearby if is_model(model_or_equations) else ''}."
         ) from error
     return Certificate(proof, names)
 
@@ -155,12 +155,12 @@ def _require_low_powers(source: Any) -> None:
 
 def _domain(source: Any, bounds: Any, n_inputs: int, nonnegative: bool) -> Domain:
     if bounds is None and n_inputs:
-        if (own := input_bounds_of(source)) is None:
+        bounds = input_bounds_of(source)
+        if bounds is None:
             raise ValueError(
                 f"The model has {n_inputs} input(s), and no proof can cover inputs of any size. "
                 "Pass input_bounds=(lower, upper)."
             )
-        bounds = own
     return make_domain(bounds, n_inputs, nonnegative)
 
 

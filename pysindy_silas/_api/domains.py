@@ -90,7 +90,7 @@ def require_nonnegative(x: Floats, in_order: bool, names: Sequence[str] = ()) ->
     """Raise ValueError if some state is more negative than noise or an outlier would make it."""
     for i, column in enumerate(x.T):
         column = column[~np.isnan(column)]
-        noise, lowest = noise_reach(column) * in_order, np.quantile(column, 0.01)
+        noise, lowest = noise_reach(column) if in_order else 0.0, np.quantile(column, 0.01)
         if -lowest > _PLAINLY * np.abs(column).max() + noise:
             raise ValueError(
                 f'domain="nonnegative", but state {names[i] if names else i!r} goes down to '
@@ -116,7 +116,6 @@ def lowest_values(domain: Domain, n_states: int) -> Floats:
 def require_bounded_terms(model: Model, domain: Domain) -> None:
     """Raise ValueError, with its name, if a function that a model uses has no bound."""
     nonnegative = list(lowest_values(domain, model.n_states) >= 0)
-    for tree in model.columns.take(
-        model.coefficients.any(axis=0) & ~model.columns.is_monomial
-    ).trees():
+    used_functions = model.coefficients.any(axis=0) & ~model.columns.is_monomial
+    for tree in model.columns.take(used_functions).trees():
         require_bounded(tree, model.names, nonnegative)

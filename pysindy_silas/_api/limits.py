@@ -45,7 +45,8 @@ def read_limits(limits: Any, states: tuple[str, ...], readings: Floats) -> Wante
             )
         (lower, upper), k = _pair(name, pair), states.index(name)
         given |= {(side, k): a for side, a in enumerate((lower, upper)) if np.isfinite(a)}
-        for column in readings.T[k : k + 1]:
+        if k < readings.shape[1]:  # a hidden state has no readings
+            column = readings[:, k]
             least, most, noise = np.nanmin(column), np.nanmax(column), noise_reach(column)
             if least < lower - noise or most > upper + noise:
                 raise ValueError(
@@ -110,7 +111,7 @@ def where_defined(form: Form, points: Floats, domain: Domain) -> Form:
     return replace(form, box=box) if np.isfinite(box).any() else form
 
 
-def warn_of_limits(met: Sequence[Limit], model: Model, depth: int = 3) -> None:
+def warn_of_limits(met: Sequence[Limit], model: Model) -> None:
     """Warn if a run has met a limit, from where on it no longer follows the equations."""
     if not met:
         return
@@ -122,5 +123,5 @@ def warn_of_limits(met: Sequence[Limit], model: Model, depth: int = 3) -> None:
         f"{limit:.6g}, and is held back there by the limit and not by its equations. If the "
         "system can go farther, fit again with wider limits=.",
         SILASWarning,
-        stacklevel=depth,
+        stacklevel=3,
     )

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.claims import bounded_inputs
 from .._display.drawing import draw_cells
 from .._proof.cells import CellsProof, cells_flaw
 from .._proof.map_document import cells_document
@@ -31,16 +30,13 @@ class MapRanges(Ranges):
     def _flaw(self, max_cost: float) -> str | None:
         return cells_flaw(self._proof, max_cost)
 
-    @property
-    def _claim(self) -> str:
-        claim = "the map's imposed limits keep its orbits in these ranges"
+    def _promise(self) -> str:
         if size := len(self._proof.cells):
-            claim = (
+            return (
                 f"from the {size:,} cells that they cover, the map's orbits stay in those, within "
                 "these ranges, and never reach the limits"
             )
-        inputs = bounded_inputs(self._proof.domain, self._names[len(self._states) :], [], 4)
-        return f"{claim}, {inputs}" if inputs else claim
+        return "the map's imposed limits keep its orbits in these ranges"
 
     def _remarks(self) -> list[str]:
         if len(self._proof.cells):

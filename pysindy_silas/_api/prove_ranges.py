@@ -112,16 +112,16 @@ def prove_ranges(
     points = _starts(starts, optimizer, names[:n])
     box = tuple(points.min(axis=0).tolist()), tuple(points.max(axis=0).tolist())
     blank = RangesProof(replace(equations, angles=()), domain, others, box)
-    own = getattr(getattr(optimizer, "certificate_", None), "_proof", None)
+    absorbing = getattr(getattr(optimizer, "certificate_", None), "_proof", None)
     shown = bool(getattr(optimizer, "verbose", False)), getattr(optimizer, "progress", True)
     with one_thread(), progress_of(*shown, n > 2, ("proving ranges",)) as progress:
         progress.begin("proving ranges")
-        blank = _leaning(blank, _holding(own, equations, blank, points))
+        blank = _with_set(blank, _holding(absorbing, equations, blank, points))
         proof, fault = best_ranges(RangeSearch(blank, points, degree, n_jobs, progress))
         if fault and not proof.absorbing:
             with suppress(CertificationError, ValueError):
-                own = certify(model, variables=variables, input_bounds=input_bounds)._proof
-                proof = _leaning(proof, _holding(own, equations, blank, points))
+                absorbing = certify(model, variables=variables, input_bounds=input_bounds)._proof
+                proof = _with_set(proof, _holding(absorbing, equations, blank, points))
     remedy = "To impose a range instead, fit BoundedSINDy with limits=."
     if equations.limits:
         remedy = "Try fewer starts, or narrower input_bounds."
@@ -183,14 +183,17 @@ def _quantities(
         given = {each: each for each in given if each is not None}
     found: dict[str, Terms] = {}
     states = names[:n]
-    for label, source in ((str(a), b) for a, b in given.items() if not str(a) == str(b) in states):
+    for key, source in given.items():
+        label = str(key)
+        if label == str(source) and label in states:  # a state has its range anyway
+            continue
         tree = parse(source, names)[0]
         if unknown := leaves(tree, "name") + [names[k] for k in leaves(tree, "variable") if k >= n]:
             raise ValueError(
                 f"The quantity {label!r} holds {unknown[0]!r}, which is no state."
                 f"{suggestion(unknown, states)} The states are {list(states)}."
             )
-        if (own := lowered([tree], states)).functions:
+        if (polynomial := lowered([tree], states)).functions:
             raise ValueError(
                 f"The quantity {label!r} is no polynomial. Bound its argument instead."
             )
@@ -199,7 +202,7 @@ def _quantities(
                 f"The quantity {label!r} needs a plain name of its own, and there may be "
                 f"{_MOST_QUANTITIES} at most."
             )
-        found[label] = own.terms[0]
+        found[label] = polynomial.terms[0]
     return tuple(found), tuple(found.values())
 
 
@@ -228,7 +231,7 @@ def _starts(starts: Any, optimizer: Any, states: tuple[str, ...]) -> Floats:
     return np.asarray(limits.cut(points) if limits else points)
 
 
-def _leaning(proof: RangesProof, absorbing: AnyProof | None) -> RangesProof:
+def _with_set(proof: RangesProof, absorbing: AnyProof | None) -> RangesProof:
     return replace(proof, absorbing=absorbing, enclosure=find_enclosure(absorbing))
 
 

@@ -93,12 +93,14 @@ class Ranges(Mapping[str, tuple[float, float]]):
         try:
             with one_thread():
                 flaw = flaw or self._flaw(max_cost)
-                flaw = flaw or "a range is no number" * bool(np.isnan(self._proof.ranges).any())
+                if not flaw and np.isnan(self._proof.ranges).any():
+                    flaw = "a range is no number"
         except OverflowError:
             flaw = "it has numbers that no float can hold"
+        verification = Verification(not flaw, flaw or self._claim)
         if model is None:
-            vars(self)["_verification"] = Verification(not flaw, flaw or self._claim)
-        return Verification(not flaw, flaw or self._claim)
+            vars(self)["_verification"] = verification
+        return verification
 
     def _flaw(self, max_cost: float) -> str | None:
         self._proof = completed(self._proof, max_cost)
@@ -107,10 +109,10 @@ class Ranges(Mapping[str, tuple[float, float]]):
     @property
     def _claim(self) -> str:
         inputs = bounded_inputs(self._proof.domain, self._names[len(self._states) :], [], 4)
-        return (
-            "from the starts that they cover, solutions stay in these ranges"
-            + f", {inputs}" * bool(inputs)
-        )
+        return f"{self._promise()}, {inputs}" if inputs else self._promise()
+
+    def _promise(self) -> str:
+        return "from the starts that they cover, solutions stay in these ranges"
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the ranges with their proof as JSON. An existing file is replaced whole, or not."""
@@ -161,39 +163,29 @@ class Ranges(Mapping[str, tuple[float, float]]):
         The arguments are those of `AbsorbingSet.plot`.
         """
         names, box = self._states, np.array([self[name] for name in self._states]).T
-        dots = (
-            None
-            if data is None
-            else as_points(data, names, self._likeliest).reshape(-1, len(names))
-        )
-        return draw_box(
-            box,
-            names,
-            "proved ranges",
-            ax,
-            dots,
-            as_lines(trajectories, names, self._likeliest),
-            states,
-        )
+        dots = None
+        if data is not None:
+            dots = as_points(data, names, self._likeliest).reshape(-1, len(names))
+        lines = as_lines(trajectories, names, self._likeliest)
+        return draw_box(box, names, "proved ranges", ax, dots, lines, states)
 
     def __repr__(self) -> str:
         if not self._verification:
             return f"Ranges that are {self._verification}"
         lines = [f"Proved: {self._claim}"]
         for name, (lower, upper) in self.items():
-            is_finite = np.isfinite([lower, upper]).all()
-            lines += (
-                extent([name], [lower], [upper], 4)
-                if is_finite
-                else [f"  {shown(name)} has no bound"]
-            )
+            if np.isfinite([lower, upper]).all():
+                lines += extent([name], [lower], [upper], 4)
+            else:
+                lines.append(f"  {shown(name)} has no bound")
         return "\n".join(lines + self._remarks())
 
     def _remarks(self) -> list[str]:
         start = zip(map(shown, self._states), self._proof.start or (), strict=True)
         lines = [f"One start that they cover: {', '.join(f'{x} = {a!r}' for x, a in start)}"]
-        only = "They are only those of the absorbing set: no tighter ones were found."
-        return lines + [only] * (not self._proof.sides)
+        if not self._proof.sides:
+            lines.append("They are only those of the absorbing set: no tighter ones were found.")
+        return lines
 
     def _in_full(self) -> str:
         """Return the ranges after all that they are about, since a file may say anything."""

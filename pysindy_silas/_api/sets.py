@@ -163,13 +163,8 @@ class _SublevelSet:
             states = list(map(kept.index, states))
         dots = None if data is None else self._points(data).reshape(-1, n)[:, kept]
         lines = [line[..., kept] for line in as_lines(trajectories, self._names, self._likeliest)]
-        picture = (
-            self._shape,
-            self._frame,
-            [self._names[i] for i in kept],
-            self._label,
-            self._field(),
-        )
+        names = [self._names[i] for i in kept]
+        picture = self._shape, self._frame, names, self._label, self._field()
         return self._annotated(draw_set(*picture, ax, dots, lines, states), states)
 
     _label: str
@@ -193,14 +188,8 @@ class CandidateSet(_SublevelSet):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds plain arrays, so that it outlives changes to private classes.
-        frame = self._frame
-        return type(self)._from_arrays, (
-            self._region.v,
-            self.level,
-            frame.axes,
-            frame.centre,
-            self._names,
-        )
+        arrays = self._region.v, self.level, self._frame.axes, self._frame.centre
+        return type(self)._from_arrays, (*arrays, self._names)
 
     @classmethod
     def _from_arrays(
@@ -354,10 +343,14 @@ class AbsorbingSet(_SublevelSet):
         proof, names = self._proof, confined_names(self._proof, self._names)
         v = as_text(proof.lyapunov, names, lyapunov_precision(proof, 4), most_terms(proof))
         level = in_words(rounded(proof.b / proof.c, 4, UP), 4)
+        lines = [self._heading(f"{v} <= {level}"), *self._extent(names, 4)]
+        if angles := angles_in_words(proof, self._names):
+            lines.append(f"  {angles}")
+        return "\n".join(lines)
+
+    def _heading(self, summary: str) -> str:
         covered = coverage(self._proof, self._all_names)
-        head = f"AbsorbingSet: {v} <= {level}" + f", for solutions {covered}" * bool(covered)
-        angles = angles_in_words(proof, self._names)
-        return "\n".join([head, *self._extent(names, 4)] + [f"  {angles}"] * bool(angles))
+        return f"AbsorbingSet: {summary}" + (f", for solutions {covered}" if covered else "")
 
     def _extent(self, names: Sequence[str], precision: int) -> list[str]:
         return extent(names, self._box[0].tolist(), self._box[1].tolist(), precision)
@@ -366,7 +359,8 @@ class AbsorbingSet(_SublevelSet):
         if covered := coverage(self._proof, self._all_names):
             ax.set_title(f"Proved {covered}", fontsize="small", parse_math=False)
         if self._proof.domain.nonnegative:
-            show_orthant(ax, one_state=len(range(self._frame.n) if states is None else states) == 1)
+            n_shown = self._frame.n if states is None else len(states)
+            show_orthant(ax, one_state=n_shown == 1)
         return ax
 
     def _field(self) -> Floats | None:

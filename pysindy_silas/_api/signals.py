@@ -50,10 +50,8 @@ def as_signal(
     values = np.asarray(u(times[0]) if callable(u) else u, dtype=float)
     if not sign or values.size == n_inputs:
         return constant(values := one_value(values, n_inputs)), values
-    if (
-        values.shape not in ((len(times), n_inputs), (len(times),) * (n_inputs == 1))
-        or not np.isfinite(values).all()
-    ):
+    is_column = n_inputs == 1 and values.shape == (len(times),)
+    if not (is_column or values.shape == (len(times), n_inputs)) or not np.isfinite(values).all():
         raise ValueError(
             f"u has shape {values.shape} or is not finite. Pass a function of time, or finite "
             f"numbers of shape ({len(times)}, {n_inputs}): one row for each of the times."
@@ -82,7 +80,8 @@ def warn_if_outside(
         return False
     rows = inputs.reshape(-1, len(bounds[0]))
     outside = np.flatnonzero(((rows < bounds[0]) | (rows > bounds[1])).any(axis=0))
-    for k in outside[:1]:
+    if len(outside):
+        k = outside[0]
         warnings.warn(
             f"Input {names[k] if names else k!r} goes from {rows[:, k].min():.9g} to "
             f"{rows[:, k].max():.9g}, outside the bounds {bounds[0][k]:.9g} to {bounds[1][k]:.9g}, "

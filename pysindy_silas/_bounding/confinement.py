@@ -1,5 +1,7 @@
 """The way to bound any estimate, given room in the library: a small term of a high degree."""
 
+from math import ceil
+
 import numpy as np
 
 from .._estimation.estimate import Estimate
@@ -25,14 +27,11 @@ def confine(context: FitContext, estimate: Estimate, log: list[Step], *, degree:
         return search_proof(context, field, d_v, SLOW_ALPHA * FAST_ALPHA, log, zoom)
     # With a separable v, the high powers never mix, and the Gram matrix stays small.
     half = 1 if context.settings.domain.nonnegative else 2
-    squares = _separable_monomials(
-        n, (d_f + d_v - 1 + half - 1) // half, (degree + d_v - 1) // half
-    )
+    dense_degree, top_degree = ceil((d_f + d_v - 1) / half), (degree + d_v - 1) // half
+    bases = _separable_monomials(n, 1, d_v), _separable_monomials(n, dense_degree, top_degree)
     # A far set is sought at its own scale, where the model's leading terms set the pace.
     alpha = FAST_ALPHA if zoom == 1 else SLOW_ALPHA * FAST_ALPHA / zoom ** (d_f - 1)
-    return search_proof(
-        context, field, d_v, alpha, log, zoom, (_separable_monomials(n, 1, d_v), squares)
-    )
+    return search_proof(context, field, d_v, alpha, log, zoom, bases)
 
 
 def _separable_monomials(n: int, dense_degree: int, degree: int) -> Ints:

@@ -112,14 +112,12 @@ def pure_powers_confinement(context: FitContext, estimate: Estimate, degree: int
     frame, n = context.frame, context.frame.n
     in_x = np.zeros((n, count(n, degree)))
     k = context.n_states
-    in_x[np.arange(k), pure_powers(n, degree)[:k]] = pure_power_strengths(
-        context, estimate, degree
-    )[:k]
+    strengths = pure_power_strengths(context, estimate, degree)
+    in_x[np.arange(k), pure_powers(n, degree)[:k]] = strengths[:k]
     shape = frame.field_to_z(in_x)
     if degree <= estimate.state_degree:  # on the orthant, it only has linear growth to overcome
-        return Confinement(
-            -shape, in_x != 0, (_REACH**degree / _LARGEST_CHANGE) ** (1 / (degree - 1))
-        )
+        radius = (_REACH**degree / _LARGEST_CHANGE) ** (1 / (degree - 1))
+        return Confinement(-shape, in_x != 0, radius)
     held = _RADII[_strengths_needed(context, estimate.field, shape) <= 1]
     return Confinement(-shape, in_x != 0, float(held.min(initial=_RADII[-1])))
 
@@ -152,7 +150,7 @@ def confining_shape(
     n, frame = data.frame.n, data.frame
     shape, support = np.zeros((n, count(n, degree))), np.zeros((n, count(n, degree)), dtype=bool)
     present = position(data.library.exponents)
-    own = estimate.model.graded(degree) * estimate.is_sparse
+    protected = estimate.model.graded(degree) if estimate.is_sparse else np.zeros_like(shape)
     slowness = _slowness_weights(estimate, visited)
     for i in range(data.library.n_states):
         powers = position(np.outer(np.arange(degree + 1), np.eye(n, dtype=np.int64)[i]))
@@ -163,8 +161,8 @@ def confining_shape(
         if not allowed.all():
             in_z = _powers_of_line(centre / half, 1, degree)[:, allowed]
         values = np.vander(visited[:, i], degree + 1, increasing=True) * slowness[:, None]
-        kept = own[i, powers] != 0
-        changes = _COEFFICIENT_WEIGHT * rate * half * in_x[kept] / own[i, powers[kept], None]
+        kept = protected[i, powers] != 0
+        changes = _COEFFICIENT_WEIGHT * rate * half * in_x[kept] / protected[i, powers[kept], None]
         x = np.vander(centre + half * visited[:, i], degree + 1, increasing=True)
         sizes = np.broadcast_to(penalties, n)[i] * np.sqrt(np.mean(x**2, axis=0))
         rows = np.vstack([values, changes, sizes[:, None] * in_x]) @ in_z

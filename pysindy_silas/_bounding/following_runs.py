@@ -53,10 +53,10 @@ def following_runs(
     def stepped(fit: RunFit[_Solved], damping: float) -> _Solved | None:
         last, (design, target) = fit.model.iterate, fit.step_problem(metric, damping)
         last = replace(last, space=space.with_misfit(design, target + design @ last.theta))
-        own = replace(settings, level_penalty=context.level_price(fit.miss))
-        moved = joint_step(last, FIRST_RADIUS / (1 + damping), own, log)[0] if steered else None
-        found = model_step(last.space, moved or last.claim.v, own, log)
-        return _Solved(found, own) if found else None
+        priced = replace(settings, level_penalty=context.level_price(fit.miss))
+        moved = joint_step(last, FIRST_RADIUS / (1 + damping), priced, log)[0] if steered else None
+        found = model_step(last.space, moved or last.claim.v, priced, log)
+        return _Solved(found, priced) if found else None
 
     runs = Runs(
         context.replay, linearized, stepped, lambda a: estimate.data.misfit(a.iterate.field)

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._data.noise import noise_reach
 from .._errors import CertificationError
-from .._estimation.defaults import VISIBLE
 from .._functions.defined import around
 from .._functions.equations import Equations
 from .._functions.expressions import as_words
@@ -21,6 +20,7 @@ from .._proof.limits import LimitsProof, limits_flaw, rate_bounds
 from .._proof.statement import Domain
 
 _USUAL_WIDTH = 3.0  # times the data's
+_LEAST_SLACK = 0.01  # of the data's width, even where they have no noise
 _MARGIN = 2.0**-8  # of the limits' width, on each side: so the set is about 1% wider
 
 
@@ -68,7 +68,7 @@ class WantedLimits:
 def slack(states: Floats) -> Floats:
     """Return how far a reading may lie beyond where a model is defined."""
     widths = np.nanmax(states, axis=0) - np.nanmin(states, axis=0)
-    return VISIBLE / 5 * widths + np.array(list(map(noise_reach, states.T)))
+    return _LEAST_SLACK * widths + np.array(list(map(noise_reach, states.T)))
 
 
 def prove_limited(equations: Equations, domain: Domain, may_speed_up: bool = False) -> LimitsProof:

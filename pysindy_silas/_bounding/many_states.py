@@ -43,9 +43,12 @@ def additions(context: FitContext, estimate: Estimate) -> Iterator[Route]:
         carries = context.must_carry(3)
         confinement.append(Route(f"{name} + confinement", 3, 2, with_cubes, True, carries=carries))
     # A neutral linear model needs only a trace of damping, and a quadratic one rarely just that.
-    yield from (
-        dampings + confinement if degree == 1 else confinement + dampings[1:] * estimate.is_sparse
-    )
+    if degree == 1:
+        yield from dampings + confinement
+    else:
+        yield from confinement
+        if estimate.is_sparse:
+            yield from dampings[1:]
 
 
 def refit(context: FitContext, estimate: Estimate) -> Route:
@@ -61,7 +64,7 @@ def refit(context: FitContext, estimate: Estimate) -> Route:
     # Only a run shows what giving up a mode does, so each way falls back on the next.
     route = None
     for k, way in reversed(list(enumerate(ways[: max(2, _TRAPPING_WORK // len(energy) ** 3)]))):
-        name = f"{estimate.name}, trapped" + f" in way {k + 1}" * (k > 0)
+        name = f"{estimate.name}, trapped" + (f" in way {k + 1}" if k else "")
         route = Route(name, 2, 2, partial(trap, way=way), keeps_terms=False, sequel=route)
     assert route is not None
     return route
@@ -84,7 +87,7 @@ def as_it_stands(
     axes = np.eye(n) if len(forms) > 1 else _unit_axes(forms[0])
     weights, centre = find_trap(field.substituted(axes, np.zeros(n)), axes.T @ forms @ axes, log)
     proof = _prove(context, rows, np.tensordot(weights, forms, 1), axes @ centre, support)
-    _require_near(context, estimate, frame.field_to_z(proof.coefficients()), damping)
+    _require_near(estimate, frame.field_to_z(proof.coefficients()), damping)
     return proof
 
 
@@ -98,13 +101,11 @@ def with_cubes(context: FitContext, estimate: Estimate, log: list[Step]) -> Proo
         # If an energy is conserved, the set is far smaller, and so is the proof.
         energy = _diagonal_energy(estimate)
         rounded, form = round_lossless(rows, _form_in_x(context, energy), support, frame)
-        _require_near(context, estimate, frame.field_to_z(rounded), 0)
+        _require_near(estimate, frame.field_to_z(rounded), 0)
         rows, weights = rounded, list(exact.to_terms(form).values())
     strengths = pure_power_strengths(context, estimate, 3)
-    cubes = (
-        a * x**3 for a, x in zip(map(exact.rational, strengths), exact.ring(n).gens(), strict=True)
-    )
-    field = [f - cube for f, cube in zip(_exact(rows), cubes, strict=True)]
+    equations = zip(_exact(rows), strengths, exact.ring(n).gens(), strict=True)
+    field = [f - exact.rational(strength) * x**3 for f, strength, x in equations]
     return prove_damped(field, weights, 2.0 ** np.round(np.log2(extents)))
 
 
@@ -130,9 +131,8 @@ def damp_modes(context: FitContext, estimate: Estimate, log: list[Step]) -> Proo
     field = Quadratic(field.constant, field.linear - change, field.tensor)
     support = padded(np.tile(context.data.library.up_to(1).mask, (n, 1)), count(n, 2)) > 0
     rows = _to_x(context, field.rows) * support
-    return _prove(
-        context, rows, *linear_trap(Quadratic.of(context.frame.field_to_z(rows))), support
-    )
+    energy, centre = linear_trap(Quadratic.of(context.frame.field_to_z(rows)))
+    return _prove(context, rows, energy, centre, support)
 
 
 def _prove(
@@ -162,9 +162,8 @@ def _conserved(estimate: Estimate, field: Quadratic) -> Floats:
 def _diagonal_energy(estimate: Estimate) -> Floats:
     energy = estimate.energy
     if energy is None and estimate.degree == 2:
-        return likeliest_energy(
-            leakage(Quadratic.of(estimate.field).tensor, True), len(estimate.field)
-        )
+        leaks = leakage(Quadratic.of(estimate.field).tensor, diagonal=True)
+        return likeliest_energy(leaks, len(estimate.field))
     if energy is None or np.count_nonzero(energy) > len(energy):
         raise CertificationError("its energy is no weighted sum of squares")
     return energy
@@ -177,7 +176,7 @@ def _unit_axes(form: Floats) -> Floats:
         raise CertificationError("the form that it conserves is not definite") from None
 
 
-def _require_near(context: FitContext, estimate: Estimate, field: Floats, damping: float) -> None:
+def _require_near(estimate: Estimate, field: Floats, damping: float) -> None:
     allowed = 1.1 * estimate.validation_error + _SLACK + 10 * damping
     if estimate.data.misfit(field[:, : len(estimate.data.basis)]) > allowed:
         raise CertificationError("its leading terms are far from cancelling")

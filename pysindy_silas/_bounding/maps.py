@@ -31,9 +31,8 @@ def limited_map(model: Model, points: Floats, domain: Domain) -> MapProof:
 
     def holding(ends: Floats) -> Model:
         box = usual.copy()
-        box[0, :n] = np.minimum(
-            box[0, :n], np.maximum(ends[0], 0 if domain.nonnegative else -np.inf)
-        )
+        lowest = np.maximum(ends[0], 0) if domain.nonnegative else ends[0]
+        box[0, :n] = np.minimum(box[0, :n], lowest)
         box[1, :n] = np.maximum(box[1, :n], ends[1])
         box = grown(functions, usual, box, n)
         return replace(model, limits=Limits.of_map(box[0, :n], box[1, :n]))

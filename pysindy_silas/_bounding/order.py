@@ -11,7 +11,6 @@ from joblib import Parallel, delayed
 
 from .._data.samples import Samples
 from .._errors import CertificationError
-from .._estimation.defaults import FEW_ROUNDS
 from .._estimation.estimate import Estimate
 from .._estimation.runs import can_determine
 from .._lyapunov.start import ball_start, start_from_data
@@ -32,6 +31,7 @@ from .routes import Attempt, Route, follow
 from .ways import is_structured, keeping_routes
 
 _STEERABLE = 130  # the size up to which dozens of solves take a few seconds
+_QUICK_ESTIMATES, _SLOW_ESTIMATES = 9, 3  # that are bounded, up to that size and above it
 # In units of the data's time scale. With no confining degree, only slow decay is within reach.
 _ALPHAS, _QUADRATIC_ALPHAS = (0.3,), (3.0, 30.0)
 
@@ -100,7 +100,10 @@ class Bounder:
             )
         if not context.has_powers(USUAL_DEGREE):
             sentences.append(NO_ROOM)
-        if settings := [*context.chosen, *["solver"] * (context.settings.solver.name != "auto")]:
+        settings = list(context.chosen)
+        if context.settings.solver.name != "auto":
+            settings.append("solver")
+        if settings:
             sentences.append(f"Leave {' and '.join(settings)} unset.")
         return " ".join([*sentences, "BoundedSINDy(limits=3) bounds any model."])
 
@@ -136,7 +139,7 @@ class Bounder:
         """How many estimates can be bounded in a few seconds."""
         library = self._context.data.library
         degree = int(min(library.degree, library.equation_degree))
-        return FEW_ROUNDS * (1 + 2 * self._context.affords(degree, 2, _STEERABLE))
+        return _QUICK_ESTIMATES if self._context.affords(degree, 2, _STEERABLE) else _SLOW_ESTIMATES
 
     def _suffices(self, attempt: Attempt) -> bool:
         """Whether no other route is needed: this one is free, and none would give a smaller set."""
@@ -159,10 +162,10 @@ class Bounder:
 
         def route(label: str, v: Lyapunov, alpha: float, steered: bool = False) -> Route:
             run = partial(refit, v=v, degree=degree, alpha=alpha, steered=steered)
-            own = Route(f"{name}, {label}", degree, d_v, run, keeps_terms=False)
+            to_rates = Route(f"{name}, {label}", degree, d_v, run, keeps_terms=False)
             run = partial(run, steered=self._can_steer(degree), to_runs=True)
-            sequel = replace(own, name=f"{own.name}, to runs", run=run, refines=True)
-            return replace(own, sequel=sequel if self._can_follow_runs(degree) else None)
+            sequel = replace(to_rates, name=f"{to_rates.name}, to runs", run=run, refines=True)
+            return replace(to_rates, sequel=sequel if self._can_follow_runs(degree) else None)
 
         starts = {alpha: self._starts(estimate, degree, alpha) for alpha in alphas}
         batch: dict[Any, Route] = {
@@ -197,9 +200,9 @@ class Bounder:
         first = self._first_tried.setdefault(kind, routes)
         keys = {route: key for key, route in first.items() if key in routes}
         proved = [attempt for attempt in self.attempts if attempt.proof and attempt.route in keys]
-        return (
-            [routes[keys[min(proved, key=self._cost).route]]] if proved else list(routes.values())
-        )
+        if not proved:
+            return list(routes.values())
+        return [routes[keys[min(proved, key=self._cost).route]]]
 
     def _starts(self, estimate: Estimate, degree: int, alpha: float) -> dict[str, Lyapunov]:
         """Return first Lyapunov functions. The ball always exists, and so a feasible model does."""

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 
 from .._display.progress import Progress
 from .._errors import CertificationError, ProblemTooLargeError
-from .._estimation.defaults import ENOUGH_ROWS, FEW_ROUNDS, FEW_STEPS
+from .._estimation.defaults import ENOUGH_ROWS
 from .._functions.defined import grown
 from .._lyapunov.ranges import OnBox
 from .._polynomials.bases import monomial_values
@@ -28,6 +28,10 @@ _DEGREES = 12, 10, 8, 6, 4, 2
 _QUICK, _LARGEST = 330, 2000  # equations of a program: under a second, and some seconds
 _MARGIN, _NARROW = 0.25, 0.08  # of the width that runs reach, on each side of the box
 _TIGHT, _SNUG = 0.002, 0.05  # of that width: gaps to a run that need no other alpha
+_RUN_STARTS, _RUN_TIMES = 5, 2000  # of the runs that show how large a box is needed
+_TIMES_PER_SCALE, _STEPS_BETWEEN = 5, 2000  # to the model's time scale, and between two times
+_WIDE_BOXES = 3  # each wider than the last, before a narrow one is tried
+_ALPHA_STRIDES = 3  # from the first alpha, in either direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +65,13 @@ class RangeSearch:
     def _reached(self) -> Floats:
         """The starts, and runs from some of them under inputs that switch between their bounds."""
         rng, states = np.random.default_rng(0), self.starts
-        some = states[:: len(states) // FEW_STEPS + 1]
+        some = states[:: len(states) // _RUN_STARTS + 1]
         for hold in (4, 40, 400):
-            t = np.arange(ENOUGH_ROWS) / FEW_STEPS / self._rate(states)
+            t = np.arange(_RUN_TIMES) / _TIMES_PER_SCALE / self._rate(states)
             highs = (rng.random((len(t), self._inputs.shape[1])) < 0.5).repeat(hold, 0)[: len(t)]
-            signal = sampled(
-                t, np.where(highs, self._inputs[1], self._inputs[0]), np.ones(len(t), bool)
-            )
-            how = method(1e-6, 1e-9 * (np.abs(states).max() or 1), ENOUGH_ROWS)
+            u = np.where(highs, self._inputs[1], self._inputs[0])
+            signal = sampled(t, u, np.ones(len(t), bool))
+            how = method(1e-6, 1e-9 * (np.abs(states).max() or 1), _STEPS_BETWEEN)
             states = np.vstack([states, *run_from(self._field, some, t, signal, how)])
             if not np.all(np.abs(states) < 1e50):
                 raise CertificationError("a run from the starts blows up")
@@ -80,11 +83,11 @@ class RangeSearch:
         reached = np.array([self._reached.min(axis=0), self._reached.max(axis=0)])
         outwards = np.outer([-2, 2], np.diag(Frame.box(*reached).axes))
         # The set's own box is rounded outwards, so a face stands off from it, but for a zero.
-        enough = self.blank.set_box + 0.01 * outwards * (self.blank.set_box != 0)
+        enough = np.where(self.blank.set_box == 0, 0, self.blank.set_box + 0.01 * outwards)
         box = np.clip(reached + margins * outwards, *enough)
         core = np.clip(model.limits.cut(reached) if model.limits else reached, *box)
-        whole = (np.hstack([a, self._inputs]) for a in (core, box))
-        defined = grown(model.functions, next(whole), next(whole), n)[:, :n]
+        least, wanted = (np.hstack([a, self._inputs]) for a in (core, box))
+        defined = grown(model.functions, least, wanted, n)[:, :n]
         # No polynomial follows a function to the very end of its domain.
         box = np.where(defined == box, box, (core + defined) / 2)
         return model.limits.cut(box) if model.limits else box
@@ -94,15 +97,15 @@ class RangeSearch:
         n = self.starts.shape[1]
         margins = np.full((2, n), _MARGIN)
         tried: list[Floats] = []
-        for attempt in range(FEW_ROUNDS + 1):
-            box = self._box(margins if attempt < FEW_ROUNDS else np.full((2, n), _NARROW))
+        for attempt in range(_WIDE_BOXES + 1):
+            box = self._box(margins if attempt < _WIDE_BOXES else np.full((2, n), _NARROW))
             if any(np.array_equal(box, each) for each in tried):
                 continue
             if np.any(box[0] >= box[1]) or np.any(np.clip(self.starts, *box) != self.starts):
                 raise CertificationError("a start lies beyond the model's limits")
             tried.append(box)
             lower, upper = map(tuple, box.tolist())
-            self.progress.say(f"box {attempt + 1} of up to {FEW_ROUNDS + 1}")
+            self.progress.say(f"box {attempt + 1} of up to {_WIDE_BOXES + 1}")
             on_box = OnBox.of(replace(self.blank, box=(lower, upper)), self.starts)
             prover, found = on_box.solver(*self._plan(on_box)), []
             is_open = np.zeros((2, n), bool)
@@ -141,7 +144,7 @@ class RangeSearch:
             return False
         place = int(side.sign > 0), side.quantity
         face, edge = (side.sign * a[place] for a in (box, self.blank.set_box))
-        return bool(side.level >= face < edge)
+        return bool(side.level >= face and edge > face)
 
     def _best(self, prover: Prover, box: Floats, quantities: range) -> Iterator[Side]:
         """Yield each side. The first one's best alpha mostly serves the others too."""
@@ -166,7 +169,7 @@ class RangeSearch:
         """Return a side at the best alpha, or at the first that leaves no more than some gap."""
         best = prover(quantity, sign, alpha)
         for factor in (3, 1 / 3):
-            for _ in range(FEW_ROUNDS):
+            for _ in range(_ALPHA_STRIDES):
                 if (before := self._gap(best)) <= gap and not self._is_open(best, box):
                     break
                 other = prover(quantity, sign, float(best.alpha) * factor)

@@ -71,7 +71,9 @@ def _trials(bounds: Floats, rate: float) -> Iterator[tuple[Floats, Signal]]:
     settling = np.append(0, np.geomspace(0.1, _LONGEST, _TIMES)) / rate
     for is_high in corners:
         yield settling, constant(np.where(is_high, bounds[1], bounds[0]))
+    if not size:
+        return
     t = np.arange(_TIMES) / rate / 2
-    for hold in _HOLDS if size else ():
+    for hold in _HOLDS:
         is_high = (rng.random((_TIMES, size)) < 0.5).repeat(hold, axis=0)[:_TIMES]
         yield t, sampled(t, np.where(is_high, bounds[1], bounds[0]), np.ones(_TIMES, bool))

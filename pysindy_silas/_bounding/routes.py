@@ -37,7 +37,7 @@ class Proved(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """One way from an estimate to a proof. If it `confines`, it adds powers of each own state.
+    """One way from an estimate to a proof. If it `confines`, equation i gains powers of x_i.
 
     Its `sequel` is followed if the runs of its model go astray. One that `refines` is also followed
     for a model that would win, and costs too much to follow for every model. One that `carries`
@@ -110,8 +110,9 @@ def follow(route: Route, context: FitContext, estimate: Estimate) -> Attempt:
         held_out = [replace(model, coefficients=rows) for rows in moved]
         bounded = replace(bounded, held_out=held_out or bounded.held_out, is_sparse=False)
     elif isinstance(proof, Proof) and (route.confines or estimate.unconfined):
-        bounded = replace(bounded, unconfined=(own := estimate.unconfined or estimate.model))
-        proof = replace(proof, notes=_notes(own, proof, _change(context, own, model)))
+        unconfined = estimate.unconfined or estimate.model
+        bounded = replace(bounded, unconfined=unconfined)
+        proof = replace(proof, notes=_notes(unconfined, proof, _change(context, unconfined, model)))
     candidate = replace(
         blank,
         alpha=float(proof.alpha),
@@ -131,9 +132,7 @@ def _keeping_knowledge(
     if context.form and context.form.is_knowing:
         degree = estimate.model.degree
         moved = (model.graded(degree) != estimate.coefficients)[:n]
-        for row, place in zip(
-            *np.nonzero(moved & context.form.fixed_monomials(degree)), strict=True
-        ):
+        for row, place in np.argwhere(moved & context.form.fixed_monomials(degree)):
             exponent = monomials(context.frame.n, degree)[place]
             if not (route.confines and exponent[row] == exponent.sum()):
                 raise CertificationError("it would change a term that was given as known")
@@ -141,13 +140,13 @@ def _keeping_knowledge(
 
 
 def _change(context: FitContext, before: Model, after: Model) -> float:
-    own, new = (field_in(context.frame, a).value(context.points.T) for a in (before, after))
-    return float(np.linalg.norm(new - own) / (np.linalg.norm(own) or np.inf))
+    old, new = (field_in(context.frame, a).value(context.points.T) for a in (before, after))
+    return float(np.linalg.norm(new - old) / (np.linalg.norm(old) or np.inf))
 
 
-def _notes(own: Model, proof: Proof, size: float) -> Notes | None:
+def _notes(unconfined: Model, proof: Proof, size: float) -> Notes | None:
     """Return what confinement has added. In each equation, that is a polynomial in its state."""
-    pairs = list(zip(own.equations().terms, proof.equations.terms, strict=True))
+    pairs = list(zip(unconfined.equations().terms, proof.equations.terms, strict=True))
     added = tuple(tuple(e for e in after if e not in before) for before, after in pairs)
     shared = tuple(
         {e: a for e, a in before.items() if e[i] == sum(e) and a != after.get(e, a)}

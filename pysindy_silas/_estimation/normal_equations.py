@@ -52,10 +52,12 @@ def vast_regression(samples: Samples, library: Library, linear: ReducedData) -> 
     misses: list[float] = []
     for fold in (products(*a) for a in pairwise(fold_edges(len(samples.x), FOLDS))):
         tries = [solved(gram - fold[0], cross - fold[1], ridge) for ridge in ridges]
-        own = np.array([squared_miss(theta, *fold) for theta in tries])
+        held_out_misses = np.array([squared_miss(theta, *fold) for theta in tries])
         # The first stretch picks the ridge: the largest of those that validate alike.
-        best = np.flatnonzero(own <= TIE**2 * own.min())[-1]
-        ridges, fits, misses = ridges[best : best + 1], [*fits, tries[best]], [*misses, own[best]]
+        best = np.flatnonzero(held_out_misses <= TIE**2 * held_out_misses.min())[-1]
+        ridges = ridges[best : best + 1]
+        fits.append(tries[best])
+        misses.append(held_out_misses[best])
     theta = solved(gram.copy("F"), cross, ridge := float(ridges[0]))
     squares = np.array([squared_miss(theta, gram, cross, total), sum(misses)])
     error, validation = np.sqrt(squares / (total or 1)).tolist()

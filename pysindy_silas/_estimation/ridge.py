@@ -67,8 +67,8 @@ def ridge_regressions(
     fields, kind = path(data.triangle), "contracting" if contraction else "smooth"
     fits = (data.basis @ np.concatenate([fields[None], partial])).transpose(1, 0, 3, 2)
     return [
-        Estimate.of_fields(f"{kind} {ridge:.0e}", whole, own, ridge=ridge, contraction=contraction)
-        for ridge, own in list(zip(_RIDGES.tolist(), fits, strict=True))[best::2]
+        Estimate.of_fields(f"{kind} {ridge:.0e}", whole, rows, ridge=ridge, contraction=contraction)
+        for ridge, rows in list(zip(_RIDGES.tolist(), fits, strict=True))[best::2]
     ]
 
 

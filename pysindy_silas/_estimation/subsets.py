@@ -86,7 +86,7 @@ class SubsetSearch:
         for flat in np.argsort(values, axis=None)[:3]:
             i, j = divmod(int(flat), values.shape[1])
             if np.isfinite(values[i, j]):
-                moved = terms[:i] + terms[i + 1 :] + [j] * (j < len(self.prices))
+                moved = terms[:i] + terms[i + 1 :] + ([j] if j < len(self.prices) else [])
                 moves.append((float(values[i, j]), tuple(sorted(moved))))
         return here, moves
 

@@ -14,7 +14,7 @@ from .expressions import Tree, evaluate, leaves, monomial, number, product, subs
 
 Factors: TypeAlias = tuple[Tree, ...]
 
-_MOST_EXPANDED = 8  # a higher power of a sum stays one factor
+_HIGHEST_OF_SUM, _HIGHEST_OF_TERM = 8, 64  # a higher power stays one factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +139,8 @@ def expanded(tree: Tree) -> dict[Factors, Tree]:
         return {(("/", product_of(factors), below),): a for factors, a in above.items()}
     if operation == "^" and operands[1][0] == "number":
         base, power = expanded(operands[0]), operands[1][1]
-        if power.denominator == 1 and 0 < power <= _MOST_EXPANDED ** (1 + (len(base) == 1)):
+        most = _HIGHEST_OF_TERM if len(base) == 1 else _HIGHEST_OF_SUM
+        if power.denominator == 1 and 0 < power <= most:
             return reduce(_times, [base] * int(power))
     return {(tree,): number(1)}
 

@@ -24,7 +24,7 @@ def guards(trees: Iterable[Tree]) -> dict[Tree, Tree]:
         if operation in ("sqrt", "log"):
             guard = part
         elif operation == "/" or (is_whole and operands[1][1] < 0):
-            guard = "/", number(1), operands[operation == "/"]
+            guard = "/", number(1), operands[1 if operation == "/" else 0]
         elif operation == "^" and not is_whole:
             guard = "sqrt", operands[0]
         if guard and leaves(guard, "variable") and not leaves(guard, "name"):
@@ -34,8 +34,8 @@ def guards(trees: Iterable[Tree]) -> dict[Tree, Tree]:
 
 def undefined(functions: Sequence[Function], box: Floats, n_states: int) -> Function | None:
     """Return a function that is not shown to be finite on a box, of shape (2, variables)."""
-    bounds, own = Functions(n_states), box_of(*box.tolist())
-    return next((each for each in functions if bounds.on(each, own) is None), None)
+    bounds, intervals = Functions(n_states), box_of(*box.tolist())
+    return next((each for each in functions if bounds.on(each, intervals) is None), None)
 
 
 def grown(functions: Sequence[Function], box: Floats, wanted: Floats, n_states: int) -> Floats:
@@ -43,21 +43,19 @@ def grown(functions: Sequence[Function], box: Floats, wanted: Floats, n_states: 
     if not undefined(functions, wanted, n_states):
         return wanted
     box = box.copy()
+
+    def allows(side: int, k: int, value: float) -> bool:
+        box[side, k] = value
+        return not undefined([each for each in functions if each.holds(k)], box, n_states)
+
     for k, side in product(range(n_states), range(2)):
         start = good = box[side, k]
-        own, bad = [each for each in functions if each.holds(k)], wanted[side, k]
-
-        def allows(
-            value: float, place: tuple[int, int] = (side, k), own: list[Function] = own
-        ) -> bool:
-            box[place] = value
-            return not undefined(own, box, n_states)
-
-        if allows(bad):
+        if allows(side, k, bad := wanted[side, k]):
             continue
         for _ in range(_HALVINGS):
-            good, bad = (middle, bad) if allows(middle := (good + bad) / 2) else (good, middle)
-        if not (good * bad <= 0 and allows(0.0)):  # where a square root ends
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if allows(side, k, middle) else (good, middle)
+        if not (good * bad <= 0 and allows(side, k, 0.0)):  # where a square root ends
             box[side, k] = np.clip(2 * good - bad, *sorted([start, good]))
     return box
 

@@ -64,12 +64,12 @@ class Equations:
         free: list[int] = []
         signs = list(nonnegative)
         for k in range(self.n_states, self.n_variables):
-            own = [each for each in self.functions if each.holds(k)]
+            holders = [each for each in self.functions if each.holds(k)]
             unsigned = [*signs[:k], False, *signs[k + 1 :]]
             is_safe = all(
-                a.kind != "abs" and range_of(a, unsigned) == range_of(a, signs) for a in own
+                a.kind != "abs" and range_of(a, unsigned) == range_of(a, signs) for a in holders
             )
-            if own and is_safe and not any(e[k] for f in self.terms for e in f):
+            if holders and is_safe and not any(e[k] for f in self.terms for e in f):
                 free, signs = [*free, k - self.n_states], unsigned
         return free
 

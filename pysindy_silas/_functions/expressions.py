@@ -63,8 +63,9 @@ def monomial(factors: Sequence[Tree], exponent: Sequence[int]) -> Tree:
 
 def subtrees(tree: Tree) -> Iterator[Tree]:
     yield tree
-    for operand in () if tree[0] in _LEAVES else tree[1:]:
-        yield from subtrees(operand)
+    if tree[0] not in _LEAVES:
+        for operand in tree[1:]:
+            yield from subtrees(operand)
 
 
 def is_longer(tree: Tree, most: int) -> bool:
@@ -99,9 +100,8 @@ def with_slope(
     if operation in _LEAVES:
         if operation == "number":
             return np.float64(tree[1]), None
-        return (variables if operation == "variable" else constants)[tree[1]], (
-            tree == leaf
-        ) or None
+        value = (variables if operation == "variable" else constants)[tree[1]]
+        return value, (1.0 if tree == leaf else None)
     values, slopes = zip(
         *(with_slope(a, variables, constants, leaf) for a in tree[1:]), strict=True
     )
@@ -149,25 +149,28 @@ def _partial(operation: str, values: tuple[Any, ...], value: Any, k: int) -> Any
 
 
 def as_words(tree: Tree, names: Sequence[str], binding: int = 0) -> str:
-    """Return a tree as PySINDy names its features, in brackets if it binds less than `binding`."""
+    """Return a tree as PySINDy names its features, in brackets if it binds less than `binding`.
+
+    A sum binds at 0, a negative product at 1, any other or a quotient at 2, and a power at 3.
+    """
     operation, *operands = tree
     if operation in _LEAVES:
-        own = operands[0]
+        leaf = operands[0]
         if operation == "number":
-            text = f"{float(own):.5g}"
-            return f"({text})" if own < 0 and binding > 1 else text
-        return shown(names[own] if operation == "variable" else own)
+            text = f"{float(leaf):.5g}"
+            return f"({text})" if leaf < 0 and binding > 1 else text
+        return shown(names[leaf] if operation == "variable" else leaf)
     if operation == "+":
         level, text = 0, " + ".join(as_words(a, names) for a in operands).replace("+ -", "- ")
     elif operation == "*":
         first, *rest = operands
         words = [as_words(first, names, 1), *(as_words(a, names, 2) for a in rest)]
-        level, text = 2 - (words[0][0] == "-"), " ".join(words)
+        level, text = 1 if words[0][0] == "-" else 2, " ".join(words)
         text = "-" + text[3:] if first == number(-1) else text
     elif operation in "/^":
-        level = 2 + (operation == "^")
-        top, bottom = as_words(operands[0], names, 1 + 3 * (level - 2)), operands[1]
-        text = f"{top}{operation}{as_words(bottom, names, level + 1)}"
+        level, left_binding = (2, 1) if operation == "/" else (3, 4)
+        left = as_words(operands[0], names, left_binding)
+        text = f"{left}{operation}{as_words(operands[1], names, level + 1)}"
     else:
         level, text = 4, f"{operation}({', '.join(as_words(a, names) for a in operands)})"
     return f"({text})" if level < binding else text

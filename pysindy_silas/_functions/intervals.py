@@ -34,7 +34,8 @@ class Polynomials:
         low = high = _ZERO
         for exponent, coefficient in terms.items():
             a, ends = rational(coefficient), self._monomial(exponent)
-            low, high = low + a * ends[a < 0], high + a * ends[a >= 0]
+            for_low, for_high = ends if a >= 0 else ends[::-1]
+            low, high = low + a * for_low, high + a * for_high
         return low, high
 
     def _monomial(self, exponent: Exponent) -> Interval:
@@ -42,7 +43,7 @@ class Polynomials:
             found = _ONE, _ONE
             for (low, high), k in zip(self._variables, exponent, strict=True):
                 if k:
-                    powers = [low**k, high**k, *[_ZERO] * (low < 0 < high)]
+                    powers = [low**k, high**k, _ZERO] if low < 0 < high else [low**k, high**k]
                     products = [a * b for a in found for b in powers]
                     found = min(products), max(products)
             self._monomials[exponent] = found
@@ -142,8 +143,9 @@ def _monotone(kind: str, factor: fmpq, p: fmpq) -> arb:
 
 
 def _wave(kind: str, low: fmpq, high: fmpq) -> Interval:
-    """The cosine is (-1)^k at k pi, and the sine half a period later."""
-    first, last = (_rounded(arb(p) / arb.pi() - arb(kind == "sin") / 2) for p in (low, high))
+    """The cosine is (-1)^k at k pi, and the sine pi / 2 later."""
+    shift = arb(0.5 if kind == "sin" else 0)
+    first, last = (_rounded(arb(p) / arb.pi() - shift) for p in (low, high))
     if not last[1] - first[0] < 2:
         return -_ONE, _ONE
     ends = [a for p in (low, high) for a in _rounded(getattr(arb(p), kind)())]

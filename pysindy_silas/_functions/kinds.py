@@ -31,8 +31,8 @@ class Function(NamedTuple):
     inner: tuple["Function", ...] = ()
 
     def holds(self, variable: int) -> bool:
-        own = any(exponent[variable] for exponent, _ in self.argument)
-        return own or any(each.holds(variable) for each in self.inner)
+        directly = any(exponent[variable] for exponent, _ in self.argument)
+        return directly or any(each.holds(variable) for each in self.inner)
 
     @property
     def depth(self) -> int:

@@ -175,7 +175,8 @@ class _Lowering:
             inner, outer = sorted(operands, key=lambda each: not leaves(each, "variable"))
             if {operation, inner[0]} == {"min", "max"}:
                 p, limit = sorted(inner[1:], key=lambda each: not leaves(each, "variable"))
-                return self.of(("clip", p, *((limit, outer), (outer, limit))[operation == "max"]))
+                ends = (outer, limit) if operation == "max" else (limit, outer)
+                return self.of(("clip", p, *ends))
             gap = ("abs", ("+", inner, negative(outer)))
             total = ("+", inner, outer, gap if operation == "max" else negative(gap))
             return self.of(("/", total, number(2)))

@@ -85,8 +85,8 @@ class Model:
     def equations(self) -> Equations:
         """Return the exact equations whose coefficients are these very floats."""
         if self.has_functions:
-            own = combined(self.columns.trees(), self.coefficients, self.names)
-            return replace(own, angles=(), limits=self.limits) if self.limits else own
+            equations = combined(self.columns.trees(), self.coefficients, self.names)
+            return replace(equations, angles=(), limits=self.limits) if self.limits else equations
         exponents, rows = self.polynomial_part()  # there may be too many to go through trees
         monomials, field = list(map(tuple, exponents.tolist())), []
         for row in rows:

@@ -22,12 +22,11 @@ def is_known_by_name(name: str) -> bool:
 def refusal(what: str, kind: str, fault: str | None = None) -> ValueError:
     """Return the error for an expression, which is of a kind that a global proof cannot take."""
     nearest = (_BOUNDED | _SMOOTH).get(kind := kind.lower())
-    fault = fault or (
-        "jumps, so that solutions need not exist"
-        if kind in _SMOOTH
-        else "has no bound, so no proof can cover all states"
-        if nearest
-        else "is no function whose range the checker knows"
-    )
+    if kind in _SMOOTH:
+        usual = "jumps, so that solutions need not exist"
+    elif nearest:
+        usual = "has no bound, so no proof can cover all states"
+    else:
+        usual = "is no function whose range the checker knows"
     advice = f"The nearest form that works is {nearest}" if nearest else _OFFERED
-    return ValueError(f"{what} {fault}. {advice}.")
+    return ValueError(f"{what} {fault or usual}. {advice}.")

@@ -29,6 +29,7 @@ _ALPHA_STRIDE, _MOST_STRIDES = 3.0, 40  # which together pass the precision of f
 _SHRINK = 0.25  # the share of its radius by which a round tries to pull the boundary in
 _WORTHWHILE = 0.995  # a round must cut the radius below this share of what it was
 _POINTLIKE = 1e-3  # the set of a stable equilibrium could shrink for ever
+_SHRINKING_ROUNDS = 6
 _LARGE = 400  # matched coefficients from which a solve is too slow for many rounds
 
 
@@ -86,9 +87,8 @@ class LyapunovSearch:
     def _shrink(self, trials: list[_Trial], search_alpha: bool) -> None:
         """Alternate between the set's shape and alpha, with ever shorter strides in alpha."""
         stride = _ALPHA_STRIDE**-0.5
-        for _ in range(
-            1 if len(self.space.decrease.terms) > _LARGE or self._states < self.frame.n else 6
-        ):
+        is_slow = len(self.space.decrease.terms) > _LARGE or self._states < self.frame.n
+        for _ in range(1 if is_slow else _SHRINKING_ROUNDS):
             last = min(trials, key=lambda trial: trial.region.radius)
             if last.region.radius < _POINTLIKE:
                 return

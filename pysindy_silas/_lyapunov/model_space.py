@@ -70,7 +70,7 @@ class ModelSpace:
         )
         support[states:], freedoms, signs = False, [], []
         for j, basis in enumerate(self.bases):
-            free = np.eye(basis.shape[1])[:, : basis.shape[1] * (j < states)]
+            free = np.eye(basis.shape[1]) if j < states else np.zeros((basis.shape[1], 0))
             in_x = frame.polynomials_to_x(self.degree) @ basis
             in_x /= np.linalg.norm(in_x, axis=1, keepdims=True) + 1e-300
             if domain.nonnegative and j < states:
@@ -80,21 +80,14 @@ class ModelSpace:
             freedoms.append(free)
         bases = [basis @ free for basis, free in zip(self.bases, freedoms, strict=True)]
         design = sparse.csr_array(self.design @ linalg.block_diag(*freedoms))
-        return ModelSpace(
-            bases,
-            design,
-            self.target,
-            support,
-            domain,
-            linalg.block_diag(*signs) if signs else None,
-        )
+        all_signs = linalg.block_diag(*signs) if signs else None
+        return ModelSpace(bases, design, self.target, support, domain, all_signs)
 
     @property
     def cancelling_degree(self) -> int:
         """The degree in the states if it is even, so that leading terms must cancel, or else 0."""
-        used = monomials(self.n, self.degree)[
-            self.support.any(axis=0), : self.n - self.domain.n_inputs
-        ]
+        states = self.n - self.domain.n_inputs
+        used = monomials(self.n, self.degree)[self.support.any(axis=0), :states]
         degree = int(used.sum(axis=1).max())
         return 0 if degree % 2 or self.domain.nonnegative else degree
 

@@ -93,8 +93,8 @@ class OnBox:
             )
             return next(fits, _HIGHEST_MODEL)
 
-        own, other = (needed(a.sum(axis=1)) for a in (exponents[:, :n], exponents[:, n:]))
-        return cone_of(n, (lyapunov_degree + own) // 2, k, (other + 1) // 2 * bool(k))
+        of_states, of_others = (needed(a.sum(axis=1)) for a in np.hsplit(exponents, [n]))
+        return cone_of(n, (lyapunov_degree + of_states) // 2, k, (of_others + 1) // 2 if k else 0)
 
     def solver(self, degree: int, cone: BoxCone) -> Callable[[int, int, float], Side]:
         """Return the function that proves a side, given its quantity, its sign and alpha."""
@@ -140,14 +140,14 @@ class OnBox:
                 chosen = np.union1d(chosen, [*worst[:: len(worst) // _STARTS + 1], excess.argmax()])
             v = scale * y[:-1] @ to_monomials
             v[0] += middle
-            own = Side(
+            rough = Side(
                 quantity, sign, middle + scale * y[-1], Fraction(alpha),
                 dict(zip(self._widened(basis, variables[:n]), map(Fraction, v), strict=True)),
                 self._squares(cone, grams[0], variables, scale),
                 self._squares(cover, grams[1], variables[:n], scale),
             )  # fmt: skip
             highest = middle + scale * (np.max(excess) + y[-1] + 1e-9 * np.abs(y).sum())
-            return _made_good(own, slacks(own, self.field, sign * wanted, unit), highest)
+            return _made_good(rough, slacks(rough, self.field, sign * wanted, unit), highest)
 
         return side
 
@@ -163,8 +163,8 @@ class OnBox:
             roots = (vectors * np.sqrt(np.abs(values)))[:, values > 1e-9].T @ _to_monomials(basis)
             # Few digits keep the file short, and the exact check allows for the rest.
             rows = np.sqrt(scale) * np.round(roots * 2.0**36) / 2.0**36
-            own = tuple(tuple(map(Fraction, row)) for row in rows.tolist())
-            parts.append(Squared(factor, tuple(self._widened(basis, variables)), own))
+            fractions = tuple(tuple(map(Fraction, row)) for row in rows.tolist())
+            parts.append(Squared(factor, tuple(self._widened(basis, variables)), fractions))
         return tuple(parts)
 
 

@@ -66,7 +66,7 @@ class Restriction:
             return Restricted(SumOfSquares(polynomial, states, margin), self.domain)
         terms = monomials(n, degree_of(n, len(present)))[np.flatnonzero(present)]
         (_, main), *blocks = self._blocks(n, states, terms)
-        limits = self._limits(n)
+        limits = self._limits()
         factors = [
             reduce(lambda p, k: product(n, limits[k], degree_of(n, len(p))) @ p, which, np.ones(1))
             for which, _ in blocks
@@ -79,7 +79,7 @@ class Restriction:
             SumOfSquares(polynomial, main, margin, multipliers=parts), self.domain, blocks, sizes
         )
 
-    def _limits(self, n: int) -> list[Floats]:
+    def _limits(self) -> list[Floats]:
         assert self.frame is not None
         variables = exact.affine_map(self.frame.axes, self.frame.centre)
         return [
@@ -96,11 +96,8 @@ class Restriction:
         reach = (int(driven[:, :k].sum(axis=1).max(initial=0)) + 1) // 2
         if not isinstance(states, OrthantBasis):
             low = states.exponents.sum(axis=1) <= reach
-            reach = (
-                reach
-                if np.isin(position(driven[:, :k]), states.positions[low]).all()
-                else int(states.exponents.sum(axis=1).max(initial=0))
-            )
+            if not np.isin(position(driven[:, :k]), states.positions[low]).all():
+                reach = int(states.exponents.sum(axis=1).max(initial=0))
 
         def times_inputs(exponents: Ints, degree: int) -> Ints:
             powers = monomials(self.n_inputs, degree) if self.n_inputs else np.zeros((1, 0), int)
@@ -114,8 +111,9 @@ class Restriction:
             blocks.append(
                 (factors, GramBasis(rows[np.unique(position(rows), return_index=True)[1]]))
             )
-            for j in range(k, n) if half and len(carriers) else ():
-                blocks.append(((*factors, j), GramBasis(times_inputs(carriers, half - 1))))
+            if half and len(carriers):
+                for j in range(k, n):
+                    blocks.append(((*factors, j), GramBasis(times_inputs(carriers, half - 1))))
         return blocks
 
 

@@ -77,11 +77,9 @@ def constrained_start(
     # On a barely infeasible problem, a solver may pass off a v that is not coercive.
     start = _start_of(program, solution, v, b, settings, penalized=False)
     states = n - settings.restriction.n_inputs
-    return (
-        start
-        if start and round_coercivity(from_vector(n, start.v.coefficients), start.v, states)
-        else None
-    )
+    if start and round_coercivity(from_vector(n, start.v.coefficients), start.v, states):
+        return start
+    return None
 
 
 def penalized_start(

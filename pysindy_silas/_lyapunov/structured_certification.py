@@ -28,11 +28,9 @@ _MOST_FORMS = 100
 def certify_structured(field: Sequence[Exact], alpha: float | None) -> Proof:
     """Return a proof by an energy that the quadratic terms conserve, or by plain cubes."""
     n, degree = len(field), exact.field_degree(field)
-    quadratic = (
-        [sum(exact.homogeneous_part(f, k) for k in range(3)) for f in field]
-        if degree > 2
-        else field
-    )
+    quadratic = field
+    if degree > 2:
+        quadratic = [sum(exact.homogeneous_part(f, k) for k in range(3)) for f in field]
     frame, _ = balanced_frame(quadratic, Domain())
     in_z = Quadratic.of(frame.field_to_z(exact.to_rows(quadratic)))
     if degree > 2:
@@ -93,7 +91,8 @@ def _echelon(rows: Floats) -> Floats:
     for k in range(len(rows)):
         pivot = np.argmax(np.abs(rows[k]))
         rows[k] /= rows[k, pivot]
-        rows -= np.outer(rows[:, pivot] * (np.arange(len(rows)) != k), rows[k])
+        others = np.arange(len(rows)) != k
+        rows[others] -= np.outer(rows[others, pivot], rows[k])
     return rows
 
 

@@ -72,9 +72,8 @@ def linear_trap(field: Quadratic) -> tuple[Floats, Floats]:
     if not slowest < -1e-10 * np.abs(field.linear).max():
         raise CertificationError("not all of its linear modes decay")
     energy = linalg.solve_continuous_lyapunov((field.linear - slowest / 2 * unit).T, -unit)
-    return (energy + energy.T) / np.abs(energy).max(), -np.linalg.solve(
-        field.linear, field.constant
-    )
+    centre = -np.linalg.solve(field.linear, field.constant)
+    return (energy + energy.T) / np.abs(energy).max(), centre
 
 
 def prove_trapped(

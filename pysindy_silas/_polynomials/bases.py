@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse
 
-from .indices import Floats, Ints, count, monomials, position
+from .indices import Floats, Ints, monomials, position
 
 
 def monomial_values(points: Floats, exponents: Ints) -> Floats:
@@ -19,25 +19,6 @@ def monomial_values(points: Floats, exponents: Ints) -> Floats:
 def chebyshev_values(points: Floats, exponents: Ints) -> Floats:
     """Return the products T_e1(z_1) ... T_en(z_n), shaped as in `monomial_values`."""
     return _tensor_values(lambda z, k: chebyshev.chebvander(z, k).T, points, exponents)
-
-
-class MonomialTable:
-    """All monomials up to a degree, each as one of a lower degree times a variable."""
-
-    def __init__(self, n: int, degree: int) -> None:
-        exponents = monomials(n, degree)
-        factors = np.argmax(exponents > 0, axis=1)
-        parents = position(np.maximum(exponents - np.eye(n, dtype=np.int64)[factors], 0))
-        blocks = [slice(count(n, k - 1), count(n, k)) for k in range(1, degree + 1)]
-        self._size, self._steps = len(exponents), [(k, parents[k], factors[k]) for k in blocks]
-
-    def __call__(self, points: Floats) -> Floats:
-        """Return the monomials at points of shape (n, k), shape (monomials, k)."""
-        values = np.zeros((self._size, points.shape[1]))
-        values[0] = 1
-        for block, parents, factors in self._steps:
-            np.multiply(values.take(parents, 0), points.take(factors, 0), out=values[block])
-        return values
 
 
 def _powers(z: Floats, degree: int) -> Floats:

@@ -48,8 +48,8 @@ class Frame:
 
     def about_origin(self, k: int) -> "Frame":
         """Return a frame that holds this one's box, with the first k variables centred on zero."""
-        moved = np.arange(self.n) < k
-        return Frame(self.axes + np.diag(moved * np.abs(self.centre)), ~moved * self.centre + 0.0)
+        shift = np.where(np.arange(self.n) < k, self.centre, 0.0)
+        return Frame(self.axes + np.diag(np.abs(shift)), self.centre - shift + 0.0)
 
     def to_z(self, x: Floats) -> Floats:
         return (x - self.centre) @ self.inverse.T

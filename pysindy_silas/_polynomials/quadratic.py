@@ -53,6 +53,5 @@ def cubic_classes(n: int) -> np.ndarray:
     """Return, for quadratic monomial k of equation i, a number for the monomial x_i times it."""
     rows, columns = np.triu_indices(n)
     triples = np.sort(np.broadcast_arrays(np.arange(n)[:, None], rows, columns), axis=0)
-    return np.unique(np.ravel_multi_index(tuple(triples), (n,) * 3), return_inverse=True)[
-        1
-    ].reshape(n, -1)
+    codes = np.ravel_multi_index(tuple(triples), (n,) * 3)
+    return np.unique(codes, return_inverse=True)[1].reshape(n, -1)

@@ -82,9 +82,10 @@ def read_model(document: dict[str, Any]) -> tuple[Equations, Domain, tuple[str, 
     terms = tuple(read_polynomial(each, "equations", width, monomials) for each in rows)
     model = Equations(terms, n + len(inputs), functions)
     if (limits := document.get("limits")) is not None:
-        own = limits if isinstance(limits, dict) else {}
-        lower, upper = (read_floats(own.get(key), f"limits.{key}", n) for key in ("lower", "upper"))
-        (rate,) = read_floats([own.get("rate")], "limits.rate", 1)
+        limits = limits if isinstance(limits, dict) else {}
+        lower = read_floats(limits.get("lower"), "limits.lower", n)
+        upper = read_floats(limits.get("upper"), "limits.upper", n)
+        (rate,) = read_floats([limits.get("rate")], "limits.rate", 1)
         if rate <= 0:
             raise CertificateFormatError("limits.rate must be positive")
         model = replace(model, limits=Limits(lower, upper, rate))

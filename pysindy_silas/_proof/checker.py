@@ -113,8 +113,8 @@ def sign_flaw(f: Sequence[Exact], domain: Domain, names: Sequence[str] = ()) -> 
 
 def squares_flaw(polynomial: Exact, squares: Squares) -> str | None:
     """Return why `squares` does not show that the polynomial is nonnegative, or None."""
-    own, gram = expanded(squares, polynomial.context().nvars())
-    if own != polynomial:
+    expansion, gram = expanded(squares, polynomial.context().nvars())
+    if expansion != polynomial:
         return "it differs from the polynomial of its Gram matrix"
     if not _is_semidefinite(gram):
         return "its Gram matrix is not confirmed to be positive semidefinite"

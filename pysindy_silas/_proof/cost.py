@@ -45,7 +45,8 @@ def check_cost(proof: AnyProof) -> int:
     """Return a generous estimate of the checker's operations on 64-bit words."""
     if isinstance(proof, LimitsProof):
         ends = [*map(Fraction, chain(*proof.limits[:2])), *proof.domain.lower, *proof.domain.upper]
-        return interval_cost(proof.equations, ends) * (1 + proof.domain.nonnegative)
+        passes = 2 if proof.domain.nonnegative else 1
+        return passes * interval_cost(proof.equations, ends)
     n, v = len(proof.centre), proof.lyapunov
     v_bits, v_degree = _bits(v.values()), _degree(v)
     f_bits = _bits(chain.from_iterable(terms.values() for terms in proof.field))
@@ -81,7 +82,8 @@ def check_cost(proof: AnyProof) -> int:
 def interval_cost(model: Equations, ends: Iterable[Fraction]) -> int:
     """Return the cost of bounding equations once on a box. Its halvings have their own budget."""
     polynomials, bits = [*model.terms, *(dict(a.argument) for a in model.functions)], _bits(ends)
-    bits += 1400 * bool(model.functions)  # whose bounds may be any floats
+    if model.functions:
+        bits += 1400  # their bounds may be any floats
     cost = 0
     for terms in polynomials:
         words = _words(_bits(terms.values()) + _degree(terms) * bits)
@@ -95,7 +97,7 @@ def _substitution_cost(proof: Proof, limit_bits: int) -> int:
     if not (model.functions or (domain.nonnegative and domain.lower)):
         return 0
     sizes = [2] * (model.n_variables - model.n_states)
-    sizes += [max(2, len(each.argument) * (each.kind == "abs")) for each in model.functions]
+    sizes += [max(2, len(each.argument)) if each.kind == "abs" else 2 for each in model.functions]
     terms = sum(
         prod(count(size - 1, k) for size, k in zip(sizes, e[model.n_states :], strict=True))
         for f in model.terms
@@ -105,8 +107,8 @@ def _substitution_cost(proof: Proof, limit_bits: int) -> int:
     bits = _bits(chain.from_iterable(f.values() for f in model.terms))
     words = _words(bits + max(map(_degree, model.terms)) * max([limit_bits, *arguments]))
     eliminated = sum(
-        min(len(each.argument), _ELIMINATED_SIDE) ** 5 * _words(own) ** 2
-        for each, own in zip(model.functions, arguments, strict=True)
+        min(len(each.argument), _ELIMINATED_SIDE) ** 5 * _words(argument_bits) ** 2
+        for each, argument_bits in zip(model.functions, arguments, strict=True)
     )
     return (
         (_STORED + words) * terms * words

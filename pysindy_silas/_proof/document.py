@@ -60,21 +60,15 @@ def to_document(proof: AnyProof, names: tuple[str, ...]) -> dict[str, Any]:
         "decrease": as_squares(proof.decrease),
         "coercivity": as_squares(proof.coercivity),
     }
-    bounds = as_bounds(domain.lower, domain.upper)
     if document["version"] > 1:
         document |= as_domain(domain, names[n:])
         document["multipliers"] = as_multipliers(proof.multipliers)
     if model.functions:
+        ranges = as_bounds(domain.lower, domain.upper)[len(names) - n :]
         document["functions"] = [
-            {
-                "kind": kind,
-                "argument": as_polynomial(dict(p)),
-                "factor": as_numbers([factor])[0],
-                **own,
-            }
-            for (kind, p, factor, _), own in zip(
-                model.functions, bounds[len(names) - n :], strict=True
-            )
+            {"kind": kind, "argument": as_polynomial(dict(p)), "factor": as_numbers([factor])[0]}
+            | ends
+            for (kind, p, factor, _), ends in zip(model.functions, ranges, strict=True)
         ]
         document["equations"] = list(map(as_polynomial, model.terms))
         document["angles"] = list(model.angles)
@@ -132,11 +126,9 @@ def from_document(document: Any) -> tuple[AnyProof, tuple[str, ...]]:
         )
 
     equations = read_items(document.get("field"), "field", confined, confined)
-    multipliers = (
-        read_items(document.get("multipliers"), "multipliers", 0, MAX_MULTIPLIERS)
-        if version > 1
-        else []
-    )
+    multipliers = []
+    if version > 1:
+        multipliers = read_items(document.get("multipliers"), "multipliers", 0, MAX_MULTIPLIERS)
     constants: dict[str, Any] = {key: read_number(document.get(key), key) for key in _CONSTANTS}
     proof = Proof(
         field=tuple(read_polynomial(each, "field", n) for each in equations),
@@ -194,11 +186,9 @@ def _notes(value: Any, states: int, n: int) -> Notes | None:
             for row in read_items(value.get("confining"), "notes", states, states)
         ]
         confining = tuple(tuple(read_exponent(e, "notes", n) for e in row) for row in rows)
-        shared = (
-            read_items(value["unconfined"], "notes", states, states)
-            if "unconfined" in value
-            else []
-        )
+        shared = []
+        if "unconfined" in value:
+            shared = read_items(value["unconfined"], "notes", states, states)
         return Notes(confining, size, tuple(read_polynomial(each, "notes", n) for each in shared))
     except CertificateFormatError:
         return None

@@ -91,12 +91,14 @@ def _zoom(flow: Exact, n: int, half: int) -> tuple[float, Fraction]:
     if not n:
         return 1.0, _ONE
     terms = exact.to_terms(flow)
-    tops = [tuple(2 * half * (j == i) for j in range(flow.context().nvars())) for i in range(n)]
+    size = flow.context().nvars()
+    tops = [tuple(2 * half if j == i else 0 for j in range(size)) for i in range(n)]
     strengths = np.array([-float(terms.pop(e, 0)) for e in tops])
     exponents = np.array([e[:n] for e in terms], float).reshape(-1, n)
     degrees, sizes = exponents.sum(axis=1), np.abs(list(map(float, terms.values())))
+    zooms = _ZOOMS if half and strengths.min() > 0 else ()
     with np.errstate(all="ignore"):
-        for zoom in _ZOOMS if half and strengths.min() > 0 else ():
+        for zoom in zooms:
             loads = sizes * zoom ** (degrees - 2 * half) @ exponents / (2 * half)
             if np.all(loads <= strengths / 2):
                 # A quarter of each power's strength is then enough for v itself.

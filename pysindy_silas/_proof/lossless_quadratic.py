@@ -35,11 +35,9 @@ def _cancel_term_by_term(leading: Floats, weights: np.ndarray) -> np.ndarray:
     """For a diagonal energy, up to three coefficients make one cubic term. Zeros stay zero."""
     classes = cubic_classes(len(weights)).ravel()
     p, values = np.repeat(weights, leading.shape[1]), leading.ravel()
-    present = values != 0
-    leak = np.bincount(classes, p * values) / np.maximum(
-        np.bincount(classes, present * p * 1.0 * p), 1
-    )
-    values = values - present * p * leak[classes]
+    movable = np.where(values != 0, p, 0.0)
+    leak = np.bincount(classes, p * values) / np.maximum(np.bincount(classes, movable * p), 1)
+    values = values - movable * leak[classes]
     # The largest coefficient of each class makes up for the others, which are rounded to suit it.
     order = np.lexsort((np.abs(values), classes))
     pivots = order[np.flatnonzero(np.diff(classes[order], append=-1))]
@@ -60,4 +58,4 @@ def _cancel_by_skew_matrices(tensor: Floats, hessian: np.ndarray) -> np.ndarray:
     # Partial sums may wrap around in int64, but the totals fit and so come out exact.
     terms = ((above - above.transpose(0, 2, 1)) @ hessian).transpose(1, 2, 0)
     rows, columns = np.triu_indices(len(hessian))
-    return terms[:, rows, columns] + (rows != columns) * terms[:, columns, rows]
+    return terms[:, rows, columns] + np.where(rows == columns, 0, terms[:, columns, rows])

@@ -51,7 +51,7 @@ def as_bounds(lower: Iterable[Any], upper: Iterable[Any]) -> list[dict[str, str]
 def as_domain(domain: Domain, inputs: Sequence[str]) -> dict[str, Any]:
     pairs = zip(inputs, as_bounds(domain.lower, domain.upper), strict=False)
     region = "nonnegative" if domain.nonnegative else "all"
-    return {"inputs": [{"name": name, **own} for name, own in pairs], "domain": region}
+    return {"inputs": [{"name": name, **bounds} for name, bounds in pairs], "domain": region}
 
 
 def read_domain(document: dict[str, Any]) -> tuple[list[Any], Domain]:
@@ -134,8 +134,8 @@ def read_polynomial(
         raise CertificateFormatError(f"{where} lists a monomial twice")
     # Checking puts a polynomial over one denominator, which unrelated ones would make enormous.
     denominator = 1
-    for own in {coefficient.denominator for coefficient in terms.values()}:
-        denominator = lcm(denominator, own)
+    for divisor in {coefficient.denominator for coefficient in terms.values()}:
+        denominator = lcm(denominator, divisor)
         if denominator.bit_length() > MAX_DIGITS * 10 // 3:
             raise CertificateFormatError(
                 f"{where} has a common denominator over the limit of {MAX_DIGITS:,} digits"

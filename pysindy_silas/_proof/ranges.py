@@ -126,7 +126,7 @@ def slacks(side: Side, field: list[Exact], quantity: Exact, unit: UnitBox) -> li
 def ranges_flaw(proof: RangesProof, max_cost: float = math.inf) -> str | None:
     """Return why the proof is invalid, or None if it is valid."""
     if flaw := absorbing_flaw(proof, max_cost):
-        return f"the absorbing set that it leans on is not proved: {flaw}"
+        return f"the absorbing set that it relies on is not proved: {flaw}"
     if proof.enclosure and (flaw := enclosure_flaw(proof.absorbing, proof.enclosure)):
         return f"the box around its absorbing set is not proved: {flaw}"
     if not (proof.sides or proof.absorbing):
@@ -143,7 +143,7 @@ def start_flaw(proof: RangesProof, start: tuple[float, ...]) -> str | None:
     x = list(map(rational, start))
     if proof.sides:
         box = proof.intervals[: len(x)]
-        if not all(low <= a <= high > low for a, (low, high) in zip(x, box, strict=True)):
+        if not all(low < high and low <= a <= high for a, (low, high) in zip(x, box, strict=True)):
             return "it shows no start that it covers: its own lies outside the box"
         z = [(2 * a - low - high) / (high - low) for a, (low, high) in zip(x, box, strict=True)]
         z += [rational(0)] * (proof.equations.width - len(z))
@@ -159,10 +159,8 @@ def _set_holds(proof: AnyProof, start: tuple[float, ...]) -> bool:
     if proof.domain.nonnegative and min(start) < 0:
         return False
     if isinstance(proof, LimitsProof):
-        own = zip(
-            map(Fraction, start), *proof.limits[:2], map(Fraction, proof.margins), strict=True
-        )
-        return all(Fraction(low) - gap <= a <= Fraction(high) + gap for a, low, high, gap in own)
+        parts = (map(Fraction, each) for each in (start, *proof.limits[:2], proof.margins))
+        return all(low - gap <= a <= high + gap for a, low, high, gap in zip(*parts, strict=True))
     confined = [rational(start[i]) for i in proof.equations.confined]
     return not confined or bool(excess_of(proof)(*confined) <= 0)
 
@@ -170,8 +168,8 @@ def _set_holds(proof: AnyProof, start: tuple[float, ...]) -> bool:
 def _sides_flaw(proof: RangesProof, max_cost: float) -> str | None:
     model = proof.equations
     unit = UnitBox(proof.intervals, len(model.functions), max_cost)
-    own = zip(model.functions, arguments(model.functions), proof.approximants, strict=True)
-    for function, terms, approximant in own:
+    functions = zip(model.functions, arguments(model.functions), proof.approximants, strict=True)
+    for function, terms, approximant in functions:
         span = unit.span(argument := unit.substituted(terms))
         error = unit.error(function, span, approximant.coefficients)
         if error is None or error > rational(approximant.error):
@@ -187,19 +185,20 @@ def _sides_flaw(proof: RangesProof, max_cost: float) -> str | None:
 
 
 def absorbing_flaw(proof: RangesProof, max_cost: float) -> str | None:
-    """Return why the ranges may not lean on their absorbing set, if they have one."""
-    if (own := proof.absorbing) is None:
+    """Return why the ranges may not rely on their absorbing set, if they have one."""
+    if (absorbing := proof.absorbing) is None:
         return None
-    require_affordable(own, max_cost)
-    parts = (
-        (a.terms, a.functions, a.n_variables, a.limits) for a in (own.equations, proof.equations)
+    require_affordable(absorbing, max_cost)
+    of_set, of_ranges = (
+        (a.terms, a.functions, a.n_variables, a.limits)
+        for a in (absorbing.equations, proof.equations)
     )
-    if next(parts) != next(parts) or own.c <= 0:
+    if of_set != of_ranges or absorbing.c <= 0:
         return "it is about other equations, or has no set"
-    wanted = zip(own.input_bounds, proof.domain.lower, proof.domain.upper, strict=True)
+    wanted = zip(absorbing.input_bounds, proof.domain.lower, proof.domain.upper, strict=True)
     if any(low < a or high > b for (a, b), low, high in wanted):
         return "it does not cover the inputs"
-    return find_flaw(own)
+    return find_flaw(absorbing)
 
 
 def _box_flaw(proof: RangesProof) -> str | None:

@@ -42,14 +42,20 @@ def ranges_document(
             for factor, basis, rows in parts
         ]
 
-    def side(own: Side) -> dict[str, Any]:
-        level, alpha = as_numbers([own.level, own.alpha])
+    def side_document(side: Side) -> dict[str, Any]:
+        level, alpha = as_numbers([side.level, side.alpha])
         parts = {
-            "v": as_polynomial(own.v),
-            "decrease": squared(own.decrease),
-            "cover": squared(own.cover),
+            "v": as_polynomial(side.v),
+            "decrease": squared(side.decrease),
+            "cover": squared(side.cover),
         }
-        return {"quantity": own.quantity, "sign": own.sign, "level": level, "alpha": alpha, **parts}
+        return {
+            "quantity": side.quantity,
+            "sign": side.sign,
+            "level": level,
+            "alpha": alpha,
+            **parts,
+        }
 
     return model_document("ranges", proof.equations, proof.domain, names) | {
         "version": VERSION if proof.start else VERSION_WITHOUT_START,
@@ -60,7 +66,7 @@ def ranges_document(
             {"coefficients": as_numbers(a), "error": as_numbers([b])[0]}
             for a, b in proof.approximants
         ],
-        "sides": list(map(side, proof.sides)),
+        "sides": list(map(side_document, proof.sides)),
         "absorbing": proof.absorbing and to_document(proof.absorbing, names),
         "enclosure": proof.enclosure and _enclosure_document(proof.enclosure),
     }
@@ -78,33 +84,33 @@ def _enclosure_document(enclosure: Enclosure) -> dict[str, Any]:
 
 def read_ranges(document: Any) -> tuple[RangesProof, tuple[str, ...], tuple[str, ...]]:
     """Return the proof, the variables' names and the labels. Only the form is checked here."""
-    own = _object(document)
-    if (own.get("format"), own.get("claim")) != (FORMAT, "ranges"):
+    keys = _object(document)
+    if (keys.get("format"), keys.get("claim")) != (FORMAT, "ranges"):
         raise CertificateFormatError('it lacks "claim": "ranges"')
-    version = own.get("version")
+    version = keys.get("version")
     if type(version) is not int or version not in (VERSION_WITHOUT_START, VERSION):
         raise CertificateFormatError(
             "its version is none that this release reads: upgrade pysindy-silas"
         )
-    model, domain, names = read_model(own)
+    model, domain, names = read_model(keys)
     n = model.n_states
-    labels, quantities = read_quantities(own, names, n)
+    labels, quantities = read_quantities(keys, names, n)
     sides = tuple(
-        _side(a, n + len(labels), model.width) for a in _objects(own, "sides", 0, 4 * MAX_STATES)
+        _side(a, n + len(labels), model.width) for a in _objects(keys, "sides", 0, 4 * MAX_STATES)
     )
-    size, box = len(model.functions) * bool(sides), _object(own.get("box"))
+    size, box = len(model.functions) if sides else 0, _object(keys.get("box"))
     lower, upper = (read_floats(box.get(key), f"box.{key}", n) for key in ("lower", "upper"))
     approximants = tuple(
         Approximant(
             _numbers(each.get("coefficients"), 1, MAX_DEGREE), *_numbers([each.get("error")], 1, 1)
         )
-        for each in _objects(own, "approximants", size, size)
+        for each in _objects(keys, "approximants", size, size)
     )
-    absorbing = None if own.get("absorbing") is None else from_document(own["absorbing"])[0]
+    absorbing = None if keys.get("absorbing") is None else from_document(keys["absorbing"])[0]
     proof = RangesProof(model, domain, quantities, (lower, upper), approximants, sides, absorbing)
     if version == VERSION:
-        start = read_floats(own.get("start"), "start", n)
-        proof = replace(proof, start=start, enclosure=_enclosure(own.get("enclosure"), absorbing))
+        start = read_floats(keys.get("start"), "start", n)
+        proof = replace(proof, start=start, enclosure=_enclosure(keys.get("enclosure"), absorbing))
     return proof, names, labels
 
 
@@ -113,9 +119,9 @@ def _enclosure(value: Any, absorbing: AnyProof | None) -> Enclosure | None:
         return None
     if not isinstance(absorbing, Proof) or not absorbing.field:
         raise CertificateFormatError("an enclosure needs an absorbing set that a polynomial bounds")
-    own, n = _object(value), len(absorbing.field)
+    enclosure, n = _object(value), len(absorbing.field)
     centre, halves = (
-        read_floats(own.get(key), f"enclosure.{key}", n) for key in ("centre", "halves")
+        read_floats(enclosure.get(key), f"enclosure.{key}", n) for key in ("centre", "halves")
     )
     faces = tuple(
         Face(
@@ -125,7 +131,7 @@ def _enclosure(value: Any, absorbing: AnyProof | None) -> Enclosure | None:
             read_number(face.get("weight"), "a face's weight", MAX_FRAME_DIGITS),
             read_squares(face.get("squares"), "a face's squares", n),
         )
-        for face in _objects(own, "faces", 0, 2 * n)
+        for face in _objects(enclosure, "faces", 0, 2 * n)
     )
     return Enclosure(centre, halves, faces)
 
@@ -150,7 +156,7 @@ def _numbers(values: Any, least: int, most: int) -> tuple[Any, ...]:
     )
 
 
-def _side(own: dict[str, Any], n_quantities: int, width: int) -> Side:
+def _side(side: dict[str, Any], n_quantities: int, width: int) -> Side:
     def squared(part: dict[str, Any]) -> Squared:
         basis = tuple(
             read_exponent(e, "a basis", width)
@@ -162,22 +168,19 @@ def _side(own: dict[str, Any], n_quantities: int, width: int) -> Side:
             _numbers(a, len(basis), len(basis))
             for a in read_items(part.get("rows"), "rows", 0, MAX_SIDE)
         )
-        factor = (
-            None
-            if part.get("factor") is None
-            else _index(part["factor"], range(width), "a side's factor")
-        )
+        if (factor := part.get("factor")) is not None:
+            factor = _index(factor, range(width), "a side's factor")
         return Squared(factor, basis, rows)
 
     decrease, cover = (
-        tuple(map(squared, _objects(own, key, 0, 1 + width))) for key in ("decrease", "cover")
+        tuple(map(squared, _objects(side, key, 0, 1 + width))) for key in ("decrease", "cover")
     )
     return Side(
-        _index(own.get("quantity"), range(n_quantities), "a side's quantity"),
-        _index(own.get("sign"), (-1, 1), "a side's sign"),
-        read_floats([own.get("level")], "a level", 1)[0],
-        read_number(own.get("alpha"), "alpha", MAX_FRAME_DIGITS),
-        read_polynomial(own.get("v"), "v", width),
+        _index(side.get("quantity"), range(n_quantities), "a side's quantity"),
+        _index(side.get("sign"), (-1, 1), "a side's sign"),
+        read_floats([side.get("level")], "a level", 1)[0],
+        read_number(side.get("alpha"), "alpha", MAX_FRAME_DIGITS),
+        read_polynomial(side.get("v"), "v", width),
         decrease,
         cover,
     )

@@ -97,7 +97,7 @@ def prove(field: Sequence[Exact], v: Exact, claim: Inequality, frame: Frame) -> 
     basis = claim.gram.basis
     growth = Gram(linear, np.diag([0.0] + [claim.v.growth] * states + [0.0] * (frame.n - states)))
     gift = claim.c * (claim.v.gram.within(basis) + growth.within(basis))
-    gift += np.diag(claim.b * (basis.exponents.sum(axis=1) == 0))
+    gift += np.diag(np.where(basis.exponents.any(axis=1), 0, claim.b))
     for share in _CONCESSIONS:
         b, c = claim.b * (1 + share), claim.c * (1 - share)
         slack = rational(b) - rational(c) * v_of_z - rate

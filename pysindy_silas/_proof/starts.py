@@ -26,10 +26,10 @@ def shortfall(proof: RangesProof, x: Floats) -> Floats:
         parts.append((values - side.level) / (float(sum(map(abs, side.v.values()))) or 1))
     if proof.sides:
         parts.append(np.max(np.maximum(lower - x, x - upper) / (upper - lower), axis=-1))
-    if (own := proof.absorbing) is not None:
-        level = float(own.b / own.c)
-        parts.append((lyapunov_of(own)(x) - level) / (abs(level) or 1))
-        if own.domain.nonnegative:
+    if (absorbing := proof.absorbing) is not None:
+        level = float(absorbing.b / absorbing.c)
+        parts.append((lyapunov_of(absorbing)(x) - level) / (abs(level) or 1))
+        if absorbing.domain.nonnegative:
             parts.append(np.where(np.all(x >= 0, axis=-1), -np.inf, np.inf))
     return np.asarray(np.nan_to_num(np.max(parts, axis=0), nan=np.inf))
 

@@ -120,14 +120,14 @@ class Proof:
         """Return the equations and the confinement, whose sum is f, as the notes have them."""
         field = self.equations.terms
         notes = self.notes or Notes(((),) * len(field), 0.0)
-        own: list[Terms] = []
+        unconfined: list[Terms] = []
         for i, f in enumerate(field):
             marked = set(notes.confining[i])
             shared = notes.unconfined[i] if notes.unconfined else {}
-            own.append({e: shared.get(e, a) for e, a in f.items() if e not in marked})
-        return own, [
+            unconfined.append({e: shared.get(e, a) for e, a in f.items() if e not in marked})
+        return unconfined, [
             {e: a - kept.get(e, 0) for e, a in f.items() if a != kept.get(e)}
-            for f, kept in zip(field, own, strict=True)
+            for f, kept in zip(field, unconfined, strict=True)
         ]
 
     def coefficients(self) -> Floats:

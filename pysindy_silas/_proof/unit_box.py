@@ -124,10 +124,10 @@ class UnitBox:
         drift = sum((k * k * abs(a) for k, a in enumerate(series)), fmpq(0)) / PIECES
         step, worst = (span[1] - span[0]) / PIECES, fmpq(0)
         for k in range(PIECES):
-            if (own := image(function, (span[0] + k * step, span[0] + (k + 1) * step))) is None:
+            if (bounds := image(function, (span[0] + k * step, span[0] + (k + 1) * step))) is None:
                 return None
             middle = polynomial(fmpq(2 * k + 1 - PIECES, PIECES))
-            worst = max(worst, own[1] - middle, middle - own[0])
+            worst = max(worst, bounds[1] - middle, middle - bounds[0])
         return worst + drift
 
 
@@ -145,6 +145,6 @@ def _words(polynomial: Exact) -> int:
 def _as_series(power: int) -> list[tuple[int, fmpq]]:
     """Return z to some power, as the weight of each Chebyshev polynomial."""
     return [
-        (power - 2 * j, fmpq(math.comb(power, j) * (1 + (2 * j < power)), 2**power))
+        (power - 2 * j, fmpq(math.comb(power, j) * (2 if 2 * j < power else 1), 2**power))
         for j in range(power // 2 + 1)
     ]

@@ -72,7 +72,8 @@ def _read_matrices(
     states = _variables(features, columns, read, caller)
     rates = np.hstack([y, np.zeros((len(y), n_inputs))])
     if weak:
-        averages, places = features[:, columns.holding(own := columns.monomials)[1]], position(own)
+        exponents = columns.monomials
+        averages, places = features[:, columns.holding(exponents)[1]], position(exponents)
         samples = weak_samples(averages, rates, weights, usable, places, source)
     else:
         x = np.hstack([states, given])

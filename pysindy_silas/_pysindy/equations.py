@@ -53,12 +53,14 @@ def from_expressions(
             "symbol of its own name with one equation, and parameters need values, or a dict of "
             f"equations and input_bounds. {_USAGE}"
         )
-    own = list(map(str, order))
+    labels = list(map(str, order))
     if all(each.is_polynomial(*order) for each in expressions):
-        return Equations(tuple(_polynomial(each, order) for each in expressions), len(own)), own
-    meanings = {("name", name): variable(k) for k, name in enumerate(own)}
+        return Equations(
+            tuple(_polynomial(each, order) for each in expressions), len(labels)
+        ), labels
+    meanings = {("name", name): variable(k) for k, name in enumerate(labels)}
     trees = [substituted(from_sympy(each, exactly=True), meanings) for each in expressions]
-    return lowered(trees, own).with_angles(), own
+    return lowered(trees, labels).with_angles(), labels
 
 
 def _expressions(equations: Any) -> list[Any]:

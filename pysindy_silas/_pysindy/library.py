@@ -99,9 +99,8 @@ def _require_same_values(library: Any, trees: list[Tree], points: Floats) -> Non
     """Hold what was read of a library against its own values, which a subclass may have changed."""
     values = np.asarray(library.transform(points), dtype=float).T
     for k, name in enumerate(library.get_feature_names()):
-        read = evaluate(trees[k], list(points.T)) if len(trees) == len(values) else np.nan
-        if not np.allclose(
-            values[k], read, rtol=1e-9, atol=1e-12, equal_nan=len(trees) == len(values)
+        if len(trees) != len(values) or not np.allclose(
+            values[k], evaluate(trees[k], list(points.T)), rtol=1e-9, atol=1e-12, equal_nan=True
         ):
             raise ValueError(
                 f"The library's feature {name} does not compute what SILAS has read of it. Use "

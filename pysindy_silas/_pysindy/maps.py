@@ -86,30 +86,29 @@ def map_equations(model: Any) -> tuple[Equations, list[str] | None]:
     """Return the exact equations and limits of the map that a model runs, and its names."""
     if not is_map(model) or (saved := getattr(model.optimizer, "_map_", None)) is None:
         raise ValueError("it is no DiscreteSINDy model whose map SILASOptimizer has fitted")
-    own, schema = LimitedMap(*saved), schema_of(model)
+    limited, schema = LimitedMap(*saved), schema_of(model)
     names, coefficients = schema.states + schema.inputs, as_floats(model.optimizer.coef_)
-    if library_columns(model.feature_library, len(names)).factors() != own.columns.factors():
+    if library_columns(model.feature_library, len(names)).factors() != limited.columns.factors():
         raise ValueError("its library is not the one that it was fitted with")
-    if coefficients.shape != (len(own.lower), len(own.exponents)):
+    if coefficients.shape != (len(limited.lower), len(limited.exponents)):
         raise ValueError("its coefficients are not one for each state and term")
     if not np.isfinite(coefficients).all() or np.any(model.optimizer.intercept_):
         raise ValueError("it has an intercept, or coefficients that are not finite")
-    _require_own_steps(model, own, coefficients)
-    terms = Model(own.columns, coefficients, names, Limits.of_map(own.lower, own.upper))
+    _require_same_steps(model, limited, coefficients)
+    terms = Model(limited.columns, coefficients, names, Limits.of_map(limited.lower, limited.upper))
     return terms.equations(), state_names(model)
 
 
 @np.errstate(all="ignore")
-def _require_own_steps(model: Any, own: LimitedMap, coefficients: Floats) -> None:
+def _require_same_steps(model: Any, limited: LimitedMap, coefficients: Floats) -> None:
     """Hold the model's `predict`, which a subclass may have changed, against the limited map."""
-    rng, n = np.random.default_rng(0), len(own.lower)
+    rng, n = np.random.default_rng(0), len(limited.lower)
     offsets = rng.normal(size=(32, n)) * np.geomspace(0.01, 10, 32)[:, None]
-    x, u = (own.lower + own.upper) / 2 + offsets * (own.upper - own.lower), None
+    x, u = (limited.lower + limited.upper) / 2 + offsets * (limited.upper - limited.lower), None
     if bounds := model.optimizer.certificate_.input_bounds:
         u = rng.uniform(bounds[0], bounds[1], (len(x), len(bounds[0])))
-    wanted = own.next_states(
-        own.columns.values(x if u is None else np.hstack([x, u])), coefficients
-    )
-    room = AGREEMENT * (np.abs(own.lower) + np.abs(own.upper))
+    features = limited.columns.values(x if u is None else np.hstack([x, u]))
+    wanted = limited.next_states(features, coefficients)
+    room = AGREEMENT * (np.abs(limited.lower) + np.abs(limited.upper))
     if not np.all(np.abs(np.asarray(model.predict(x, u=u)) - wanted) <= room):
         raise ValueError("its predict does not follow its coefficients and limits")

@@ -91,7 +91,8 @@ def _candidates(method: Any) -> Iterator[Differentiate]:
     def run(method: Any, x: Floats, t: Floats) -> Floats:
         return np.asarray(method(x, t))
 
-    for each in [deepcopy(method)] if method else map(ps.FiniteDifference, _ORDERS):
+    methods = [deepcopy(method)] if method else map(ps.FiniteDifference, _ORDERS)
+    for each in methods:
         each.axis = 0
         # Smoothed differences pass on the smoothed states, unless save_smooth is off.
         if getattr(each, "save_smooth", False):
@@ -164,13 +165,13 @@ def _unsmoothed(x: Floats, method: Any) -> Floats:
         return x
     # Impulses farther apart than the window show all the columns of the filter's matrix at once.
     period, rows = 2 * reach + 1, np.arange(size)[:, None]
-    responses = savgol_filter((rows % period == np.arange(period)) * 1.0, **options)
+    responses = savgol_filter((rows % period == np.arange(period)).astype(float), **options)
     columns = rows - reach + (np.arange(period) - rows + reach) % period
     inside = (columns >= 0) & (columns < size)
     places = np.broadcast_to(rows, columns.shape)[inside], columns[inside]
     matrix = sparse.csr_array((responses[inside], places), shape=(size, size))
-    bends = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(size - 2, size))
-    normal = matrix.T @ matrix + _ROUGHNESS * bends.T @ bends
+    curvature = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(size - 2, size))
+    normal = matrix.T @ matrix + _ROUGHNESS * curvature.T @ curvature
     bands = [np.pad(normal.diagonal(k), (0, k)) for k in range(min(2 * reach + 1, size))]
     try:
         return x + linalg.solveh_banded(bands, matrix.T @ (x - matrix @ x), lower=True)

@@ -87,11 +87,12 @@ def traced(library: Any, x: list[Tree]) -> list[Tree]:
     if isinstance(library, ps.PolynomialLibrary):
         return [monomial(x, row) for row in library.powers_]
     if isinstance(library, ps.FourierLibrary):
-        kinds = ["sin"] * library.include_sin + ["cos"] * library.include_cos
+        kinds = [kind for kind in ("sin", "cos") if getattr(library, f"include_{kind}")]
         frequencies = range(1, library.n_frequencies + 1)
         return [(kind, product(number(k), a)) for k, a, kind in pairs(frequencies, x, kinds)]
     if isinstance(library, ps.CustomLibrary):
-        return [number(1)] * library.include_bias + [
+        bias = [number(1)] if library.include_bias else []
+        return bias + [
             _called(f, [x[j] for j in chosen])
             for f in library.functions
             for chosen in library._combinations(

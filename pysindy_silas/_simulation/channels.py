@@ -72,7 +72,7 @@ class OpenChannels:
 
     @property
     def fitted(self) -> Mask:
-        """The same as a table: a row for the delays, and one for each column's direct response."""
+        """The same as a table: a row for the delays, and one for each column's feedthrough."""
         return np.vstack(
             [self.fits_delay, np.full(self.given.feedthrough.shape, self.fits_feedthrough)]
         )
@@ -93,8 +93,8 @@ class OpenChannels:
 
 def logged_signal(records: Records) -> Signal:
     """A dead time would pass for the delay that holding makes, so the inputs alone must tell."""
-    own = records.logged
-    return logged(own.t, own.u, own.first | has_rough_input(own))
+    log = records.logged
+    return logged(log.t, log.u, log.first | has_rough_input(log))
 
 
 def _means(signal: Signal, t: Floats) -> Floats:

@@ -51,15 +51,14 @@ class Field:
         self.coefficients = self.arranged(coefficients)
 
     @classmethod
-    def graded(cls, rows: Floats, n_states: int | None = None) -> "Field":
+    def graded(cls, rows: Floats) -> "Field":
         """Return the field with a row for each variable, of all monomials in graded order."""
-        return cls(monomials(len(rows), degree_of(*rows.shape)), rows[:n_states])
+        return cls(monomials(len(rows), degree_of(*rows.shape)), rows)
 
     @classmethod
     def of(cls, equations: Equations) -> "Field":
-        return cls(*equations.arrays(), None, equations.functions, equations.limits).within(
-            equations.lowest
-        )
+        field = cls(*equations.arrays(), None, equations.functions, equations.limits)
+        return field.within(equations.lowest)
 
     @classmethod
     def of_model(cls, model: Model) -> "Field":
@@ -72,11 +71,11 @@ class Field:
         if not columns.functions:
             return cls(columns.exponents, rows, None, (), model.limits, model.outputs), changes
         used = np.flatnonzero(rows.any(axis=0) | changes.any(axis=(0, 1)))
-        each = lowered(columns.take(used).trees(), model.names)
-        exponents, parts = each.arrays()
+        terms = lowered(columns.take(used).trees(), model.names)
+        exponents, parts = terms.arrays()
         every = np.ones(len(exponents))
         field = cls(
-            exponents, rows[:, used] @ parts, every, each.functions, model.limits, model.outputs
+            exponents, rows[:, used] @ parts, every, terms.functions, model.limits, model.outputs
         )
         return field, changes[..., used] @ parts
 
@@ -160,7 +159,7 @@ def _table(
             places[factors] = len(places)
         return places[factors]
 
-    own, width = np.array(list(map(place, terms)), dtype=np.int64), len(places)
+    term_places, width = np.array(list(map(place, terms)), dtype=np.int64), len(places)
     slopes = [
         (places[term], i, term.count(i), place(term[: term.index(i)] + term[term.index(i) + 1 :]))
         for term in dict.fromkeys(terms)
@@ -170,4 +169,4 @@ def _table(
     chain = [(term, i - first_function, *rest) for term, i, *rest in slopes if i >= n]
     parts = (products, 2), ([row for row in slopes if row[1] < n], 4), (chain, 4)
     # Unsigned indices spare the compiled loops a test for negative ones.
-    return [np.array(a, np.uint32).reshape(-1, k) for a, k in parts], own, width
+    return [np.array(a, np.uint32).reshape(-1, k) for a, k in parts], term_places, width

@@ -90,8 +90,8 @@ def runs_and_limits(
     lowest = field.table.lowest
 
     def run(start: Floats, stop: Ints) -> tuple[Floats, list[Limit]]:
-        own = field.within(-np.inf) if len(lowest) and np.any(start < lowest) else field
-        begun = new_run(own, field.coefficients, signal, how, start, times[0], stop)
+        running = field.within(-np.inf) if len(lowest) and np.any(start < lowest) else field
+        begun = new_run(running, field.coefficients, signal, how, start, times[0], stop)
         return states_of(begun, times), limits_met(begun)
 
     found = in_threads(run, list(starts))

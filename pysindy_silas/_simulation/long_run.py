@@ -38,11 +38,8 @@ def long_run(
     increments *= np.sqrt(np.diff(times)[:, None, None] / 2 * forcing)
 
     def work(x: Floats, stop: Ints) -> Floats:
-        return states_of(
-            new_run(model, model.coefficients, constant(), how, x, times[0], stop),
-            times,
-            increments,
-        )
+        begun = new_run(model, model.coefficients, constant(), how, x, times[0], stop)
+        return states_of(begun, times, increments)
 
     (run,) = in_threads(work, [start])
     return None if np.isnan(run).any() else run

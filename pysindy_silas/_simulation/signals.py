@@ -42,8 +42,8 @@ def sampled(t: Floats, u: Floats, steps: Mask, bounds: Floats | None = None) -> 
         return constant()
     pieces = np.zeros((len(t), 4, u.shape[1]))
     pieces[:, -1] = u
-    for j, own in enumerate(np.broadcast_to(steps.reshape(len(t), -1), u.shape).T):
-        edges = np.unique([0, *np.flatnonzero(own), len(t)])
+    for j, is_held in enumerate(np.broadcast_to(steps.reshape(len(t), -1), u.shape).T):
+        edges = np.unique([0, *np.flatnonzero(is_held), len(t)])
         for k in np.flatnonzero(np.diff(edges) > 1):
             first, last = edges[k : k + 2]
             if np.ptp(values := u[first:last, j]):
@@ -56,21 +56,21 @@ def delayed(signal: Signal, delays: Floats, starts: Floats) -> Signal:
 
     The result has all of the signal's own breaks.
     """
-    own = signal.breaks[:-1]
-    if len(own) < 2 or not delays.any():
+    given = signal.breaks[:-1]
+    if len(given) < 2 or not delays.any():
         return signal
     # A whole number of steps must lead to a break, and not to rounding error beside one.
-    margin = _SAME_TIME * np.median(np.diff(own))
-    later = np.unique(np.add.outer(np.unique(delays), own))
+    margin = _SAME_TIME * np.median(np.diff(given))
+    later = np.unique(np.add.outer(np.unique(delays), given))
     later = later[np.diff(later, prepend=-np.inf) > margin]
-    is_new = np.searchsorted(own, later - margin) == np.searchsorted(own, later + margin)
-    breaks = np.sort(np.append(own, later[is_new]))
+    is_new = np.searchsorted(given, later - margin) == np.searchsorted(given, later + margin)
+    breaks = np.sort(np.append(given, later[is_new]))
     begun = starts[np.maximum(np.searchsorted(starts, breaks, "right") - 1, 0)]
     pieces = np.zeros((len(breaks), *signal.pieces.shape[1:]))
     for j, delay in enumerate(delays):
         then = np.maximum(breaks - delay, begun)
-        k = np.searchsorted(own, then + 2 * margin, "right") - 1
-        pieces[..., [j]] = _moved(signal.pieces[k][..., [j]], then - own[k])
+        k = np.searchsorted(given, then + 2 * margin, "right") - 1
+        pieces[..., [j]] = _moved(signal.pieces[k][..., [j]], then - given[k])
         pieces[breaks - delay < begun - 2 * margin, :-1, j] = 0
     return _signal(breaks, pieces, signal.bounds)
 

@@ -15,7 +15,7 @@ class GramBasis:
 
     exponents: Ints
 
-    ROOT: ClassVar[int] = 2  # the degree of a monomial's square, for each of its own
+    ROOT: ClassVar[int] = 2  # the degree of a monomial's square, over the sum of its exponents
 
     @classmethod
     def for_support(cls, n: int, support: Mask, among: Ints | None = None) -> "GramBasis":
@@ -101,6 +101,6 @@ class OrthantBasis(GramBasis):
         """Return each set of places with the monomials of its block, the empty set first."""
         places = [tuple(np.flatnonzero(e % 2).tolist()) for e in self.exponents]
         return [
-            (odd, self.exponents[np.array([own == odd for own in places], dtype=bool)] // 2)
+            (odd, self.exponents[np.array([each == odd for each in places], dtype=bool)] // 2)
             for odd in sorted({(), *places})
         ]

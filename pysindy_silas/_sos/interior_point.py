@@ -141,11 +141,8 @@ class _Method:
         gap = max(self.gap, abs(value - bound)) / max(abs(value + self.constant), _ZERO_OBJECTIVE)
         self.relative_gap = gap
         violation = np.sqrt(pull @ pull + _inner(misfits, misfits))
-        ray = (
-            violation * max(1.0, float(np.linalg.norm(self.offset))) / bound
-            if bound > 0
-            else np.inf
-        )
+        size = max(1.0, float(np.linalg.norm(self.offset)))
+        ray = violation * size / bound if bound > 0 else np.inf
         return (float(primal), float(dual), float(gap)), float(ray)
 
     def step(self, point: _Point) -> _Point:
@@ -165,7 +162,8 @@ class _Method:
             for cone, x, z in zip(self.cones, dx, dz, strict=True)
         ]
 
-        direction, dx, dz = self._direction(point, aims, 1 + (self.relative_gap < _DELICATE))
+        refinements = 2 if self.relative_gap < _DELICATE else 1
+        direction, dx, dz = self._direction(point, aims, refinements)
         caution = 0.9 + 0.09 * shortest
         forward, backward = self._reach(dx, caution), self._reach(dz, caution)
         return _Point(

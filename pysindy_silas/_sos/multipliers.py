@@ -16,10 +16,10 @@ def without_multipliers(program: Program) -> Program:
     parts = [part for constraint in program.sums_of_squares for part in constraint.multipliers]
     if not parts:
         return program
-    own, *added = unknowns(program.n_unknowns, *(len(basis.terms) for _, basis in parts))
+    original, *added = unknowns(program.n_unknowns, *(len(basis.terms) for _, basis in parts))
 
     def widened(affine: Affine) -> Affine:
-        return own.mapped(affine.matrix) + affine.offset
+        return original.mapped(affine.matrix) + affine.offset
 
     constraints, further, coefficients = [], [], iter(added)
     for constraint in program.sums_of_squares:
@@ -40,10 +40,10 @@ def with_multipliers(solution: Solution, program: Program) -> Solution:
     """Return the solution of `without_multipliers(program)` as one of the program itself."""
     if solution.x is None:
         return solution
-    own = len(program.sums_of_squares)
+    n_original = len(program.sums_of_squares)
     return replace(
         solution,
         x=solution.x[: program.n_unknowns],
-        grams=solution.grams[:own],
-        multipliers=solution.grams[own:],
+        grams=solution.grams[:n_original],
+        multipliers=solution.grams[n_original:],
     )

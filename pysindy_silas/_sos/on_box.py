@@ -108,10 +108,10 @@ def minimized(
 class _Squares:
     """Gram matrices X whose values are the polynomial's, and their duals Z = V' diag(weights) V."""
 
-    def __init__(self, own: Nonnegative) -> None:
-        self.own, self.bases = own, own.cone.values
+    def __init__(self, polynomial: Nonnegative) -> None:
+        self.polynomial, self.bases = polynomial, polynomial.cone.values
         self.grams = [np.eye(each.shape[1]) for each in self.bases]
-        self.weights = np.full(own.cone.size, 10 / own.cone.size)
+        self.weights = np.full(polynomial.cone.size, 10 / polynomial.cone.size)
         self.size, self.duals = sum(map(len, self.grams)), self._lifted(self.weights)
         self.changes, self.dual_changes = self.grams, self.duals
 
@@ -125,7 +125,9 @@ class _Squares:
         )
 
     def miss(self, y: Floats) -> Floats:
-        return np.asarray(self.own.matrix @ y + self.own.offset - self._values(self.grams))
+        return np.asarray(
+            self.polynomial.matrix @ y + self.polynomial.offset - self._values(self.grams)
+        )
 
     def gap(self, primal: float, dual: float) -> float:
         parts = zip(self.grams, self.changes, self.duals, self.dual_changes, strict=True)
@@ -145,7 +147,7 @@ class _Squares:
             left, right = basis @ root, basis @ inverse.T
             schur += (left @ left.T) * (right @ right.T)
         self.schur = linalg.cholesky(schur + 1e-14 * np.diag(np.diag(schur)), lower=True)
-        self.whitened = linalg.solve_triangular(self.schur, self.own.matrix, lower=True)
+        self.whitened = linalg.solve_triangular(self.schur, self.polynomial.matrix, lower=True)
         return np.asarray(self.whitened.T @ self.whitened)
 
     def pull(self, y: Floats, target: float, is_correction: bool) -> Floats:
@@ -156,7 +158,7 @@ class _Squares:
         self.excess = linalg.solve_triangular(
             self.schur, self._values(self.free) - self.miss(y), lower=True
         )
-        return np.asarray(self.weights @ self.own.matrix + self.excess @ self.whitened)
+        return np.asarray(self.weights @ self.polynomial.matrix + self.excess @ self.whitened)
 
     def directed(self, step: Floats) -> tuple[float, float]:
         """Set its changes for a step of y, and return how much of them it can take."""
@@ -165,16 +167,15 @@ class _Squares:
         )
         self.dual_changes = self._lifted(self.step)
         parts = zip(self.free, self.grams, self.dual_changes, self.inverses, strict=True)
-        self.changes = [((own := free - x @ dz @ w) + own.T) / 2 for free, x, dz, w in parts]
-        primal, dual = (
-            _share(
-                min(np.linalg.eigvalsh(a @ b @ a.T)[0] for a, b in zip(roots, changes, strict=True))
-            )
-            for roots, changes in zip(
-                self.inverse_roots, (self.changes, self.dual_changes), strict=True
-            )
-        )
-        return primal, dual
+        unsymmetric = (free - x @ dz @ w for free, x, dz, w in parts)
+        self.changes = [(change + change.T) / 2 for change in unsymmetric]
+
+        def share(roots: list[Floats], changes: list[Floats]) -> float:
+            pairs = zip(roots, changes, strict=True)
+            return _share(min(np.linalg.eigvalsh(a @ b @ a.T)[0] for a, b in pairs))
+
+        primal_roots, dual_roots = self.inverse_roots
+        return share(primal_roots, self.changes), share(dual_roots, self.dual_changes)
 
     def move(self, primal: float, dual: float) -> None:
         self.grams = [x + primal * dx for x, dx in zip(self.grams, self.changes, strict=True)]
@@ -201,7 +202,8 @@ class _Rows:
         return np.asarray((self.rows.T * self.ratios) @ self.rows)
 
     def pull(self, y: Floats, target: float, is_correction: bool) -> Floats:
-        self.free = (target - is_correction * self.change * self.step) / self.weights - self.slacks
+        correction = self.change * self.step if is_correction else 0
+        self.free = (target - correction) / self.weights - self.slacks
         self.excess = self.free - self.miss(y)
         return np.asarray((self.weights + self.ratios * self.excess) @ self.rows)
 

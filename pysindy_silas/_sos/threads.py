@@ -54,7 +54,9 @@ def scipy_threads() -> Iterator[None]:
     """Give every pool but NumPy's own as many threads as the caller had allowed."""
     with one_thread():
         numpys = [Path(pool.filepath).parent.name == "numpy.libs" for pool in _pools()]
-        _set_threads(1 if own else k for own, k in zip(numpys, _Limit.originals, strict=True))
+        _set_threads(
+            1 if is_numpys else k for is_numpys, k in zip(numpys, _Limit.originals, strict=True)
+        )
         try:
             yield
         finally:

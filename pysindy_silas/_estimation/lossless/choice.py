@@ -83,13 +83,16 @@ def _best_energy(data: ReducedData, samples: Samples, points: Floats) -> _Trial:
         return _Trial.of(data, inverse.T @ likeliest_energy(leaks, n) @ inverse, points)
 
     best = _Trial.of(data, frame.axes**2, points)
-    for diagonal in (True, False) if data.library.mask.all() else (True,):
+    shapes = (True, False) if data.library.mask.all() else (True,)
+    for diagonal in shapes:
         if best.error < EXACT / 10 or (not diagonal and best.error < best.unconstrained_error):
             break
         axes = np.eye(n) if diagonal else _principal_axes(points)
         inverse = np.linalg.inv(axes)
         trial = found(balance_leakage(z @ inverse.T, rates @ inverse.T, diagonal), axes)
-        for _ in range(FEW_ROUNDS if _ALIKE * trial.error < best.error else 0):
+        if not _ALIKE * trial.error < best.error:
+            continue
+        for _ in range(FEW_ROUNDS):
             # With the states scaled about right, a regression shows the energy more sharply.
             best, axes = trial, trial.basis.axes
             if best.error < EXACT / 10:

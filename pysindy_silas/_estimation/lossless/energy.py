@@ -6,21 +6,21 @@ They conserve it if the cubic x' P H(x, x) vanishes, which is linear in P.
 import numpy as np
 from scipy import linalg
 
-from ..._polynomials.bases import MonomialTable
-from ..._polynomials.indices import Floats
+from ..._polynomials.bases import monomial_values
+from ..._polynomials.indices import Floats, monomials
 from ..defaults import EXACT, MOST_STEPS, ROUNDING
 
 
 def leakage(tensor: Floats, diagonal: bool) -> Floats:
     """Return the matrix of the cubic's squared size, on P's diagonal or its upper triangle."""
     n = len(tensor)
-    own = np.tensordot(tensor, tensor, ((1, 2), (1, 2)))
+    overlaps = np.tensordot(tensor, tensor, ((1, 2), (1, 2)))
     if diagonal:
-        return np.diag(np.diag(own)) + 2 * np.einsum("ijk,jik->ij", tensor, tensor)
+        return np.diag(np.diag(overlaps)) + 2 * np.einsum("ijk,jik->ij", tensor, tensor)
     # The entry (i, a), (j, b) pairs the contributions of P[i, a] and of P[j, b].
     full = 2 * np.tensordot(tensor, tensor, (2, 2)).transpose(3, 0, 1, 2)
     for i in range(n):
-        full[i, :, i] += own
+        full[i, :, i] += overlaps
     rows, columns = np.triu_indices(n)
     weights = np.where(rows == columns, 0.5, 1)
     half = (full[rows, columns] + full[columns, rows]) * weights[:, None, None]
@@ -49,8 +49,9 @@ def balance_leakage(z: Floats, rates: Floats, diagonal: bool) -> Floats:
     """
     n = z.shape[1]
     rows, columns = np.diag_indices(n) if diagonal else np.triu_indices(n)
-    changes = z[:, rows] * rates[:, columns] + (rows != columns) * z[:, columns] * rates[:, rows]
-    features = MonomialTable(n, 2)(z.T)
+    changes, mixed = z[:, rows] * rates[:, columns], rows != columns
+    changes[:, mixed] += z[:, columns[mixed]] * rates[:, rows[mixed]]
+    features = monomial_values(z, monomials(n, 2)).T
     gram = features @ features.T
     gram[np.diag_indices(len(gram))] += ROUNDING * np.trace(gram) / len(gram)
     left = changes - features.T @ linalg.cho_solve(linalg.cho_factor(gram), features @ changes)
@@ -63,7 +64,7 @@ def likeliest_energy(leaks: Floats, n: int) -> Floats:
     matrix /= np.trace(matrix) / len(matrix) or 1
     matrix[np.diag_indices(len(matrix))] += ROUNDING
     rows, columns = np.diag_indices(n) if diagonal else np.triu_indices(n)
-    twice, p = np.where(rows == columns, 1.0, 2.0), (rows == columns) * 1.0
+    twice, p = np.where(rows == columns, 1.0, 2.0), np.where(rows == columns, 1.0, 0.0)
     for _ in range(MOST_STEPS):
         p *= np.sqrt(n / (p @ matrix @ p))  # the best scale is known
         inverse = np.linalg.inv(as_matrices(p, n))

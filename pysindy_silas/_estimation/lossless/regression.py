@@ -99,7 +99,7 @@ class EnergyBasis:
     def lossless(self, ridge: float, without: int | None = None) -> Floats:
         """Return the ridge regression that conserves the energy, perhaps without one fold."""
         gram, right, penalty, free = self.system(ridge, without)
-        weights = penalty * (np.arange(len(gram)) >= self.first_quadratic)
+        weights = np.where(np.arange(len(gram)) < self.first_quadratic, 0.0, penalty)
         inverse = positive_inverse(gram + np.diag(weights))
         fit, dual = self.projected(free), np.zeros_like(free)
         for _ in range(MOST_STEPS):

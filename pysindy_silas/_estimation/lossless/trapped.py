@@ -47,22 +47,24 @@ class Trap:
         """Return the field and the centre, both in z."""
         basis, mode = self.basis, self.mode
         gram, right, penalty, free = basis.system(ridge, None)
-        weights = penalty * (np.arange(len(gram)) >= basis.first_quadratic)
+        weights = np.where(np.arange(len(gram)) < basis.first_quadratic, 0.0, penalty)
         equation = self._equation(gram, weights)
-        silenced = _SILENCE * self.passive * (basis.data.library.exponents[:, mode] > 0)
+        silenced = np.zeros(len(gram))
+        if self.passive:
+            silenced[basis.data.library.exponents[:, mode] > 0] = _SILENCE
         inverse = positive_inverse(gram + np.diag(weights + silenced))
 
         fit, dual = basis.projected(free), np.zeros_like(free)
-        own, own_dual = equation.nearest(fit[mode]), np.zeros(len(gram))
+        mode_row, mode_dual = equation.nearest(fit[mode]), np.zeros(len(gram))
         for _ in range(_STEPS):
             wanted = right + weights * (fit - dual)
-            own, own_dual = equation.solve(wanted[mode], own, own_dual)
+            mode_row, mode_dual = equation.solve(wanted[mode], mode_row, mode_dual)
             trial = wanted @ inverse
-            trial[mode] = own
+            trial[mode] = mode_row
             mixed = relaxed(trial, fit) + dual
             fit = basis.projected(mixed)
             dual = mixed - fit
-        fit[mode] = own
+        fit[mode] = mode_row
         fit = basis.projected(fit, fixed=mode)
         return basis.field(fit), basis.centre + self._distance(fit) * basis.axes[:, mode]
 

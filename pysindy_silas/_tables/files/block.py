@@ -47,8 +47,8 @@ def lines_of_readings(
         else:
             kept[k], faults[k] = _examined(lines, k, shape, header)
     for fault in dict.fromkeys(filter(None, faults.values())):
-        own = [k + 1 for k in faults if faults[k] == fault]
-        notes.append(f"{len(own)} line(s) {fault}, such as line {min(own)}")
+        numbers = [k + 1 for k in faults if faults[k] == fault]
+        notes.append(f"{len(numbers)} line(s) {fault}, such as line {min(numbers)}")
     return kept
 
 
@@ -139,9 +139,9 @@ def _footer(lines: list[str], shape: Shape, start: int, notes: list[str]) -> dic
     if k == len(lines) - 1 and not is_cut and shape.kinds.get(len(last) - 1) is Kind.NUMBER:
         # With no line end after it, the last number may lack digits.
         ends = [cells[-1].lstrip("-") for cells in earlier if len(cells) == len(last)]
-        *usual, own = (len(re.sub("^[^.,]*", "", cell)) for cell in [*ends, last[-1]])
+        *usual, decimals = (len(re.sub("^[^.,]*", "", cell)) for cell in [*ends, last[-1]])
         if len(usual) >= _FEWEST_ALIKE and min(usual) == max(usual) > 0:
-            is_cut = own < usual[0]
+            is_cut = decimals < usual[0]
         elif len(usual) >= _FEWEST_ALIKE and len(last[-1]) < min(map(len, ends)):
             notes.append(f"{last[-1]!r} in line {k + 1} is kept, though it may have been cut off")
     return found | {k: "were cut off, and are left out"} if is_cut else found

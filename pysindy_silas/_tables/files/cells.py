@@ -51,9 +51,9 @@ def kind_of(cell: str) -> Kind:
     if DURATION.fullmatch(cell):
         return Kind.DURATION
     if found := number_in(cell, ".") or number_in(cell, ","):
-        return (
-            Kind.SWITCH if cell.lower() in _SWITCHES else Kind.QUANTITY if found[1] else Kind.NUMBER
-        )
+        if cell.lower() in _SWITCHES:
+            return Kind.SWITCH
+        return Kind.QUANTITY if found[1] else Kind.NUMBER
     return Kind.DATE if DATE.fullmatch(cell) else Kind.WORD
 
 

@@ -69,14 +69,14 @@ def _in_one_order(days: pd.Series, clock: pd.Series, given: str, notes: list[str
     # Where dates have dots, the month never comes first.
     orders = [given] if given else [a for a in _ORDERS if not (is_dotted and a.startswith("%m"))]
     read = {order: pd.to_datetime(plain, format=order, errors="coerce") for order in orders}
-    options = {order: clock + own[codes] for order, own in read.items() if not own.hasnans}
+    options = {order: clock + dates[codes] for order, dates in read.items() if not dates.hasnans}
     if not options:
-        odd = distinct[min((own.isna() for own in read.values()), key=sum).argmax()]
+        odd = distinct[min((dates.isna() for dates in read.values()), key=sum).argmax()]
         raise ValueError(
             f"{odd!r} is no valid date in the column's order. Mend it, or pass its date_format="
         )
     (order, times), *others = options.items()
-    if all(times.equals(own) for _, own in others):
+    if all(times.equals(other) for _, other in others):
         return times
     if len(distinct) > 1 and (evenest := _evenest(options, np.diff(codes) != 0)):
         return options[evenest]
@@ -93,9 +93,11 @@ def _in_one_order(days: pd.Series, clock: pd.Series, given: str, notes: list[str
 
 def _evenest(options: dict[str, pd.Series], is_new_day: np.ndarray) -> str | None:
     """Return the order in which the steps are far more even, and go on from one day to the next."""
-    steps = {a: np.abs(own.diff().dt.total_seconds().to_numpy()[1:]) for a, own in options.items()}
-    usual = {a: np.median(own[own > 0]) if np.any(own > 0) else np.inf for a, own in steps.items()}
-    roughness = {order: own.max() / usual[order] for order, own in steps.items()}
+    steps, usual, roughness = {}, {}, {}
+    for order, times in options.items():
+        steps[order] = gaps = np.abs(times.diff().dt.total_seconds().to_numpy()[1:])
+        usual[order] = np.median(gaps[gaps > 0]) if np.any(gaps > 0) else np.inf
+        roughness[order] = gaps.max() / usual[order]
     best, second, *_ = sorted(roughness, key=roughness.__getitem__)
     goes_on = steps[best][is_new_day].min() <= _FAR_LONGER * usual[best]
     return best if goes_on and _FAR_LONGER * roughness[best] < roughness[second] else None

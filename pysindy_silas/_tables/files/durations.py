@@ -22,7 +22,8 @@ def _in_full(cell: str, short_form: str | None) -> str | None:
     if not DURATION.fullmatch(cell := re.sub(r",(?=\d)", ".", tidy(cell).lower())):
         return None
     if half := re.fullmatch(r"(\d+)(:\d\d)(:[\d.]+)? ?([ap])\.?m\.?", cell):
-        return f"{int(half[1]) % 12 + 12 * (half[4] == 'p')}{half[2]}{half[3] or ':00'}"
+        hour = int(half[1]) % 12 + (12 if half[4] == "p" else 0)
+        return f"{hour}{half[2]}{half[3] or ':00'}"
     if cell.count(":") != 1:  # in "-1 day, 23:00:00", only the days are negative
         return re.sub(r",? (?=\d+:)", " +", cell) if cell.startswith("-") else cell
     if "." in cell or short_form == MINUTES_FIRST:

@@ -35,22 +35,22 @@ def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
         )
     width = max(shape.width, len(header.names))
     cells = parsed(block, line_numbers, shape.separator, width, plain_point, dated)
-    names, units = (dict(enumerate(own)) for own in (header.names, header.units))
+    names, units = dict(enumerate(header.names)), dict(enumerate(header.units))
     cells = cells if dated else with_whole_times(cells, shape, names)
     columns, sources, known_units = {}, {}, {}
-    for k, own in cells.items():
+    for k, column in cells.items():
         name, unit, doubts = names.get(k) or f"x{k}", units.get(k, ""), list[str]()
         try:
             if options.date_format and k in dated:
-                values, suffix = as_formatted(own, options.date_format), ""
+                values, suffix = as_formatted(column, options.date_format), ""
             else:
-                values, suffix = values_of(own, name + unit, shape, point, options, doubts)
+                values, suffix = values_of(column, name + unit, shape, point, options, doubts)
         except (ValueError, OverflowError) as error:
             raise ValueError(f"in the column {name!r}, {error}") from None
         notes += [f"in the column {name!r}, {doubt}" for doubt in doubts]
         is_unnamed = bool(names) and not names.get(k)
         if values is None or (is_unnamed and k not in shape.kinds and k not in dated):
-            if names.get(k) or own.notna().any():
+            if names.get(k) or column.notna().any():
                 remedy = ". If it holds times, pass date_format=" if is_time_name(name) else ""
                 notes.append(f"the column {name!r} holds no numbers, and is left out{remedy}")
         elif is_unnamed and len(shape.kinds) > 1 and _numbers_the_rows(values):
@@ -61,14 +61,14 @@ def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
                 "has the names, pass header="
             )
         else:
-            columns[name], sources[name], known_units[name] = values, own, suffix or unit
+            columns[name], sources[name], known_units[name] = values, column, suffix or unit
     if not columns:
         raise ValueError("it has no column of numbers or dates")
     frame = readings_only(
         pd.DataFrame(columns, copy=False), pd.DataFrame(sources, copy=False), header, notes
     )
     frame.index = pd.RangeIndex(len(frame))
-    numeric = [name for name, own in frame.items() if own.dtype.kind not in "mM"]
+    numeric = [name for name, column in frame.items() if column.dtype.kind not in "mM"]
     frame.attrs["units"] = {name: known_units[name] for name in numeric if known_units[name]}
     notes += [
         f"the column {name!r} seems to hold a spreadsheet's dates, and so to count in days"

@@ -55,7 +55,7 @@ def _clocks(frame: pd.DataFrame) -> list[str]:
     """Return the columns of times or, failing that, a first one that counts on over empty rows."""
     named = {name: frame[name].dropna() for name in clocks_among(frame)}
     if found := [
-        a for a, own in named.items() if own.dtype.kind in "mM" or own.is_monotonic_increasing
+        a for a, times in named.items() if times.dtype.kind in "mM" or times.is_monotonic_increasing
     ]:
         return found
     steps = np.diff(frame.iloc[:, 0].dropna())
@@ -67,6 +67,6 @@ def _refuse_other_names(words: pd.DataFrame, header: Header) -> None:
     """Refuse a row of words that is partly the header's, since the columns change there."""
     known = {*header.names, *header.units} - MISSING
     for line, row in words.drop_duplicates().iterrows():
-        own = [tidy(str(cell)) for cell in row.dropna()]
-        if own != list(row.index) and any(a in known or is_time_name(a) for a in own):
-            raise ValueError(f"line {line} has other names or units, {own[:5]}. {SPLIT_THERE}")
+        cells = [tidy(str(cell)) for cell in row.dropna()]
+        if cells != list(row.index) and any(a in known or is_time_name(a) for a in cells):
+            raise ValueError(f"line {line} has other names or units, {cells[:5]}. {SPLIT_THERE}")

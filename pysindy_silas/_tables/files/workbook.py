@@ -28,7 +28,9 @@ def sheet_lines(content: bytes, sheet_name: str | int | None, notes: list[str]) 
         raise ValueError(f"it is no .xlsx workbook that can be read ({error})") from None
     if not sheets:
         raise ValueError(f"sheet_name={sheet_name!r} is none of its sheets, {book.sheetnames}")
-    sizes = {a: sum(bool(re.search(r'"-?\d', line)) for line in own) for a, own in sheets.items()}
+    sizes = {
+        a: sum(bool(re.search(r'"-?\d', line)) for line in lines) for a, lines in sheets.items()
+    }
     chosen, *others = sorted(sizes, key=lambda name: -sizes[name])
     # Beside the readings, a workbook often has a short sheet of notes or settings.
     if others := [name for name in others if 4 * sizes[name] > sizes[chosen]]:
