@@ -10,7 +10,7 @@ from .._polynomials.indices import Ints, monomials
 from .._proof.statement import Proof
 from .confining_terms import pure_powers_confinement, shaped_confinement
 from .context import FitContext
-from .search import FAST_ALPHA, SLOW_ALPHA, exact_field, search_proof, with_change
+from .search import FAST_ALPHA, SLOW_ALPHA, exact_field, run_search, set_up_search, with_change
 
 NEAR = 100.0  # the radius up to which a set is sought in the data's own coordinates
 
@@ -24,14 +24,16 @@ def confine(context: FitContext, estimate: Estimate, log: list[Step], *, degree:
     zoom = float(2.0 ** np.round(np.log2(term.radius))) if term.radius > NEAR else 1.0
     if context.settings.domain.nonnegative and degree == d_f:
         # Here the model's own leading terms must not raise v, which takes a v of any shape.
-        return search_proof(context, field, d_v, SLOW_ALPHA * FAST_ALPHA, log, zoom)
+        search = set_up_search(context, field, d_v, SLOW_ALPHA * FAST_ALPHA, log, zoom)
+        return run_search(context, search, shrink=zoom == 1)
     # With a separable v, the high powers never mix, and the Gram matrix stays small.
     half = 1 if context.settings.domain.nonnegative else 2
     dense_degree, top_degree = ceil((d_f + d_v - 1) / half), (degree + d_v - 1) // half
     bases = _separable_monomials(n, 1, d_v), _separable_monomials(n, dense_degree, top_degree)
     # A far set is sought at its own scale, where the model's leading terms set the pace.
     alpha = FAST_ALPHA if zoom == 1 else SLOW_ALPHA * FAST_ALPHA / zoom ** (d_f - 1)
-    return search_proof(context, field, d_v, alpha, log, zoom, bases)
+    search = set_up_search(context, field, d_v, alpha, log, zoom, bases)
+    return run_search(context, search, shrink=zoom == 1)
 
 
 def _separable_monomials(n: int, dense_degree: int, degree: int) -> Ints:

@@ -31,19 +31,6 @@ def with_change(
     return as_floats(total, np.ones((n, count(n, degree)), dtype=bool), degree)
 
 
-def search_proof(
-    context: FitContext,
-    field: list[Exact],
-    degree: int,
-    alpha: float,
-    log: list[Step],
-    zoom: float = 1.0,
-    bases: tuple[Ints | None, Ints | None] = (None, None),
-) -> Proof:
-    search = set_up_search(context, field, degree, alpha, log, zoom, bases)
-    return run_search(context, search, shrink=zoom == 1)
-
-
 def set_up_search(
     context: FitContext,
     field: list[Exact],
