@@ -284,6 +284,17 @@ def test_whole_numbers_beyond_floats_keep_their_digits(tmp_path):
     assert column(tmp_path, stamps).tolist() == stamps
 
 
+def test_a_short_sheet_of_readings_is_left_out_with_a_warning(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, values in ((book.active, A[:5]), (book.create_sheet("long"), B)):
+        sheet.append(["t", "y"])
+        for row in enumerate(values):
+            sheet.append(row)
+    book.save(path := tmp_path / "log.xlsx")
+    with pytest.warns(SILASWarning, match="the short sheet 'Sheet' is left out"):
+        np.testing.assert_array_equal(read_table(path)["y"], B)
+
+
 def test_a_workbooks_elapsed_time_and_its_sheets(tmp_path):
     book = openpyxl.Workbook()
     for sheet, values in ((book.active, A), (book.create_sheet("second"), B)):

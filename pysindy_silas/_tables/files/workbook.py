@@ -33,9 +33,9 @@ def sheet_lines(content: bytes, sheet_name: str | int | None, notes: list[str]) 
     }
     chosen, *others = sorted(sizes, key=lambda name: -sizes[name])
     # Beside the readings, a workbook often has a short sheet of notes or settings.
-    if others := [name for name in others if 4 * sizes[name] > sizes[chosen]]:
+    if long := [name for name in others if 4 * sizes[name] > sizes[chosen]]:
         raise ValueError(
-            f"the sheets {[chosen, *others]} hold readings. Pass one, as sheet_name={chosen!r}"
+            f"the sheets {[chosen, *long]} hold readings. Pass one, as sheet_name={chosen!r}"
         )
     notes += [f"the short sheet {name!r} is left out" for name in others if sizes[name]]
     return [*sheets[chosen], ""]
