@@ -25,6 +25,7 @@ if _TYPE_CHECKING:
         LyapunovInitializer,
         SILASOptimizer,
         Step,
+        Summary,
         Validation,
         VectorField,
         certify,
@@ -41,6 +42,8 @@ if _TYPE_CHECKING:
         read_table,
         save,
         simulate,
+        summary,
+        to_control,
         validate,
         vector_field,
     )
@@ -65,6 +68,7 @@ __all__ = [
     "SILASWarning",
     "SimulationError",
     "Step",
+    "Summary",
     "Validation",
     "VectorField",
     "Verification",
@@ -82,6 +86,8 @@ __all__ = [
     "read_table",
     "save",
     "simulate",
+    "summary",
+    "to_control",
     "validate",
     "vector_field",
 ]

@@ -1,4 +1,4 @@
-"""The command line: ``python -m pysindy_silas fit FILE`` and ``verify FILE``."""
+"""The command line: ``python -m pysindy_silas fit``, ``validate``, ``export`` and ``verify``."""
 
 import argparse
 import contextlib
@@ -7,6 +7,7 @@ import warnings
 from typing import TextIO
 
 from . import Certificate, CertificationError, Ranges
+from ._display.source import LANGUAGES
 from ._errors import InvalidProofError
 from ._proof.cost import DEFAULT_MAX_COST
 from ._proof.storage import kind_of
@@ -37,11 +38,21 @@ def main(arguments: list[str] | None = None) -> int:
             "2 for a file or an option that cannot be used.",
         )
     )
+    validate = commands.add_parser(
+        "validate",
+        help="hold a saved model against a new record",
+        epilog="Exit status: 0 if it passes, 1 if it fails, 2 for a file that cannot be used.",
+    )
+    validate.add_argument("model", metavar="MODEL.json", help="a saved model")
+    _add_records(validate)
+    export = commands.add_parser("export", help="print a saved model as source text")
+    export.add_argument("model", metavar="MODEL.json", help="a saved model")
+    export.add_argument("language", choices=LANGUAGES)
     options = parser.parse_args(arguments)
     if options.command == "verify" and not options.max_cost > 0:
         parser.error("--max-cost must be positive")
     try:
-        return _fit(options) if options.command == "fit" else _verify(options)
+        return _verify(options) if options.command == "verify" else _run(options)
     except (ValueError, OSError, ImportError, MemoryError, CertificationError) as error:
         _say(f"error: {str(error) or 'out of memory'}", sys.stderr)
         return 1 if isinstance(error, CertificationError) else 2
@@ -51,23 +62,10 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     def hidden(text: str) -> int | str:
         return text if text == "auto" else int(text)
 
-    def header(text: str) -> int | str | None:
-        return None if text.lower() == "none" else text if text == "infer" else int(text)
-
     def several(*flags: str, metavar: str, help: str) -> None:
         fit.add_argument(*flags, action="extend", nargs="+", default=[], metavar=metavar, help=help)
 
-    fit.add_argument(
-        "files", nargs="+", metavar="FILE", help="CSV, TSV or xlsx; one for each record"
-    )
-    clock = fit.add_mutually_exclusive_group()
-    clock.add_argument(
-        "-t",
-        "--time",
-        metavar="NAME",
-        help="the column of times (default: the one that has dates, or a name such as time)",
-    )
-    clock.add_argument("--step", type=float, help="the time step, if no column has the times")
+    _add_records(fit)
     several("-u", "--inputs", metavar="NAME", help="the columns that are inputs")
     several("--states", metavar="NAME", help="the columns to model (default: all others)")
     fit.add_argument("--degree", type=int, default=3, help="of the equations (default: 3)")
@@ -84,8 +82,27 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--limits", type=float, help="impose limits, so many times the data's width")
     several("--input-bounds", metavar="NAME=LOWER:UPPER", help="the inputs that the proof covers")
     fit.add_argument("--save", metavar="MODEL.json", help="write the model")
-    fit.add_argument("--plot", metavar="PICTURE.png", help="draw the readings and the model's run")
-    reading = fit.add_argument_group("reading", "These settle what a file leaves open.")
+
+
+def _add_records(command: argparse.ArgumentParser) -> None:
+    def header(text: str) -> int | str | None:
+        return None if text.lower() == "none" else text if text == "infer" else int(text)
+
+    command.add_argument(
+        "files", nargs="+", metavar="FILE", help="CSV, TSV or xlsx; one for each record"
+    )
+    clock = command.add_mutually_exclusive_group()
+    clock.add_argument(
+        "-t",
+        "--time",
+        metavar="NAME",
+        help="the column of times (default: the one that has dates, or a name such as time)",
+    )
+    clock.add_argument("--step", type=float, help="the time step, if no column has the times")
+    command.add_argument(
+        "--plot", metavar="PICTURE.png", help="draw the readings and the model's run"
+    )
+    reading = command.add_argument_group("reading", "These settle what a file leaves open.")
     reading.add_argument("--sep", help=r"the character between the cells, \t, or \s+ for spaces")
     reading.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
     reading.add_argument(
@@ -96,35 +113,33 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     reading.add_argument("--encoding", help="a code page that is not Western, such as cp1251")
 
 
-def _fit(options: argparse.Namespace) -> int:
-    from ._api.command import fit_file, with_flags, write_results  # verify needs no PySINDy
+def _run(options: argparse.Namespace) -> int:
+    from ._api import command  # verify needs no PySINDy
 
+    run = {"fit": command.fit, "validate": command.validate, "export": command.export}
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
-            model, text = fit_file(options)
-        _say(text, sys.stdout)
+            return run[options.command](options, lambda text: _say(text, sys.stdout))
     finally:
         for each in caught:
-            _say(f"warning: {with_flags(str(each.message))}", sys.stderr)
-    write_results(model, options)
-    return 0
+            _say(f"warning: {command.with_flags(str(each.message))}", sys.stderr)
 
 
 def _verify(options: argparse.Namespace) -> int:
-    own: Certificate | Ranges
+    proved: Certificate | Ranges
     if (kind := kind_of(options.file)) == "model":
         from ._api.saving import read_model
 
         try:
-            own = read_model(options.file, options.max_cost).certificate_
+            proved = read_model(options.file, options.max_cost).certificate_
         except InvalidProofError as error:
             _say(f"NOT valid: {error}", sys.stdout)
             return 1
     else:
-        own = (Ranges if kind == "ranges" else Certificate).load(options.file)
-    verification = own.verify(max_cost=options.max_cost)
-    shown = f"{own._in_full()}\n" if verification else ""
+        proved = (Ranges if kind == "ranges" else Certificate).load(options.file)
+    verification = proved.verify(max_cost=options.max_cost)
+    shown = f"{proved._in_full()}\n" if verification else ""
     _say(f"{shown}{verification}", sys.stdout)
     return 0 if verification else 1
 

@@ -2,17 +2,19 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import SILASWarning
+from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats
 from .._pysindy.models import model_terms, schema_of, state_space_of
 from .._simulation.field import Field
 from .._simulation.roots import distinct_roots, newton, steep_slopes
 from .completion import OwnColumns
+from .domains import input_bounds_of
 from .signals import one_value
 
 _STARTS, _MOST_FOUND = 300, 50
@@ -66,10 +68,7 @@ def equilibria(model: Any, u: Any = None) -> list[Equilibrium]:
     """
     terms, inputs = model_terms(model), _constant_inputs(model, u)
     field, (starts, centre, halves) = Field.of_model(terms), _starts(model, terms.n_states)
-    roots = _of_the_equations(model, distinct_roots(field, starts, inputs, halves), inputs, halves)
-    if centre is not None and len(roots):
-        distances = np.abs((roots - centre) / halves).max(axis=1)
-        roots = roots[distances <= max(_REACH, _AS_FAR * distances.min())]
+    roots = _roots(model, field, inputs, starts, centre, halves)
     if not len(roots):
         _warn_of_displaced(model, starts, inputs, halves)
     if len(roots) > _MOST_FOUND:
@@ -77,23 +76,67 @@ def equilibria(model: Any, u: Any = None) -> list[Equilibrium]:
             f"The equilibria seem to fill a curve or a surface. These are {_MOST_FOUND} of them."
         )
         warnings.warn(message, SILASWarning, stacklevel=2)
-    found = []
-    for x in sorted(roots[:_MOST_FOUND], key=lambda x: tuple((x / halves).round(6))):
-        values = _eigenvalues(field, np.append(x, inputs), halves)
-        values = values[np.argsort(-values.real, kind="stable")]
-        scale = np.abs(values[np.isfinite(values)]).max(initial=0)
-        found.append(Equilibrium(x, values, bool(values[0].real < -1e-12 * scale)))
-    return found
+    ordered = sorted(roots[:_MOST_FOUND], key=lambda x: tuple((x / halves).round(6)))
+    return [_equilibrium(field, x, inputs, halves) for x in ordered]
+
+
+class OperatingPoint(NamedTuple):
+    """A state and constant inputs, and in words what `kind` of point that is."""
+
+    x: Floats
+    u: Floats
+    kind: str
+
+
+@np.errstate(all="ignore")
+def operating_point(model: Any) -> OperatingPoint:
+    """Return the record's mean inputs, and the rest point nearest to its mean state.
+
+    A stable one comes first. With no record, the middle of the proof's bounds, or zero, stands in.
+    """
+    terms, report = model_terms(model), getattr(model.optimizer, "report_", None)
+    mean, inputs = np.zeros(terms.n_states), np.zeros(len(terms.names) - terms.n_states)
+    if bounds := input_bounds_of(model):
+        inputs = np.mean(bounds, axis=0)
+    if report and report.states:
+        mean = np.nanmean(np.vstack(report.states), axis=0)
+        inputs = np.vstack(report.inputs).mean(axis=0) if report.inputs else inputs
+    field, (starts, centre, halves) = Field.of_model(terms), _starts(model, terms.n_states)
+    roots = _roots(model, field, inputs, np.vstack([mean, starts]), centre, halves)
+    if not len(roots):
+        return OperatingPoint(mean, inputs, "a typical state that is not at rest")
+    nearest = np.argsort(np.linalg.norm((roots - mean) / halves, axis=1))[:_MOST_FOUND]
+    found = [_equilibrium(field, x, inputs, halves) for x in roots[nearest]]
+    rest = next((each for each in found if each.stable), found[0])
+    kind = "a stable rest point" if rest.stable else "a rest point that does not attract"
+    return OperatingPoint(rest.x, inputs, kind)
+
+
+def _roots(
+    model: Any, field: Field, inputs: Floats, starts: Floats, centre: Floats | None, halves: Floats
+) -> Floats:
+    roots = _of_the_equations(model, distinct_roots(field, starts, inputs, halves), inputs, halves)
+    if centre is None or not len(roots):
+        return roots
+    distances = np.abs((roots - centre) / halves).max(axis=1)
+    return np.asarray(roots[distances <= max(_REACH, _AS_FAR * distances.min())])
+
+
+def _equilibrium(field: Field, x: Floats, inputs: Floats, halves: Floats) -> Equilibrium:
+    values = _eigenvalues(field, np.append(x, inputs), halves)
+    values = values[np.argsort(-values.real, kind="stable")]
+    scale = np.abs(values[np.isfinite(values)]).max(initial=0)
+    return Equilibrium(x, values, bool(values[0].real < -1e-12 * scale))
 
 
 def _unbounded_field(model: Any) -> Field | None:
     """Return the field without confining terms and limits, if the model has any."""
     if (certificate := getattr(model.optimizer, "certificate_", None)) is None:
         return None
-    equations, (own, confining) = certificate._proof.equations, certificate._proof.split_field()
+    equations, (free, confining) = certificate._proof.equations, certificate._proof.split_field()
     if not (any(confining) or equations.limits):
         return None
-    return Field.of(replace(equations, terms=tuple(own), limits=None))
+    return Field.of(replace(equations, terms=tuple(free), limits=None))
 
 
 def _of_the_equations(model: Any, roots: Floats, inputs: Floats, halves: Floats) -> Floats:
@@ -185,7 +228,13 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
         raise ValueError(
             f"x is {state.tolist()}. Pass a finite number for each of {schema.states}."
         )
-    inputs, terms, n = _constant_inputs(model, u), space.terms, len(space.schema.states)
+    return matrices_at(space, state, _constant_inputs(model, u))
+
+
+def matrices_at(
+    space: StateSpace, state: Floats, inputs: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    terms, n = space.terms, len(space.schema.states)
     point, kept = np.append(np.zeros(n), inputs), np.flatnonzero(terms.is_state)
     point[kept] = state
     # Inputs count as states that do not move, so that the Jacobian has their columns too.

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Collection, Sequence
 from copy import copy
-from io import StringIO
 from os import PathLike
 from typing import Any
 
@@ -15,25 +14,22 @@ from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.readings import Readings
-from .._display.claims import limits_in_words
-from .._display.notebook import as_html
 from .._display.printing import as_text
 from .._fit.outcome import Outcome
 from .._functions.columns import Columns
 from .._functions.limits import Limits
 from .._io.migrations import model_state
-from .._model.words import sensor_lines
 from .._polynomials.indices import Floats
 from .._pysindy.library import (
     MonomialLibrary,
 )
 from .._pysindy.models import channels_of, model_terms, schema_of, state_space_of
-from .._tables.schema import ROWS, SECONDS, Schema
+from .._tables.schema import Schema
 from .._tables.trajectories import read_first
-from .._text import shown
 from .additions import fit_as_far_as_needed
 from .analysis import Equilibrium, equilibria, linearize
-from .export import export
+from .description import equation_lines, response_lines
+from .export import export, to_control
 from .fit_plan import plan_fit
 from .forecast import Forecast, forecast
 from .model_terms import ModelTerms, one_library
@@ -46,6 +42,7 @@ from .reading import opened
 from .results import grown, keep_outcome
 from .saving import save
 from .simulation import simulate
+from .summary import Summary, summary
 from .validation import Validation, validate
 
 _TERMS = ("degree", "feature_library", "functions", "known", "hidden", "delay", "outputs", "limits")
@@ -365,35 +362,18 @@ class BoundedSINDy(ps.SINDy):
         """Print the equations, and apart from them any confining terms, rounded as in `equations`.
 
         Further lines give any limits, outputs and delays, and a unit of time that `fit` has chosen.
+        A linear model with hidden states first gives its gains, time constants and dead times.
         """
         check_is_fitted(self)
-        names, confining = self.feature_names, self.certificate_._proof.split_field()[1]
-        lhs = [f"({shown(name)})'" for name in names] if lhs is None else lhs
-        for k, side in enumerate(self._unconfined().equations(precision)):
-            print(f"{lhs[k]} = {side}", **kwargs)
-        if any(confining):
-            print("Confining terms, which keep the model bounded:", **kwargs)
-        for left, f in zip(lhs, confining, strict=False):
-            if f:
-                print(f"  {left} += {as_text(f, names, precision, decimals=True)}", **kwargs)
-        limits = limits_in_words(self._limits, names, precision + 1) if self._limits else []
-        for line in [*limits, *sensor_lines(state_space_of(self), precision)]:
+        space = state_space_of(self)
+        for line in response_lines(self, space, precision):
             print(line, **kwargs)
-        if unit := {SECONDS: "second", ROWS: "row"}.get(schema_of(self).time_unit or ""):
-            print(f"Rates are per {unit}.", **kwargs)
+        for line in equation_lines(self, space, precision, lhs):
+            print(line, **kwargs)
 
-    def _unconfined(self) -> "BoundedSINDy":
-        """Return a copy for printing, with the confinement taken from its coefficients."""
-        bare, optimizer = copy(self), copy(self.optimizer)
-        optimizer.coef_ = optimizer.coef_.copy()
-        columns, size = self.feature_library.columns, self.n_features_in_
-        confining = self.certificate_._proof.split_field()[1]
-        for row, terms in zip(optimizer.coef_, confining, strict=True):
-            places = columns.holding(np.array([e[:size] for e in terms], np.int64))[1]
-            row[places] -= list(map(float, terms.values()))
-        bare.optimizer_ = optimizer
-        bare.optimizer = None
-        return bare
+    def summary(self) -> Summary:
+        """Return its terms, responses, misses and claim, with `pysindy_silas.summary`."""
+        return summary(self)
 
     def forecast(
         self, x: Any, ahead: Any, *, t: Any = None, u: Any = None, u_ahead: Any = None
@@ -421,6 +401,10 @@ class BoundedSINDy(ps.SINDy):
         """Return the model as source text, with `pysindy_silas.export`."""
         return export(self, language)
 
+    def to_control(self) -> Any:
+        """Return a system of python-control, with `pysindy_silas.to_control`."""
+        return to_control(self)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, with `pysindy_silas.save`."""
         save(self, path)
@@ -431,11 +415,7 @@ class BoundedSINDy(ps.SINDy):
     def _repr_html_(self) -> str:
         if "certificate_" not in vars(self):
             return str(estimator_html_repr(self))
-        self.print(file=(text := StringIO()))
-        verification = self.certificate_.verify(self, max_cost=np.inf)
-        extent = repr(self.certificate_).rpartition("\nAbsorbing set\n")[2:] if verification else ()
-        claims = [f"{verification.reason[0].upper()}{verification.reason[1:]}.", *extent]
-        return as_html(text.getvalue().splitlines(), self.report_._summary(), claims)
+        return summary(self)._repr_html_()
 
     def simulate(
         self,

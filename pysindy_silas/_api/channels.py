@@ -9,7 +9,7 @@ import numpy as np
 
 from .._functions.expressions import leaves
 from .._functions.knowledge import Knowledge, equations_by_name, suggestion
-from .._functions.parsing import parse
+from .._functions.parsing import parse, without_backticks
 from .._simulation.channels import InputChannels, OpenChannels
 from .._tables.schema import SECONDS, Schema
 
@@ -68,7 +68,7 @@ def output_names(outputs: Any, known: Any, schema: Schema) -> list[str]:
             f'outputs={outputs!r} is not valid: pass "auto", or expressions by column, as '
             "{'y': 'r*a + s*b'}."
         )
-    for name in map(str, outputs):
+    for name in map(without_backticks, outputs):
         if name not in schema.states:
             raise ValueError(
                 f"outputs has an expression for {name!r}, which is no measured column."
@@ -78,14 +78,15 @@ def output_names(outputs: Any, known: Any, schema: Schema) -> list[str]:
             raise ValueError(
                 f"{name!r} is in both outputs and known. An output is no state: drop one."
             )
-    return list(map(str, outputs))
+    return list(map(without_backticks, outputs))
 
 
 def with_outputs(knowledge: Knowledge, outputs: Any, schema: Schema) -> Knowledge:
     """Return what is known, with each output's expression as the equation of its column."""
     names, trees, closed = schema.states + schema.inputs, {}, set(knowledge.closed)
     for name, source in outputs.items():
-        trees[k := names.index(str(name))], goes_on = parse(source, names, may_go_on=True)
+        k = names.index(without_backticks(name))
+        trees[k], goes_on = parse(source, names, may_go_on=True)
         if not goes_on:
             closed.add(k)
     others = [*knowledge.functions, *knowledge.equations.values()]

@@ -1,8 +1,8 @@
-"""What ``python -m pysindy_silas fit`` does with its options."""
+"""What the commands ``fit``, ``validate`` and ``export`` do with their options."""
 
 import argparse
-import io
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +14,13 @@ from .bounded_sindy import BoundedSINDy
 from .optimizer import SILASOptimizer
 from .plots import plot_fit
 from .reading import read_table
+from .saving import load
 
 _READING = "sep", "decimal", "header", "date_format", "sheet_name", "encoding"
 
 
-def fit_file(options: argparse.Namespace) -> tuple[BoundedSINDy, str]:
-    """Return the model of some files, and its equations, first figures and claim as text."""
-    for path in filter(None, (options.save, options.plot)):
-        if Path(path).resolve() in [Path(each).resolve() for each in options.files]:
-            raise ValueError(
-                f"{path} is a file of readings, and would be overwritten. Name another."
-            )
-        if not Path(path).resolve().parent.is_dir():
-            raise ValueError(f"The folder of {path} does not exist. Make it, or name another.")
+def fit(options: argparse.Namespace, say: Callable[[str], None]) -> int:
+    _require_free([options.save, options.plot], options.files)
     tables = [_table(path, options) for path in options.files]
     t = options.step if options.step is not None else options.time
     if t is None:
@@ -47,20 +41,42 @@ def fit_file(options: argparse.Namespace) -> tuple[BoundedSINDy, str]:
         outputs=_outputs(options.outputs),
         input_bounds=_bounds(options.input_bounds, options.inputs),
     ).fit(tables, t, u=options.inputs or None)
-    model.print(file=(text := io.StringIO()))
-    summary = repr(model.report_).split("\n\n")[0]
-    return model, f"{text.getvalue()}\n{summary}\n{model.certificate_.verify(model)}"
-
-
-def write_results(model: BoundedSINDy, options: argparse.Namespace) -> None:
+    say(str(model.summary()))
     if options.save:
         model.save(options.save)
-    if options.plot:
+    _draw(lambda: plot_fit(model), options.plot)
+    return 0
+
+
+def validate(options: argparse.Namespace, say: Callable[[str], None]) -> int:
+    _require_free([options.plot], [options.model, *options.files])
+    model, tables = load(options.model), [_table(path, options) for path in options.files]
+    check = model.validate(tables, t=options.time if options.step is None else options.step)
+    say(str(check))
+    _draw(check.plot, options.plot)
+    return 0 if check.passed else 1
+
+
+def export(options: argparse.Namespace, say: Callable[[str], None]) -> int:
+    say(load(options.model).export(options.language).rstrip())
+    return 0
+
+
+def _require_free(written: list[str | None], read: list[str]) -> None:
+    for path in filter(None, written):
+        if Path(path).resolve() in [Path(each).resolve() for each in read]:
+            raise ValueError(f"{path} is to be read, and would be overwritten. Name another.")
+        if not Path(path).resolve().parent.is_dir():
+            raise ValueError(f"The folder of {path} does not exist. Make it, or name another.")
+
+
+def _draw(plot: Callable[[], object], path: str | None) -> None:
+    if path:
         from matplotlib import pyplot
 
         pyplot.switch_backend("agg")  # there may be no screen
-        plot_fit(model)
-        pyplot.savefig(options.plot, dpi=150)
+        plot()
+        pyplot.savefig(path, dpi=150)
 
 
 def _table(path: str, options: argparse.Namespace) -> pd.DataFrame:

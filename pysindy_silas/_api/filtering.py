@@ -1,4 +1,4 @@
-"""A fitted model's filter, and the later records that it takes."""
+"""A fitted model's filter, the later records that it takes, and its run through its own."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,8 +13,9 @@ from .._polynomials.indices import Floats, Mask
 from .._pysindy.models import channels_of
 from .._simulation.field import Field
 from .._simulation.forecasting import Forecaster
-from .._simulation.integration import method
+from .._simulation.integration import method, run_from
 from .._simulation.kernels.evaluation import Signal
+from .._simulation.signals import delayed
 from .._simulation.visited import Visited
 from .._tables.schema import Schema
 from .._tables.table import as_trajectories
@@ -80,3 +81,23 @@ def forecaster_of(
     how = method(tolerance, tolerance * errors.spreads.min(), _MOST_STEPS)
     field = field.within(lowest_state(model, acting))
     return Forecaster(field, errors, signal, how, lowest, visited)
+
+
+def training_run(model: Any, space: StateSpace, trajectory: int) -> tuple[Mask, Floats]:
+    """Return the rows of a training record that the model's run covers, and its readings there."""
+    report, path, delays = model.optimizer.report_, space.paths[trajectory], space.channels.delays
+    t, u = report.times[trajectory], report.inputs[trajectory] if report.inputs else path[:, :0]
+    # The run begins at the first state that is known, once only logged inputs act.
+    is_past_lead_in = t >= t[0] + delays.max(initial=0)
+    response = space.channels.response(u, path.shape[1])
+    # The fit may have left out a longer lead-in, whose states are only the readings.
+    is_estimated = np.any(np.abs(report.readings[trajectory] - response - path) > 0, axis=1)
+    if delays.any() and is_estimated.any():
+        is_past_lead_in &= is_estimated
+    rows = np.maximum.accumulate(is_past_lead_in & ~np.isnan(path).any(axis=1))
+    if not rows.any():
+        return rows, path[rows]
+    signal = delayed(signal_of_samples(model, t, u), delays, t[:1])
+    field = Field.of_model(space.terms).within(lowest_state(model, u))
+    run = run_from(field, path[rows][:1], t[rows], signal, method(1e-8, 1e-12, 10**6))[0]
+    return rows, run + response[rows]

@@ -6,7 +6,7 @@ from .._lyapunov.steps import Step
 from .analysis import Equilibrium, equilibria, linearize
 from .bounded_sindy import BoundedSINDy
 from .certify import certify
-from .export import export
+from .export import export, to_control
 from .forecast import Forecast, forecast
 from .initializer import LyapunovInitializer
 from .make_bounded import make_bounded
@@ -16,6 +16,7 @@ from .prove_ranges import prove_ranges
 from .reading import read_table
 from .saving import load, save
 from .simulation import VectorField, simulate, vector_field
+from .summary import Summary, summary
 from .validation import Validation, validate
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "LyapunovInitializer",
     "SILASOptimizer",
     "Step",
+    "Summary",
     "Validation",
     "VectorField",
     "certify",
@@ -43,6 +45,8 @@ __all__ = [
     "read_table",
     "save",
     "simulate",
+    "summary",
+    "to_control",
     "validate",
     "vector_field",
 ]

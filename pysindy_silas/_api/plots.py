@@ -16,18 +16,12 @@ from .._display.drawing import (
     stacked_axes,
 )
 from .._fit.report import FitReport
-from .._model.state_space import StateSpace
-from .._polynomials.indices import Floats, Mask
 from .._pysindy.models import state_space_of
-from .._simulation.field import Field
-from .._simulation.integration import method, run_from
-from .._simulation.signals import delayed
 from .._tables.times import as_numbers, instants
 from .._text import distinct, shown
 from .certificate import Certificate
-from .domains import lowest_state
+from .filtering import training_run
 from .sets import as_points
-from .signals import signal_of_samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,13 +99,8 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     space = state_space_of(model)
     t, readings, states = (a[trajectory] for a in (report.times, report.readings, space.paths))
     u = report.inputs[trajectory] if report.inputs else states[:, :0]
-    # The run begins at the first state that is known, once only logged inputs act.
-    is_past_lead_in = t >= t[0] + space.channels.delays.max(initial=0)
-    known = np.maximum.accumulate(is_past_lead_in & ~np.isnan(states).any(axis=1))
-    feedthrough = space.channels.response(u, states.shape[1])
-    run, states = states[known], states + feedthrough
-    if known.any():
-        run = _run(model, space, run[0], t, u, known) + feedthrough[known]
+    known, run = training_run(model, space, trajectory)
+    states = states + space.channels.response(u, states.shape[1])
     names, schema, n = space.schema.states, space.schema, min(states.shape[1], _MOST_PANELS)
     panels = stacked_axes(n + min(u.shape[1], _MOST_PANELS // 2)) if axes is None else list(axes)
     axes, n = (panels[:n], n) if axes is None else (panels, len(names))
@@ -127,13 +116,6 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     draw_inputs(panels[n:], list(map(schema.label, schema.inputs)), t, u)
     finish_panels(panels, schema.time_label)
     return list(axes)
-
-
-def _run(model: Any, space: StateSpace, x: Floats, t: Floats, u: Floats, rows: Mask) -> Floats:
-    """Return the run through some rows of a record, with its outputs. Earlier inputs still act."""
-    signal = delayed(signal_of_samples(model, t, u), space.channels.delays, t[:1])
-    field = Field.of_model(space.terms).within(lowest_state(model, u))
-    return np.asarray(run_from(field, x[None], t[rows], signal, method(1e-8, 1e-12, 10**6))[0])
 
 
 def plot_candidates(report: FitReport, ax: "Axes | None" = None) -> "Axes":

@@ -125,7 +125,8 @@ def coverage(proof: AnyProof, names: Sequence[str], precision: int = 4) -> str:
     inputs = bounded_inputs(
         proof.domain, names[proof.equations.n_states :], proof.free_inputs, precision
     )
-    return ", ".join(filter(None, ["from nonnegative states" * proof.domain.nonnegative, inputs]))
+    starts = "from nonnegative states" if proof.domain.nonnegative else ""
+    return ", ".join(filter(None, [starts, inputs]))
 
 
 def bounded_inputs(
@@ -138,7 +139,7 @@ def bounded_inputs(
     ):
         a, b = (in_words(end, precision) for end in interval(lower, upper, precision, False))
         ranges.append(f"any {u}" if k in free else f"{a} <= {u} <= {b}")
-    return f"under any input with {' and '.join(ranges)}" * bool(ranges)
+    return f"under any input with {' and '.join(ranges)}" if ranges else ""
 
 
 def confined_names(proof: AnyProof, names: Sequence[str]) -> tuple[str, ...]:
@@ -154,19 +155,19 @@ def angles_in_words(proof: AnyProof, names: Sequence[str]) -> str:
             f"{angles[0]} is an angle: it is not confined, and may turn for ever at a bounded rate"
         )
     many = f"{', '.join(angles)} are angles: they are not confined, and may turn for ever"
-    return f"{many} at bounded rates" * bool(angles)
+    return f"{many} at bounded rates" if angles else ""
 
 
 def claim(proof: AnyProof, names: Sequence[str]) -> str:
-    text = "all solutions are bounded" + " and approach the absorbing set" * bool(proof.c)
+    text = "all solutions are bounded"
+    if proof.c:
+        text += " and approach the absorbing set"
     if proof.equations.is_map:
         text = "all orbits of the map are within its imposed limits after one step"
     if angles := angles_in_words(proof, names):
         text = f"apart from angles, {text}" if proof.equations.confined else "no solution blows up"
-    covered = coverage(proof, names)
-    return (
-        text
-        + f", {covered}" * bool(covered)
-        + "; no state turns negative" * proof.domain.nonnegative
-        + f"; {angles}" * bool(angles)
-    )
+    if covered := coverage(proof, names):
+        text += f", {covered}"
+    if proof.domain.nonnegative:
+        text += "; no state turns negative"
+    return f"{text}; {angles}" if angles else text

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from decimal import Context, Decimal
 from fractions import Fraction
 from functools import partial
+from math import comb
 from typing import Any
 
 from .._functions.kinds import Function
@@ -38,14 +39,54 @@ def as_text(
 ) -> str:
     """Return a polynomial with `precision` significant digits, so that no term is rounded away."""
     words = [name if name.isidentifier() else f"({shown(name)})" for name in names]
-    write = partial(as_text, names=names, precision=precision, decimals=decimals)
-    words += [_written(a, partial(write, functions=a.inner), " ") for a in functions]
+    words += [function_as_text(a, names, precision, decimals) for a in functions]
+    for place, function in enumerate(functions, len(names)):
+        if function.kind == "clip":
+            terms = _with_plain_clip(terms, place, function)
     parts = [
         (a < 0, " ".join([digits(abs(a), precision, decimals), *_powers(words, exponent, "^")]))
         for exponent, a in list(terms.items())[:most]
     ]
     rest = len(terms) - len(parts)
-    return _sum(parts) + f" + ... ({rest:,} more terms)" * bool(rest)
+    return f"{_sum(parts)} + ... ({rest:,} more terms)" if rest else _sum(parts)
+
+
+def function_as_text(
+    function: Function, names: Sequence[str], precision: int, decimals: bool = False
+) -> str:
+    """Return a function. A clip comes in its argument's own units, as `_with_plain_clip` has it."""
+    write = partial(
+        as_text, names=names, precision=precision, functions=function.inner, decimals=decimals
+    )
+    if function.kind != "clip":
+        return _written(function, write, " ")
+    scale, offset = _scale_and_offset(function)
+    inside = {exponent: a / scale for exponent, a in function.argument if any(exponent)}
+    lower, upper = (digits((end - offset) / scale, precision, decimals) for end in (-1, 1))
+    return f"clip({_without_ones(write(inside))}, {lower}, {upper})"
+
+
+def _scale_and_offset(clip: Function) -> tuple[Fraction, Fraction]:
+    offset = sum((a for exponent, a in clip.argument if not any(exponent)), Fraction(0))
+    return abs(clip.argument[-1][1]), offset
+
+
+def _with_plain_clip(terms: Terms, place: int, clip: Function) -> Terms:
+    """Write clip(s q + c, -1, 1), the variable at a place, as s clip(q, lower, upper) + c."""
+    scale, offset = _scale_and_offset(clip)
+    result: dict[tuple[int, ...], Fraction] = {}
+    for exponent, a in terms.items():
+        power = exponent[place] if place < len(exponent) else 0
+        for k in range(power + 1):
+            lowered = (*exponent[:place], k, *exponent[place + 1 :]) if power else exponent
+            part = a * comb(power, k) * scale**k * offset ** (power - k)
+            if part:
+                result[lowered] = result.get(lowered, 0) + part
+    return {exponent: a for exponent, a in result.items() if a}
+
+
+def _without_ones(text: str) -> str:
+    return re.sub(r"(^-?|[+-] )1[ *](?![+-] )", r"\1", text)
 
 
 def as_code(terms: Terms, names: Sequence[str], functions: Sequence[Function] = ()) -> str:
@@ -75,7 +116,7 @@ def code_names(names: Sequence[str], reserved: Sequence[str] = ()) -> tuple[str,
 
 def _written(function: Function, write: Callable[[Terms], str], times: str) -> str:
     def plain(terms: Terms) -> str:
-        return re.sub(r"(^-?|[+-] )1[ *](?![+-] )", r"\1", write(terms))
+        return _without_ones(write(terms))
 
     kind, p = function.kind, dict(function.argument)
     if kind == "saturation":
@@ -89,9 +130,9 @@ def _written(function: Function, write: Callable[[Terms], str], times: str) -> s
         power = f"{'^' if times == ' ' else '**'}{write({(): function.factor})}"
         return f"(1/{base})" if kind == "inverse" else f"({base}{power})"
     if kind == "logistic":
-        factor = f"{write({(): function.factor})}{times}" * (function.factor != 1)
+        factor = "" if function.factor == 1 else f"{write({(): function.factor})}{times}"
         return f"(1/(1 + {factor}exp({plain({e: -a for e, a in p.items()})})))"
-    return f"{kind}({plain(p)}{', -1, 1' * (kind == 'clip')})"
+    return f"clip({plain(p)}, -1, 1)" if kind == "clip" else f"{kind}({plain(p)})"
 
 
 def _half_saturation(p: Terms) -> tuple[Fraction, Terms]:
@@ -109,12 +150,15 @@ def _in_full(value: Fraction) -> str:
 
 
 def _powers(names: Sequence[str], exponent: Sequence[int], sign: str) -> list[str]:
-    return [name + f"{sign}{k}" * (k > 1) for name, k in zip(names, exponent, strict=False) if k]
+    pairs = zip(names, exponent, strict=False)
+    return [f"{name}{sign}{k}" if k > 1 else name for name, k in pairs if k]
 
 
 def _sum(parts: list[tuple[bool, str]]) -> str:
+    if not parts:
+        return "0"
     text = "".join((" - " if negative else " + ") + term for negative, term in parts)
-    return ("-" * parts[0][0] + text[3:]) if parts else "0"
+    return f"-{text[3:]}" if parts[0][0] else text[3:]
 
 
 def as_sympy(
@@ -185,12 +229,14 @@ def as_limited(
         return sympy.Min(raised, exact(limits.upper[k]), evaluate=False)
 
     cut = {x: limited(x, k) for k, x in enumerate(symbols[: len(rates)])}
-    excesses = [abs(x - own) / exact(a) for (x, own), a in zip(cut.items(), margins, strict=True)]
+    excesses = [
+        abs(x - inside) / exact(a) for (x, inside), a in zip(cut.items(), margins, strict=True)
+    ]
     if limits.is_of_map:
         whole = [limited(f.xreplace(cut), k) for k, f in enumerate(rates)]
     else:
         pairs = zip(rates, cut.items(), strict=True)
-        whole = [f.xreplace(cut) - exact(limits.rate) * (x - own) for f, (x, own) in pairs]
+        whole = [f.xreplace(cut) - exact(limits.rate) * (x - inside) for f, (x, inside) in pairs]
     return whole, sympy.Max(*excesses, evaluate=False)
 
 

@@ -1,4 +1,4 @@
-"""Equations as the source text of a function in C, MATLAB or Python."""
+"""Equations as the source text of a function in C, CasADi, MATLAB or Python."""
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +9,7 @@ import numpy as np
 
 from .._functions.expressions import Tree, negative, number, product
 from .._functions.model import Model
+from .._polynomials.indices import Floats
 
 _WIDTH = 96
 
@@ -28,6 +29,7 @@ class Language(NamedTuple):
     closing: str
     cut: str
     power: str
+    array: str
     functions: Mapping[str, str]
     prefix: str = ""
 
@@ -38,11 +40,12 @@ LANGUAGES = {
         "void {name}(const double *x, const double *u, double *{out})\n{{\n    (void)x, (void)u;\n"
         "    for (int i = 0; i < {size}; i++) {out}[i] = 0;",
         "{0} += {1};", "}}", "const double {0} = fmin(fmax({1}, {2}), {3}); (void){0};",
-        "pow({}, {})", {"arctan": "atan", "abs": "fabs", "min": "fmin", "max": "fmax"},
+        "pow({}, {})", "const double {}[] = {{{}}};",
+        {"arctan": "atan", "abs": "fabs", "min": "fmin", "max": "fmax"},
     ),
     "matlab": Language(
         "%", "{}({})", 1, "", "    {out} = zeros({size}, 1);", "{0} = {0} + ({1});", "",
-        "{0} = min(max({1}, {2}), {3});", "{}^{}", {"arctan": "atan"},
+        "{0} = min(max({1}, {2}), {3});", "{}^{}", "    {} = [{}]';", {"arctan": "atan"},
     ),
     "python": Language(
         "#", "{}[{}]", 0, "import numpy\n\n",
@@ -50,41 +53,76 @@ LANGUAGES = {
         "    x, u = numpy.asarray(x, float), numpy.atleast_1d(u).astype(float)\n"
         "    {out} = numpy.zeros(({size}, *x.shape[1:]))",
         "{0} += {1}", "    return {out}\n", "{0} = numpy.clip({1}, {2}, {3})",
-        "{}**{}", {"min": "minimum", "max": "maximum"}, "numpy.",
+        "{}**{}", "{} = numpy.array([{}])", {"min": "minimum", "max": "maximum"}, "numpy.",
+    ),
+    "casadi": Language(
+        "#", "{}[{}]", 0, "import casadi\n\n",
+        "def {name}(x, u=()):\n"
+        "    x, u = (casadi.vertcat(*a) if isinstance(a, (list, tuple)) else casadi.vertcat(a)\n"
+        "            for a in (x, u))\n"
+        "    {out} = [0.0] * {size}",
+        "{0} += {1}", "    return casadi.vertcat(*{out})\n",
+        "{0} = casadi.fmin(casadi.fmax({1}, {2}), {3})", "{}**{}", "{} = casadi.DM([{}])",
+        {"arctan": "atan", "abs": "fabs", "min": "fmin", "max": "fmax"}, "casadi.",
     ),
 }  # fmt: skip
 
 
-def as_source(language: str, remarks: Sequence[str], rates: Model, readings: Model | None) -> str:
-    """Return a function f for the `rates`, and g for any `readings`, of the same variables."""
-    own, n = LANGUAGES[language], rates.n_states
-    lines = [f"{own.comment} {remark}" for remark in remarks] + [own.preamble]
+class System(NamedTuple):
+    """The rates f and the readings g, g's rows that are `outputs`, and a start at rest."""
+
+    f: Model
+    g: Model
+    outputs: tuple[int, ...]
+    x_rest: Floats
+    u_rest: Floats
+
+
+def as_source(language: str, remarks: Sequence[str], system: System) -> str:
+    syntax = LANGUAGES[language]
+    comments = [f"{syntax.comment} {remark}" for remark in remarks]
+    rest = [
+        syntax.array.format(name, ", ".join(map(repr, values.tolist())))
+        for name, values in (("x_rest", system.x_rest), ("u_rest", system.u_rest))
+        if len(values) or language != "c"  # which has no empty arrays
+    ]
+    functions = [
+        *_function(syntax, system, "f", "dx", system.f),
+        *_function(syntax, system, "g", "y", system.g),
+    ]
+    lines = [*comments, syntax.preamble, *functions, *rest]
     if language == "matlab":  # one file shows only one function
-        lines.insert(0, f"function {'[dx, y]' if readings else 'dx'} = f(x, u)")
-    names = [own.item.format("x", k + own.first) for k in range(n)]
-    names += [own.item.format("u", k + own.first) for k in range(len(rates.names) - n)]
-    for name, out, model in [("f", "dx", rates), ("g", "y", readings)][: 1 + bool(readings)]:
-        assert model is not None
-        lines.append(own.opening.format(name=name, out=out, size=len(model.coefficients)))
-        inside, pulls = list(names), {}
-        for k, limits in enumerate(zip(*rates.limits[:2], strict=True) if rates.limits else ()):
-            assert rates.limits is not None
-            inside[k] = f"cut{k}"
-            lines.append("    " + own.cut.format(inside[k], names[k], *map(repr, limits)))
-            pull = f"- {rates.limits.rate!r}*({names[k]} - {inside[k]})".replace(" ", "\0")
-            pulls[k] = [pull] * (model is rates)
-        for i, terms in enumerate(_terms(model, partial(_factor, own, inside))):
-            terms += pulls.get(i, [])
-            # Short sums suit every compiler, however long an equation is.
-            for part in textwrap.wrap(
-                " ".join(terms), _WIDTH - 24, break_long_words=False, break_on_hyphens=False
-            ):
-                text = part.replace("\0", " ").removeprefix("+ ")
-                lines.append(
-                    "    " + own.addition.format(own.item.format(out, i + own.first), text)
-                )
-        lines.append(own.closing.format(out=out))
-    return "\n".join([*lines, "end"] if language == "matlab" else lines).rstrip() + "\n"
+        defaults = ["    if nargin < 1, x = x_rest; end", "    if nargin < 2, u = u_rest; end"]
+        lines = ["function [dx, y, x, u] = f(x, u)", *comments, *rest, *defaults, *functions, "end"]
+    return "\n".join(lines) + "\n"
+
+
+def _function(syntax: Language, system: System, name: str, out: str, model: Model) -> list[str]:
+    """Return the lines of f or g. Rates and outputs take the states as cut to any limits."""
+    n, limits = system.f.n_states, system.f.limits
+    names = [syntax.item.format("x", k + syntax.first) for k in range(n)]
+    names += [syntax.item.format("u", k + syntax.first) for k in range(len(model.names) - n)]
+    lines = [syntax.opening.format(name=name, out=out, size=model.n_states)]
+    rows = _terms(model, partial(_factor, syntax, names))
+    if limits and (name == "f" or system.outputs):
+        inside = [*(f"cut{k}" for k in range(n)), *names[n:]]
+        for k, ends in enumerate(zip(limits.lower, limits.upper, strict=True)):
+            lines.append("    " + syntax.cut.format(inside[k], names[k], *map(repr, ends)))
+        for k, terms in enumerate(_terms(model, partial(_factor, syntax, inside))):
+            if name == "f":
+                pull = f"- {limits.rate!r}*({names[k]} - {inside[k]})"
+                rows[k] = [*terms, pull.replace(" ", "\0")]
+            elif k in system.outputs:
+                rows[k] = terms
+    for k, terms in enumerate(rows):
+        # Short sums suit every compiler, however long an equation is.
+        for part in textwrap.wrap(
+            " ".join(terms), _WIDTH - 24, break_long_words=False, break_on_hyphens=False
+        ):
+            text = part.replace("\0", " ").removeprefix("+ ")
+            target = syntax.item.format(out, k + syntax.first)
+            lines.append("    " + syntax.addition.format(target, text))
+    return [*lines, syntax.closing.format(out=out)]
 
 
 def _terms(model: Model, printed: Callable[[Tree], str]) -> list[list[str]]:

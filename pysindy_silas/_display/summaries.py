@@ -46,7 +46,7 @@ def as_summary(
 
     Each polynomial is cut short after `most` terms.
     """
-    v, (own, confining) = unused("v", names), proof.split_field()
+    v, (free, confining) = unused("v", names), proof.split_field()
     functions, angles = proof.equations.functions, angles_in_words(proof, names)
 
     def block(title: str, polynomials: list[Terms], sign: str) -> list[str]:
@@ -60,7 +60,7 @@ def as_summary(
             ),
         ]
 
-    lines = block("Model", own, "=")
+    lines = block("Model", free, "=")
     if isinstance(proof, LimitsProof):
         said = claim(proof, names)
         lines += [*limits_in_words(proof.limits, names, precision), "Claim", f"  A{said[1:]}"]
@@ -84,26 +84,29 @@ def as_summary(
         )
     else:
         lines.append(f"  {v}' <= 0 {where}, so all solutions are bounded")
-    lines += ["  No state turns negative"] * proof.domain.nonnegative + [f"  {angles}"] * bool(
-        angles
-    )
-    return "\n".join(lines + ["Absorbing set"] * bool(extent) + extent)
+    if proof.domain.nonnegative:
+        lines.append("  No state turns negative")
+    if angles:
+        lines.append(f"  {angles}")
+    return "\n".join([*lines, "Absorbing set", *extent] if extent else lines)
 
 
 def as_program(proof: AnyProof, names: Sequence[str]) -> str:
     """Return one line for each equation, with every term and every digit."""
     model = proof.equations
-    plain = code_names(
-        names, needed := numpy_names(model.functions) + ["clip"] * bool(model.limits)
-    )
+    needed = numpy_names(model.functions) + (["clip"] if model.limits else [])
+    plain = code_names(names, needed)
     lines = [
         f"# {new} stands for {shown(old)}"
         for new, old in zip(plain, names, strict=True)
         if new != old
     ]
-    lines += [f"# Bounded {covered}" for covered in [coverage(proof, plain, 17)] if covered]
-    lines += [f"# {angles}" for angles in [angles_in_words(proof, plain)] if angles]
-    lines += [f"from numpy import {', '.join(sorted({*needed}))}"] * bool(needed)
+    if covered := coverage(proof, plain, 17):
+        lines.append(f"# Bounded {covered}")
+    if angles := angles_in_words(proof, plain):
+        lines.append(f"# {angles}")
+    if needed:
+        lines.append(f"from numpy import {', '.join(sorted({*needed}))}")
     rates: list[str] = []
     for name in plain:
         rates.append(unused(f"{name}_next" if model.is_map else f"d{name}", [*plain, *rates]))
@@ -152,10 +155,12 @@ def as_conditions(proof: AnyProof, names: Sequence[str], precision: int) -> list
         rf"{_typeset(a, precision)} \le {u} \le {_typeset(b, precision)}"
         for u, (a, b) in zip(symbols[n:], input_ranges(proof, precision), strict=True)
     ]
-    conditions += [rf"{', '.join(symbols[:n])} \ge 0"] * domain.nonnegative
-    angles = ", ".join(symbols[i] for i in proof.equations.angles)
-    unconfined = [rf"\text{{with no bound on }} {angles}"] * bool(angles)
-    return [rf"\text{{for }} {condition}" for condition in conditions] + unconfined
+    if domain.nonnegative:
+        conditions.append(rf"{', '.join(symbols[:n])} \ge 0")
+    rows = [rf"\text{{for }} {condition}" for condition in conditions]
+    if angles := ", ".join(symbols[i] for i in proof.equations.angles):
+        rows.append(rf"\text{{with no bound on }} {angles}")
+    return rows
 
 
 def _symbol(name: str) -> str:

@@ -16,7 +16,7 @@ from .columns import Columns, Factors, expanded, product_of
 from .expressions import Tree, as_words, evaluate, is_longer, leaves, subtrees
 from .form import Form, generic_values
 from .lowering import Unbounded, require_bounded
-from .parsing import parse
+from .parsing import parse, without_backticks
 
 # Coefficients on offer, above degree 2 and up to it. A search's cost grows with their cube.
 MOST_OFFERS, MOST_QUADRATIC, _MOST_LINEAR = 600, 1200, 5000
@@ -125,7 +125,7 @@ def equations_by_name(known: Any) -> dict[str, Any]:
         raise TypeError(
             f"known={known!r} is not valid: pass equations by state, as {{'v': '-p + ...'}}."
         )
-    return {str(name): source for name, source in (known or {}).items()}
+    return {without_backticks(name): source for name, source in (known or {}).items()}
 
 
 def constant_signs(

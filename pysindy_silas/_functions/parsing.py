@@ -16,7 +16,7 @@ from .refusals import is_known_by_name, refusal
 _TOKEN = re.compile(
     r"""(?P<more>\.\.\.|…)
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<name>[^\W\d]\w*) | (?P<quoted>"[^"]+"|'[^']+') | (?P<sign>\*\*|\S)""",
+      | (?P<name>[^\W\d]\w*) | (?P<quoted>"[^"]+"|'[^']+'|`[^`]+`) | (?P<sign>\*\*|\S)""",
     re.VERBOSE,
 )
 _SYNONYMS = {
@@ -39,7 +39,7 @@ _LONGEST, _MOST_PARTS, _DEEPEST = 100_000, 10_000, 40
 def parse(source: Any, names: Sequence[str], may_go_on: bool = False) -> tuple[Tree, bool]:
     """Return the tree, in which the `names` are variables, and whether it ended in "+ ..."."""
     if isinstance(source, str):
-        tree, goes_on = _Parser(source).whole(may_go_on)
+        tree, goes_on = _Parser(source, names).whole(may_go_on)
     elif source is Ellipsis and may_go_on:
         tree, goes_on = number(0), True
     else:
@@ -50,6 +50,12 @@ def parse(source: Any, names: Sequence[str], may_go_on: bool = False) -> tuple[T
         )
     meanings = {"pi": number(math.pi)} | {name: variable(k) for k, name in enumerate(names)}
     return substituted(tree, {("name", name): a for name, a in meanings.items()}), goes_on
+
+
+def without_backticks(name: Any) -> str:
+    """Return a column's name, which a key of a dict may write as an expression does."""
+    text = str(name)
+    return text[1:-1] if re.fullmatch(r"`[^`]+`", text) else text
 
 
 def applied(name: str, operands: Sequence[Tree]) -> Tree | None:
@@ -96,10 +102,13 @@ def from_sympy(expression: Any, exactly: bool = False, depth: int = 0) -> Tree:
 
 
 class _Parser:
-    """Recursive descent, with Python's order of operations. A name may stand in quotes."""
+    """Recursive descent, with Python's order of operations.
 
-    def __init__(self, text: str) -> None:
-        self._text, self._at, self._depth = text, 0, 0
+    A name may stand in quotes. One in backticks is a column, as in pandas.
+    """
+
+    def __init__(self, text: str, names: Sequence[str]) -> None:
+        self._text, self._names, self._at, self._depth = text, names, 0, 0
         if len(text) > _LONGEST:
             raise ValueError(f"An expression has over {_LONGEST:,} characters. Shorten it.")
         self._tokens = [(m.lastgroup, m[0], m.start()) for m in _TOKEN.finditer(text)]
@@ -157,6 +166,8 @@ class _Parser:
             self._fail("comes where a name or a number should")
         if kind == "number" and not math.isfinite(float(word)):
             self._fail("is too large for a float")
+        if word[0] == "`" and not (word[1:-1] in self._names or word[1:-1].isidentifier()):
+            self._fail(f"is none of the states and inputs, which are {list(self._names)}")
         self._at += 1
         if kind == "number":
             return number(float(word))

@@ -85,10 +85,7 @@ class StateSpace:
         columns, rows = Columns(np.zeros((0, len(names)), np.int64)), np.zeros((n_measured, 0))
         if self.outputs:
             used = np.flatnonzero(self.outputs.coefficients.any(axis=0))
-            columns = self.outputs.columns.take(used)
-            if any({*leaves(a, "variable")} & {*self.outputs.rows} for a in columns.trees()):
-                raise ValueError("an output's equation holds an output, which is no state")
-            columns = columns.of_variables(np.array(self._places_of_variables))
+            columns = self.in_states(self.outputs.columns.take(used))
             rows = np.zeros((n_measured, len(used)))
             rows[list(self.outputs.rows)] = self.outputs.coefficients[:, used]
         selection = np.eye(n_measured, len(self.is_state))[:, self.is_state]
@@ -98,6 +95,25 @@ class StateSpace:
         return Model(columns, rows, names).plus(
             readings.tolist(), exponents, linear[readings, variables]
         )
+
+    def readings(self, x: Floats, u: Floats) -> Floats:
+        """Return g at one point. Like f, an output takes the states as cut to any limits."""
+        states = np.zeros(len(self.is_state))
+        states[self.is_state] = x
+        y = states[: len(self.feedthrough)] + self.feedthrough @ u
+        if self.outputs:
+            rows, inside = list(self.outputs.rows), self.f.limits.cut(x) if self.f.limits else x
+            y[rows] = (
+                self.g.coefficients[rows] @ self.g.columns.values(np.append(inside, u)[None])[0]
+            )
+        return y
+
+    def in_states(self, columns: Columns) -> Columns:
+        """Return columns of all the schema's variables as columns of x and u."""
+        held = {k for tree in columns.trees() for k in leaves(tree, "variable")}
+        if not held <= {*self._places_of_variables}:
+            raise ValueError("an output's equation holds an output, which is no state")
+        return columns.of_variables(np.array(self._places_of_variables))
 
     @cached_property
     def terms(self) -> Model:

@@ -24,9 +24,9 @@ ENSEMBLE_ADVICE = (
 
 _FOR_ODES = (
     "DiscreteSINDy learns a map, and these are for ODEs alone: certify, make_bounded, simulate, "
-    "forecast, validate, vector_field, equilibria, linearize, plot_fit, save, export and "
-    "LyapunovInitializer. A map that SILASOptimizer has fitted has the model's own simulate and "
-    "predict, prove_ranges, certificate_.to_text() and pickle."
+    "forecast, validate, vector_field, equilibria, linearize, plot_fit, save, export, summary, "
+    "to_control and LyapunovInitializer. A map that SILASOptimizer has fitted has the model's own "
+    "simulate and predict, prove_ranges, certificate_.to_text() and pickle."
 )
 
 _MODEL_CLASSES = (ps.SINDy, ps.DiscreteSINDy)

@@ -74,6 +74,7 @@ def small(study, folder, *arguments):
             "tutorials/plot_17_maps.py",
             r"(?s)= +(1\.00|0\.99)\d x\[k\] r\[k\] \+ \S+ x\[k\]\^2 r\[k\]\n.*\nvalid: from the",
         ),
+        ("tutorials/plot_18_control.py", r"(?s)Responses.*Confining.*settles within 0\.[0-2]"),
     ],
     ids=lambda value: value[:16],
 )

@@ -145,6 +145,8 @@ CALLS = {
     "plot_fit": (),
     "save": ("model.json",),
     "simulate": ([0.5], np.arange(3.0)),
+    "summary": (),
+    "to_control": (),
     "validate": (X[:, :1],),
     "vector_field": (),
 }

@@ -39,6 +39,9 @@ def fitted(kind):
         data = _free(lambda s: [-0.4 * s / (1.5 + s)], [5])
         optimizer = SILASOptimizer(domain="nonnegative")
         model = BoundedSINDy(1, optimizer=optimizer, known={"x0": "-a*x0/(K + x0)"})
+    elif kind == "limits":
+        data = _driven(lambda a, u: [0.5 * (u - a)], [0], sensor=lambda a: np.sqrt(3 + a))
+        model = BoundedSINDy(1, known={"a": "p*(u0 - a)"}, outputs={"x0": "sqrt(3 + a)"})
     elif kind == "plant":
         data = _driven(_two_lags, [0, 0], 0.7, lambda x: x[:, :1] + 0.5 * U[:, None])
         model = BoundedSINDy(1, hidden="auto", delay="auto", outputs="auto")
@@ -64,6 +67,7 @@ def kinds():
         "nonnegative",
         "plant",
         "outputs",
+        "limits",
         "optimizer",
         "bounded later",
     ]

@@ -6,7 +6,6 @@ import casadi
 import control
 import numpy as np
 import pytest
-import sympy
 
 from pysindy_silas import BoundedSINDy, SILASWarning, equilibria, linearize
 
@@ -78,11 +77,13 @@ def test_a_notebook_shows_equations_figures_and_claim_with_names_escaped():
 def test_the_manuals_lines_for_casadi(kinds, kind):
     page = (Path(__file__).parents[2] / "docs/using.md").read_text(encoding="utf-8")
     model = kinds(kind)[0]
-    scope = {"model": model, "sympy": sympy, "casadi": casadi}
+    scope = {"model": model, "casadi": casadi}
     exec(page.split("For CasADi")[1].split("```")[1].removeprefix("python"), scope)
     z, n = np.linspace(0.2, 0.9, model.n_features_in_)[None], len(model.coefficients())
     wanted = model.predict(z[:, :n], z[:, n:] if model.n_control_features_ else None)
-    np.testing.assert_allclose(np.ravel(scope["f"](z[0])), np.ravel(wanted), rtol=1e-9)
+    np.testing.assert_allclose(
+        np.ravel(scope["f"](z[0, :n], z[0, n:])[0]), np.ravel(wanted), rtol=1e-9
+    )
 
 
 def test_an_only_equilibrium_is_given_however_far():

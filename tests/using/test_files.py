@@ -1,5 +1,7 @@
 """Files as loggers and spreadsheets save them, and the command that fits them."""
 
+import re
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -162,9 +164,26 @@ def test_the_command_fits_saves_and_draws(log, tmp_path, capsys):
     files = ["--save", str(tmp_path / "model.json"), "--plot", str(tmp_path / "fit.png")]
     assert main(["fit", str(log), *options, *files]) == 0
     said = capsys.readouterr().out
-    assert "(y)' = -0.1 y + 0.2 (Heater Power)" in said and "\nvalid: " in said
+    assert "(y)' = -0.1 y + 0.2 (Heater Power)" in said and "\n  valid: " in said
     assert load(tmp_path / "model.json").delays_["Heater Power"] == pytest.approx(3, abs=0.01)
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_commands_summarize_validate_and_export(tmp_path, capsys):
+    words, model = cooling(tmp_path / "log.csv"), str(tmp_path / "model.json")
+    assert main([*words, "--known", "T=(room - T)/lag", "--save", model]) == 0
+    assert re.search(
+        r"(?s)Constants.*room +(20\.0|19\.9).*lag +(3\.0|2\.9)", capsys.readouterr().out
+    )
+    assert main(["validate", model, words[1], "--plot", str(tmp_path / "check.png")]) == 0
+    assert "The model passes" in capsys.readouterr().out
+    assert (tmp_path / "check.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["validate", model, words[1], "--step", "1"]) == 1
+    assert main(["validate", model, words[1], "--plot", model]) == 2
+    assert "would be overwritten" in capsys.readouterr().err
+    assert main(["export", model, "python"]) == 0
+    assert capsys.readouterr().out == load(model).export("python")
+    assert main(["export", words[1], "c"]) == 2
 
 
 @pytest.mark.parametrize(
