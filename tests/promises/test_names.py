@@ -28,8 +28,10 @@ def test_a_released_name_takes_its_released_arguments(release, name):
         assert set(released["bases"]) <= {base.__name__ for base in inspect.getmro(item)}
     if "parameters" not in released:
         return
-    changed, new = NEW_DEFAULTS.get(name, {}), parameters(item)
+    changed = NEW_DEFAULTS.get(name, {})
     old = [[key, kind, changed.get(key, default)] for key, kind, default in released["parameters"]]
+    # A dataclass's private fields are among its parameters, and are no promise.
+    old, new = ([p for p in each if not p[0].startswith("_")] for each in (old, parameters(item)))
     positional = [parameter for parameter in old if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(positional)] == positional
     assert [parameter for parameter in old if parameter not in new] == []
