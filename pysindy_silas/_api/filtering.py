@@ -90,9 +90,9 @@ def training_run(model: Any, space: StateSpace, trajectory: int) -> tuple[Mask, 
     # The run begins at the first state that is known, once only logged inputs act.
     is_past_lead_in = t >= t[0] + delays.max(initial=0)
     response = space.channels.response(u, path.shape[1])
-    # The fit may have left out a longer lead-in, whose states are only the readings.
+    # The fit may have left out a longer lead-in, in which hidden states are only filled in.
     is_estimated = np.any(np.abs(report.readings[trajectory] - response - path) > 0, axis=1)
-    if delays.any() and is_estimated.any():
+    if space.schema.hidden and delays.any() and is_estimated.any():
         is_past_lead_in &= is_estimated
     rows = np.maximum.accumulate(is_past_lead_in & ~np.isnan(path).any(axis=1))
     if not rows.any():
