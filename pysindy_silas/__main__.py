@@ -76,6 +76,7 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     several("--outputs", metavar="NAME=EXPRESSION", help="columns that are no states, auto or none")
     several("--functions", metavar="EXPRESSION", help="such as 'sin(a)', or none")
     several("--known", metavar="NAME=EXPRESSION", help="equations, such as 'v=-k*p + ...'")
+    several("--varying", metavar="NAME", help="constants that differ by record")
     fit.add_argument(
         "--domain", choices=("all", "nonnegative"), default="all", help="of the states"
     )
@@ -100,6 +101,9 @@ def _add_records(command: argparse.ArgumentParser) -> None:
     )
     clock.add_argument("--step", type=float, help="the time step, if no column has the times")
     command.add_argument(
+        "--groups", metavar="NAME", help="the column that parts one file into records"
+    )
+    command.add_argument(
         "--plot", metavar="PICTURE.png", help="draw the readings and the model's run"
     )
     reading = command.add_argument_group("reading", "These settle what a file leaves open.")
@@ -121,6 +125,8 @@ def _run(options: argparse.Namespace) -> int:
     try:
         with warnings.catch_warnings(record=True) as caught:
             return run[options.command](options, lambda text: _say(text, sys.stdout))
+    except ValueError as error:
+        raise ValueError(command.with_flags(str(error))) from None
     finally:
         for each in caught:
             _say(f"warning: {command.with_flags(str(each.message))}", sys.stderr)

@@ -101,6 +101,8 @@ def operating_point(model: Any) -> OperatingPoint:
     if report and report.states:
         mean = np.nanmean(np.vstack(report.states), axis=0)
         inputs = np.vstack(report.inputs).mean(axis=0) if report.inputs else inputs
+    typical = schema_of(model).typical
+    inputs = np.append(inputs[: len(inputs) - len(typical)], typical)
     field, (starts, centre, halves) = Field.of_model(terms), _starts(model, terms.n_states)
     roots = _roots(model, field, inputs, np.vstack([mean, starts]), centre, halves)
     if not len(roots):
@@ -255,6 +257,7 @@ def matrices_at(
 
 def _constant_inputs(model: Any, u: Any) -> Floats:
     schema = schema_of(model)
-    if u is None and schema.inputs:
-        raise ValueError(f"The model has the inputs {list(schema.inputs)}. Pass their values as u.")
+    if (u := schema.or_typical(u)) is None and schema.inputs:
+        names = list(schema.logged.inputs)
+        raise ValueError(f"The model has the inputs {names}. Pass their values as u.")
     return one_value(() if u is None else schema.input_values(u), len(schema.inputs))

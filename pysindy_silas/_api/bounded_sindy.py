@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pysindy as ps
 from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
@@ -26,12 +27,11 @@ from .._pysindy.library import (
 from .._pysindy.models import channels_of, model_terms, schema_of, state_space_of
 from .._tables.schema import Schema
 from .._tables.trajectories import read_first
-from .additions import fit_as_far_as_needed
 from .analysis import Equilibrium, equilibria, linearize
 from .description import equation_lines, response_lines
 from .export import export, to_control
 from .fit_plan import plan_fit
-from .forecast import Forecast, forecast
+from .forecast import forecast
 from .model_terms import ModelTerms, one_library
 from .optimizer import SILASOptimizer
 from .parameters import forget_fit
@@ -43,7 +43,9 @@ from .results import grown, keep_outcome
 from .saving import save
 from .simulation import simulate
 from .summary import Summary, summary
+from .unusual import fit_usual_records
 from .validation import Validation, validate
+from .varying import varying_names
 
 _TERMS = ("degree", "feature_library", "functions", "known", "hidden", "delay", "outputs", "limits")
 _FITTED = ("certificate_", "absorbing_set_", "report_")
@@ -97,6 +99,10 @@ class BoundedSINDy(ps.SINDy):
         more as holds the model's runs under any inputs within the bounds.
     input_bounds : (lower, upper), optional
         The inputs that the proof is to cover, as for `SILASOptimizer`.
+    varying : list of str, optional
+        Constants that differ by record. Each record's values are drawn towards the others', by a
+        spread that the fit finds. They become the model's last inputs, and the proof covers an
+        interval of each. Wherever ``u`` leaves one out, it has its typical value.
 
     Attributes
     ----------
@@ -107,7 +113,9 @@ class BoundedSINDy(ps.SINDy):
         also on ``model.optimizer``.
     constants_ : dict
         The value of each constant in `functions`, `known` and `outputs`, or NaN if no chosen term
-        holds it.
+        holds it. A varying one has its typical value.
+    constants_by_record_ : DataFrame
+        The varying constants, with a row for each record's label.
     delays_ : dict
         Each input's dead time. ``report_.delay_errors`` has the standard errors of fitted ones.
     limits_ : dict or None
@@ -142,6 +150,7 @@ class BoundedSINDy(ps.SINDy):
         outputs: Any = None,
         limits: Any = None,
         input_bounds: Any = None,
+        varying: Any = None,
     ) -> None:
         self.degree = degree
         self.optimizer = optimizer
@@ -153,6 +162,7 @@ class BoundedSINDy(ps.SINDy):
         self.outputs = outputs
         self.limits = limits
         self.input_bounds = input_bounds
+        self.varying = varying
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(model_state(state, BoundedSINDy()))
@@ -173,7 +183,18 @@ class BoundedSINDy(ps.SINDy):
     @property
     def delays_(self) -> dict[str, float]:
         check_is_fitted(self)
-        return dict(zip(schema_of(self).inputs, channels_of(self).delays.tolist(), strict=True))
+        inputs, delays = schema_of(self).logged.inputs, channels_of(self).delays.tolist()
+        return dict(zip(inputs, delays, strict=False))
+
+    @property
+    def constants_by_record_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        schema, report = schema_of(self), self.report_
+        labels = pd.Index(report.labels, name=schema.group_column or "record")
+        if not schema.varying:
+            return pd.DataFrame(index=labels)
+        values = [inputs[0, -len(schema.varying) :] for inputs in report.inputs]
+        return pd.DataFrame(values, labels, schema.varying)
 
     # PySINDy reads the fitted parts from these two attributes, and scikit-learn the parameters.
     @property
@@ -211,7 +232,7 @@ class BoundedSINDy(ps.SINDy):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters as they were set."""
-        params = {name: vars(self)[name] for name in (*_TERMS, "input_bounds")}
+        params = {name: vars(self)[name] for name in (*_TERMS, "input_bounds", "varying")}
         params["optimizer"] = self._next_optimizer()
         for name, value in list(params.items()) if deep else ():
             if hasattr(value, "get_params"):
@@ -234,6 +255,7 @@ class BoundedSINDy(ps.SINDy):
         u: Any = None,
         feature_names: Sequence[str] | None = None,
         sample_weight: None = None,
+        groups: Any = None,
     ) -> "BoundedSINDy":
         """Fit a bounded model and prove it so.
 
@@ -254,6 +276,8 @@ class BoundedSINDy(ps.SINDy):
             Of the states, and then the inputs.
         sample_weight : None
             Weights are refused: readings are weighted by their noise, which the fit estimates.
+        groups : str or array of shape (n_samples,), optional
+            The name of a column, or labels by row, that part one long table into records.
 
         Raises
         ------
@@ -273,13 +297,13 @@ class BoundedSINDy(ps.SINDy):
         optimizer = self._blank_optimizer()
         settings = _with_bounds(optimizer.get_params(deep=False), self.input_bounds)
         plan = plan_fit(settings)
-        data = read_first(opened(x), t, u, x_dot, feature_names).screened(is_for_fit=True)
+        data = read_first(opened(x), t, u, x_dot, feature_names, groups).screened(is_for_fit=True)
         given = {name: vars(self)[name] for name in _TERMS}
         data = data.without_commands(may_drop=not _refers_to_columns(given, settings))
         n_variables = len(data.schema.states + data.schema.inputs)
         given["feature_library"] = one_library(given["feature_library"], optimizer, n_variables)
-        terms = ModelTerms(**given, settings=settings)
-        return self._adopt(optimizer, *fit_as_far_as_needed(terms, plan, data))
+        terms = ModelTerms(**given, settings=settings, varying=varying_names(self.varying))
+        return self._adopt(optimizer, *fit_usual_records(terms, plan, data))
 
     def _blank_optimizer(self) -> SILASOptimizer:
         optimizer = SILASOptimizer() if self.optimizer is None else self.optimizer
@@ -376,14 +400,21 @@ class BoundedSINDy(ps.SINDy):
         return summary(self)
 
     def forecast(
-        self, x: Any, ahead: Any, *, t: Any = None, u: Any = None, u_ahead: Any = None
-    ) -> Forecast:
+        self,
+        x: Any,
+        ahead: Any,
+        *,
+        t: Any = None,
+        u: Any = None,
+        u_ahead: Any = None,
+        groups: Any = None,
+    ) -> Any:
         """Forecast from the readings so far, with `pysindy_silas.forecast`."""
-        return forecast(self, x, ahead, t=t, u=u, u_ahead=u_ahead)
+        return forecast(self, x, ahead, t=t, u=u, u_ahead=u_ahead, groups=groups)
 
-    def validate(self, x: Any, *, t: Any = None, u: Any = None) -> Validation:
+    def validate(self, x: Any, *, t: Any = None, u: Any = None, groups: Any = None) -> Validation:
         """Hold the model against a new record, with `pysindy_silas.validate`."""
-        return validate(self, x, t=t, u=u)
+        return validate(self, x, t=t, u=u, groups=groups)
 
     def equilibria(self, u: Any = None) -> list[Equilibrium]:
         """Return the states at which it rests, with `pysindy_silas.equilibria`."""

@@ -24,11 +24,12 @@ def fit(options: argparse.Namespace, say: Callable[[str], None]) -> int:
     tables = [_table(path, options) for path in options.files]
     t = options.step if options.step is not None else options.time
     if t is None:
-        named = [*options.states, *options.inputs]
+        named = [*options.states, *options.inputs, *filter(None, [options.groups])]
         spare = Table.of(tables[0], "states").without(named).names or ()
         t = only_clock({name: tables[0][name] for name in spare}, "--time")
     if options.states:
         names = [*([t] if isinstance(t, str) else []), *options.states, *options.inputs]
+        names += filter(None, [options.groups])
         tables = [_only(table, names) for table in tables]
     model = BoundedSINDy(
         options.degree,
@@ -40,7 +41,8 @@ def fit(options: argparse.Namespace, say: Callable[[str], None]) -> int:
         delay=_delays(options.delay),
         outputs=_outputs(options.outputs),
         input_bounds=_bounds(options.input_bounds, options.inputs),
-    ).fit(tables, t, u=options.inputs or None)
+        varying=options.varying or None,
+    ).fit(tables, t, u=options.inputs or None, groups=options.groups)
     say(str(model.summary()))
     if options.save:
         model.save(options.save)
@@ -51,7 +53,8 @@ def fit(options: argparse.Namespace, say: Callable[[str], None]) -> int:
 def validate(options: argparse.Namespace, say: Callable[[str], None]) -> int:
     _require_free([options.plot], [options.model, *options.files])
     model, tables = load(options.model), [_table(path, options) for path in options.files]
-    check = model.validate(tables, t=options.time if options.step is None else options.step)
+    t = options.time if options.step is None else options.step
+    check = model.validate(tables, t=t, groups=options.groups)
     say(str(check))
     _draw(check.plot, options.plot)
     return 0 if check.passed else 1
@@ -82,15 +85,13 @@ def _draw(plot: Callable[[], object], path: str | None) -> None:
 def _table(path: str, options: argparse.Namespace) -> pd.DataFrame:
     settled = {name: getattr(options, name) for name in _READING}
     settled["sep"] = "\t" if options.sep == r"\t" else options.sep  # a tab is hard to type
-    try:
-        return read_table(path, **settled)
-    except ValueError as error:
-        raise ValueError(with_flags(str(error))) from None
+    return read_table(path, **settled)
 
 
 def with_flags(message: str) -> str:
-    """Return a message with the options of `read_table` as the command line spells them."""
-    return re.sub(rf"\b({'|'.join(_READING)})=", lambda a: f"--{a[1].replace('_', '-')}=", message)
+    """Return a message with its options as the command line spells them."""
+    names = "|".join([*_READING, "groups", "varying"])
+    return re.sub(rf"\b({names})=", lambda a: f"--{a[1].replace('_', '-')}=", message)
 
 
 def _only(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:

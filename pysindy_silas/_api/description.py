@@ -44,7 +44,7 @@ def split_confining(model: Any, space: StateSpace) -> tuple[StateSpace, list[Ter
 def has_hidden_modes(space: StateSpace) -> bool:
     """Whether it is linear, driven and partly hidden, so that its responses say most about it."""
     is_linear = space.terms.degree <= 1 and not space.terms.has_functions
-    return is_linear and bool(space.schema.hidden and space.schema.inputs)
+    return is_linear and bool(space.schema.hidden and space.schema.logged.inputs)
 
 
 def equation_lines(
@@ -71,6 +71,8 @@ def equation_lines(
     if space.f.limits:
         lines += limits_in_words(space.f.limits, names, precision + 1)
     lines += _sensor_lines(space, precision)
+    for name, typical in zip(space.schema.varying, space.schema.typical, strict=True):
+        lines.append(f"{shown(name)} varies by record, and is typically {typical:.{precision}g}.")
     if unit := {SECONDS: "second", ROWS: "row"}.get(space.schema.time_unit or ""):
         lines.append(f"Rates are per {unit}.")
     return lines
@@ -96,14 +98,14 @@ def _sensor_lines(space: StateSpace, precision: int) -> list[str]:
 
 def response_table(space: StateSpace, x: Floats, u: Floats) -> pd.DataFrame:
     """Return a row for each input and measured column, for small changes about a point."""
-    inputs, outputs = space.schema.inputs, space.schema.measured.states
+    inputs, outputs = space.schema.logged.inputs, space.schema.measured.states
     try:
         found = responses(*matrices_at(space, x, u)) if inputs else []
     except ValueError:  # a slope is infinite there
         found = [[Response(np.nan, (), ()) for _ in outputs] for _ in inputs]
     rows = [
         (name, output, *response, delay)
-        for name, delay, by_output in zip(inputs, space.channels.delays, found, strict=True)
+        for name, delay, by_output in zip(inputs, space.channels.delays, found, strict=False)
         for output, response in zip(outputs, by_output, strict=True)
     ]
     return pd.DataFrame(rows, columns=["input", "output", *Response._fields, "dead_time"])

@@ -58,6 +58,8 @@ def export(model: Any, language: str) -> str:
             remark = f'{syntax.item.format(array, k + syntax.first)} is "{shown(name)}"'
             if array == "u" and delays[k]:
                 remark += f", which acts {delays[k]!r} after it is logged"
+            if array == "u" and name in schema.varying:
+                remark += ", a constant that varies by record. u_rest has its typical value"
             remarks.append(f"{remark}.")
     certificate = getattr(model.optimizer, "certificate_", None)
     if certificate and space.f.equations() == certificate._proof.equations:

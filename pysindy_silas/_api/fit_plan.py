@@ -81,15 +81,15 @@ class FitPlan:
         named = replace(self, names=schema.states, input_names=schema.inputs)
         return replace(named, settings=settings, recorded_inputs=recorded)
 
-    def run(self, problem: Problem) -> Outcome:
-        """Fit a problem by the strategy. That of the paper takes the samples, and no readings."""
+    def run(self, problem: Problem, fit: Callable[[Problem], Outcome] | None = None) -> Outcome:
+        """Fit a problem by the strategy, or by another `fit`. The paper's takes no readings."""
         samples, readings, library = problem.samples, problem.readings, problem.library
-        self._require_fit_for(problem)
+        self.require_fit_for(problem)
         degree = min(library.degree, library.equation_degree) if library else 1
         # Trial models overflow as a matter of course, and are judged by what comes out.
         with one_thread(), explain_lost_precision(samples, degree), np.errstate(all="ignore"):
             if self.strategy == "auto":
-                outcome = self._automatic(problem)
+                outcome = self._automatic(problem, fit or fit_automatically)
             else:
                 assert library is not None
                 outcome = self._paper(samples, library)
@@ -104,7 +104,7 @@ class FitPlan:
         report = replace(outcome.report, _recorded_inputs=self.recorded_inputs)
         return replace(outcome, report=report)
 
-    def _automatic(self, problem: Problem) -> Outcome:
+    def _automatic(self, problem: Problem, fit: Callable[[Problem], Outcome]) -> Outcome:
         x, forms = problem.samples.x, problem.hidden
         is_long = bool(forms) or x.shape[1] >= _SLOW_STATES or x.size >= _SLOW_READINGS
         # The user's coordinates say nothing of hidden states.
@@ -112,9 +112,9 @@ class FitPlan:
         with progress_of(self.settings.solver.verbose, self.progress, is_long) as progress:
             progress.name(self.search)
             named = replace(problem, input_names=self.input_names)
-            return fit_automatically(replace(named, frame_of=plan.frame_of, progress=progress))
+            return fit(replace(named, frame_of=plan.frame_of, progress=progress))
 
-    def _require_fit_for(self, problem: Problem) -> None:
+    def require_fit_for(self, problem: Problem) -> None:
         samples, readings = problem.samples, problem.readings
         form = problem.hidden[0] if problem.hidden else problem.form
         if form and (self.strategy == "paper" or samples.averages is not None):

@@ -13,12 +13,13 @@ from .._data.records import Records
 from .._display.drawing import RUN_COLOUR, finish_panels, stacked_axes
 from .._errors import SILASWarning, SimulationError
 from .._model.state_space import StateSpace
-from .._polynomials.indices import Floats, Ints, Mask
+from .._polynomials.indices import Floats, Mask
 from .._pysindy.models import state_space_of
 from .._simulation.field import Field
 from .._simulation.forecasting import Forecaster, LeadIn, Present, limits_of
-from .._simulation.integration import Limit, in_threads, method
+from .._simulation.integration import in_threads, method
 from .._tables.future import coming_inputs, labelled, later_times
+from .._tables.groups import Groups
 from .._tables.table import as_trajectories, shaped_like
 from .._tables.times import as_numbers, has_unit, worded, zone_of
 from .._tables.timing import own_times
@@ -28,6 +29,7 @@ from .domains import lowest_state
 from .earlier_inputs import EarlierInputs
 from .filtering import acting_signal, forecaster_of, least_readings, read_record, with_errors
 from .limits import warn_of_limits
+from .new_records import OwnConstants
 from .reading import opened
 
 if TYPE_CHECKING:
@@ -49,12 +51,15 @@ class Forecast:
     states : ndarray or DataFrame of shape (n_times, n_states)
         The model's run from the estimate of the present state: the measured columns as their
         sensors would read them, and then any hidden states that were asked for.
+    constants : dict
+        The record's own value of each varying constant, from its readings and the other records'.
     """
 
     _least: Floats | float = -np.inf  # that a reading can be
 
     def __init__(self, t: Any, states: Any, spread: "_Spread | None", past: "_Past") -> None:
         self.t, self.states, self._spread, self._past = t, states, spread, past
+        self.constants: dict[str, float] = {}
 
     @cached_property
     def _members(self) -> Floats:
@@ -71,13 +76,14 @@ class Forecast:
         return {
             "t": self.t,
             "states": self.states,
+            "constants": self.constants,
             "_members": self._members,
             "_least": self._least,
             "_past": tuple(self._past),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _spread=None, _past=_Past(*state["_past"]))
+        vars(self).update({"constants": {}} | state, _spread=None, _past=_Past(*state["_past"]))
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
         """Return the lower and upper limits within which each later reading should fall.
@@ -148,13 +154,20 @@ class _Spread:
     n_shown: int
 
     def members(self) -> Floats:
-        states = self.forecaster.ensemble(self.present, self.times) + self.feedthrough
-        return np.asarray(states[..., : self.n_shown])
+        states = self.forecaster.ensemble(self.present, self.times)
+        return np.asarray(states[..., : self.n_shown] + self.feedthrough[:, : self.n_shown])
 
 
 def forecast(
-    model: Any, x: Any, ahead: Any, *, t: Any = None, u: Any = None, u_ahead: Any = None
-) -> Forecast:
+    model: Any,
+    x: Any,
+    ahead: Any,
+    *,
+    t: Any = None,
+    u: Any = None,
+    u_ahead: Any = None,
+    groups: Any = None,
+) -> Any:
     """Estimate the present state from the readings so far, and run the model on from there.
 
     Parameters
@@ -173,10 +186,13 @@ def forecast(
         table with times of its own may have more rows, and all of them count. Between samples,
         inputs are held or interpolated as they were in the fit. All inputs are as logged, and act
         after the model's dead times.
+    groups : str or array of shape (n_samples,), optional
+        As in `BoundedSINDy.fit`. By default the fit's column of labels, if `x` has it.
 
     Returns
     -------
     Forecast
+        Or a dict of them by label, if the groups are several. `ahead` and `u_ahead` serve them all.
 
     Raises
     ------
@@ -203,7 +219,13 @@ def forecast(
     (0.9, True)
     """
     space, x = state_space_of(model), opened(x)
-    (field, errors), schema = with_errors(model, space), space.schema
+    if parts := Groups.again(x, groups, space.schema.group_column):
+        found = [
+            forecast(model, record, ahead, t=times, u=inputs, u_ahead=u_ahead)
+            for record, times, inputs in parts.each(x, t, u)
+        ]
+        return dict(zip(parts.labels, found, strict=True)) if len(found) > 1 else found[0]
+    (field, errors), schema = with_errors(model, space), space.schema.logged
     source, data = as_trajectories(x)[0], read_record(schema, x, t, u)
     _require_one_record(data, len(schema.measured.states))
     unread = (0, 0), (0, len(schema.states) - len(data.schema.states))
@@ -215,7 +237,7 @@ def forecast(
     labels = labelled(later, read_at)
     coming = coming_inputs(schema, u_ahead, read_at, data.instants[0], later)
     clock = np.append(times, as_numbers(coming.instants, data.instants[0][0]))
-    inputs = np.vstack([data.inputs[0], coming.values])
+    inputs = space.schema.with_typical(np.vstack([data.inputs[0], coming.values]))
     logged = Records(clock, inputs[:, :0], inputs, np.arange(len(clock)) == 0)
     steps = (np.arange(len(clock)) == len(times)) & coming.is_step
     rows = np.searchsorted(clock, np.append(times, onward[1:]), "right") - 1
@@ -228,15 +250,14 @@ def forecast(
     exact = forecaster_of(model, space, (field, errors), signal, acting, _TOLERANCES[0])
     if space.channels.delays.any():
         exact = replace(exact, lead_in=_lead_in(model, space, field, logged, steps, times[-1]))
+    record = Records(times, readings - before, inputs[: len(times)], logged.first[: len(times)])
+    exact, present = _present(model, space, exact, record)
     loose = _TOLERANCES[1], _TOLERANCES[1] * errors.spreads.min(), exact.how.max_steps
     rough = replace(exact, how=method(*loose))
-
-    def run(_: None, stop: Ints) -> tuple[Present, Floats, list[Limit]]:
-        present = exact.present(times, readings - before, data.inputs[0], stop)
-        states, met = exact.run_and_limits(present.x, onward, stop)
-        return present, states[1:] + after, met
-
-    ((present, states, met),) = in_threads(run, [None])
+    ((states, met),) = in_threads(
+        lambda x, stop: exact.run_and_limits(x, onward, stop), [present.x]
+    )
+    states = states[1:, : len(schema.states)] + after
     if np.isnan(states).any():
         raise SimulationError(
             f"The forecast from {present.x.tolist()} did not reach t={worded(later[-1])}. Check "
@@ -255,8 +276,21 @@ def forecast(
         _Spread(rough, present, onward, after, len(names)),
         past,
     )
+    constants = present.x[len(schema.states) :].tolist()
+    result.constants = dict(zip(space.schema.varying, constants, strict=True))
     result._least = np.broadcast_to(least, len(schema.states))[: len(names)]
     return result
+
+
+def _present(
+    model: Any, space: StateSpace, forecaster: Forecaster, record: Records
+) -> tuple[Forecaster, Present]:
+    """Return the present state, with any varying constants at its end, and the filter of that."""
+    if space.population:
+        found = OwnConstants.of(model, space, forecaster, record)
+        return found.forecaster, found.presents[0]
+    (present,) = in_threads(lambda a, stop: forecaster.present(a.t, a.x, a.u, stop), [record])
+    return forecaster, present
 
 
 def _lead_in(

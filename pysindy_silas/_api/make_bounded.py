@@ -85,10 +85,10 @@ def make_bounded(
     (True, True)
     """
     terms, schema = model_terms(model), schema_of(model)
-    if terms.limits or state_space_of(model).outputs:
+    if terms.limits or state_space_of(model).outputs or schema.varying:
         raise ValueError(
-            "make_bounded takes no model with outputs or limits. Fit it again, with the "
-            "input_bounds or the domain that you need in its SILASOptimizer."
+            "make_bounded takes no model with outputs or limits, or with varying constants. Fit it "
+            "again, with the input_bounds or the domain that you need in its SILASOptimizer."
         )
     channels = channels_of(model)
     n, size = terms.n_states, len(terms.names)

@@ -38,7 +38,9 @@ from .forms import MOST_LIBRARY_FUNCTIONS, form_of
 from .hidden import filled_up, hidden_forms, hidden_names
 from .limits import read_limits, where_defined
 from .parameters import ABSURD_DEGREE, whole
+from .varying import fit_varying, require_constants, require_records
 
+_RULED_OUT: dict[str, Any] = {"functions": [], "hidden": 0, "delay": 0, "outputs": {}}
 _MOST_COLUMNS = 10_000
 _MOST_LISTED = 200_000  # terms of a library, which PySINDy lists one by one
 
@@ -68,7 +70,20 @@ class ModelTerms:
     outputs: Any
     limits: Any
     settings: dict[str, Any]
+    varying: tuple[str, ...] = ()
     undecided: frozenset[str] = frozenset()
+
+    def without_searches(self) -> "ModelTerms":
+        """Return the terms in which whatever was left unset is ruled out."""
+        return replace(
+            self, **{a: off for a, off in _RULED_OUT.items() if getattr(self, a) is None}
+        )
+
+    def may_search(self, schema: Schema) -> bool:
+        is_unset = [name for name in _RULED_OUT if getattr(self, name) is None]
+        return bool(
+            is_unset if schema.inputs else "hidden" in is_unset and not self.fixes_states(schema)
+        )
 
     def fit(self, plan: FitPlan, data: Trajectories) -> Fitted:
         schema, inputs = data.schema, np.vstack(data.inputs)
@@ -79,6 +94,10 @@ class ModelTerms:
             plan = plan.covering(inputs, schema, may_widen=False)  # it may have no value beyond
         first, (samples, readings) = options[0], observations(data)
         channels = self._channels(plan, schema, readings)
+        if self.varying:
+            self._refuse_beside_varying(plan, channels, readings, options)
+            require_constants(self.varying, constants_in(self._expressions(first)))
+            require_records(data)
         states = tuple(name for name in options[-1].states if name not in outputs)
         measured = np.vstack(data.states)[:, ~np.isin(schema.states, outputs)]
         limits = read_limits(self.limits, states, measured)
@@ -103,12 +122,35 @@ class ModelTerms:
             problem = self._with_hidden(
                 problem, [each for each in options if each.hidden], self._knowledge, self._columns
             )
+        if self.varying:
+            return self._with_varying(plan, problem, first)
         outcome = plan.run(_where_defined(problem))
         k, named = len(outcome.history[-1]) - len(schema.states), first.states[len(schema.states) :]
         schema = schema.with_hidden(filled_up(named, k, schema.states + schema.inputs))
         # A linear model of many states would be lost among all the columns of a higher degree.
         terms = replace(self, degree=1) if k > options[-1].hidden else self
         return Fitted(outcome, terms._columns(schema), schema, readings)
+
+    def _with_varying(self, plan: FitPlan, problem: Problem, schema: Schema) -> Fitted:
+        outcome, schema, readings = fit_varying(plan, _where_defined(problem), schema, self.varying)
+        return Fitted(outcome, Columns(monomials(outcome.columns.n_variables, 1)), schema, readings)
+
+    def _refuse_beside_varying(
+        self,
+        plan: FitPlan,
+        channels: OpenChannels,
+        readings: Readings | None,
+        options: list[Schema],
+    ) -> None:
+        named = equations_by_name(self.known).keys() - {*options[0].measured.states}
+        others = {
+            "x_dot": readings is None,
+            'delay= or outputs="auto"': channels.is_used,
+            "hidden states that known= does not name": options[-1].hidden > len(named),
+            'within_library=True or strategy="paper"': plan.within_library,
+        }
+        for other in filter(others.get, others):
+            raise ValueError(f"varying= does not go with {other}. Leave out one of the two.")
 
     def _refuse_search_settings(self, plan: FitPlan) -> None:
         """Raise if a setting steers the search for a Lyapunov function, which limits do without."""
@@ -183,6 +225,8 @@ class ModelTerms:
         columns = Columns(exponents[~exponents[:, rows].any(axis=1)])
         problem = self._with_hidden(problem, [schema], lambda _: knowledge, lambda _: columns)
         problem = replace(problem, hidden=[replace(problem.hidden[0], outputs=rows)])
+        if self.varying:
+            return self._with_varying(plan, problem, schema)
         outcome = plan.run(_where_defined(problem))
         columns = self._columns(without_outputs(schema, outcome.outputs))
         return Fitted(outcome, columns, schema, problem.readings)

@@ -16,6 +16,8 @@ from .._display.drawing import (
     stacked_axes,
 )
 from .._fit.report import FitReport
+from .._model.state_space import StateSpace
+from .._polynomials.indices import Floats
 from .._pysindy.models import state_space_of
 from .._tables.times import as_numbers, instants
 from .._text import distinct, shown
@@ -78,7 +80,7 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     model : BoundedSINDy, or pysindy.SINDy with a SILASOptimizer
         Fitted to trajectories, with no derivatives supplied.
     trajectory : int
-        Which of the training trajectories to draw.
+        Which of the training trajectories to draw in front. Any others are paler, behind it.
     axes : sequence of matplotlib.axes.Axes, optional
         One for each state, and then any for inputs. By default a new figure shows up to the first
         eight states, and four inputs below them.
@@ -94,28 +96,48 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
             "The model holds no readings to draw. Fit BoundedSINDy, or SILASOptimizer with "
             'strategy="auto", to whole trajectories and without x_dot.'
         )
-    if not -len(report.states) <= trajectory < len(report.states):
-        raise ValueError(f"trajectory={trajectory} is not one of the {len(report.states)} fitted.")
-    space = state_space_of(model)
-    t, readings, states = (a[trajectory] for a in (report.times, report.readings, space.paths))
-    u = report.inputs[trajectory] if report.inputs else states[:, :0]
-    known, run = training_run(model, space, trajectory)
-    states = states + space.channels.response(u, states.shape[1])
-    names, schema, n = space.schema.states, space.schema, min(states.shape[1], _MOST_PANELS)
-    panels = stacked_axes(n + min(u.shape[1], _MOST_PANELS // 2)) if axes is None else list(axes)
+    count, space = len(report.states), state_space_of(model)
+    if not -count <= trajectory < count:
+        raise ValueError(f"trajectory={trajectory} is not one of the {count} fitted.")
+    drawn, schema = [_curves(model, space, k) for k in range(count)], space.schema.logged
+    names, n = schema.states, min(len(schema.states), _MOST_PANELS)
+    n_inputs = min(len(schema.inputs), _MOST_PANELS // 2)
+    panels = stacked_axes(n + n_inputs) if axes is None else list(axes)
     axes, n = (panels[:n], n) if axes is None else (panels, len(names))
+    t, readings, states, run, u = drawn.pop(trajectory)
     for ax, name, *columns in zip(axes, names, readings.T, states.T, run.T, strict=False):
         ax.plot(t, columns[0], ".", color="0.65", markersize=3, label="readings")
         ax.plot(t, columns[1], color=DATA_COLOUR, linewidth=1.5, label="estimated states")
-        ax.plot(
-            t[known], columns[2], "--", color=RUN_COLOUR, linewidth=1.2, label="the model's run"
-        )
+        ax.plot(t, columns[2], "--", color=RUN_COLOUR, linewidth=1.2, label="the model's run")
         is_hidden = name in schema.states[len(schema.measured.states) :]
         label = shown(schema.label(name))
         ax.set_ylabel(f"{label} (hidden)" if is_hidden else label, parse_math=False)
     draw_inputs(panels[n:], list(map(schema.label, schema.inputs)), t, u)
+    if drawn:
+        t, readings, _, run, u = map(_with_gaps, zip(*drawn, strict=True))
+        for ax, read, curve in zip(axes, readings.T, run.T, strict=False):
+            ax.plot(t, read, ".", color="0.65", markersize=2, alpha=0.6, zorder=1)
+            ax.plot(t, curve, color=RUN_COLOUR, linewidth=0.8, alpha=0.5, zorder=1)
+        for ax, values in zip(panels[n:], u.T[: len(schema.inputs)], strict=False):
+            ax.plot(t, values, color="0.7", linewidth=0.8, drawstyle="steps-post", zorder=1)
     finish_panels(panels, schema.time_label)
     return list(axes)
+
+
+def _curves(model: Any, space: StateSpace, trajectory: int) -> tuple[Floats, ...]:
+    """Return a training record's times, readings, states, run and inputs."""
+    report, states = model.optimizer.report_, space.paths[trajectory]
+    u = report.inputs[trajectory] if report.inputs else states[:, :0]
+    known, covered = training_run(model, space, trajectory)
+    run = np.full(states.shape, np.nan)
+    run[known] = covered
+    states = states + space.channels.response(u, states.shape[1])
+    return report.times[trajectory], report.readings[trajectory], states, run, u
+
+
+def _with_gaps(parts: Sequence[Floats]) -> Floats:
+    """Return arrays end to end, with a row of NaN between them, at which a line breaks."""
+    return np.insert(np.concatenate(parts), np.cumsum(list(map(len, parts)))[:-1], np.nan, axis=0)
 
 
 def plot_candidates(report: FitReport, ax: "Axes | None" = None) -> "Axes":

@@ -9,7 +9,9 @@ from .._data.lead_in import after_lead_in
 from .._estimation.estimators import plain_samples
 from .._polynomials.indices import Mask
 from .._pysindy.models import channels_of, schema_of
+from .._tables.groups import Groups
 from .._tables.matrices import usable_rows
+from .._tables.schema import Schema
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import Trajectories, read_later
 from .completion import OwnColumns
@@ -22,9 +24,11 @@ def predict(model: Any, x: Any, u: Any) -> Any:
         return _from_own_columns(model, own_columns, x, u)
     if schema.hidden:
         schema.require_hidden(as_trajectories(x)[0])
-    if not (_has_labels(x) or _has_labels(u)):
+    if not (_has_labels(x) or _has_labels(u) or (schema.typical and not _has_all(schema, u))):
         return _at_states(model, x, u)
     x = _as_table(x)
+    if len(schema.states) > 1 and not is_labelled(x) and as_trajectories(x)[0] is x:
+        x = np.atleast_2d(x)
     data = read_later(schema, x, u=u if schema.inputs else None, timed=False)
     is_several = as_trajectories(x)[0] is not x
     x, inputs = (each if is_several else each[0] for each in (data.states, data.inputs))
@@ -33,6 +37,8 @@ def predict(model: Any, x: Any, u: Any) -> Any:
 
 def score(model: Any, x: Any, t: Any, x_dot: Any, u: Any, metric: Any, **options: Any) -> float:
     own_columns = OwnColumns(model)
+    if parts := Groups.again(x, None, own_columns.schema.group_column):
+        x, t, x_dot, u = parts.parted(x, t, x_dot, u)
     is_measured = own_columns.are_given(as_trajectories(x)[0], is_record=True)
     schema = own_columns.schema if is_measured else schema_of(model)
     data = read_later(schema, x, t, u, x_dot, timed=x_dot is None).screened()
@@ -79,6 +85,11 @@ def _at_states(model: Any, x: Any, u: Any) -> Any:
     if x.shape[-1] != len(limits.lower):
         raise ValueError(f"Got {x.shape[-1]} columns for a model of {len(limits.lower)} states.")
     return ps.SINDy.predict(model, limits.cut(x), u) - limits.rate * (x - limits.cut(x))
+
+
+def _has_all(schema: Schema, u: Any) -> bool:
+    """Whether plain arrays of inputs have columns for the varying constants too."""
+    return u is not None and np.shape(as_trajectories(u)[0])[-1:] == (len(schema.inputs),)
 
 
 def _as_table(x: Any) -> Any:

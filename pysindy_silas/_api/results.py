@@ -72,6 +72,7 @@ def keep_outcome(
             errors = replace(outcome.uncertainty, directions=directions)
     channels = outcome.channels or space.channels
     space = replace(space, channels=channels, errors=errors, shifted_terms=outcome.shifted_terms)
+    space = replace(space, population=outcome.population)
     if readings and outcome.states is not None:
         # The states lack any feedthrough, and the rest is as the user logged it.
         space, logged = replace(space, paths=outcome.states), readings.whole

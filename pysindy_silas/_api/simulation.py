@@ -83,10 +83,11 @@ class VectorField:
             )
         if not self._n_inputs:
             return state
-        u = self._u if u is None else u
+        u = self._schema.or_typical(self._u if u is None else u)
         if u is None or (x is None and callable(u)):
             raise TypeError("The model has inputs. Call f(t, x, u), or vector_field(model, u).")
-        u = self._schema.input_values(u).T if is_labelled(u) else u
+        if is_labelled(u) or (self._schema.typical and not callable(u) and np.ndim(u) < 2):
+            u = self._schema.input_values(u).T
         if not callable(u) and np.shape(u) == (self._n_inputs, *state.shape[1:]):
             inputs = np.asarray(u, dtype=float)
         else:
@@ -209,9 +210,10 @@ def simulate(
         )
     how = method(positive("rtol", rtol), positive("atol", atol), whole("max_steps", max_steps))
     signal, inputs, logged = constant(), np.zeros(0), np.zeros((len(times), 0))
-    if n_inputs and u is None:
+    if (u := schema.or_typical(u)) is None and n_inputs:
         raise TypeError(
-            f"The model has inputs, {list(schema.inputs)}. Pass u: an array, or a function of time."
+            f"The model has inputs, {list(schema.logged.inputs)}. Pass u: an array, or a function "
+            "of time."
         )
     if n_inputs:
         u = _by_name(schema, u, t)

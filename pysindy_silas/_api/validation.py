@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -26,10 +27,12 @@ from .._pysindy.models import state_space_of
 from .._simulation.field import Field
 from .._simulation.replay import Replay
 from .._simulation.scaled import field_in
+from .._tables.groups import Groups
 from .._tables.schema import Schema
 from .._text import shown
 from .filtering import acting_signal, forecaster_of, read_record, with_errors
 from .limits import warn_of_limits
+from .new_records import OwnConstants
 from .reading import opened
 
 if TYPE_CHECKING:
@@ -147,7 +150,7 @@ class Validation:
 
 
 @np.errstate(all="ignore")  # a run may overflow, and then has an infinite error
-def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
+def validate(model: Any, x: Any, *, t: Any = None, u: Any = None, groups: Any = None) -> Validation:
     """Run a model through a record that it has not seen, and test what it leaves.
 
     Parameters
@@ -156,7 +159,10 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
         One from another optimizer knows no noise, so that is estimated from this record.
     x, t, u
         One record or several, as `BoundedSINDy.fit` takes them. The first dead time of each is not
-        judged, since the inputs that act in it were never logged.
+        judged, since the inputs that act in it were never logged. Any varying constants are
+        estimated from each record.
+    groups : str or array of shape (n_samples,), optional
+        As in `BoundedSINDy.fit`. By default the fit's column of labels, if `x` has it.
 
     Examples
     --------
@@ -168,8 +174,14 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     >>> validate(model, new, t=t).passed, validate(model, new, t=2 * t).passed
     (True, False)
     """
-    space = state_space_of(model)
-    data, schema = read_record(space.schema, opened(x), t, u), space.schema
+    space, x = state_space_of(model), opened(x)
+    schema = space.schema.logged
+    if parts := Groups.again(x, groups, schema.group_column):
+        parts.require_motion()
+        x, t, u = parts.parted(x, t, u)
+    with parts.in_errors() if parts else nullcontext():
+        data = read_record(schema, x, t, u)
+    data = replace(data, inputs=list(map(space.schema.with_typical, data.inputs)))
     every, n = data.readings(), len(schema.measured.states)
     logged = after_lead_in(every, space.channels.delays.max(initial=0)).whole
     logged = replace(logged, x=logged.x[:, :n]).with_hidden(schema.hidden)
@@ -182,13 +194,21 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     signal = acting_signal(model, logged)
     forecaster = forecaster_of(model, space, (compiled, errors), signal, every.whole.u, 1e-8)
     unseen, spreads = Unseen(forecaster, records), spreads_of(logged.x[:, :n])
+    if space.population:
+        found = OwnConstants.of(model, space, forecaster, records)
+        unseen = Unseen(
+            found.forecaster, records.with_hidden(len(space.schema.typical)), found.starts
+        )
+        inputs = np.hstack([logged.u[:, : len(schema.inputs)], found.values[logged.piece_of]])
+        logged, records = replace(logged, u=inputs), replace(records, u=inputs)
+        forecaster = replace(forecaster, signal=acting_signal(model, logged))
     states, met = unseen.run_and_limits
     warn_of_limits(met, space.terms)
-    readings, run = logged.x[:, :n], (states + feedthrough)[:, :n]
+    readings, run = logged.x[:, :n], states[:, :n] + feedthrough[:, :n]
     run_error = np.sqrt(
         np.nanmean(((np.where(np.isnan(run), np.inf, run) - readings) / spreads) ** 2)
     )
-    lower, upper = (unseen.band(_LEVEL) + feedthrough)[..., :n]
+    lower, upper = unseen.band(_LEVEL)[..., :n] + feedthrough[:, :n]
     is_inside = ((lower <= readings) & (readings <= upper))[~np.isnan(readings) & ~np.isnan(lower)]
     # Errors that nobody could see need not be white.
     sizes = np.sqrt(np.nanmean((run - readings) ** 2, axis=0, where=~np.isnan(readings)))
@@ -200,12 +220,12 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None) -> Validation:
     correlated = [schema.states[k] for k, a in tested.items() if not are_white(a, unseen.doubts[k])]
     followed = [
         name
-        for name, values in zip(schema.inputs, logged.u.T, strict=True)
+        for name, values in zip(schema.inputs, logged.u.T, strict=False)
         if any(follows(a, values, unseen.doubts[k]) for k, a in tested.items())
     ]
     times = data.times[0][-len(logged.t) :] if len(data.times) == 1 else logged.t
     noise_share = float(np.sqrt(np.mean((errors.noise.typical[:n] / spreads) ** 2)))
-    forecasts = _forecasts(model, space, unseen, logged)
+    forecasts = _forecasts(model, space, Unseen(forecaster, records), unseen.predictions[1], logged)
     is_forced = getattr(getattr(model.optimizer, "report_", None), "forcing", None) is not None
     surprise = float(np.sqrt(np.nanmean(unseen.predictions[0][:, :n] ** 2)))
     return Validation(
@@ -255,10 +275,12 @@ class _Forecasts(NamedTuple):
     linear_horizon: float = np.nan
 
 
-def _forecasts(model: Any, space: StateSpace, unseen: Unseen, logged: Records) -> _Forecasts:
-    """Return how well the model and ARX forecast. They are judged as in a fit."""
+def _forecasts(
+    model: Any, space: StateSpace, unseen: Unseen, path: Floats, logged: Records
+) -> _Forecasts:
+    """Return how well the model and ARX forecast, given the filter's path. It is as in a fit."""
     forecaster, n = unseen.forecaster, len(space.schema.measured.states)
-    path, errors = unseen.predictions[1], forecaster.errors
+    path, errors = path[:, : logged.n], forecaster.errors
     track = replace(logged, x=np.where(np.isnan(path), np.nanmean(path, axis=0), path))
     frame = Frame.box(*np.quantile(track.variables, [0, 1], axis=0))
     centre, halves = frame.centre[: track.n], np.diag(frame.axes)[: track.n]

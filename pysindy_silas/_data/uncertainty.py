@@ -62,8 +62,16 @@ class Uncertainty:
     @property
     def process_covariance(self) -> Floats:
         """The covariance that the states gain in unit time."""
-        own = np.array(self.process_noise, float, order="C")
-        return np.diag(own) if own.ndim == 1 else own
+        given = np.array(self.process_noise, float, order="C")
+        return np.diag(given) if given.ndim == 1 else given
+
+    def with_constants(self, sizes: Floats) -> "Uncertainty":
+        """Return it with further states that have no noise, but for their directions."""
+        more = (0, 0), (0, len(sizes))
+        noise = ReadingNoise(np.pad(self.noise.levels, more), np.pad(self.noise.variances, more))
+        process_noise = np.pad(self.process_covariance, more[1])
+        spreads = np.append(self.spreads, np.where(sizes, sizes, 1))
+        return replace(self, noise=noise, process_noise=process_noise, spreads=spreads)
 
     def variances(self, x: Floats) -> Floats:
         return np.fmax(self.noise.at(x), (_LEAST * self.spreads) ** 2)

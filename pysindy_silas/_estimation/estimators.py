@@ -34,6 +34,7 @@ from .trajectory.estimates import (
     at_other_prices,
     fit_trajectories,
     loosened,
+    overstates_noise,
     reading_box,
     with_noise_of,
 )
@@ -158,6 +159,7 @@ class Estimator:
         unsure = max(fit.relative_uncertainty, CLEARLY * EXACT) * np.linalg.norm(fit.rates)
         explains = bool(unexplained <= unsure and fit.n_readings >= FEWEST_TO_EXPLAIN * n)
         explains &= records.n_measured < n or fit.relative_uncertainty < 2 * VISIBLE
+        explains &= not overstates_noise(spline, fit).any()
         noisy = fit if explains else with_noise_of(spline, fit)
         if not explains and records.n_measured == n:  # only the model holds hidden states in place
             track, samples = _unscaled(loosened(noisy))

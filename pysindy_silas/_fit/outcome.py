@@ -9,6 +9,7 @@ from .._bounding.candidate import Candidate
 from .._bounding.room import NO_ROOM
 from .._bounding.routes import Attempt
 from .._data.uncertainty import Uncertainty
+from .._estimation.batches.law import Population
 from .._estimation.estimate import Estimate, jackknife
 from .._estimation.estimators import regression_degree
 from .._estimation.forms.errors import directions_of
@@ -60,6 +61,7 @@ class Outcome:
     contradicts_known: bool = False
     shifted_terms: tuple[Tree, ...] = ()
     outputs: Outputs | None = None
+    population: Population | None = None
 
     def advised(self, remedies: list[str | None]) -> "Outcome":
         """Return it with some sentences at the end of its first warning."""
@@ -75,6 +77,7 @@ def figures_of(validation: CrossValidation) -> dict[str, Any]:
         "run_error": validation.run_error,
         "horizon": trials.horizon(validation.misses),
         "noise_share": trials.floor,
+        "differences": validation.differences,
         "linear_run_error": validation.judge.arx.run_error,
         "linear_horizon": trials.horizon(validation.judge.arx.misses),
     }

@@ -40,6 +40,14 @@ class FitReport:
     constant_errors : dict
         The standard error of each constant in ``functions`` and ``known``. It is NaN for one that
         the model does not use, and infinite for one that the data do not determine.
+    constant_spreads : dict
+        The standard deviation of each varying constant among the records.
+    errors_by_record : ndarray shaped like ``constants_by_record_``, or None
+        The standard errors of those.
+    differences : str or None
+        That the records differ, if they do and no constant was allowed to vary.
+    labels : tuple
+        Of the records that `BoundedSINDy` has fitted: those of ``groups``, or else their numbers.
     delay_errors : dict
         The standard error of each input's fitted delay. It is NaN if the data do not show that one.
     direct_response : ndarray of shape (n_measured, n_inputs) or None
@@ -107,6 +115,10 @@ class FitReport:
     _recorded_inputs: Floats | None = field(default=None, compare=False)
     _is_of_map: bool = field(default=False, compare=False)
     _model: StateSpace | None = field(default=None, compare=False)
+    constant_spreads: dict[str, float] = field(default_factory=dict, compare=False)
+    errors_by_record: Floats | None = field(default=None, compare=False)
+    differences: str | None = None
+    labels: tuple[Any, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle holds versioned plain data, so that it outlives changes to private classes.
@@ -153,8 +165,12 @@ class FitReport:
             lines = figures_in_words(self)
         elif self._model is None:
             lines = []  # the releases before this record existed kept no such figures
-        if self.additions:
-            lines.append(self.additions)
+        lines += filter(None, [self.differences, self.additions])
+        if spreads := ", ".join(f"{shown(a)} {b:.2g}" for a, b in self.constant_spreads.items()):
+            lines.append(
+                f"Standard deviations among the {len(self.labels)} records: {spreads}. The runs "
+                "and forecasts above take each record's own constants."
+            )
         if self._is_carried:
             lines.append(
                 "The library has no room for the confining terms, so optimizer.confining_coef_ "

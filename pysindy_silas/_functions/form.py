@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from .._polynomials.indices import Floats, Ints, Mask
-from .columns import Columns
-from .expressions import Tree, evaluate, leaves
+from .columns import Columns, expanded
+from .expressions import Tree, evaluate, leaves, substituted, variable
 from .kinds import range_of
 from .lowering import lowered
 from .model import Model
@@ -97,6 +97,35 @@ class Form:
             None if self.box is None else self.box[:, variables],
         )
         return form, columns
+
+    def with_inputs(self, constants: tuple[str, ...]) -> "Form":
+        """Return the form in which some constants are further inputs. Offers keep their order."""
+        size, width = len(self.names), len(self.columns)
+        inputs = {("name", name): variable(k) for k, name in enumerate(constants, size)}
+        rows = [tuple(substituted(a, inputs) for a in each) for each in self.columns.factors()]
+        known = {}
+        for place, tree in self.known.items():
+            i, k = divmod(place, width)
+            for factors, coefficient in expanded(substituted(tree, inputs)).items():
+                if (term := (*factors, *rows[k])) not in rows:
+                    rows.append(term)
+                known[i, rows.index(term)] = coefficient
+        offers, is_kept = self.offers, ~np.isin(self.constants, constants)
+        places = offers.indices // width * len(rows) + offers.indices % width
+        shape = offers.shape[0], self.n_states * len(rows)
+        signs = self.signs[list(map(self.constants.index, constants))]
+        return Form(
+            (*self.names, *constants),
+            self.n_states,
+            Columns.of_factors(rows, size + len(constants)),
+            sparse.csr_array((offers.data, places, offers.indptr), shape),
+            {i * len(rows) + k: tree for (i, k), tree in known.items()},
+            tuple(name for name in self.constants if name not in constants),
+            self.signs[is_kept],
+            np.append(self.lowest, np.where(signs > 0, 0, -np.inf)),
+            self.unitless,
+            outputs=self.outputs,
+        )
 
     @cached_property
     def fixed(self) -> Mask:

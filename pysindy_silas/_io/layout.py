@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from .._data.uncertainty import ReadingNoise, Uncertainty
+from .._estimation.batches.law import Law, Population
 from .._functions.model import Model
 from .._model.state_space import Outputs, StateSpace
 from .._simulation.channels import InputChannels
@@ -36,6 +37,13 @@ class SavedErrors(Struct):
     shifted_terms: list[Any]
 
 
+class SavedPopulation(Struct):
+    mean: np.ndarray
+    spreads: np.ndarray
+    signs: np.ndarray
+    shifts: np.ndarray
+
+
 class SavedStateSpace(SavedTerms):
     """Its own terms are those of f. The limits are saved with the certificate."""
 
@@ -47,6 +55,7 @@ class SavedStateSpace(SavedTerms):
     outputs: SavedOutputs | None
     errors: SavedErrors | None
     paths: list[np.ndarray]
+    population: SavedPopulation | None
 
     def restored(self) -> StateSpace:
         size, outputs = len(self.schema.states + self.schema.inputs), None
@@ -60,6 +69,9 @@ class SavedStateSpace(SavedTerms):
         )
         f = Model(columns, self.coefficients, space.f.names)
         space = replace(space, f=f, channels=channels, paths=self.paths)
+        if drawn := self.population:
+            law = Law(drawn.mean, drawn.spreads, drawn.signs)
+            space = replace(space, population=Population(law, drawn.shifts))
         if (saved := self.errors) is None:
             return space
         noise = ReadingNoise(saved.levels, saved.variances)
@@ -85,6 +97,10 @@ def laid_out(space: StateSpace) -> dict[str, Any]:
             space.errors.rate,
             list(space.shifted_terms),
         )
+    population = None
+    if space.population:
+        law, shifts = space.population
+        population = SavedPopulation(law.mean, law.spreads, law.signs, shifts)
     saved = SavedStateSpace(
         f.columns.exponents,
         list(f.columns.functions),
@@ -97,5 +113,6 @@ def laid_out(space: StateSpace) -> dict[str, Any]:
         outputs,
         errors,
         space.paths,
+        population,
     )
     return {"version": VERSION, **as_plain(saved)}

@@ -61,6 +61,7 @@ def upgraded(document: dict[str, Any]) -> dict[str, Any]:
         "paths": old.report.states or [],
         "outputs": None,
         "errors": old.errors,
+        "population": None,
     }
     if old.outputs:
         changes |= _without_stand_ins(old.outputs, old.errors)
@@ -84,7 +85,7 @@ def _without_stand_ins(old: _StandIns, errors: SavedErrors | None) -> dict[str, 
 
 def report_state(state: dict[str, Any]) -> dict[str, Any]:
     """Return a pickled report's fields, with its `StateSpace` as an object again."""
-    state = {"constant_errors": {}, "delay_errors": {}} | state
+    state = {"constant_errors": {}, "delay_errors": {}, "constant_spreads": {}} | state
     document = state.get("_model") or _from_tuples(state)
     space = read_as(SavedStateSpace, upgraded(document)).restored() if document else None
     return state | {"_model": space}

@@ -41,6 +41,10 @@ class SavedReport(Struct):
     times: list[np.ndarray] | None = None
     readings: list[np.ndarray] | None = None
     inputs: list[np.ndarray] | None = None
+    constant_spreads: dict[str, float] = {}
+    errors_by_record: np.ndarray | None = None
+    differences: str | None = None
+    labels: tuple[str | int | float | bool, ...] = ()
 
 
 class SavedModel(SavedStateSpace):
@@ -86,6 +90,8 @@ def read_content(content: bytes) -> tuple[SavedModel, StateSpace]:
     if saved.errors:
         _require_errors(saved.errors, space)
     _require_report(saved, space)
+    if saved.population or space.schema.typical:
+        _require_population(saved)
     return saved, space
 
 
@@ -102,6 +108,7 @@ def report_fields(saved: SavedModel, space: StateSpace) -> dict[str, Any]:
         "chosen": next((each for each in candidates if repr(each) == repr(chosen)), chosen),
         "reason": shown(report.reason),
         "additions": report.additions and shown(report.additions),
+        "differences": report.differences and shown(report.differences),
         "states": [path[:, space.is_state] for path in space.paths] or None,
         "inputs": report.inputs if space.schema.inputs else None,
         "_unasked": saved.unasked,
@@ -151,6 +158,20 @@ def _require_errors(errors: SavedErrors, space: StateSpace) -> None:
         raise ValueError("errors.directions are not those of the model's terms")
     if not (len(errors.levels) and 0 < errors.rate < np.inf):
         raise ValueError("errors need a level of the noise, and a positive rate")
+
+
+def _require_population(saved: SavedModel) -> None:
+    schema, population, report = saved.schema, saved.population, saved.report
+    if not (population and saved.errors and 0 < len(schema.typical) <= len(schema.inputs)):
+        raise ValueError("varying constants need inputs, typical values, errors and a population")
+    if not 0 < len(report.labels) == len(saved.paths):
+        raise ValueError("report.labels does not have one for each record")
+    size = len(schema.states) + len(schema.typical)
+    require_array("schema.typical", np.array(schema.typical), None)
+    require_array("population.mean", population.mean, size)
+    require_array("population.spreads", population.spreads, size, least=1e-300)
+    require_array("population.signs", population.signs, size)
+    require_array("population.shifts", population.shifts, size, len(saved.errors.directions))
 
 
 def _require_report(saved: SavedModel, space: StateSpace) -> None:

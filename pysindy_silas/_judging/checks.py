@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._estimation.defaults import CLEARLY, LARGE_MISS, NEGLIGIBLE, USELESS, VISIBLE
-from .._estimation.estimators import is_rough
+from .._estimation.estimators import FEWEST_TO_EXPLAIN, is_rough
 from .._text import shown
 from .judge import CrossValidation
 from .rates import higher_degree, relative_error
@@ -22,6 +22,10 @@ _UNSURE = 0.25  # a standard error of runs under other inputs, at which they may
 _FOLLOWING = 3.0, 0.02  # a multiple of the noise, plus a miss that an exact model of chaos can have
 _SLOW_DRIFT = 5  # laps for which forecasts hold, if the period is right to 1%
 _LARGE_RESIDUAL = 0.5  # of the rates
+_BY_RECORD = (
+    "Unless the equations lack a term, name the constants that differ in BoundedSINDy's known= and "
+    "varying=, or pass what sets the records apart as an input."
+)
 
 
 class Options(NamedTuple):
@@ -61,6 +65,9 @@ def warnings_of(validation: CrossValidation, degree: int, options: Options) -> l
             "The fit has found random forcing, which no run can follow: see report_.forcing"
             f"{advice}."
         )
+    if validation.differences:
+        found = " ".join(filter(None, [found, validation.differences, _BY_RECORD]))
+    found = found or _too_few_readings(validation)
     return list(
         filter(None, [" ".join(filter(None, [found, *remedies])), _undetermined(validation)])
     )
@@ -72,6 +79,8 @@ def is_sound(validation: CrossValidation) -> bool:
         return False
     if (trials := validation.judge.trials) is None:
         return True
+    if validation.differences:
+        return False
     misses = by_lead(validation.misses)[_within_lap(validation)]
     if np.any(misses > _FOLLOWING[0] * trials.floor + _FOLLOWING[1]):
         return False
@@ -194,6 +203,19 @@ def _fragile_start(validation: CrossValidation, options: Options) -> str | None:
     return (
         "The model follows the data only from their denoised start: from the first reading, its "
         f"run {fault}. {remedy}"
+    )
+
+
+def _too_few_readings(validation: CrossValidation) -> str | None:
+    if (trials := validation.judge.trials) is None or trials.floor < LARGE_MISS:
+        return None
+    readings = trials.replay.readings
+    if (count := np.sum(~np.isnan(readings.x)) // readings.n_measured) >= FEWEST_TO_EXPLAIN:
+        return None
+    return (
+        f"The fit takes a miss of {trials.floor:.2g} standard deviations for noise, and {count} "
+        "readings are too few to tell that from a wrong model. Quite other equations may fit as "
+        "well, so check its forecasts on a new record."
     )
 
 

@@ -23,6 +23,7 @@ from .._simulation.scaled import field_in
 from .arx import Arx
 from .attractor import FULL_CHARGE, Attractor, recurs
 from .other_inputs import OtherInputs
+from .records import RecordComparison
 from .trials import Trials, by_lead
 
 
@@ -172,6 +173,19 @@ class CrossValidation:
         if self.estimate.is_polynomial and self.estimate.degree <= 1:
             return False
         return other_inputs.runs_away(self.estimate.runnable, frame)
+
+    @cached_property
+    def differences(self) -> str | None:
+        """That the records differ, in words, if they do and its runs show it."""
+        comparison = RecordComparison(self.judge.first_fit, self.estimate)
+        if not (self.judge.trials and comparison.is_possible and self.run_error > VISIBLE):
+            return None
+        if (misses := comparison.misses) is None:
+            return None
+        return (
+            f"The records differ: runs miss them by {misses[0]:.2g} standard deviations with "
+            f"shared coefficients, and by {misses[1]:.2g} with each one's own."
+        )
 
     @property
     def is_final(self) -> bool:

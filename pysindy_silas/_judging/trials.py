@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._data.uncertainty import ReadingNoise, Uncertainty
-from .._estimation.defaults import ENOUGH_ROWS, LARGE_MISS, NEGLIGIBLE, USELESS
+from .._estimation.defaults import CLEARLY, ENOUGH_ROWS, LARGE_MISS, NEGLIGIBLE, USELESS
 from .._polynomials.directions import directions
 from .._polynomials.indices import Floats, Ints
 from .._simulation.field import Field
@@ -146,7 +146,10 @@ class Trials:
         last = max(np.flatnonzero(is_telling).max(initial=-1) + 1, np.argmax(weights > 0))
         weights[last + 1 :] = 0
         # In a geometric mean every lead counts, although misses grow along a forecast.
-        logs = np.log(np.hypot(np.nan_to_num(misses), NEGLIGIBLE))
+        # Where records end at rest, and their noise with them, a miss far below its usual size
+        # would outweigh all that went before.
+        least = self.floor / CLEARLY
+        logs = np.log(np.hypot(np.fmax(misses, least), NEGLIGIBLE))
         return np.asarray(np.exp(logs @ weights / weights.sum()))
 
     def horizon(self, misses: Floats) -> float:

@@ -1,5 +1,6 @@
 """A fitted model on a record that it has not seen: its run, band and errors of prediction."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,10 +20,14 @@ _DRAWS = 8  # of the coefficients' errors
 
 @dataclass(frozen=True, eq=False)
 class Unseen:
-    """The `records` have a column for each state, and have lost any direct response."""
+    """The `records` have a column for each state, and have lost any direct response.
+
+    Their starts are estimated, unless they are `known`.
+    """
 
     forecaster: Forecaster
     records: Records
+    known: Sequence[Present] = ()
 
     @cached_property
     def _filter(self) -> Forecaster:
@@ -69,7 +74,7 @@ class Unseen:
 
     @cached_property
     def starts(self) -> list[Present]:
-        return in_threads(self._start, self.records.pieces)
+        return list(self.known) or in_threads(self._start, self.records.pieces)
 
     def _by_piece(self, model: Forecaster) -> tuple[Floats, Floats]:
         pairs = list(zip(self.starts, self.records.pieces, strict=True))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.uncertainty import Uncertainty
+from .._estimation.batches.law import Population
 from .._estimation.forms.errors import with_terms
 from .._functions.columns import Columns
 from .._functions.expressions import Tree, leaves, substituted, variable
@@ -15,6 +16,7 @@ from .._functions.model import Model
 from .._polynomials.indices import Floats, Mask, padded
 from .._simulation.channels import InputChannels
 from .._simulation.field import Field
+from .._simulation.varying import with_constants_as_states
 from .._tables.schema import Schema
 
 
@@ -39,7 +41,8 @@ class StateSpace:
 
     The `errors` and the `paths`, as estimated along each training record, cover outputs and states
     alike. The errors' directions are changes to the first columns of `terms`, and then to the
-    `shifted_terms`, which stand for errors of constants inside functions.
+    `shifted_terms`, which stand for errors of constants inside functions. Constants that vary by
+    record are the last inputs, and a new record draws them and its start from the `population`.
     """
 
     schema: Schema
@@ -49,6 +52,7 @@ class StateSpace:
     errors: Uncertainty | None = None
     shifted_terms: tuple[Tree, ...] = ()
     paths: list[Floats] = field(default_factory=list)
+    population: Population | None = None
 
     @classmethod
     def blank(cls, schema: Schema, outputs: Outputs | None = None) -> "StateSpace":
@@ -136,15 +140,22 @@ class StateSpace:
         limits = self.f.limits.among(self.is_state) if self.f.limits else None
         return Model(Columns.of_factors(every, len(names)), rows, names, limits, self.outputs.rows)
 
-    def field_with_errors(self) -> tuple[Field, Uncertainty]:
+    def field_with_errors(self, constants_as_states: bool = False) -> tuple[Field, Uncertainty]:
         """Return the field of the `terms`, and the errors, whose directions are laid out alike."""
         assert self.errors is not None
         terms, directions = self.terms, self.errors.directions
         known = directions.shape[2] - len(self.shifted_terms)
         # Later columns, such as the confining terms that an optimizer carries, have no error.
         directions = np.insert(directions, [known] * (len(terms.columns) - known), 0.0, axis=2)
-        compiled, directions = Field.with_changes(with_terms(terms, self.shifted_terms), directions)
-        return compiled, replace(self.errors, directions=directions)
+        terms, errors = with_terms(terms, self.shifted_terms), self.errors
+        if constants_as_states:
+            compiled, directions = with_constants_as_states(
+                terms, directions, len(self.schema.typical)
+            )
+            errors = errors.with_constants(np.abs(self.schema.typical))
+        else:
+            compiled, directions = Field.with_changes(terms, directions)
+        return compiled, replace(errors, directions=directions)
 
     @property
     def _places_of_variables(self) -> list[int]:

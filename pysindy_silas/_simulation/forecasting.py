@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import norm, qmc
 
 from .._data.uncertainty import Uncertainty
-from .._polynomials.indices import Floats, Ints
+from .._polynomials.indices import Floats, Ints, Mask
 from .field import Field
 from .integration import Limit, in_threads, limits_met, new_run, states_of
 from .kernels.evaluation import Signal
@@ -25,11 +25,19 @@ _MOST_INCREMENTS = 20_000  # in one run, beyond one for each of its times
 
 @dataclass(frozen=True, eq=False)
 class Present:
-    """The estimate of a state. Its error is as `kernels.kalman` describes."""
+    """The estimate of a state. Its error is as `kernels.kalman` describes.
+
+    Where it `is_lognormal`, the error is in proportion, and keeps the sign.
+    """
 
     x: Floats
     covariance: Floats
     sensitivity: Floats
+    is_lognormal: Mask | bool = False
+
+    def moved(self, error: Floats) -> Floats:
+        shares = np.divide(error, self.x, out=np.zeros_like(error), where=self.is_lognormal)
+        return np.where(self.is_lognormal, self.x * np.exp(shares), self.x + error)
 
 
 class Innovations(NamedTuple):
@@ -142,13 +150,25 @@ class Forecaster:
         self, x: Floats, covariance: Floats, t: Floats, readings: Floats, stop: Ints
     ) -> Innovations:
         """Return what a filter from a given start makes of each reading."""
+        start = Present(x, covariance, np.zeros((len(x), len(self._directions))))
+        variances = self.errors.variances(np.nan_to_num(readings))
+        return self.followed(start, t, readings, variances, stop)[0]
+
+    def followed(
+        self, start: Present, t: Floats, readings: Floats, variances: Floats, stop: Ints
+    ) -> tuple[Innovations, Present]:
+        """Return the same for readings of known variances, and the state at the last time."""
         found = np.full((*readings.shape, 2 + len(self._directions)), np.nan)
         path = np.full((*readings.shape, 1), np.nan)
-        state = self._filter(covariance.copy())._replace(innovations=found)
-        variances = np.ascontiguousarray(self.errors.variances(np.nan_to_num(readings)))
-        rows = np.array(t, float), np.array(readings, order="C"), variances
-        filter_readings(self._run(x, t[0], stop), state, *rows, path)
-        return Innovations(found[..., 0], found[..., 1], path[..., 0], found[..., 2:])
+        state = self._filter(start.covariance.copy())._replace(innovations=found)
+        state.sensitivity[:] = start.sensitivity
+        run = self._run(start.x, t[0], stop)
+        t, readings, variances = (np.array(a, float, order="C") for a in (t, readings, variances))
+        filter_readings(run, state, t, readings, variances, path)
+        return (
+            Innovations(found[..., 0], found[..., 1], path[..., 0], found[..., 2:]),
+            Present(np.maximum(run.x, self.lowest), state.covariance, state.sensitivity),
+        )
 
     def linearized_run(
         self, x: Floats, t: Floats, stop: Ints, sensitivity: Floats | float = 0.0
@@ -181,8 +201,8 @@ class Forecaster:
         signals = (self.lead_in and self.lead_in.signals) or [self.signal]
 
         def member(k: int, stop: Ints) -> Floats:
-            reading, own, shared = np.split(draws[k], [n, 2 * n])
-            x = np.maximum(present.x + root @ own + present.sensitivity @ shared, self.lowest)
+            reading, start, shared = np.split(draws[k], [n, 2 * n])
+            x = np.maximum(present.moved(root @ start + present.sensitivity @ shared), self.lowest)
             coefficients = self.field.coefficients + np.tensordot(shared, self._directions, 1)
             increments = increment_sizes * np.random.default_rng(k).normal(
                 size=(len(increment_sizes), 2, n)

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +25,9 @@ class Schema:
     of the user's own. `step` is the typical time step, and `is_step_given` if that was the whole t.
     The last of the states are `hidden`, if that is not zero. `units` pairs the names of states and
     inputs with the units that their table gave, and `clock_unit` is that of the times.
+
+    `group_column` held the records' labels. The last inputs may be constants that vary by record,
+    each with its `typical` value, which stands in wherever the user gives none.
     """
 
     states: tuple[str, ...]
@@ -37,6 +40,8 @@ class Schema:
     hidden: int = 0
     units: tuple[tuple[str, str], ...] = ()
     clock_unit: str = ""
+    group_column: str | None = None
+    typical: tuple[float, ...] = ()
 
     def with_hidden(self, names: Sequence[str]) -> "Schema":
         n, states = len(self.states), (*self.states, *names)
@@ -50,10 +55,34 @@ class Schema:
         columns = self.columns[:kept] + self.columns[n:]
         return replace(self, states=self.states[:kept], columns=columns, hidden=0)
 
+    def with_varying(self, typical: Mapping[str, float]) -> "Schema":
+        inputs, columns = (*self.inputs, *typical), (*self.columns, *typical)
+        return replace(self, inputs=inputs, columns=columns, typical=tuple(typical.values()))
+
+    @property
+    def varying(self) -> tuple[str, ...]:
+        return self.inputs[len(self.inputs) - len(self.typical) :]
+
+    @property
+    def logged(self) -> "Schema":
+        """The schema without the varying constants."""
+        if not (size := len(self.typical)):
+            return self
+        return replace(self, inputs=self.inputs[:-size], columns=self.columns[:-size], typical=())
+
+    def with_typical(self, logged: Floats) -> Floats:
+        """Return rows of the logged inputs with the typical constants after them."""
+        return np.hstack([logged, np.tile(self.typical, (len(logged), 1))])
+
+    def or_typical(self, u: Any) -> Any:
+        """Return u or, if that is left out and there are only constants, their typical values."""
+        is_needless = u is None and self.typical and not self.logged.inputs
+        return np.array(self.typical) if is_needless else u
+
     @property
     def time_label(self) -> str:
-        own = labelled_with(self.time_column or "t", self.clock_unit)
-        return {SECONDS: "time (s)", ROWS: "row"}.get(self.time_unit or "", own)
+        label = labelled_with(self.time_column or "t", self.clock_unit)
+        return {SECONDS: "time (s)", ROWS: "row"}.get(self.time_unit or "", label)
 
     def unit(self, name: str) -> str:
         return dict(self.units).get(name, "")
@@ -108,6 +137,13 @@ class Schema:
         return self.require_units(matched(table, self.state_names, "states"), self.states)
 
     def inputs_in(self, table: Table) -> Table:
+        if self.typical and len(table.columns) != len(self.inputs):
+            named = dict(zip(table.names, table.columns, strict=True)) if table.names else None
+            values = self.input_values(named or table.numbers("inputs"))
+            values = np.broadcast_to(values, (table.n_rows, values.shape[-1]))
+            return replace(table, columns=values.T, names=None)
+        if not len(table.columns):
+            return table
         return self.require_units(matched(table, self.input_names, "inputs"), self.inputs)
 
     def points(self, x: Any) -> Floats:
@@ -116,7 +152,24 @@ class Schema:
         return self._ordered(x, "states")
 
     def input_values(self, u: Any) -> Floats:
-        return self._ordered(u, "inputs")
+        """Return the inputs in the model's order. A constant that u leaves out is typical."""
+        if not self.typical:
+            return self._ordered(u, "inputs")
+        logged, n_logged = self.logged, len(self.logged.inputs)
+        given = {name: u[name] for name in self.varying if is_labelled(u) and name in u}
+        if given and not n_logged:
+            values = np.zeros(0)
+        elif given and isinstance(u, Mapping):
+            values = logged.input_values({name: u[name] for name in u if name not in given})
+        else:
+            values = np.atleast_1d((logged if n_logged else self)._ordered(u, "inputs"))
+        if n_logged == 1 == values.ndim and len(values) not in (1, len(self.inputs)):
+            values = values[:, None]
+        if values.shape[-1] != n_logged:
+            return values
+        constants = [given.get(*pair) for pair in zip(self.varying, self.typical, strict=True)]
+        columns = np.broadcast_arrays(*np.moveaxis(values, -1, 0), *map(np.asarray, constants))
+        return np.stack(columns, axis=-1).astype(float)
 
     def _ordered(self, values: Any, what: str) -> Floats:
         if not is_labelled(values):

@@ -25,7 +25,7 @@ _EVEN = 0.05  # of a step, by which a counter may leave a straight line
 def place(times: Sequence[np.ndarray] | None, trajectory: int, row: int, several: bool) -> str:
     """Return where a cell is, in words."""
     when = "" if times is None else f" (t = {worded(times[trajectory][row])})"
-    return f"row {row}{when}" + f" of trajectory {trajectory}" * several
+    return f"row {row}{when} of trajectory {trajectory}" if several else f"row {row}{when}"
 
 
 def without_codes(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._polynomials.indices import Floats
+from .._polynomials.indices import Floats, Ints
 from .alignment import is_row_count
 from .clocks import clocks_among
 from .matrices import as_matrix
@@ -60,9 +60,9 @@ class Table:
         return cls(matrix.T, len(matrix))
 
     def has(self, names: Sequence[str]) -> bool:
-        return self.names is not None and set(map(self._own, names)) <= set(self.names)
+        return self.names is not None and set(map(self.own_name, names)) <= set(self.names)
 
-    def _own(self, name: str) -> str:
+    def own_name(self, name: str) -> str:
         """Return the one column's name that differs only in spaces and case, if none has this one.
 
         A single letter keeps its case, since T is seldom t.
@@ -79,7 +79,12 @@ class Table:
 
     def unit(self, name: str | None) -> str:
         """Return the unit of a column or a coordinate, if it has one."""
-        return str(self.units.get(own := self._own(name or "")) or unit_in_name(own))
+        column = self.own_name(name or "")
+        return str(self.units.get(column) or unit_in_name(column))
+
+    def can_label(self, name: str) -> bool:
+        """Whether there is a column or a coordinate of this name."""
+        return self.has([name]) or name in self.coordinates
 
     def labels(self, name: str) -> Any:
         """Return the column of this name or, failing that, the coordinate."""
@@ -87,7 +92,7 @@ class Table:
         return self.coordinates[name] if is_coordinate else self.select([name]).columns[0]
 
     def select(self, names: Sequence[str]) -> "Table":
-        own, found = self.names or (), list(map(self._own, names))
+        own, found = self.names or (), list(map(self.own_name, names))
         if len(set(found)) < len(set(names)):  # two names would mean one column
             found = list(names)
         for name in found:
@@ -101,7 +106,7 @@ class Table:
         return replace(self, columns=columns, names=(*names,), units=units)
 
     def without(self, names: Sequence[str]) -> "Table":
-        names = list(map(self._own, names))
+        names = list(map(self.own_name, names))
         if not set(names) & set(self.names or ()):
             return self
         return self.select([name for name in self.names or () if name not in names])
@@ -125,6 +130,21 @@ def as_trajectories(x: Any) -> list[Any]:
         raise ValueError("There are no trajectories. Pass an array of shape (n_samples, n_states).")
     several = is_labelled(x[0]) or np.ndim(x[0]) > (not hasattr(x[0], "shape"))
     return list(x) if several else [x]
+
+
+def rows_of(source: Any, rows: Ints, without: str | None = None) -> Any:
+    """Return some rows of a table or an array, as one of its own kind, and without a column."""
+    if is_pandas(source):
+        part = source.iloc[rows]
+        return part.drop(columns=without) if without in getattr(part, "columns", ()) else part
+    if _is_from(source, "xarray"):
+        part = source.isel({next(iter(source.dims)): rows})
+        return part.drop_vars(without, errors="ignore") if without else part
+    if (frame := _narwhals(source)) is not None:
+        return frame[rows.tolist()].drop(without or [], strict=False).to_native()
+    if (columns := _named_columns(source)) is not None:
+        return {name: column[rows] for name, column in columns.items() if name != without}
+    return source[rows] if hasattr(source, "shape") else np.asarray(source)[rows]
 
 
 def is_pandas(source: Any) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .alignment import is_row_count
 from .clocks import only_clock
+from .groups import labelling_column
 from .schema import Schema
 from .table import Table, is_labelled, is_pandas
 from .times import as_numbers, has_unit, instants, worded
@@ -17,8 +18,7 @@ _HOUR = 3600.0
 def time_name(table: Table, t: Any, schema: Schema) -> Any:
     """Return t or, if that is left out, the name of the fit's times, if the table has those."""
     name = schema.time_column
-    is_there = name is not None and (table.has([name]) or name in table.coordinates)
-    return name if t is None and is_there else t
+    return name if t is None and name is not None and table.can_label(name) else t
 
 
 def evident_clock(table: Table) -> str | None:
@@ -81,12 +81,13 @@ def _index_times(index: Any, schema: Schema) -> np.ndarray:
 
 def times_of(tables: list[Table], given: list[Any] | None) -> list[np.ndarray] | None:
     return given and [
-        _checked_times(each, table.n_rows, k)
+        _checked_times(each, table, k)
         for k, (each, table) in enumerate(zip(given, tables, strict=True))
     ]
 
 
-def _checked_times(given: np.ndarray, size: int, k: int) -> np.ndarray:
+def _checked_times(given: np.ndarray, table: Table, k: int) -> np.ndarray:
+    size = table.n_rows
     if given.ndim == 0:
         if not 0 < as_numbers(given) < np.inf:
             raise ValueError(f"t={given} is no time step. Pass a positive number, or the times.")
@@ -100,9 +101,12 @@ def _checked_times(given: np.ndarray, size: int, k: int) -> np.ndarray:
         raise ValueError(f"Row {row} of trajectory {k} has no time. Drop the row, or fill it in.")
     for row in np.flatnonzero(times[1:] <= times[:-1])[:1] + 1:
         fault = "repeated" if times[row] == times[row - 1] else "out of order"
+        remedy = f"{_remedy(times, row)}, and pass separate runs as a list."
+        if column := labelling_column(table, times):
+            remedy = f"They rise for each value of the column {column!r}: pass groups={column!r}."
         raise ValueError(
             f"The times of trajectory {k} are {fault} at row {row} ({worded(times[row - 1])}, then "
-            f"{worded(times[row])}). {_remedy(times, row)}, and pass separate runs as a list."
+            f"{worded(times[row])}). {remedy}"
         )
     return times
 

@@ -12,6 +12,7 @@ from .._data.records import Records
 from .._errors import SILASWarning
 from .._polynomials.indices import Floats
 from .alignment import aligned, is_row_count
+from .groups import Groups
 from .inputs import input_tables, named_columns
 from .names import names_for
 from .schema import ROWS, SECONDS, Schema, matched_rates
@@ -40,6 +41,19 @@ class Trajectories:
     inputs: list[Floats]
     instants: list[np.ndarray] | None
     rates: list[Floats] | None = None
+    labels: tuple[Any, ...] = ()
+
+    @property
+    def record_labels(self) -> tuple[Any, ...]:
+        return self.labels or tuple(range(len(self.states)))
+
+    def without_records(self, dropped: Sequence[int]) -> "Trajectories":
+        def kept(items: Sequence[Any]) -> list[Any]:
+            return [item for k, item in enumerate(items) if k not in dropped]
+
+        times, rates = (a and kept(a) for a in (self.instants, self.rates))
+        labels = tuple(kept(self.record_labels))
+        return Trajectories(self.schema, kept(self.states), kept(self.inputs), times, rates, labels)
 
     @property
     def times(self) -> list[Floats]:
@@ -107,8 +121,18 @@ class Trajectories:
         return readings
 
 
-def read_first(x: Any, t: Any, u: Any, x_dot: Any, feature_names: Any) -> Trajectories:
+def read_first(
+    x: Any, t: Any, u: Any, x_dot: Any, feature_names: Any, groups: Any = None
+) -> Trajectories:
     """Read the data of a fit, and record their names and their unit of time."""
+    if groups is not None:
+        parts = Groups.of(x, groups)
+        parts.require_motion()
+        x, t, u, x_dot = parts.parted(x, t, u, x_dot)
+        with parts.in_errors():
+            found = read_first(x, t, u, x_dot, feature_names)
+        schema = replace(found.schema, group_column=parts.column)
+        return replace(found, schema=schema, labels=parts.labels)
     tables = [Table.of(each, "states") for each in as_trajectories(x)]
     if x_dot is None:
         _refuse_transposed(tables, t)
@@ -159,15 +183,18 @@ def read_later(
     schema.require_hidden(as_trajectories(x)[0])
     tables = [Table.of(each, "states") for each in as_trajectories(x)]
     if u is None:
-        u = next((names for names in schema.input_names if tables[0].has(names)), None)
+        options = [*schema.input_names, *schema.logged.input_names]
+        u = next((names for names in options if tables[0].has(names)), None)
     inputs = input_tables(tables, u)
     t = time_name(tables[0], t, schema)
     given = given_times(tables, t, schema) if timed else None
     if given:
         _require_clock_unit(schema, tables, t, given)
         schema.times(given[0])  # warns of dates, if the fit's unit is unknown
-    own = replace(schema, time_column=t) if isinstance(t, str) else schema
-    found = _read(own, [table.without(named_columns(u)) for table in tables], inputs, given, x_dot)
+    timed_by = replace(schema, time_column=t) if isinstance(t, str) else schema
+    found = _read(
+        timed_by, [table.without(named_columns(u)) for table in tables], inputs, given, x_dot
+    )
     sizes = found.states[0].shape[1], found.inputs[0].shape[1]
     if sizes != (len(schema.states), len(schema.inputs)):
         raise ValueError(
@@ -208,9 +235,7 @@ def _read(
             )
         return values
 
-    values = beside(
-        [schema.inputs_in(each) if len(each.columns) else each for each in inputs], "inputs"
-    )
+    values = beside(list(map(schema.inputs_in, inputs)), "inputs")
     require_numbers(values, "input", schema.inputs, times)
     if x_dot is None:
         return Trajectories(schema, states, values, times)

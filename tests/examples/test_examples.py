@@ -12,6 +12,7 @@ from scipy.stats import kurtosis
 
 from examples.benchmarks import (
     automatic,
+    batches,
     default_library,
     domains,
     forecasts,
@@ -75,6 +76,10 @@ def small(study, folder, *arguments):
             r"(?s)= +(1\.00|0\.99)\d x\[k\] r\[k\] \+ \S+ x\[k\]\^2 r\[k\]\n.*\nvalid: from the",
         ),
         ("tutorials/plot_18_control.py", r"(?s)Responses.*Confining.*settles within 0\.[0-2]"),
+        (
+            "tutorials/plot_19_batches.py",
+            r"(?s)records differ.*varies by record.*\nvalid: .*passes",
+        ),
     ],
     ids=lambda value: value[:16],
 )
@@ -221,3 +226,11 @@ def test_benchmark_of_maps(tmp_path):
     henon = small(maps, tmp_path)["Hénon"]
     assert henon["SILAS"] == 1
     assert 1 < henon["ranges"] < 1.05
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="memory is read from /proc")
+def test_benchmark_of_batches(tmp_path):
+    results = small(batches, tmp_path)
+    assert results["constants within two standard errors"] > 0.7
+    assert results["new readings within the 90% band"] > 0.7
+    assert results["seconds"]["12 records"] > 0

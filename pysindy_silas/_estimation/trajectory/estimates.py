@@ -11,7 +11,7 @@ from ..._data.reduction import ReducedData, fold_edges
 from ..._data.smoothing import Smoothed
 from ..._functions.form import Form
 from ..._polynomials.frame import Frame
-from ..._polynomials.indices import Floats
+from ..._polynomials.indices import Floats, Mask
 from ..defaults import CLEARLY, FOLDS
 from ..estimate import Estimate
 from ..forms.field import FormField
@@ -23,6 +23,7 @@ from .alternation import Alternation, is_white
 from .joint_fit import JointFit
 from .term_choice import improved, restarted, search_on, without_known_terms
 
+_FAR_MORE = 4.0  # times the noise about a spline, which follows some of any noise that has a memory
 _LOOSE = 0.25  # of the data's time scale, for which a loosened fit trusts its model
 
 
@@ -91,15 +92,27 @@ def at_other_prices(fit: JointFit, data: ReducedData, rates: Rates) -> Iterator[
             yield as_estimate(name, other, data, rates)
 
 
+def overstates_noise(spline: Smoothed, fit: JointFit) -> Mask:
+    """Return the states whose noise is far more than a spline leaves, and so is a smooth misfit.
+
+    Where records differ in size, that passes for noise in proportion to the readings.
+    """
+    shown = spline.variances.mean(axis=0) / fit.field.scales[: fit.field.n] ** 2
+    is_far = fit.errors.noise.mean(axis=0) > _FAR_MORE**2 * shown
+    return np.asarray(is_far & fit.mesh.seen.any(axis=0) & (not is_white(fit)))
+
+
 def with_noise_of(spline: Smoothed, fit: JointFit) -> JointFit:
     """Return a fit with the spline's noise in place of its own, where its misfit has hidden that.
 
-    A misfit is smooth, and passes for more process noise and less noise of the readings.
+    A misfit is smooth. It passes for more process noise and less noise of the readings, or else
+    for far more of the latter.
     """
-    if spline.is_coarse or is_white(fit):
+    if is_white(fit):
         return fit
     shown = np.median(spline.variances, axis=0) / fit.field.scales[: fit.field.n] ** 2
-    is_hidden = shown > CLEARLY**2 * fit.errors.noise.mean(axis=0)
+    is_more = (shown > CLEARLY**2 * fit.errors.noise.mean(axis=0)) & (not spline.is_coarse)
+    is_hidden = is_more | overstates_noise(spline, fit)
     if not is_hidden.any():
         return fit
     return replace(

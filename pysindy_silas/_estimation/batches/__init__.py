@@ -1,0 +1,1 @@
+"""Records whose constants differ: a nonlinear model of mixed effects."""

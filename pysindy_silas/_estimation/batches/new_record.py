@@ -1,0 +1,95 @@
+"""A new record's constants and start, from its readings and from the law of the other records."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._polynomials.indices import Floats, Ints
+from ..._simulation.forecasting import Forecaster, Present
+from ..defaults import FEW_ROUNDS
+from .law import Law, Population
+from .mixed import VAGUE
+from .record import RecordFit, linearizing
+
+_FIRST_ROWS, _GROWTH = 10, 3  # ever more readings decide, since long runs have many minima
+_ALIKE = 3.0  # standard deviations of the noise and of the other records' first readings
+_LIKELIER = 4.0  # in twice the log-likelihood: a record that looks like a start mostly is one
+
+
+@dataclass(frozen=True, eq=False)
+class NewRecords:
+    """The `forecaster` has the varying constants as states, after the model's own.
+
+    `firsts` are the first readings of the training records.
+    """
+
+    forecaster: Forecaster
+    population: Population
+    firsts: Floats
+
+    def fitted(self, t: Floats, readings: Floats, guesses: Floats, stop: Ints) -> RecordFit | None:
+        """Return the likeliest account of some readings, given `guesses` at their first state.
+
+        Hidden states may start as in the other records, or else anywhere near a guess.
+        """
+        law, spreads = self.population.law, self.forecaster.errors.spreads
+        n_measured, n = self.firsts.shape[1], guesses.shape[1]
+        widths = np.concatenate(
+            [VAGUE * spreads[:n_measured], spreads[n_measured:n], law.spreads[n:]]
+        )
+        options = [(Law(np.append(a, law.mean[n:]), widths, law.signs), 0.0) for a in guesses]
+        if n > n_measured and self._is_like_start(
+            guesses[0, :n_measured], readings[0, :n_measured]
+        ):
+            mean = np.append(guesses[0, :n_measured], law.mean[n_measured:])
+            widths = np.append(widths[:n_measured], law.spreads[n_measured:])
+            options.append((Law(mean, widths, law.signs), _LIKELIER))
+        readings = np.pad(readings, ((0, 0), (0, len(law.mean) - n)), constant_values=np.nan)
+        fits = [(self._under(each, t, readings, stop), bonus) for each, bonus in options]
+        best = min(fits, key=lambda pair: pair[0].deviance - pair[1])[0]
+        return best if best.cost < np.inf else None
+
+    def _is_like_start(self, guess: Floats, reading: Floats) -> bool:
+        middle, state = np.nanmean(self.firsts, axis=0), np.where(np.isnan(reading), guess, reading)
+        unread = len(self.population.law.mean) - len(middle)
+        noise = self.forecaster.errors.variances(np.pad(middle, (0, unread)))[: len(middle)]
+        reach = _ALIKE * np.sqrt(np.nanvar(self.firsts, axis=0) + noise)
+        return not np.any(np.abs(state - middle) > reach)
+
+    def _under(self, law: Law, t: Floats, readings: Floats, stop: Ints) -> RecordFit:
+        model, errors = linearizing(self.forecaster), self.forecaster.errors
+        values, size = law.mean, _FIRST_ROWS
+        while True:  # until all the rows are in
+            variances = errors.variances(np.nan_to_num(readings[:size]))
+            fit = RecordFit(
+                model, law, t[:size], readings[:size], variances, values, stop
+            ).refined()
+            if size >= len(t):
+                break
+            values, size = fit.values, _GROWTH * size
+        for _ in range(FEW_ROUNDS if fit.cost < np.inf else 0):
+            fit = fit.reweighted(errors.variances(fit.predictions)).refined()
+        return fit
+
+    def start(self, fit: RecordFit) -> Present:
+        law, n = fit.law, len(fit.values)
+        slopes = np.pad(
+            np.diag(law.slopes(fit.values)), ((0, 0), (0, self.population.shifts.shape[1]))
+        )
+        return self._with_errors(fit, Present(law.natural(fit.values), np.zeros((n, n)), slopes))
+
+    def present(self, fit: RecordFit) -> Present:
+        return self._with_errors(fit, fit.last)
+
+    def _with_errors(self, fit: RecordFit, state: Present) -> Present:
+        """Return a state with the errors of the values, by which it has its first derivatives."""
+        n, top = len(fit.values), fit.triangle()[: len(fit.values)]
+        root = state.sensitivity[:, :n] @ np.linalg.inv(top[:, :n])
+        pulls = top[:, n : 2 * n] @ self.population.shifts + top[:, 2 * n : -1]
+        return replace(
+            state,
+            x=np.maximum(state.x, self.forecaster.lowest),
+            covariance=state.covariance + root @ root.T,
+            sensitivity=state.sensitivity[:, n:] - root @ pulls,
+            is_lognormal=fit.law.signs != 0,
+        )
