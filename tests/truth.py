@@ -8,6 +8,9 @@ import sympy
 from scipy.integrate import solve_ivp
 
 from examples.common.metrics import named_terms
+from pysindy_silas import BoundedSINDy
+from pysindy_silas._api.description import split_confining
+from pysindy_silas._pysindy.models import state_space_of
 
 LORENZ = np.zeros((3, 10))
 LORENZ[0, [1, 2]] = -10, 10
@@ -77,4 +80,7 @@ def noisy(x, share, seed):
 
 def terms_of(model):
     """Return each equation's coefficients by name, without any confinement."""
-    return named_terms(model._unconfined() if hasattr(model, "_unconfined") else model)
+    if not isinstance(model, BoundedSINDy):
+        return named_terms(model)
+    names, free = model.get_feature_names(), split_confining(model, state_space_of(model))[0].f
+    return [{k: a for k, a in zip(names, row, strict=False) if a} for row in free.coefficients]

@@ -12,6 +12,7 @@ from .._polynomials.indices import Floats
 from .defaults import DIFFERENCE
 
 _MOST_TRIES = 6  # at one step, over which the damping grows a thousandfold
+_FIRST_DAMPING = 0.003
 _SETTLED = 0.3  # in twice the log-likelihood
 
 Point = TypeVar("Point")
@@ -24,13 +25,14 @@ def descended(
     settled: float,
     most_steps: int,
     damping: float = 0.0,
+    most_tries: int = _MOST_TRIES,
 ) -> Point:
     """Return the point at which a step changes the cost by less than `settled`.
 
     `stepped` takes one step, or none if it sees no gain. A damping of one about halves it.
     """
     for _ in range(most_steps if cost(point) < np.inf else 0):
-        for _ in range(_MOST_TRIES):
+        for _ in range(most_tries):
             if (trial := stepped(point, damping)) is None:
                 return point
             if abs(gain := cost(point) - cost(trial)) < settled:
@@ -46,16 +48,18 @@ def descended(
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """The likelihood of some weights, whose derivatives are taken by differences.
+    """The likelihood of some weights.
 
     `misses` gives a row for each kind of reading, of which there are `counts`. Each kind has its
     own unknown variance. A weight changes by about its `units`, and stays within its `bounds`.
+    `sensitivities` may give the misses' derivatives by the first weights. Others are differences.
     """
 
     misses: Callable[[Floats], Floats]
     counts: Floats
     units: Callable[[Floats], Floats]
     bounds: tuple[Floats | float, Floats | float] = (-np.inf, np.inf)
+    sensitivities: Callable[[Floats], Floats] | None = None
 
     def deviance(self, misses: Floats) -> float:
         """Return minus twice the log-likelihood, up to a constant."""
@@ -70,8 +74,11 @@ class Likelihood:
         """Return the misses' derivatives by the weights, and the misses, in standard deviations."""
         misses, steps = self.misses(weights), DIFFERENCE * self.units(weights)
         sizes = np.sqrt((np.sum(misses**2, axis=1) + 1e-300) / self.counts)[:, None]
-        changes = [(self.misses(weights + step) - misses) / sizes for step in np.diag(steps)]
-        slopes = np.reshape(changes, (len(steps), misses.size)).T / steps
+        by_weight = list(self.sensitivities(weights)) if self.sensitivities else []
+        for k in range(len(by_weight), len(weights)):
+            moved = weights + steps * (np.arange(len(weights)) == k)
+            by_weight.append((self.misses(moved) - misses) / steps[k])
+        slopes = (np.reshape(by_weight, (-1, *misses.shape)) / sizes).reshape(-1, misses.size).T
         return np.nan_to_num(slopes, posinf=0, neginf=0), (misses / sizes).ravel()
 
     def covariance_root(self, weights: Floats) -> Floats:
@@ -88,9 +95,10 @@ class Likelihood:
 
         @lru_cache(1)
         def normal_equations(point: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
-            slopes, misses = self.linearized(own := np.array(point))
-            units, push = self.units(own), misses @ slopes
-            slopes *= units * ~(((own <= lower) & (push > 0)) | ((own >= upper) & (push < 0)))
+            slopes, misses = self.linearized(here := np.array(point))
+            units, push = self.units(here), misses @ slopes
+            is_stuck = ((here <= lower) & (push > 0)) | ((here >= upper) & (push < 0))
+            slopes *= np.where(is_stuck, 0, units)
             return slopes.T @ slopes, misses @ slopes, units
 
         def stepped(point: tuple[float, ...], damping: float) -> tuple[float, ...]:
@@ -103,7 +111,9 @@ class Likelihood:
 
         cost = cache(lambda point: self.deviance(self.misses(np.array(point))))
         start = tuple(np.clip(weights, lower, upper))
-        return np.array(descended(start, stepped, cost, _SETTLED, most_steps * bool(start), 0.003))
+        if not start:
+            return weights
+        return np.array(descended(start, stepped, cost, _SETTLED, most_steps, _FIRST_DAMPING))
 
 
 def least_squares(columns: Floats, targets: Floats) -> tuple[Floats, Floats]:

@@ -13,17 +13,22 @@ from .._estimation.estimate import Estimate
 from .._estimation.estimators import FEWEST_TO_EXPLAIN
 from .._estimation.first_fit import FirstFit
 from .._estimation.forms.errors import constants_of, directions_of
+from .._estimation.forms.field import FormField
+from .._estimation.hidden.fits import PartlyMeasured
 from .._estimation.prediction.objective import Predictions
 from .._estimation.prediction.search import PredictionSearch
+from .._functions.expressions import number, variable
+from .._functions.form import Form
 from .._functions.model import Model
 from .._judging.checks import warnings_of
 from .._judging.judge import CrossValidation, Judge
 from .._model.state_space import Outputs
-from .._polynomials.indices import Ints, padded
+from .._polynomials.indices import Floats, Ints, padded
 from .._simulation.field import Field
 from .._simulation.integration import in_threads
 from .channels import with_advice
 from .contest import Contest
+from .hidden import HiddenProposer
 from .linear import LinearProposer
 from .outcome import Outcome, figures_of, outcome_of
 from .problem import Problem, Realization
@@ -38,17 +43,19 @@ def fit_with_outputs(linear: LinearProposer) -> Outcome:
     records = linear.records.with_hidden(form.n_states - linear.records.n)
     start, rate = linear.channels if channels.is_open else channels.given, linear.plain.replay.rate
 
+    problem.progress.begin("estimating")
+    guess = _through_sensors(problem.with_channels(start), form)
+
     def searched(_: None, stop: Ints) -> tuple[Problem, FirstFit, FirstFit]:
         search = PredictionSearch(records, form, start, channels.fitted, rate, stop)
-        if (fit := search.best()) is None:
+        if (fit := search.best(guess)) is None:
             raise CertificationError(
                 "No fit with these outputs converged. Check the signs and the units of the known "
                 "equations, or let a constant stand for a number."
             )
-        with_channels = problem.with_channels(fit.channels)
-        return with_channels, *_first_fits(with_channels, fit)
+        fitted = problem.with_channels(fit.channels)
+        return fitted, *_first_fits(fitted, fit)
 
-    problem.progress.begin("estimating")
     ((problem, whole, bare),) = in_threads(searched, [None])
     problem.progress.begin("bounding and judging")
     states = Problem(bare.samples, None, problem.settings, progress=problem.progress)
@@ -61,6 +68,43 @@ def fit_with_outputs(linear: LinearProposer) -> Outcome:
     validation = CrossValidation(Judge.of(whole), whole.sparse.changed(model, 0.0))
     outcome = _judged(outcome_of(contest, winner), problem, validation)
     return with_advice(replace(outcome, validation=validation), validation, linear)
+
+
+def _through_sensors(problem: Problem, form: Form) -> tuple[FormField, Floats] | None:
+    """Return a field and its path at every row, if each output is simply one hidden state.
+
+    Those states are then as good as measured, and their usual fit needs no random starts.
+    """
+    assert problem.readings is not None
+    readings, n = problem.readings, problem.readings.whole.n
+    read = [_state_read(form, k) if k in form.outputs else k for k in range(n)]
+    if len({*read} - {None}) < n:
+        return None
+    order = np.array([*read, *(k for k in range(n, form.n_states) if k not in read)])
+    direct = form.of_states(order)[0]
+    if len(order) == n:
+        first_fit = replace(problem, form=direct, hidden=()).first_fit()
+    else:
+        data = PartlyMeasured(readings.with_hidden(0), problem.frame_of)
+        contest = Contest(Judge.of(data.plain))
+        HiddenProposer(contest, replace(problem, hidden=[direct]), data).propose()
+        if not contest.pool:
+            return None
+        first_fit = contest.leader().realization.first_fit
+    found, states = first_fit.sparse.members[0], first_fit.denoised
+    assert states is not None
+    t, path = readings.whole.t, np.zeros((len(readings.whole.t), form.n_states))
+    path[:, order] = np.column_stack([np.interp(t, t[readings.rows], a) for a in states.T])
+    path[:, :n] = path[:, order[:n]]
+    return replace(found, form=form, scales=np.ones(len(form.names))), path
+
+
+def _state_read(form: Form, output: int) -> int | None:
+    """Return the state that is all of an output's expression, if there is one."""
+    width, trees = len(form.columns), form.columns.trees()
+    terms = [(trees[k % width], a) for k, a in form.known.items() if k // width == output]
+    reads = (k for k in range(form.n_states) if terms == [(variable(k), number(1))])
+    return next(reads, None) if form.fixed[output].all() else None
 
 
 def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]:
@@ -77,8 +121,8 @@ def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]
 
     def whole(data: ReducedData, _: Samples) -> Estimate:
         model, *held_out = (each.model() for each in members)
-        own = Estimate(_NAME, data, model, held_out, explains=is_exact, constants=constants)
-        return replace(own, members=members, covariance_root=fit.determined)
+        estimate = Estimate(_NAME, data, model, held_out, explains=is_exact, constants=constants)
+        return replace(estimate, members=members, covariance_root=fit.determined)
 
     def bare(data: ReducedData, _: Samples) -> Estimate:
         form, columns = field.form.of_states(np.flatnonzero(kept))
@@ -115,8 +159,8 @@ def _judged(outcome: Outcome, problem: Problem, validation: CrossValidation) -> 
     root = first_fit.sparse.covariance_root
     states = first_fit.denoised
     assert problem.readings and root is not None and states is not None
-    own, shifts, terms = directions_of(field, root)
-    directions = np.concatenate([padded(own, len(model.columns)), shifts], axis=2)
+    changes, shifts, terms = directions_of(field, root)
+    directions = np.concatenate([padded(changes, len(model.columns)), shifts], axis=2)
     n, kept, noise = problem.readings.whole.n, model.is_state, first_fit.reading_noise.typical
     readings = problem.readings.with_hidden(field.n - n)
     report = replace(
@@ -133,7 +177,7 @@ def _judged(outcome: Outcome, problem: Problem, validation: CrossValidation) -> 
         outcome,
         report=report,
         warnings=list(warnings),
-        directions=padded(own[:, kept][..., held], len(outcome.columns)),
+        directions=padded(changes[:, kept][..., held], len(outcome.columns)),
         uncertainty=first_fit.uncertainty(validation.estimate.runnable, directions),
         shifted_terms=terms,
         outputs=Outputs(model.outputs, model.columns, model.coefficients[list(model.outputs)]),

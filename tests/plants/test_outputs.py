@@ -106,3 +106,22 @@ def test_constants_that_only_show_together_are_named():
 def test_what_cannot_work_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         BoundedSINDy(**{"known": {"p": "u - p"}, "outputs": {"a": "p"}} | options).fit(TABLE, u="u")
+
+
+@pytest.mark.slow
+def test_an_output_that_is_a_state_gives_the_constants_of_the_direct_fit():
+    t, x = run_of(lambda p, v, s: (v, np.sin(1.37 * s) - p - 0.3 * v, 1), [1, 0, 0], 60, 0.1)
+    known, y = {"p": "v", "v": "A*sin(w*s) - k*p - c*v"}, noisy(x[:, :2], 0.02, 0)
+    direct = BoundedSINDy(known=known).fit(y, t, u=t, feature_names=["p", "v", "s"])
+    sensed = BoundedSINDy(known=known, outputs={"y": "p", "z": "v"})
+    sensed.fit(y, t, u=t, feature_names=["y", "z", "s"])
+    assert direct.constants_ == pytest.approx({"A": 1, "w": 1.37, "k": 1, "c": 0.3}, rel=0.02)
+    assert sensed.constants_ == pytest.approx(direct.constants_, rel=0.003)
+
+
+@pytest.mark.slow
+def test_an_output_that_goes_on_gets_its_terms(capsys):
+    y = noisy(X[:, 0] + 0.5 * X[:, 1], 0.01, 0)
+    model = BoundedSINDy(1, known={"p": "v", "v": FORCE}, outputs={"y": "p + ..."})
+    model.fit(pd.DataFrame({"y": y, "u": U}, T), u="u").print(precision=1)
+    assert "Output y = 1 p + 0.5 v\n" in capsys.readouterr().out

@@ -19,8 +19,9 @@ from ..._simulation.field import Field
 from ..._simulation.forecasting import Forecaster, Innovations
 from ..._simulation.integration import method
 from ..._simulation.kernels.evaluation import Signal
-from ..defaults import EXACT, FEW_ROWS, FEW_STEPS, FOLDS, NEGLIGIBLE, TOLERANT
+from ..defaults import DIFFERENCE, EXACT, FEW_ROWS, FEW_STEPS, FOLDS, NEGLIGIBLE, TOLERANT
 from ..descent import Likelihood
+from ..forms.errors import directions_of, with_terms
 from ..forms.field import FormField
 from ..forms.rates import Rates
 
@@ -33,7 +34,7 @@ _FILTER_GAINS = np.log([EXACT, 3.0])
 class Predictions:
     """A `field` in the user's units, on `records` whose inputs are as logged, as is the `signal`.
 
-    `fitted` marks the delays, and in its further rows the direct responses, that are weights.
+    `fitted` marks the delays, and in its further rows the feedthrough, that are weights.
     `starts` are the likely first states of the trajectories. `spreads` and `noise` are standard
     deviations of each state and of its readings, and `filter_gain` is about the filter's gain.
     """
@@ -53,42 +54,76 @@ class Predictions:
     def process_noise(self) -> Floats:
         """The variance that each state gains in unit time."""
         share = np.mean((self.noise / self.spreads)[: self.records.n_measured])
-        own = (self.filter_gain * share * self.spreads) ** 2 / self.records.step
-        return np.asarray(own * self.field.form.is_state)
+        variances = (self.filter_gain * share * self.spreads) ** 2 / self.records.step
+        return np.where(self.field.form.is_state, variances, 0)
 
     @cached_property
     def forecaster(self) -> Forecaster:
-        field = Field.of_model(self.field.model()).within(self.field.form.lowest[: self.field.n])
-        noise = ReadingNoise.uniform(TOLERANT * self.noise)
-        none = np.zeros((0, *field.terms[1].shape))
+        field = Field.of_model(self.field.model())
         rate = 0.1 / self.records.step  # for one linearization in a step, unless that is long
-        errors = Uncertainty(noise, TOLERANT**2 * self.process_noise, none, self.spreads, rate)
+        return self._forecaster(field, np.zeros((0, *field.terms[1].shape)), rate)
+
+    def _forecaster(self, field: Field, directions: Floats, rate: float) -> Forecaster:
+        noise = ReadingNoise.uniform(TOLERANT * self.noise)
+        errors = Uncertainty(
+            noise, TOLERANT**2 * self.process_noise, directions, self.spreads, rate
+        )
         how = method(_ACCURACY, _ACCURACY * self.spreads.min(), _MOST_STEPS)
         signal = self.channels.acting(self.records, self.signal)
-        return Forecaster(field, errors, signal, how)
+        return Forecaster(field.within(self.field.form.lowest[: field.n]), errors, signal, how)
 
     @cached_property
     def _readings(self) -> Floats:
         return self.records.x - self.channels.response(self.records.u, self.records.n)
 
-    def _filtered(self, rows: slice, start: Floats, doubt: float) -> Innovations:
+    def _filtered(
+        self, rows: slice, start: Floats, doubt: float, forecaster: Forecaster | None = None
+    ) -> Innovations:
         covariance = np.diag(TOLERANT * doubt * self.spreads) ** 2
         t, readings = self.records.t[rows], self._readings[rows]
-        return self.forecaster.innovations(start, covariance, t, readings, self.stop)
+        return (forecaster or self.forecaster).innovations(
+            start, covariance, t, readings, self.stop
+        )
 
-    def _standardized(self, found: tuple[Floats, ...], rows: slice) -> Floats:
-        """Return misses whose squares, by column, give the likelihood. It favours a sure filter."""
+    def _through_records(self, forecaster: Forecaster) -> Innovations:
+        pairs = zip(self.records.pieces, self.starts, strict=True)
+        parts = [self._filtered(rows, start, 1.0, forecaster) for rows, start in pairs]
+        return Innovations(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _weighted(self, values: Floats, variances: Floats, rows: slice) -> Floats:
+        """Return misses or their slopes by column, as the likelihood counts them.
+
+        It favours a sure filter.
+        """
         n = self.records.n_measured
-        read, misses, variances = (a.T[:n] for a in (~np.isnan(self.records.x[rows]), *found[:2]))
-        logs = np.where(read, np.log(variances), 0) / 2
+        read = ~np.isnan(self.records.x[rows].T[:n])
+        logs = np.where(read, np.log(variances.T[:n]), 0) / 2
         typical = logs.sum(axis=1, keepdims=True) / np.maximum(read.sum(axis=1, keepdims=True), 1)
-        misses = np.where(read, misses * np.exp(typical - logs), 0) / self.spreads[:n, None]
-        return np.column_stack([misses, np.full(n, EXACT * np.sqrt(read.shape[1]))])
+        factors = np.exp(typical - logs) / self.spreads[:n, None]
+        return np.where(read, values.T[..., :n, :] * factors, 0)
+
+    def _standardized(self, found: Innovations, rows: slice) -> Floats:
+        """Return misses whose squares, by column, give the likelihood. None is ever exact."""
+        misses = self._weighted(found.misses, found.variances, rows)
+        return np.column_stack([misses, np.full(len(misses), EXACT * np.sqrt(misses.shape[1]))])
 
     @cached_property
-    def _passes(self) -> tuple[Floats, ...]:
-        own = zip(self.records.pieces, self.starts, strict=True)
-        return tuple(map(np.vstack, zip(*(self._filtered(*a, 1.0) for a in own), strict=True)))
+    def _passes(self) -> Innovations:
+        return self._through_records(self.forecaster)
+
+    def _sensitivities(self, units: Floats) -> Floats:
+        """Return the misses' derivatives by the field's weights, from one pass of the filter."""
+        steps = DIFFERENCE * units[: len(self.field.weights)]  # too small to change its gains
+        *changes, shifted = directions_of(self.field, np.diag(steps))
+        model = with_terms(self.field.model(), shifted)
+        field, directions = Field.with_changes(model, np.concatenate(changes, axis=2))
+        slopes = field.jacobian(np.append(self.starts[0], self.records.u[0]))
+        slopes[field.outputs] = 0
+        fastest = np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max()
+        rate = np.clip(fastest / 2, 0.1 / self.records.step, 1 / self.records.step)
+        found = self._through_records(self._forecaster(field, directions, float(rate)))
+        slopes = self._weighted(-found.slopes / steps, found.variances, slice(None))
+        return np.pad(slopes, ((0, 0), (0, 0), (0, 1)))
 
     @cached_property
     def misses(self) -> Floats:
@@ -119,7 +154,7 @@ class Predictions:
     def _least_units(self) -> Floats:
         """The size at which each weight of the field moves a state by its spread in 100 steps."""
         records, field = self.records, self.field
-        points = np.hstack([np.nan_to_num(self._passes[2]), records.u]) / field.scales
+        points = np.hstack([np.nan_to_num(self._passes.path), records.u]) / field.scales
         rates = Rates.along(points, 0 * points[:, : field.n]).thinned(FEW_ROWS)
         spreads = np.where(field.form.is_state, self.spreads, records.step * self.spreads)
         rates = replace(rates, levels=spreads / field.scales[: field.n])
@@ -134,35 +169,44 @@ class Predictions:
         records, field, size = self.records, self.field, len(self.field.weights)
         is_log = np.abs(np.pad(field.form.signs[field.free], (len(field.terms), 0)))
         # The channels' units and bounds, laid out as `fitted` is.
-        own = np.outer(
-            np.append(1, self.spreads[: len(self.fitted) - 1]), 1 / spreads_of(records.u)
-        )
-        channels = np.array([own, own * -np.inf, own * np.inf])
-        channels[:, 0] = np.array(
-            [[records.step], [0], [np.max(records.logged.ends - records.logged.t)]]
-        )
-        own, lower, upper = np.column_stack([channels[:, self.fitted], [1, *_FILTER_GAINS]])
+        by_column = np.append(1, self.spreads[: len(self.fitted) - 1])
+        sizes = np.outer(by_column, 1 / spreads_of(records.u))
+        channels = np.array([sizes, sizes * -np.inf, sizes * np.inf])
+        longest = np.max(records.logged.ends - records.logged.t)
+        channels[:, 0] = np.array([[records.step], [0], [longest]])
+        others, lower, upper = np.column_stack([channels[:, self.fitted], [1, *_FILTER_GAINS]])
 
         def units(weights: Floats) -> Floats:
             sizes = np.maximum(np.abs(weights[:size]), self._least_units)
-            return np.append(np.where(is_log, 1, sizes), own)
+            return np.append(np.where(is_log, 1, sizes), others)
 
         bounds = np.append(np.full(size, -np.inf), lower), np.append(np.full(size, np.inf), upper)
         counts = np.sum(~np.isnan(records.x), axis=0)[: records.n_measured]
         return Likelihood(lambda a: self.with_weights(a).misses, counts, units, bounds)
 
+    @cached_property
+    def quick_likelihood(self) -> Likelihood:
+        """The same with the filter's own sensitivities, which are good to about a percent.
+
+        That steers a descent. Differences still give the errors, and show what is undetermined.
+        """
+        units = self.likelihood.units
+        return replace(
+            self.likelihood, sensitivities=lambda a: self.with_weights(a)._sensitivities(units(a))
+        )
+
     @np.errstate(all="ignore")
     def refined(self, most_steps: int) -> "Predictions":
         """Return the fit after a descent, with the spreads and the noise that it then shows."""
-        fit = self.with_weights(self.likelihood.maximized(self.weights, most_steps))
+        fit = self.with_weights(self.quick_likelihood.maximized(self.weights, most_steps))
         if fit.deviance == np.inf:
             return fit
         misses, variances, path, _ = fit._passes
         n, hidden = self.records.n_measured, path[len(path) // 20 :]
-        own = np.maximum(hidden.std(axis=0), NEGLIGIBLE * np.abs(hidden).max(axis=0))
-        spreads = np.append(self.spreads[:n], np.where(own > 0, own, self.spreads)[n:])
+        shown = np.maximum(hidden.std(axis=0), NEGLIGIBLE * np.abs(hidden).max(axis=0))
+        spreads = np.append(self.spreads[:n], np.where(shown > 0, shown, self.spreads)[n:])
         sizes = TOLERANT * np.sqrt(np.nanmean((misses**2 / variances)[:, :n], axis=0))
-        noise = np.maximum(self.noise * np.pad(sizes, (0, len(own) - n)), EXACT**2 * spreads)
+        noise = np.maximum(self.noise * np.pad(sizes, (0, len(shown) - n)), EXACT**2 * spreads)
         return replace(fit, spreads=spreads, noise=noise)
 
     @np.errstate(all="ignore")
@@ -173,7 +217,7 @@ class Predictions:
             rows = slice(piece.start, min(piece.stop, piece.start + FEW_ROWS))
             counts = np.sum(~np.isnan(self.records.x[rows]), axis=0)[: self.records.n_measured]
             # The filter's first corrections give the guess, from which a descent needs few steps.
-            guess = self._filtered(rows, start, 1.0)[2][0]
+            guess = self._filtered(rows, start, 1.0).path[0]
             likelihood = Likelihood(
                 lambda x: self._standardized(self._filtered(rows, x, 0.0), rows),
                 np.maximum(counts, 1),
@@ -188,9 +232,9 @@ class Predictions:
 
     def states(self) -> Floats:
         """Return the filter's path, which takes the starts for exact."""
-        own = zip(self.records.pieces, self.starts, strict=True)
-        paths = np.vstack([self._filtered(*each, 0.0)[2] for each in own])
-        return np.where(np.isnan(paths), self._passes[2], paths)
+        pairs = zip(self.records.pieces, self.starts, strict=True)
+        paths = np.vstack([self._filtered(rows, start, 0.0).path for rows, start in pairs])
+        return np.where(np.isnan(paths), self._passes.path, paths)
 
     @cached_property
     def covariance_root(self) -> Floats:
@@ -208,16 +252,16 @@ class Predictions:
     @property
     def run_error(self) -> float:
         """The RMS by which its runs from the starts miss, in standard deviations."""
-        own = zip(self.starts, self.records.pieces, strict=True)
+        pairs = zip(self.starts, self.records.pieces, strict=True)
         runs = np.vstack(
-            [self.forecaster.run(x, self.records.t[rows], self.stop) for x, rows in own]
+            [self.forecaster.run(x, self.records.t[rows], self.stop) for x, rows in pairs]
         )
         misses = (np.where(np.isnan(runs), np.inf, runs) - self._readings) / self.spreads
         return float(np.sqrt(np.nanmean(misses**2)))
 
     def _channels_with_errors(self) -> InputChannels:
-        errors, own = np.zeros(self.fitted.shape), slice(len(self.field.weights), -1)
-        errors[self.fitted] = np.linalg.norm(self.covariance_root, axis=1)[own]
+        errors, places = np.zeros(self.fitted.shape), slice(len(self.field.weights), -1)
+        errors[self.fitted] = np.linalg.norm(self.covariance_root, axis=1)[places]
         return replace(self.channels, delay_errors=errors[0], feedthrough_errors=errors[1:])
 
     @np.errstate(all="ignore")

@@ -7,15 +7,17 @@ import numpy as np
 
 from ..._data.records import Records, spreads_of
 from ..._functions.form import Form
-from ..._polynomials.indices import Ints, Mask
+from ..._polynomials.indices import Floats, Ints, Mask
 from ..._simulation.channels import InputChannels, logged_signal
 from ..._simulation.kernels.evaluation import Signal
-from ..defaults import ENOUGH_ROWS, FEW_ROUNDS, FEW_ROWS, FEW_STEPS, FEW_TERMS, MOST_STEPS
+from ..defaults import ENOUGH_ROWS, FEW_ROWS, FEW_STEPS, FEW_TERMS, MOST_STEPS, VISIBLE
 from ..descent import least_squares
 from ..forms.field import FormField
 from .objective import Predictions
 
-_DRAWS, _DESCENTS = 200, 20
+_DRAWS = 200
+_ROUNDS = (20, 2 * FEW_ROWS), (5, ENOUGH_ROWS), (2, ENOUGH_ROWS)  # of fits, and the rows they see
+_WEAKEST = 3  # terms, each of which is tried without
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +36,32 @@ class PredictionSearch:
         return logged_signal(self.records)
 
     @np.errstate(all="ignore")
-    def best(self) -> Predictions | None:
-        """Return the best fit from many random starts. Ever fewer of them see ever more rows."""
-        rng = np.random.default_rng(0)
-        fits = [self._drawn(rng) for _ in range(_DRAWS)]
-        for count, rows in ((_DESCENTS, 2 * FEW_ROWS), (FEW_STEPS, ENOUGH_ROWS), (2, ENOUGH_ROWS)):
-            fits = sorted((a for a in fits if a.deviance < np.inf), key=lambda a: a.deviance)
-            fits = [self.on(a, rows).refined(FEW_STEPS).refined(FEW_STEPS) for a in fits[:count]]
+    def best(self, guess: tuple[FormField, Floats] | None = None) -> Predictions | None:
+        """Return the best fit from a `guess` at the field and its path, or from random starts."""
+        fits = [self._guessed(*guess).refined(FEW_STEPS)] if guess else []
+        if not any(each.deviance < np.inf for each in fits):
+            fits = self._from_draws()
         if not (fits := [each for each in fits if each.deviance < np.inf]):
             return None
         fit = min(fits, key=lambda each: each.deviance).with_likeliest_starts()
         fit = _with_best_terms(replace(fit, fitted=self.fitted).refined(MOST_STEPS))
         fit = fit.refined(MOST_STEPS).with_significant_channels()
         return self.on(fit, len(self.records.t)).with_likeliest_starts()
+
+    def _from_draws(self) -> list[Predictions]:
+        """Ever fewer of the random starts see ever more rows."""
+        rng = np.random.default_rng(0)
+        fits = [self._drawn(rng) for _ in range(_DRAWS)]
+        for count, rows in _ROUNDS:
+            fits = sorted((a for a in fits if a.deviance < np.inf), key=lambda a: a.deviance)
+            fits = [self.on(a, rows).refined(FEW_STEPS).refined(FEW_STEPS) for a in fits[:count]]
+        return fits
+
+    def _guessed(self, field: FormField, path: Floats) -> Predictions:
+        spreads, starts = spreads_of(path), path[self.records.first]
+        parts = self.channels, self.fitted & False, starts, spreads, spreads / 10, self.stop
+        fit = Predictions(self.records, self._signal, field, *parts, filter_gain=VISIBLE)
+        return self.on(fit, ENOUGH_ROWS)
 
     def on(self, fit: Predictions, size: int) -> Predictions:
         """Return a fit of the first rows. A further trajectory is guessed to start as the first."""
@@ -66,25 +81,39 @@ class PredictionSearch:
         )
         values *= 1 if is_plain else units.prod(axis=0) * rng.choice([-1, 1, 1], size)
         theta = np.where(form.signs, np.log(np.abs(values)), values)
-        own = np.append(spreads[:n], np.full(records.n - n, 1 if is_plain else rng.choice(spreads)))
+        state_sizes = np.append(
+            spreads[:n], np.full(records.n - n, 1 if is_plain else rng.choice(spreads))
+        )
         terms = np.flatnonzero((form.degrees <= 1) & (form.function_powers == 0))
         equations, columns = np.divmod(form.offers.indices[terms], len(form.columns))
-        sizes = form.columns.take(columns).values(np.append(own, spreads[n:]))
-        amounts = rng.normal(size=len(terms)) * (equations >= n) * own[equations] / sizes
+        sizes = form.columns.take(columns).values(np.append(state_sizes, spreads[n:]))
+        amounts = rng.normal(size=len(terms)) * (equations >= n) * state_sizes[equations] / sizes
         amounts = self.rate * np.where(form.is_own_decay[terms], -1, amounts)
         # An open output begins as a sum of the states, since at zero it would show none of them.
-        shares = own[equations] / sizes * form.columns.exponents[columns, : form.n_states].any(1)
+        shares = (
+            state_sizes[equations] / sizes * form.columns.exponents[columns, : form.n_states].any(1)
+        )
         amounts = np.where(form.is_state[equations], amounts, rng.normal(size=len(terms)) * shares)
         amounts *= np.where(form.against_signs(tuple(terms), amounts), 0, 1)
         field = FormField(form, np.ones(len(form.names)), theta, tuple(terms.tolist()), amounts)
         start = np.maximum(
-            own * rng.normal(size=len(own)) * rng.integers(2), form.lowest[: len(own)]
+            state_sizes * rng.normal(size=len(state_sizes)) * rng.integers(2),
+            form.lowest[: len(state_sizes)],
         )
-        parts = self.channels, self.fitted & False, start[None], own, own / 10, self.stop
+        parts = (
+            self.channels,
+            self.fitted & False,
+            start[None],
+            state_sizes,
+            state_sizes / 10,
+            self.stop,
+        )
         fit = self.on(Predictions(records, self._signal, field, *parts), 2 * FEW_ROWS)
         # The model's own run shows how large its hidden states are.
         run = fit.forecaster.run(fit.starts[0], fit.records.t[fit.records.pieces[0]], self.stop)
-        found = np.append(own[:n], np.where(run.std(axis=0) > 0, run.std(axis=0), own)[n:])
+        found = np.append(
+            state_sizes[:n], np.where(run.std(axis=0) > 0, run.std(axis=0), state_sizes)[n:]
+        )
         return replace(fit, spreads=found, noise=found / 10)
 
 
@@ -96,14 +125,14 @@ def _with_best_terms(fit: Predictions) -> Predictions:
         return fit.deviance + price * len(fit.field.terms)
 
     for _ in range(2 * FEW_TERMS * fit.field.n if fit.field.form.offers.shape[0] else 0):
-        own, tried = fit.field.terms, []
-        spread = np.linalg.norm(fit.covariance_root, axis=1)[: len(own)]
-        for k in np.argsort(np.abs(fit.field.amounts) / spread)[:FEW_ROUNDS]:
-            tried.append((*own[:k], *own[k + 1 :]))
+        held, tried = fit.field.terms, []
+        spread = np.linalg.norm(fit.covariance_root, axis=1)[: len(held)]
+        for k in np.argsort(np.abs(fit.field.amounts) / spread)[:_WEAKEST]:
+            tried.append((*held[:k], *held[k + 1 :]))
         fits = (_with_terms(fit, terms).refined(FEW_STEPS) for terms in tried)
         better = next((each for each in fits if score(each) < score(fit)), None)
         better = better or _with_terms(fit, _with_likeliest_offer(fit)).refined(2 * FEW_STEPS)
-        if not score(better) < score(fit) or better.field.terms == own:
+        if not score(better) < score(fit) or better.field.terms == held:
             break
         fit = better
     return fit
@@ -111,16 +140,16 @@ def _with_best_terms(fit: Predictions) -> Predictions:
 
 def _with_terms(fit: Predictions, terms: tuple[int, ...]) -> Predictions:
     amounts = dict(zip(fit.field.terms, fit.field.amounts, strict=True))
-    own = np.array([amounts.get(k, 0.0) for k in terms])
-    return replace(fit, field=replace(fit.field, terms=terms, amounts=own))
+    kept = np.array([amounts.get(k, 0.0) for k in terms])
+    return replace(fit, field=replace(fit.field, terms=terms, amounts=kept))
 
 
 def _with_likeliest_offer(fit: Predictions) -> tuple[int, ...]:
     """Return the terms with one more: that which would gain most, to first order."""
-    own, every = fit.field.terms, tuple(range(fit.field.form.offers.shape[0]))
+    held, every = fit.field.terms, tuple(range(fit.field.form.offers.shape[0]))
     full = _with_terms(fit, every)
-    slopes, misses = full.likelihood.linearized(full.weights)
-    used = np.r_[np.array(own, int), len(every) : slopes.shape[1]]
+    slopes, misses = full.quick_likelihood.linearized(full.weights)
+    used = np.r_[np.array(held, int), len(every) : slopes.shape[1]]
     new = least_squares(slopes[:, used], slopes[:, : len(every)])[1]
     sizes = np.linalg.norm(new, axis=0) + 1e-4 * np.linalg.norm(slopes[:, : len(every)], axis=0)
-    return tuple(sorted({*own, int(np.argmax(np.abs(misses @ new) / (sizes + 1e-300)))}))
+    return tuple(sorted({*held, int(np.argmax(np.abs(misses @ new) / (sizes + 1e-300)))}))
