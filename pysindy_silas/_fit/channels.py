@@ -34,6 +34,7 @@ from .linear import LinearProposer
 from .outcome import Outcome
 
 _MOST_WEIGHTS = 60  # each costs a pass of the filter
+_LAGS = 3  # of the regression that may veto a delay
 
 
 class Tried(NamedTuple):
@@ -77,13 +78,15 @@ def vetoed(linear: LinearProposer) -> InputChannels:
 
     An input that acts only through products with others has no linear response to time.
     """
-    channels, own = linear.channels, Readings.of_records(linear.head, None)
+    channels, readings = linear.channels, Readings.of_records(linear.head, None)
     for j in np.flatnonzero(linear.open_channels.fits_delay & (channels.delays > linear.head.step)):
         is_other = np.arange(len(channels.delays)) != j
         errors = np.where(is_other, channels.delay_errors, np.nan)
-        without = replace(channels, delays=channels.delays * is_other, delay_errors=errors)
+        without = replace(
+            channels, delays=np.where(is_other, channels.delays, 0), delay_errors=errors
+        )
         channels = min(
-            channels, without, key=lambda each: _regression_miss(each.applied(own).whole)
+            channels, without, key=lambda each: _regression_miss(each.applied(readings).whole)
         )
     return channels
 
@@ -94,11 +97,11 @@ def _regression_miss(records: Records) -> float:
     table = np.column_stack([np.interp(t, t[a == a], a[a == a]) for a in table])
     # A jump that comes just after a sample acts within that step, and shows in the next sample.
     present = table[:, records.n :]
-    past = np.hstack([present, *(np.roll(table, k + 1, axis=0) for k in range(FEW_ROUNDS))])
-    past = past[FEW_ROUNDS:]
-    degree = 1 + (count(past.shape[1], 2) < min(MOST_COLUMNS, len(past) / 3))
+    past = np.hstack([present, *(np.roll(table, k + 1, axis=0) for k in range(_LAGS))])
+    past = past[_LAGS:]
+    degree = 2 if count(past.shape[1], 2) < min(MOST_COLUMNS, len(past) / 3) else 1
     columns = monomial_values(past - past.mean(axis=0), monomials(past.shape[1], degree))
-    left = least_squares(columns, table[FEW_ROUNDS:, : records.n])[1]
+    left = least_squares(columns, table[_LAGS:, : records.n])[1]
     return float(np.sum(np.log(np.sum(left**2, axis=0) + 1e-300)))
 
 
@@ -134,13 +137,13 @@ def with_advice(outcome: Outcome, validation: CrossValidation, linear: LinearPro
 
 def _advice(validation: CrossValidation, linear: LinearProposer) -> str | None:
     """Return which arguments to pass, if a fit with more channels open does clearly better."""
-    own, problem, judge = linear.open_channels, linear.problem, validation.judge
-    is_unset = ~own.fits_delay & (own.given.delays == 0)
+    asked, problem, judge = linear.open_channels, linear.problem, validation.judge
+    is_unset = ~asked.fits_delay & (asked.given.delays == 0)
     may_feed_through = not (
         problem.has_outputs or problem.settings.domain.nonnegative or problem.feedback.inputs
     )
-    opened = OpenChannels(own.given, own.fits_delay | is_unset, may_feed_through)
-    if not (judge.other_inputs and judge.trials and np.any(opened.fitted > own.fitted)):
+    opened = OpenChannels(asked.given, asked.fits_delay | is_unset, may_feed_through)
+    if not (judge.other_inputs and judge.trials and np.any(opened.fitted > asked.fitted)):
         return None
     if is_sound(validation) or validation.trials.excess(validation.run_error) < VISIBLE:
         return None
@@ -150,7 +153,7 @@ def _advice(validation: CrossValidation, linear: LinearProposer) -> str | None:
         found, longest = {}, channels.delays[is_unset].max(initial=0)
         if longest >= linear.head.step:
             found['delay="auto"'] = f"a dead time of {longest:.3g}"
-        if channels.feedthrough.any() and not own.fits_feedthrough:
+        if channels.feedthrough.any() and not asked.fits_feedthrough:
             found['outputs="auto"'] = "a direct response to the inputs"
         return found
 

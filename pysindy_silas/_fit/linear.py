@@ -9,14 +9,14 @@ from .._data.records import Records
 from .._data.reduction import ReducedData
 from .._data.samples import Samples
 from .._data.uncertainty import ReadingNoise
-from .._estimation.defaults import ENOUGH_ROWS, FEW_ROUNDS, FOLDS, MOST_STEPS, NEGLIGIBLE, VISIBLE
+from .._estimation.defaults import ENOUGH_ROWS, FOLDS, MOST_STEPS, NEGLIGIBLE, VISIBLE
 from .._estimation.estimate import Estimate
 from .._estimation.estimators import FEWEST_TO_EXPLAIN
 from .._estimation.first_fit import FirstFit
 from .._estimation.hidden.fits import PartlyMeasured
 from .._estimation.linear.modal import ModalFit
 from .._estimation.linear.realization import ModalRealization
-from .._estimation.linear.record import ModalRecord
+from .._estimation.linear.record import StandardRecord
 from .._estimation.linear.search import ModalSearch
 from .._judging.judge import Judge
 from .._simulation.channels import InputChannels, OpenChannels
@@ -26,6 +26,10 @@ from .problem import Problem, Realization
 
 LINEAR = "linear modes"
 MOST_STATES = 20
+MOST_SUBSPACE_COLUMNS = 8  # measured columns, up to which a subspace model is fitted too
+_ADVISING_STATES = 3  # beyond the measured ones, which are enough to find the channels
+_CHANCE_WEIGHTS = 3  # at Schwarz's price, they buy the miss by which a run may be outdone by chance
+_HELD_OUT_STEPS = 2
 _SEARCHED_ROWS = 2 * ENOUGH_ROWS
 
 
@@ -64,27 +68,33 @@ class LinearProposer:
     @cached_property
     def fit(self) -> ModalFit:
         """The best model of the first rows, with the channels that were left open."""
-        degree = self.problem.dense_degree or 2
-        # A few modes are enough for advice, which is all that a second proposer gives.
-        is_small = self.like is not None and not self.problem.has_floor
-        most = self.head.n + FEW_ROUNDS if is_small else MOST_STATES
-        search = ModalSearch(ModalRecord.of(self.head), self.open_channels, degree, most)
-        return search.best(self.guess)
+        degree, record = self.problem.dense_degree or 2, StandardRecord.of(self.head)
+        return ModalSearch(record, self.open_channels, degree, self._most_states).best(self.guess)
+
+    @property
+    def _most_states(self) -> int:
+        """A few modes do for a second proposer's advice, and beside a subspace model."""
+        n, n_inputs = self.head.n, self.head.u.shape[1]
+        if self.like is not None and not self.problem.has_floor:
+            return n + _ADVISING_STATES
+        if n_inputs and 1 < n <= MOST_SUBSPACE_COLUMNS:
+            return min(n + n_inputs + _ADVISING_STATES, MOST_STATES)
+        return MOST_STATES
 
     @cached_property
     def channels(self) -> InputChannels:
         """A delay that was left at zero has a standard error too, if its input drives a mode."""
         channels, fit = self.open_channels, self.fit
         is_used = np.isin(np.arange(len(fit.paths)), [mode.source for mode in fit.driven])
-        own = zip(fit.paths, (channels.fits_delay & is_used).tolist(), strict=True)
-        found = replace(fit, paths=tuple(a._replace(fits_delay=b) for a, b in own)).channels()
+        pairs = zip(fit.paths, (channels.fits_delay & is_used).tolist(), strict=True)
+        found = replace(fit, paths=tuple(a._replace(fits_delay=b) for a, b in pairs)).channels()
         errors = np.where(channels.fits_delay & ~is_used, np.nan, found.delay_errors)
         return channels.filled(replace(found, delay_errors=errors))
 
     @property
     def is_cut_short(self) -> bool:
         """Whether the search had no room for one more resonance."""
-        return self.fit.n_states + 2 > MOST_STATES
+        return self.fit.n_states + 2 > self._most_states
 
     @staticmethod
     def has_made(entry: Entry) -> bool:
@@ -100,21 +110,26 @@ class LinearProposer:
         centre = np.append(np.nanmean(x, axis=0), found.record.centre[self.records.n :])
         record = replace(found.record, records=replace(self.records, x=x), centre=centre)
         fit = replace(found, record=record, paths=paths)
-        assert problem.readings is not None and contest.judge.first_fit.readings is not None
-        # All are to be judged on the same readings, whichever they take for outliers.
-        whole, unread = problem.readings.whole, np.isnan(contest.judge.first_fit.readings.x)
-        readings, fits = replace(whole, x=np.where(unread, np.nan, whole.x)), {LINEAR: fit}
+        fits = {LINEAR: fit}
         # The noise may be the model's own error. Under feedback, a fit to runs is biased.
         if fit.noise and fit.driven and not problem.feedback.inputs:
-            runs = replace(fit, noise=()).refined(MOST_STEPS * (len(x) <= _SEARCHED_ROWS))
+            runs = replace(fit, noise=())
+            if len(x) <= _SEARCHED_ROWS:
+                runs = runs.refined(MOST_STEPS)
             fits[f"{LINEAR}, fitted to runs"] = runs
         for name, each in fits.items():
-            first_fit = _first_fit(name, each, problem)
-            own = readings.with_hidden(first_fit.sparse.model.n_states - whole.n)
-            realization = Realization(
-                problem, Judge.of(replace(first_fit, readings=own), contest.judge)
-            )
-            contest.enter(realization, [first_fit.sparse])
+            enter_filtered(contest, problem, _first_fit(name, each, problem))
+
+
+def enter_filtered(contest: Contest, problem: Problem, first_fit: FirstFit) -> None:
+    """Enter a fit whose states come from a filter, and whose channels the problem has."""
+    assert problem.readings is not None and contest.judge.first_fit.readings is not None
+    # All are to be judged on the same readings, whichever they take for outliers.
+    whole, unread = problem.readings.whole, np.isnan(contest.judge.first_fit.readings.x)
+    readings = replace(whole, x=np.where(unread, np.nan, whole.x))
+    readings = readings.with_hidden(first_fit.sparse.model.n_states - whole.n)
+    judge = Judge.of(replace(first_fit, readings=readings), contest.judge)
+    contest.enter(Realization(problem, judge), [first_fit.sparse])
 
 
 def eliminate_outrun(contest: Contest) -> None:
@@ -122,19 +137,23 @@ def eliminate_outrun(contest: Contest) -> None:
 
     Their own estimate of the noise has made up for that, and a plainer model would win the tie.
     """
-    for own in [a for a in contest.pool if a.estimate.name == LINEAR and a.is_sound]:
-        size = np.sum(~np.isnan(own.validation.trials.replay.readings.x))
-        limit = np.hypot(own.validation.run_error, NEGLIGIBLE) * size ** (FEW_ROUNDS / 2 / size)
+    for linear in [a for a in contest.pool if a.estimate.name == LINEAR and a.is_sound]:
+        size = np.sum(~np.isnan(linear.validation.trials.replay.readings.x))
+        limit = np.hypot(linear.validation.run_error, NEGLIGIBLE) * size ** (
+            _CHANCE_WEIGHTS / 2 / size
+        )
         contest.pool = [each for each in contest.pool if each.validation.run_error <= limit]
 
 
 def _first_fit(name: str, fit: ModalFit, problem: Problem) -> FirstFit:
     assert problem.readings is not None
-    steps = 2 * (len(fit.record.t) <= _SEARCHED_ROWS)
-    own, n = ModalRealization(fit), problem.readings.whole.n
-    model, *held_out = map(own.model, [fit, *(fit.without(k).refined(steps) for k in range(FOLDS))])
+    steps = _HELD_OUT_STEPS if len(fit.record.t) <= _SEARCHED_ROWS else 0
+    realization, n = ModalRealization(fit), problem.readings.whole.n
+    model, *held_out = map(
+        realization.model, [fit, *(fit.without(k).refined(steps) for k in range(FOLDS))]
+    )
     readings = problem.readings.with_hidden(model.n_states - n)
-    rates = Field.of_model(model).value(np.hstack([own.states, readings.whole.u]).T).T
+    rates = Field.of_model(model).value(np.hstack([realization.states, readings.whole.u]).T).T
     # If the search has found no memory in the misses, they are only the readings' noise.
     explains = (
         name == LINEAR and not fit.noise and fit.read.sum() >= FEWEST_TO_EXPLAIN * model.n_states
@@ -144,9 +163,9 @@ def _first_fit(name: str, fit: ModalFit, problem: Problem) -> FirstFit:
         return Estimate(name, data, model, held_out, is_sparse=False, explains=bool(explains))
 
     return replace(
-        FirstFit.of_paths(readings, own.states, rates, problem.frame_of, estimate_of),
-        noise=ReadingNoise.uniform(np.pad(own.noise, (0, model.n_states - n))),
-        process_noise=np.diag(own.process_covariance),
+        FirstFit.of_paths(readings, realization.states, rates, problem.frame_of, estimate_of),
+        noise=ReadingNoise.uniform(np.pad(realization.noise, (0, model.n_states - n))),
+        process_noise=np.diag(realization.process_covariance),
         is_forced=bool(fit.noise) and fit.run_error > VISIBLE,
-        process_covariance=own.process_covariance,
+        process_covariance=realization.process_covariance,
     )

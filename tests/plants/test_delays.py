@@ -21,6 +21,7 @@ from pysindy_silas import (
     vector_field,
 )
 from pysindy_silas._simulation.signals import delayed, sampled, values_at
+from tests.plants.logs import oven_log
 from tests.truth import noisy, terms_of
 
 pytestmark = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
@@ -172,3 +173,11 @@ def test_the_delay_of_a_nonlinear_spring(seed):
     model = BoundedSINDy(3, delay="auto").fit(noisy(x, 0.01, seed), t, u=u)
     assert abs(model.delays_["u0"] - 0.73) < 4 * model.report_.delay_errors["u0"] < 0.01
     assert set(terms_of(model)[1]) == {"x0", "x1", "u0", "x0^3"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 4, 7])
+def test_no_fast_mode_stands_in_for_a_dead_time(seed):
+    model = BoundedSINDy().fit(oven_log(seed), u="u")
+    assert model.delays_["u"] == pytest.approx(14, abs=1)
+    assert len(model.coefficients()) == 2

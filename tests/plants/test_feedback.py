@@ -58,3 +58,12 @@ def test_a_constant_setpoint_cannot_show_the_plant(late):
     with pytest.warns(SILASWarning) as caught:
         BoundedSINDy(1, hidden=0, delay=0, outputs={}).fit(y[:500], 1.0, u=u[:500])
     assert "'u0' follows from the readings, as it does under feedback" in str(caught[0].message)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_the_mean_of_a_load_is_no_offset(seed):
+    y, u = loop_log(seed)
+    model = BoundedSINDy(2, **EVERYTHING).fit(y, 1.0, u=u)
+    assert abs(model.equilibria([0.0])[0].x[0]) < 0.1 * abs(np.mean(y - u)) + 1e-6

@@ -46,7 +46,7 @@ class ModalRealization:
         return np.array([_filtered(self.fit, i)[0] for i in range(n)]) * self.fit.record.spreads[:n]
 
     @cached_property
-    def _own(self) -> _Modes:
+    def _real_modes(self) -> _Modes:
         return _modes(self.fit, self._has_spares)
 
     @cached_property
@@ -59,7 +59,7 @@ class ModalRealization:
     @cached_property
     def _hidden(self) -> tuple[Ints, Floats]:
         """The states that stay, with the signed spread that each is divided by."""
-        modes = self._own
+        modes = self._real_modes
         spreads = np.maximum(modes.paths.std(axis=0), EXACT**2)
         kept = np.sort(linalg.qr(modes.c * spreads, pivoting=True)[2][len(modes.c) :])
         return kept, (np.where(modes.c[0] < 0, -1, 1) * spreads)[kept]
@@ -73,18 +73,20 @@ class ModalRealization:
         hidden = np.eye(len(modes.a))[kept] / spreads[:, None]
         levels = record.centre[:n] + record.spreads[:n] * modes.offsets
         matrix = np.vstack([record.spreads[:n, None] * modes.c, hidden])
-        means = self._own.paths.mean(axis=0) + np.median(modes.paths - self._own.paths, axis=0)
+        means = self._real_modes.paths.mean(axis=0) + np.median(
+            modes.paths - self._real_modes.paths, axis=0
+        )
         return matrix, np.append(levels, -hidden @ means)
 
     @cached_property
     def states(self) -> Floats:
-        matrix, offsets = self._to_states(self._own)
-        return np.asarray(self._own.paths @ matrix.T + offsets)
+        matrix, offsets = self._to_states(self._real_modes)
+        return np.asarray(self._real_modes.paths @ matrix.T + offsets)
 
     @cached_property
     def process_covariance(self) -> Floats:
         """The covariance that the states gain in unit time."""
-        root = self._to_states(self._own)[0] @ self._own.noise_gains
+        root = self._to_states(self._real_modes)[0] @ self._real_modes.noise_gains
         return np.asarray(root @ root.T / self.fit.record.step)
 
     def model(self, fit: ModalFit) -> Model:
@@ -96,6 +98,7 @@ class ModalRealization:
         spreads = np.linalg.norm(matrix * np.maximum(modes.paths.std(axis=0), EXACT**2), axis=1)
         a *= np.abs(a) * spreads > 1e-12 * np.abs(a * spreads).max(axis=1, keepdims=True)
         b, eye = matrix @ modes.b, np.eye(n + k, dtype=np.int64)
+        b[np.abs(b) < 1e-9 * (np.abs(matrix) @ np.abs(modes.b))] = 0
         powers = b[:, 1:].reshape(n, k, fit.degree).transpose(1, 0, 2) @ _expansions(fit)
         constant = b[:, 0] - a @ offsets + powers[..., 0].sum(axis=0)
         rows = np.column_stack([constant, a, powers[..., 1:].transpose(1, 2, 0).reshape(n, -1)])
@@ -120,12 +123,13 @@ def _modes(fit: ModalFit, has_spares: bool) -> _Modes:
             noise_gains = column * deviation * size * np.sqrt(-2 * pole.real)
             parts.append((pole, np.concatenate([unmoved, column, noise_gains, path])))
         spare = np.concatenate([unmoved, column, quiet, 0 * record.t])
-        parts += [(complex(-1 / record.shortest), spare)] * has_spares
+        if has_spares:
+            parts.append((complex(-1 / record.shortest), spare))
     blocks, rows = [np.zeros((0, 0))], [np.zeros((0, width + 2 * n + len(record.t)))]
-    for pole, own in parts:
+    for pole, row in parts:
         size = 1 + bool(pole.imag)
         blocks.append(np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])[:size, :size])
-        rows.append(np.array([own.real, own.imag])[:size])
+        rows.append(np.array([row.real, row.imag])[:size])
     b, c, noise_gains, states = np.hsplit(np.vstack(rows), np.cumsum([width, n, n]))
     offsets = np.array([each.weights[-1] for each in fit.solved])
     return _Modes(linalg.block_diag(*blocks), b, c.T, offsets, noise_gains, states.T)
@@ -136,16 +140,16 @@ def _driven(fit: ModalFit) -> Iterator[tuple[complex, Complexes]]:
     record, place = fit.record, 0
     weights, starts = (np.array([each[k] for each in fit.solved]) for k in (0, 1))
     for mode in fit.driven:
-        own, place = slice(place, place + mode.n_states), place + mode.n_states
+        places, place = slice(place, place + mode.n_states), place + mode.n_states
         unit, path = np.array([1, 1j][: mode.n_states]), fit.paths[mode.source]
-        c, drive = weights[:, own] @ unit, np.zeros((len(fit.paths), fit.degree))
+        c, drive = weights[:, places] @ unit, np.zeros((len(fit.paths), fit.degree))
         drive[mode.source, : 1 + len(path.nonlinearity)] = record.gain(mode.pole) * np.append(
             1, path.nonlinearity
         )
         response, fading = unit.conj() @ record.columns(
             mode.pole, mode.source, path.delay, path.nonlinearity
         )
-        start = c.conj() @ (starts[..., own] @ unit) / (np.vdot(c, c) + EXACT**2)
+        start = c.conj() @ (starts[..., places] @ unit) / (np.vdot(c, c) + EXACT**2)
         states = response + start[record.records.piece_of] * fading
         yield mode.pole, np.concatenate([[0], drive.ravel(), c.conj(), 0 * c, states])
 

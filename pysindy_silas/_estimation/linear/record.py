@@ -1,4 +1,4 @@
-"""A record as linear modes see it: time counts in steps, and each column in standard deviations."""
+"""A record in standard units: time counts in steps, and each column in standard deviations."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,12 +15,13 @@ from ..._simulation.signals import delayed, sampled, steps_of
 from ..defaults import WORK_ENTRIES
 
 HIGHEST_INPUT_POWER = 3
+FASTEST = 4.0  # rate of decay that readings can show, over their step
 
 NoiseModes = Sequence[tuple[complex, complex]]  # each a pole with a size
 
 
 @dataclass(frozen=True, eq=False)
-class ModalRecord:
+class StandardRecord:
     """The `records` have the inputs as logged. `centre` and `spreads` are of all their columns."""
 
     records: Records
@@ -29,7 +30,7 @@ class ModalRecord:
     spreads: Floats
 
     @classmethod
-    def of(cls, records: Records) -> "ModalRecord":
+    def of(cls, records: Records) -> "StandardRecord":
         table = records.variables
         return cls(records, records.step, np.nanmean(table, axis=0), spreads_of(table))
 
@@ -37,13 +38,17 @@ class ModalRecord:
     def t(self) -> Floats:
         return self.records.t / self.step
 
+    @property
+    def _table(self) -> Floats:
+        return np.asarray((self.records.variables - self.centre) / self.spreads)
+
     @cached_property
     def y(self) -> Floats:
-        return ((self.records.variables - self.centre) / self.spreads)[:, : self.records.n]
+        return self._table[:, : self.records.n].copy()
 
     @cached_property
     def u(self) -> Floats:
-        return ((self.records.variables - self.centre) / self.spreads)[:, self.records.n :]
+        return self._table[:, self.records.n :].copy()
 
     @cached_property
     def read(self) -> Mask:
@@ -73,10 +78,36 @@ class ModalRecord:
         return float(np.quantile(self.steps[self.steps > 0], 0.1))
 
     @cached_property
-    def _powers(self) -> list[Signal]:
+    def grid(self) -> Floats:
+        """Even times, one step apart unless long gaps would make them too many."""
+        return np.linspace(self.t[0], self.t[-1], min(round(np.ptp(self.t)), 4 * len(self.t)) + 1)
+
+    @cached_property
+    def on_grid(self) -> Floats:
+        """The readings, and then the inputs."""
+        pairs = ((self.t[a == a], a[a == a]) for a in self._table.T)
+        return np.column_stack([np.interp(self.grid, *pair) for pair in pairs])
+
+    @cached_property
+    def _logged(self) -> tuple[Floats, Floats, Mask]:
+        """The times and the inputs with any lead-in, and the rows up to which each is held."""
         logged, n = self.records.logged, self.records.n
-        t, u = logged.t / self.step, (logged.u - self.centre[n:]) / self.spreads[n:]
-        steps = steps_of(u, logged.first | has_rough_input(logged))
+        u = (logged.u - self.centre[n:]) / self.spreads[n:]
+        return logged.t / self.step, u, steps_of(u, logged.first | has_rough_input(logged))
+
+    @cached_property
+    def _firsts(self) -> Floats:
+        return np.asarray(self.records.logged.t[self.records.logged.first] / self.step)
+
+    @cached_property
+    def acting(self) -> Callable[[tuple[float, ...]], Signal]:
+        """The inputs as they act after some delays."""
+        signal = sampled(*self._logged)
+        return lru_cache(4)(lambda delays: delayed(signal, np.array(delays), self._firsts))
+
+    @cached_property
+    def _powers(self) -> list[Signal]:
+        t, u, steps = self._logged
         powers = u[..., None] ** np.arange(1, HIGHEST_INPUT_POWER + 1)
         return [sampled(t, powers[:, j], steps[:, j]) for j in range(u.shape[1])]
 
@@ -84,7 +115,7 @@ class ModalRecord:
     def _drive(self) -> Callable[[int, float], Drive]:
         @lru_cache(max(WORK_ENTRIES // (30 * len(self.t)), 2 * self.u.shape[1]))
         def drive(j: int, delay: float) -> Drive:
-            starts = self.records.logged.t[self.records.logged.first] / self.step
+            starts = self._firsts
             breaks, pieces, _ = delayed(
                 self._powers[j], np.full(HIGHEST_INPUT_POWER, delay), starts
             )
@@ -136,7 +167,7 @@ class ModalRecord:
         poles, settled = _stationary(modes)
         n, table = len(poles), np.array(table, order="C")
         room = (np.zeros(shape, complex) for shape in ((n, n), (n, table.shape[1]), n, n))
-        path = np.zeros((len(table) * (table.shape[1] == 1), n), complex)
+        path = np.zeros((len(table) if table.shape[1] == 1 else 0, n), complex)
         noise = Disturbance(poles, settled, *room)
         logs = whiten(noise, self.steps, np.ascontiguousarray(read), table, path)
         return table, float(np.exp(logs / 2 / max(read.sum(), 1))), path
@@ -154,7 +185,7 @@ class ModalRecord:
         echoes = np.add.reduceat(table[:, :-1] * table[:, -1:], np.flatnonzero(records.first))
         begun = fading * (echoes.view(complex).conj() @ settled.T)[records.piece_of]
         paths = begun + self.whitened((values - begun.sum(axis=1).real)[:, None], read, modes)[2]
-        return np.asarray((paths * (1 + (poles.imag > 0))).T[: len(modes)])
+        return np.asarray((paths * np.where(poles.imag > 0, 2, 1)).T[: len(modes)])
 
 
 def _stationary(modes: NoiseModes) -> tuple[Complexes, Complexes]:
