@@ -13,6 +13,7 @@ from .._data.regime import Regime
 from .._errors import CertificationError
 from .._estimation.defaults import TIE
 from .._estimation.forms.saturations import promising_functions
+from .._fit.plants import SATURATING
 from .._judging.judge import CrossValidation
 from .._judging.larger_models import compared, is_lacking, lacks_memory
 from .._sos.threads import one_thread
@@ -135,6 +136,8 @@ def _added(fitted: Fitted, undecided: frozenset[str]) -> dict[str, str]:
     schema, channels, found = fitted.schema, fitted.outcome.channels, {}
     if fitted.outcome.columns.functions and np.isfinite([*fitted.outcome.constants.values()]).any():
         found["functions"] = "a saturation or dry friction"
+    if fitted.outcome.report.chosen.name.startswith(SATURATING):
+        found["functions"] = "tanh units"
     if schema.hidden:
         found["hidden"] = f"{schema.hidden} hidden state" + ("s" if schema.hidden > 1 else "")
     if channels and channels.delays.any():

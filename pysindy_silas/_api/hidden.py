@@ -25,8 +25,8 @@ _READINGS_EACH = 1.5  # for each of those
 
 def hidden_names(hidden: Any, known: Any, schema: Schema) -> list[tuple[str, ...]]:
     """Return the names of the hidden states, for each number of them that is to be tried."""
-    own = schema.states + schema.inputs
-    named = [name for name in equations_by_name(known) if name not in own]
+    columns = schema.states + schema.inputs
+    named = [name for name in equations_by_name(known) if name not in columns]
     for name in named:
         if hint := suggestion([name], schema.states, 0.8):
             message = f"{name!r} has no column, so it is taken for a hidden state.{hint}"
@@ -39,15 +39,15 @@ def hidden_names(hidden: Any, known: Any, schema: Schema) -> list[tuple[str, ...
         raise ValueError(
             f'hidden={hidden!r} is not valid: pass the number of unmeasured states, or "auto".'
         )
-    _require_room(numbers[0], numbers[0] * (len(own) + numbers[0]), np.inf)
-    return [filled_up(named, k, own) for k in numbers]
+    _require_room(numbers[0], numbers[0] * (len(columns) + numbers[0]), np.inf)
+    return [filled_up(named, k, columns) for k in numbers]
 
 
-def filled_up(named: Sequence[str], k: int, own: Sequence[str]) -> tuple[str, ...]:
+def filled_up(named: Sequence[str], k: int, taken: Sequence[str]) -> tuple[str, ...]:
     """Return k names for hidden states: those given, and then any that are still free."""
-    fresh = (name for j in count() if (name := f"h{j}") not in (*own, *named))
+    fresh = (name for j in count() if (name := f"h{j}") not in (*taken, *named))
     every = (*named, *islice(fresh, k - len(named)))
-    names_for(len(own) + k, [*own, *every])
+    names_for(len(taken) + k, [*taken, *every])
     return every
 
 

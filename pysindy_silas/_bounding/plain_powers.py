@@ -27,7 +27,7 @@ from .._proof.statement import Domain
 from .confining_terms import negligible_strengths
 from .context import FitContext
 from .routes import Proved
-from .search import SLOW_ALPHA
+from .search import SLOW_ALPHA, longest_lag
 
 _STRONGER = 10.0 ** np.arange(7)  # factors on a power that does not outgrow the other terms
 
@@ -86,7 +86,8 @@ def _searched(context: FitContext, model: Model, log: list[Step]) -> Proved:
         raise CertificationError("the program would be too large")
     states = Frame(frame.axes[np.ix_(kept, kept)], frame.centre[kept])
     rate = float(np.abs(equations.in_frame(frame).arrays()[1]).max(initial=0)) or 1.0
-    program = settings.program_settings(Restriction(domain), alpha=SLOW_ALPHA / rate)
+    alpha = max(SLOW_ALPHA / rate, longest_lag(model))
+    program = settings.program_settings(Restriction(domain), alpha=alpha)
     field = [*lifted, *[0 * lifted[0]] * domain.n_inputs]
     search = search_for(field, states, program, log, context.outline[:, kept])
     return Proved(search.run(program.alpha, "alpha" not in settings.chosen), model)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._estimation.estimate import Estimate
+from .._functions.model import Model
 from .._lyapunov.known_model import LyapunovSearch, search_for
 from .._lyapunov.steps import Step
 from .._polynomials import exact
@@ -15,6 +16,18 @@ from .context import FitContext
 
 # First values of alpha, in the data's time scale, for a model as it stands and a confined one.
 SLOW_ALPHA, FAST_ALPHA = 10.0, 0.03
+
+
+def longest_lag(model: Model) -> float:
+    """Return the slowest time constant of a model whose monomials are linear and stable, or zero.
+
+    No alpha under half of that can prove it.
+    """
+    (exponents, rows), n = model.polynomial_part(), model.n_states
+    if np.any(exponents[rows.any(axis=0), :n].sum(axis=1) > 1):
+        return 0.0
+    decay = -np.linalg.eigvals(model.graded(1)[:n, 1 : n + 1]).real.max()
+    return float(1 / decay) if decay > 0 else 0.0
 
 
 def exact_field(context: FitContext, estimate: Estimate) -> list[Exact]:

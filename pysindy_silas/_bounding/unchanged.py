@@ -14,7 +14,7 @@ from .._proof.rounding import as_floats
 from .._proof.statement import Proof
 from .context import FitContext
 from .refitting import fitted_start
-from .search import SLOW_ALPHA, exact_field, run_search, set_up_search
+from .search import SLOW_ALPHA, exact_field, longest_lag, run_search, set_up_search
 
 _NOISE_SHARE = 0.03  # of v's diagonal; a smaller cross term is taken for noise
 
@@ -25,7 +25,8 @@ def prove_unchanged(
     """Prove a model as it is, or with its leading terms nudged until they cancel."""
     plain = None
     try:
-        plain = set_up_search(context, exact_field(context, estimate), degree, SLOW_ALPHA, log)
+        alpha = max(SLOW_ALPHA, context.rate * longest_lag(estimate.model))
+        plain = set_up_search(context, exact_field(context, estimate), degree, alpha, log)
         return run_search(context, plain)
     except CertificationError as error:
         if not must_cancel(context, estimate):

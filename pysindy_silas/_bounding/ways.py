@@ -34,7 +34,9 @@ def keeping_routes(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     if context.settings.limits:
         ways = [_at_limits]
     elif is_structured(context, estimate):
-        ways = [many_states.additions, *[_plain_power] * context.keeps_form]
+        ways = [many_states.additions]
+        if context.keeps_form:
+            ways.append(_plain_power)
     elif not estimate.is_polynomial:
         ways = [_with_bounded_functions, _plain_power]
     else:
@@ -48,25 +50,27 @@ def _at_limits(context: FitContext, estimate: Estimate) -> Iterator[Route]:
 
 
 def _limited(context: FitContext, estimate: Estimate, _: list[Step]) -> Proved:
-    limits, model, points = context.settings, estimate.model, context.frame.to_x(context.points)
-    assert limits.limits is not None
+    settings, model, points = context.settings, estimate.model, context.frame.to_x(context.points)
+    assert settings.limits is not None
     if not model.limits:
-        limits.limits.around(model, points, limits.domain)  # this raises, and says why it has none
+        settings.limits.around(
+            model, points, settings.domain
+        )  # this raises, and says why it has none
         raise CertificationError("a function has a pole or no value among the data")
-    model = holding_runs(model, limits.limits, points, limits.domain, context.rate)
-    proof = prove_limited(model.equations(), limits.domain, may_speed_up=True)
+    model = holding_runs(model, settings.limits, points, settings.domain, context.rate)
+    proof = prove_limited(model.equations(), settings.domain, may_speed_up=True)
     return Proved(proof, replace(model, limits=proof.limits))
 
 
 def _may_stand(estimate: Estimate) -> bool:
     """Whether a model has a chance without confinement, which a dense one's errors rule out."""
-    return estimate.is_readable or estimate.state_degree <= 1 + estimate.is_sparse
+    return estimate.is_readable or estimate.state_degree <= (2 if estimate.is_sparse else 1)
 
 
 def _as_it_stands(context: FitContext, estimate: Estimate) -> Iterator[Route]:
     d_f, d_v = estimate.state_degree, context.lyapunov_degree
     quartic = d_f > 1 and not context.settings.domain.nonnegative
-    degrees = (d_v,) if "lyapunov_degree" in context.chosen else (2, 4)[: 1 + quartic]
+    degrees = (d_v,) if "lyapunov_degree" in context.chosen else ((2, 4) if quartic else (2,))
     for degree in degrees if _may_stand(estimate) else ():
         if (d_f <= 2 and degree == d_v) or context.affords(d_f, degree):
             yield Route(estimate.name, d_f, degree, partial(prove_unchanged, degree=degree))

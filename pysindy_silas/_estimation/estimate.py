@@ -62,9 +62,9 @@ class Estimate:
         """Return the same for coefficients of the user's monomials, in graded order."""
         n, used = data.frame.n, np.flatnonzero(rows[0].any(axis=0))
         rows = rows[..., : count(n, degree_of(n, used.max(initial=0) + 1))]
-        own, *fields = data.frame.field_to_z(rows)
+        whole, *fields = data.frame.field_to_z(rows)
         misses = [data.residual(*pair) for pair in zip(fields, data.folds, strict=False)]
-        error = data.misfit(own)
+        error = data.misfit(whole)
         validation = max(error, float(data.pooled_error(np.array(misses)))) if misses else error
         model, *held_out = (Model.of_graded(each[: data.library.n_states], n) for each in rows)
         return cls(name, data, model, held_out, error, validation, **details)

@@ -104,8 +104,8 @@ class FirstFit:
             return self.process_covariance / np.outer(halves, halves)
         misses = self.samples.y[rows, :n] / halves - field.value(track.variables.T).T
         misses[self.samples.weights[rows] == 0] = 0
-        own = accumulated_error(track, misses, 1 / self.replay.rate)
-        return np.maximum(own, self.process_noise / halves**2)
+        unexplained = accumulated_error(track, misses, 1 / self.replay.rate)
+        return np.maximum(unexplained, self.process_noise / halves**2)
 
     def uncertainty(self, field: Field, directions: Floats) -> Uncertainty:
         """Return the errors, in the user's units, of a model dz/dt = field of the readings."""

@@ -20,7 +20,7 @@ from .._simulation.forecasting import Forecaster
 from .._simulation.integration import in_threads, new_run, states_of
 from .._simulation.long_run import trial_method
 from .._simulation.replay import Replay
-from .defaults import CLEARLY, ENOUGH_ROWS, FEW_STEPS, LARGE_MISS, USELESS, VISIBLE
+from .defaults import CLEARLY, ENOUGH_ROWS, LARGE_MISS, USELESS, VISIBLE
 from .descent import descended, least_squares
 
 MOST_TERMS = 300  # each needs a derivative along every run
@@ -28,6 +28,7 @@ _READINGS_PER_TERM = 4
 _SHORTEST = 0.25  # the first runs' length, in laps
 _MOST_LAPS, _MOST_RUNS = 40, 24  # in all the runs of one length
 _SETTLED = 0.02  # the share of the cost that a step must gain
+_STEPS_PER_LENGTH = 6
 _UNSEEN = 0.01  # the weight on a term's own change, beside that on the field's
 
 Model = TypeVar("Model")
@@ -67,9 +68,9 @@ class RunFit(Generic[Model]):
         stretches = replay.stretch_at(times, len(others)).repeat(replay.track.n)
 
         def ending(offset: Floats, without: int) -> Floats:
-            kept, own = np.append(stretches != without, np.ones(len(metric), bool)), target.copy()
-            own[:size] -= design[:size] @ offset
-            return offset + least_squares(design[kept], own[kept])[0]
+            kept, moved = np.append(stretches != without, np.ones(len(metric), bool)), target.copy()
+            moved[:size] -= design[:size] @ offset
+            return offset + least_squares(design[kept], moved[kept])[0]
 
         return np.array([ending(each, k) for k, each in enumerate(others)]) - ending(start, -1)
 
@@ -101,7 +102,7 @@ class Runs(Generic[Model]):
             lengths = [rows] if self.replay.track.u.size else ladder[rung::-2]
             fit = self._run(model, list(chain(*lengths)))
             fit = descended(
-                fit, self._stepped, lambda a: 2 * np.log(a.miss), _SETTLED, FEW_STEPS + 1
+                fit, self._stepped, lambda a: 2 * np.log(a.miss), _SETTLED, _STEPS_PER_LENGTH
             )
             if not (self._miss(fit.model, rows) < USELESS and self.error(fit.model) <= allowed):
                 break
@@ -120,7 +121,10 @@ class Runs(Generic[Model]):
         errors = Uncertainty.of_coefficients(changes, replay.spreads, replay.rate)
         runner = Forecaster(field, errors, replay.signal, trial_method(track.n))
         runs = in_threads(
-            lambda own, stop: runner.linearized_run(track.x[own[0]], track.t[own], stop), rows
+            lambda stretch, stop: runner.linearized_run(
+                track.x[stretch[0]], track.t[stretch], stop
+            ),
+            rows,
         )
         states, slopes = (np.concatenate(parts) for parts in zip(*runs, strict=True))
         misses = (states - track.x[np.concatenate(rows)]) / replay.spreads
@@ -148,10 +152,10 @@ def miss_of(field: Field, replay: Replay, rows: list[Ints]) -> float:
     """Return the RMS miss of a field's runs, each through some rows of the track."""
     track = replay.track
 
-    def misses(own: Ints, stop: Ints) -> Floats:
-        start = replay.signal, trial_method(track.n), track.x[own[0]], track.t[own[0]]
-        run = states_of(new_run(field, field.coefficients, *start, stop), track.t[own])
-        return np.nan_to_num((run - track.x[own]) / replay.spreads, nan=np.inf, posinf=np.inf)
+    def misses(stretch: Ints, stop: Ints) -> Floats:
+        start = replay.signal, trial_method(track.n), track.x[stretch[0]], track.t[stretch[0]]
+        run = states_of(new_run(field, field.coefficients, *start, stop), track.t[stretch])
+        return np.nan_to_num((run - track.x[stretch]) / replay.spreads, nan=np.inf, posinf=np.inf)
 
     return float(np.sqrt(np.mean(np.vstack(in_threads(misses, rows)) ** 2)))
 

@@ -1,16 +1,21 @@
 """The automatic strategy: proposers enter estimates, and the contest bounds and judges them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from .._data.feedback import find_feedback
 from .._data.readings import Readings
 from .._errors import CertificationError
-from .._estimation.defaults import ENOUGH_ROWS, VISIBLE
+from .._estimation.defaults import ENOUGH_ROWS, LARGE_MISS, VISIBLE
 from .._estimation.estimators import plain_samples
 from .._estimation.hidden.fits import PartlyMeasured
+from .._functions.form import Form
 from .._judging.attractor import FEWEST_LAPS
 from .._judging.judge import Judge
 from .._simulation.channels import OpenChannels
+from . import plants
 from .channels import best_channels, with_advice
 from .contest import Contest, Entry
 from .hidden import HiddenProposer
@@ -19,6 +24,7 @@ from .linear import LinearProposer, eliminate_outrun
 from .measured import propose_measured
 from .outcome import Outcome, outcome_of
 from .outputs import fit_with_outputs
+from .plants import SUBSPACE, PlantProposer
 from .powers import without_unshown_powers
 from .problem import Problem, Realization
 
@@ -61,7 +67,7 @@ def _of_states(linear: LinearProposer) -> Outcome:
         is_off = (
             validation.judge.trials and validation.trials.excess(validation.run_error) > VISIBLE
         )
-        if outcome.warnings or (is_off and linear.has_made(winner)):
+        if outcome.warnings or (is_off and not winner.source.is_sparse):
             outcome = outcome.advised([ceiling])
         outcome = replace(outcome, report=report)
     return outcome
@@ -83,9 +89,12 @@ def _ceiling(winner: Entry, linear: LinearProposer) -> str | None:
     states = winner.estimate.model.n_states
     stopped = f"The search for hidden states stopped at its ceiling, with {states} states in all."
     if linear.has_made(winner):
-        return stopped * linear.is_cut_short or None
+        return stopped if linear.is_cut_short else None
+    if winner.source.name == SUBSPACE:
+        return stopped if states == plants.MOST_SUBSPACE_STATES else None
     more = f" To try more, pass hidden={winner.realization.n_hidden + 1}."
-    return (stopped + more) * any(states == a.n_states for a in linear.problem.hidden[-1:]) or None
+    is_last = any(states == form.n_states for form in linear.problem.hidden[-1:])
+    return stopped + more if is_last and winner.source.is_sparse else None
 
 
 def _of_measured(problem: Problem, contest: Contest | None = None) -> Contest:
@@ -118,25 +127,46 @@ def _with_hidden(problem: Problem, linear: LinearProposer) -> Contest:
     contest = Contest(Judge.of(data.plain))
     if problem.has_floor:
         linear.propose(contest)
+    if (plant := PlantProposer(linear, problem.channels or linear.open_channels.given)).applies:
+        problem.progress.begin("estimating")
+        plant.propose(contest)
+    is_guided = plant.applies and bool(contest.pool)
+    if is_guided and problem.has_floor and not contest.is_settled:
+        problem = replace(problem, hidden=_worth_seeking(problem.hidden, contest))
+    assert problem.readings is not None
     laps = 2 * FEWEST_LAPS * data.plain.replay.lap / problem.readings.whole.step
     size = max(ENOUGH_ROWS, int(laps))
     if len(problem.readings.whole.t) <= 2 * size or contest.is_settled:
-        return _searched(contest, problem, data)
+        return _searched(contest, problem, data, is_guided)
     head = problem.readings.head(size)
     part = replace(problem, samples=plain_samples(head), readings=head)
     some = PartlyMeasured(head.with_hidden(0), problem.frame_of)
-    best = _searched(Contest(Judge.of(some.plain)), part, some).leader()
+    best = _searched(Contest(Judge.of(some.plain)), part, some, is_guided).leader()
     if not best.realization.n_hidden:
         return _of_measured(problem, contest)
     HiddenProposer(contest, problem, data).extend(best)
     return contest
 
 
-def _searched(contest: Contest, problem: Problem, data: PartlyMeasured) -> Contest:
+def _worth_seeking(forms: Sequence[Form], contest: Contest) -> Sequence[Form]:
+    """Return the forms in which sparse equations may rival the best black box.
+
+    Its number of states is a guide, if its run follows the record and it has needed tanh units.
+    """
+    best = contest.pool[np.argmin(contest.scores())]
+    model = best.estimate.model
+    if best.validation.trials.excess(best.validation.run_error) > LARGE_MISS:
+        return forms
+    if not model.has_functions:
+        return ()
+    return [form for form in forms if model.n_states - 1 <= form.n_states <= model.n_states]
+
+
+def _searched(contest: Contest, problem: Problem, data: PartlyMeasured, is_guided: bool) -> Contest:
     if problem.library or problem.form:
         _of_measured(problem, contest)
     problem.progress.begin("estimating")
-    HiddenProposer(contest, problem, data).propose()
+    HiddenProposer(contest, problem, data, is_guided).propose()
     eliminate_outrun(contest)
     if not contest.pool:
         raise CertificationError(

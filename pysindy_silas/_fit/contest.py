@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,22 @@ from .._polynomials.indices import Floats
 from .problem import Realization
 
 _DOMINANT = 5.0  # where bounding raises the error this much, another ridge would not show
+
+
+class Plainness(NamedTuple):
+    """The tie rule: among models that the data cannot tell apart, the least of these wins.
+
+    A sound model has the best `standing`, and then a linear one. That was chosen by its likelihood,
+    which is sharper than forecasts, and so were the terms of a first fit, unless it `is_refitted`.
+    """
+
+    standing: int
+    is_opaque: bool
+    n_hidden: int
+    is_refitted: bool
+    n_terms: int
+    is_dense: bool
+    is_wide: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,28 +58,24 @@ class Entry:
 
     @property
     def is_opaque(self) -> bool:
-        """Whether it is a dense nonlinear model with hidden states."""
-        return (
-            self.realization.n_hidden > 0
-            and self.estimate.degree > 1
-            and not self.estimate.is_sparse
-        )
+        """Whether it is a dense nonlinear model with hidden states or tanh units."""
+        estimate = self.estimate
+        has_hidden_powers = self.realization.n_hidden > 0 and estimate.degree > 1
+        return not estimate.is_sparse and (has_hidden_powers or estimate.model.has_functions)
 
     @property
-    def plainness(self) -> tuple[float, ...]:
-        """The order among models that the data cannot tell apart.
-
-        The terms of a first fit were chosen by their likelihood, which is sharper than forecasts.
-        So were the linear modes, which a model that is not sound therefore has to beat.
-        """
-        estimate, hidden = self.estimate, self.realization.n_hidden
-        is_first = (
-            estimate.is_readable and self.source.name == self.realization.first_fit.sparse.name
+    def plainness(self) -> Plainness:
+        estimate, first_fit = self.estimate, self.realization.first_fit
+        is_floor = first_fit.process_covariance is not None and not estimate.model.has_functions
+        return Plainness(
+            standing=0 if self.is_sound else 1 if is_floor else 2,
+            is_opaque=self.is_opaque,
+            n_hidden=self.realization.n_hidden,
+            is_refitted=not (estimate.is_readable and self.source.name == first_fit.sparse.name),
+            n_terms=estimate.n_terms,
+            is_dense=not estimate.is_sparse,
+            is_wide=self.attempt is None or self.attempt.candidate.set_radius > NEAR,
         )
-        is_wide = self.attempt is None or self.attempt.candidate.set_radius > NEAR
-        size = not is_first, estimate.n_terms, not estimate.is_sparse, is_wide
-        is_floor = self.realization.first_fit.process_covariance is not None
-        return not self.is_sound, not (is_floor or self.is_sound), self.is_opaque, hidden, *size
 
 
 @dataclass(eq=False)
@@ -86,8 +99,8 @@ class Contest:
         estimate = self.pool[-1].estimate
         attempt = realization.bounder.keeping_terms(estimate) if estimate.explains else None
         if attempt and attempt.keeps_accuracy:
-            self.bounded.append(own := self.pool.pop())
-            self.pool.append(self._of_attempt(own, attempt, is_alone=True))
+            self.bounded.append(entry := self.pool.pop())
+            self.pool.append(self._of_attempt(entry, attempt, is_alone=True))
 
     @property
     def is_settled(self) -> bool:
@@ -101,9 +114,10 @@ class Contest:
         """Return the plainest model that ties with the best, as a sound one always does."""
         best = self.pool[np.argmin(scores := self.scores())]
         # The choice of terms, or of an order and a ridge, has seen every stretch, which flatters.
-        limit = TIE ** (1 + (best.estimate.is_sparse or best.is_opaque)) * scores.min()
+        is_flattered = best.estimate.is_sparse or best.is_opaque
+        limit = (TIE**2 if is_flattered else TIE) * scores.min()
         tied = [k for k, each in enumerate(self.pool) if scores[k] <= limit or each.is_sound]
-        return self.pool[min(tied or [0], key=lambda k: (*self.pool[k].plainness, scores[k]))]
+        return self.pool[min(tied or [0], key=lambda k: (self.pool[k].plainness, scores[k]))]
 
     def winner(self) -> Entry:
         """Return the leader, once that is bounded and its long runs are known."""
@@ -133,7 +147,8 @@ class Contest:
         if entry.attempt is None or not (is_astray or is_winning):
             return False
         attempt = entry.realization.bounder.sequel(entry.attempt, is_astray)
-        self.pool += [self._of_attempt(entry, attempt, is_alone=True)] if attempt else []
+        if attempt:
+            self.pool.append(self._of_attempt(entry, attempt, is_alone=True))
         return attempt is not None
 
     def _bound(self, entry: Entry) -> None:
@@ -145,7 +160,8 @@ class Contest:
             is_spoilt = attempt.route.confines and proved.validation.runs_worse_than(
                 entry.validation
             )
-            self.pool += [] if self._follow_up(proved, is_spoilt) else [proved]
+            if not self._follow_up(proved, is_spoilt):
+                self.pool.append(proved)
         # Until some proved model stays with the data, the search goes on for longer.
         budget, done = entry.realization.bounder.budget, len(self.bounded)
         validations = (each.validation for each in self.proved.values())

@@ -50,7 +50,7 @@ def bound_nearest(model: Model, points: Floats, settings: FitSettings) -> Outcom
         "BoundedSINDy instead, which can make up for the change."
     )
     proof, model = realization.bounder.holding(best, points), best.bounded.model
-    warnings = [warning] * (best.change > NEGLIGIBLE)
+    warnings = [warning] if best.change > NEGLIGIBLE else []
     return Outcome(
         proof, report, realization.bounder.steps, model.columns, [model.coefficients], warnings
     )

@@ -121,8 +121,8 @@ class Realization:
 
     @cached_property
     def readings(self) -> Readings | None:
-        own = self.problem.readings
-        return own.with_hidden(self.n_hidden) if own and self.n_hidden else own
+        measured = self.problem.readings
+        return measured.with_hidden(self.n_hidden) if measured and self.n_hidden else measured
 
     @cached_property
     def held(self) -> Floats:
@@ -193,7 +193,7 @@ def require_feasible(library: Library, settings: FitSettings) -> int:
 
 def require_few_states(n: int, degree: int, has_limits: bool = False) -> None:
     """Raise ProblemTooLargeError, before any library is built, if no setting would help."""
-    if n > max(MOST_STATES[degree], MOST_LIMITED_STATES * has_limits):
+    if n > MOST_STATES[degree] and not (has_limits and n <= MOST_LIMITED_STATES):
         raise ProblemTooLargeError(
             f"{n} states at degree {degree} are too many: the limits are {MOST_STATES[2]} states "
             f"for a quadratic model, or {MOST_LIMITED_STATES} with limits=, and {MOST_STATES[1]} "

@@ -25,11 +25,11 @@ class Model:
     error = validation_error = 0.01
     is_sparse = is_readable = False
     data = energy = None
-    model = SimpleNamespace(n_states=2)
+    model = SimpleNamespace(n_states=2, has_functions=False)
 
 
 @dataclass(eq=False)
-class SetVerdict:
+class SetValidation:
     judge: object
     estimate: Model
     like: object = None
@@ -62,7 +62,7 @@ def scores(validations):
 
 @pytest.fixture(autouse=True)
 def set_answers(monkeypatch):
-    monkeypatch.setattr(contest, "CrossValidation", SetVerdict)
+    monkeypatch.setattr(contest, "CrossValidation", SetValidation)
     monkeypatch.setattr(contest, "is_sound", lambda validation: validation.estimate.is_sound)
 
 

@@ -132,7 +132,7 @@ def test_a_linear_plant_gets_a_linear_model():
 
 
 @pytest.mark.slow
-def test_a_plant_that_is_no_polynomial_gets_a_dense_model_that_is_confined():
+def test_a_plant_that_is_no_polynomial_gets_a_bounded_model_that_forecasts():
     t = 0.4 * np.arange(500)
 
     def tanks(phase):

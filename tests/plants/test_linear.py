@@ -9,7 +9,7 @@ from scipy import signal, stats
 from examples.common.plants import response, steps
 from pysindy_silas import BoundedSINDy, SILASWarning
 from pysindy_silas._data.records import Records
-from pysindy_silas._estimation.linear.record import ModalRecord
+from pysindy_silas._estimation.linear.record import StandardRecord
 from tests.truth import assert_certified, noisy
 
 pytestmark = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
@@ -33,7 +33,7 @@ def forecast(model, y, u, k):
 @given(st.floats(-4, 0.5), st.floats(0, 2), st.floats(0, 5))
 def test_a_modes_response_is_exact(log_decay, turning, delay):
     pole, t = complex(-(10**log_decay), turning), np.cumsum(np.tile([0.5, 1, 1.5], 20))
-    record = ModalRecord.of(Records.join([t], [t[:, None]], [steps(60, 12, 0)[:, None]]))
+    record = StandardRecord.of(Records.join([t], [t[:, None]], [steps(60, 12, 0)[:, None]]))
 
     def mode(a, b, u):
         return [pole.real * a - pole.imag * b + u + 0.3 * u**2, pole.imag * a + pole.real * b]
@@ -45,7 +45,7 @@ def test_a_modes_response_is_exact(log_decay, turning, delay):
 def test_the_whitening_gives_the_gaussian_likelihood():
     rng = np.random.default_rng(0)
     t, y, read = np.cumsum(rng.uniform(0.5, 2, 40)), rng.normal(size=(40, 1)), rng.random(40) < 0.8
-    record = ModalRecord.of(Records.join([t], [y]))
+    record = StandardRecord.of(Records.join([t], [y]))
     misses, deviation, _ = record.whitened(y, read, [(-0.2, 3.0)])
     covariance = 9 * np.exp(-0.2 * np.abs(np.subtract.outer(*[record.t[read]] * 2)))
     truth = stats.multivariate_normal(cov=covariance + np.eye(read.sum())).logpdf(y[read, 0])
@@ -55,7 +55,7 @@ def test_the_whitening_gives_the_gaussian_likelihood():
 
 def test_the_noises_path_starts_at_its_conditional_mean():
     t, y = np.arange(40.0), np.random.default_rng(0).normal(size=40)
-    record = ModalRecord.of(Records.join([t], [y[:, None]]))
+    record = StandardRecord.of(Records.join([t], [y[:, None]]))
     # The first row is unread, so that the filter adds nothing to the start.
     path = record.noise_paths(y, t > 0, [(-0.2, 3.0)])[0]
     covariance = 9 * np.exp(-0.2 * np.abs(np.subtract.outer(t, t)))
@@ -79,6 +79,7 @@ def test_six_states_from_one_sensor():
 
 def test_the_search_says_when_it_stops_at_its_ceiling(monkeypatch):
     monkeypatch.setattr("pysindy_silas._fit.linear.MOST_STATES", 4)
+    monkeypatch.setattr("pysindy_silas._fit.plants.MOST_SUBSPACE_STATES", 4)
     monkeypatch.setattr("pysindy_silas._fit.hidden.HiddenProposer.propose", lambda _: None)
     with pytest.warns(SILASWarning, match="stopped at its ceiling, with 4 states"):
         model = BoundedSINDy(1, hidden="auto").fit(noisy(arm(U), 0.02, 0)[:500], 1.0, u=U[:500])

@@ -1,36 +1,27 @@
 """Models with hidden states, each as a first fit with its own states and noise."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
-from scipy import sparse
 
 from ..._data.readings import Readings
 from ..._data.samples import Library
-from ..._functions.columns import Columns
-from ..._functions.expressions import number
 from ..._functions.form import Form
 from ..._polynomials.frame import Frame
-from ..._polynomials.indices import Floats, count, monomials, padded, position
-from ..._simulation.integration import in_threads
-from ..defaults import FEW_ROUNDS
+from ..._polynomials.indices import Floats, monomials
 from ..estimators import Estimator, FrameOf
 from ..first_fit import FirstFit
 from ..forms.field import FormField
-from ..forms.rates import Rates
-from ..members import estimate_of
 from ..trajectory.alternation import is_forced
 from ..trajectory.estimates import reading_box, scaled
 from ..trajectory.joint_fit import JointFit
 from .closed import ClosedRuns
-from .dense import SPREAD, Validated
 from .guesses import Paths, guessed
 from .named import placed
 from .sparse import HiddenSearch
-from .whole_runs import CONFINING_POWER
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,65 +90,8 @@ class PartlyMeasured:
         )
         return self._search.fitted(form, paths, self._with_hidden(scales))
 
-    def dense(self, found: Validated) -> FirstFit:
-        """Return a fit to whole runs, which was made in the frame of the `plain` one."""
-        fit, n, size = found.fit, self.readings.whole.n, found.fit.exponents.shape[1]
-        frame = self.plain.data.frame
-        ((states, root),) = in_threads(
-            lambda _, stop: (fit.states(stop), fit.covariance_root(stop)), [None]
-        )
-        # A hidden state gets a spread of one, and the sign with which it raises the first state.
-        units = np.copysign(1 / SPREAD, fit.coefficients[0, 1 + n : 1 + fit.n])
-        axes = np.insert(np.diag(frame.axes), n, units)
-        back = Frame(np.diag(1 / axes), -np.insert(frame.centre, n, 0 * units) / axes)
-
-        def in_x(rows: Floats) -> Floats:
-            return back.field_to_z(np.pad(rows, ((0, size - fit.n), (0, 0))))[: fit.n]
-
-        columns, known = Columns(fit.exponents), {}
-        if fit.confinement:
-            eye = np.eye(fit.n, size, dtype=np.int64)
-            powers = range(fit.degree + 1, CONFINING_POWER + 1)
-            columns = columns.followed_by(np.vstack([k * eye for k in powers]))
-            rows = np.zeros((fit.n, count(size, CONFINING_POWER)))
-            rows[range(fit.n), position(CONFINING_POWER * eye)] = -fit.confinement
-            values = in_x(rows)[:, position(columns.exponents)].ravel()
-            known = {k: number(values[k]) for k in np.flatnonzero(values).tolist()}
-        free = np.flatnonzero(padded(np.ones_like(fit.coefficients), len(columns)))
-        offers = sparse.eye_array(fit.n * len(columns), format="csr")[free]
-        form = replace(Form.of_monomials(columns.exponents, fit.n), offers=offers, known=known)
-        scales, terms = self._with_hidden(np.abs(units)), tuple(range(len(free)))
-        members = [
-            FormField(form, scales, np.zeros(0), terms, in_x(each.coefficients).ravel())
-            for each in (fit, *found.held_out)
-        ]
-        root = np.array([in_x(each.reshape(fit.n, -1)).ravel() for each in root.T]).T
-        t, own = fit.replay.readings.t, states[:, n:] * units
-        guesses = np.column_stack([np.interp(self.readings.connected.t, t, a) for a in own.T])
-        name = "linear" if fit.degree == 1 else f"dense, ridge {fit.ridge:g}"
-        return self.with_states(f"{name}, fitted to runs", members, root, guesses)
-
-    def with_states(
-        self,
-        name: str,
-        members: Sequence[FormField],
-        root: Floats,
-        guesses: Floats,
-        earlier: FirstFit | None = None,
-    ) -> FirstFit:
-        """Return the states of these readings under a dense model, which stays as it is."""
-        field = members[0]
-        known = dict(enumerate(map(number, field.coefficients.ravel())))
-        fixed = FormField(replace(field.form, known=known), field.scales, field.theta)
-        found = self.along(fixed, guesses, earlier)
-        rates = Rates.of(found.samples, field.n, field.scales)
-        estimate = estimate_of(name, members, root, None, found.data, rates)
-        unconfined = replace(field, form=replace(field.form, known={})).model()
-        estimate = replace(estimate, is_sparse=False, unconfined=unconfined)
-        return replace(found, sparse=estimate, other_sparse=lambda: iter(()))
-
     @np.errstate(all="ignore")
-    def along(self, field: FormField, guesses: Floats, earlier: FirstFit | None) -> FirstFit:
+    def along(self, field: FormField, guesses: Floats, earlier: FirstFit) -> FirstFit:
         """Return a field's fit to these readings, given guesses at the hidden states.
 
         Its terms stay, and their weights are refitted. An `earlier` fit has found the noise.
@@ -167,16 +101,12 @@ class PartlyMeasured:
         guesses = guesses / field.scales[n : field.n]
         slopes = records.interpolate(guesses, records.t, records.piece_of, derivative=1)
         alternation, fit = self._search.begun(guesses, slopes, field)
-        if earlier:
-            squares, noise = field.scales[: field.n] ** 2, fit.errors.noise.copy()
-            noise[:, :n] = (earlier.reading_noise.typical**2 / squares)[:n]
-            errors = replace(fit.errors, noise=noise, process_noise=earlier.process_noise / squares)
-            fit = replace(fit, errors=errors)
+        squares, noise = field.scales[: field.n] ** 2, fit.errors.noise.copy()
+        noise[:, :n] = (earlier.reading_noise.typical**2 / squares)[:n]
+        errors = replace(fit.errors, noise=noise, process_noise=earlier.process_noise / squares)
         # A filter's guesses are jagged, and the weights settle before the states do.
-        fit = self._search.hidden(fit).smoothed()
-        for _ in range(1 if earlier else FEW_ROUNDS + 1):
-            fit = alternation.relearned(fit)
-        return self._first_fit(fit)
+        fit = self._search.hidden(replace(fit, errors=errors)).smoothed()
+        return self._first_fit(alternation.relearned(fit))
 
     def _first_fit(self, fit: JointFit) -> FirstFit:
         n, field, size = self.readings.whole.n, fit.field, len(fit.field.scales)
