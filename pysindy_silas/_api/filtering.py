@@ -77,7 +77,8 @@ def forecaster_of(
     if schema.hidden:
         report = model.optimizer.report_
         track = Records.join(report.times, space.paths, report.inputs or ()).connected()[0]
-        visited = Visited(track, len(schema.measured.states), errors.rate)
+        starts = np.array([path[0] for path in space.paths if not np.isnan(path[0]).any()])
+        visited = Visited(track, len(schema.measured.states), errors.rate, starts)
     how = method(tolerance, tolerance * errors.spreads.min(), _MOST_STEPS)
     field = field.within(lowest_state(model, acting))
     return Forecaster(field, errors, signal, how, lowest, visited)

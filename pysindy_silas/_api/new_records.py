@@ -32,9 +32,10 @@ class OwnConstants:
     ) -> "OwnConstants":
         """Return them, given the model's filter under its `typical` constants."""
         assert space.population is not None
-        n, n_measured = len(space.schema.states), len(space.schema.measured.states)
-        firsts = np.array([each[0, :n_measured] for each in model.optimizer.report_.readings])
-        new = NewRecords(_with_constants_as_states(space, typical), space.population, firsts)
+        n = len(space.schema.states)
+        new = NewRecords(
+            _with_constants_as_states(space, typical), space.population, typical.visited
+        )
 
         def estimated(rows: slice, stop: Ints) -> tuple[Present, Present]:
             t, readings = records.t[rows], records.x[rows]

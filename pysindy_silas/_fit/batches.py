@@ -11,6 +11,7 @@ from .._data.uncertainty import ReadingNoise
 from .._errors import CertificationError
 from .._estimation.batches.findings import Findings
 from .._estimation.batches.search import BatchSearch
+from .._estimation.defaults import CLEARLY, VISIBLE
 from .._estimation.estimate import Estimate
 from .._estimation.estimators import FEWEST_TO_EXPLAIN
 from .._estimation.first_fit import FirstFit
@@ -75,7 +76,23 @@ def bounded_batches(found: Findings, problem: Problem) -> Outcome:
         constant_spreads=dict(zip(found.names, found.spreads.tolist(), strict=True)),
         errors_by_record=found.errors_by_record,
     )
-    return replace(outcome, report=report, population=found.population)
+    warnings = outcome.warnings
+    if not warnings and found.fit.family.filter_gain and outcome.validation:
+        warnings = _misfit(outcome.validation)
+    return replace(outcome, report=report, warnings=warnings, population=found.population)
+
+
+def _misfit(validation: CrossValidation) -> list[str]:
+    """A record's own constants make up for much of a wrong equation, so a small miss tells."""
+    if (trials := validation.judge.trials) is None:
+        return []
+    if trials.excess(validation.run_error) < CLEARLY * VISIBLE or validation.is_sensitive:
+        return []
+    return [
+        f"With each record's own constants, runs still miss by {validation.run_error:.2g} standard "
+        f"deviations, where noise explains {trials.floor:.2g}. Unless the system is forced at "
+        "random, an equation is wrong or another constant varies, and the values are biased."
+    ]
 
 
 def _contest(realization: Realization) -> tuple[Contest, Entry]:

@@ -15,7 +15,7 @@ from .integration import Limit, in_threads, limits_met, new_run, states_of
 from .kernels.evaluation import Signal
 from .kernels.kalman import Filter, filter_readings
 from .kernels.steps import Method, Run
-from .visited import Visited
+from .visited import START_ODDS, Visited
 
 _TURN = 0.2  # of the time scale: the longest step of an error's linearization, or of process noise
 _FIRST_READINGS = 3  # their median is the first guess, which one outlier cannot move
@@ -100,6 +100,7 @@ class Forecaster:
             rest = t[begun:], readings[begun:], variances[begun:]
             starts, covariance = self.first_guesses(t, readings, inputs, begun)
             passes = [self._pass(x, covariance, rest, stop) for x in starts]
+            passes += [] if begun else self._as_a_start(starts[0], covariance, rest, stop)
             _, done, present, path = min(passes, key=lambda each: (-each[1], each[0]))
             # If the model's run fails, the filter starts afresh from the next reading. Where it
             # keeps failing at once, it skips ever more readings, since each start is a search.
@@ -109,6 +110,21 @@ class Forecaster:
             paths += [path, path[-1:].repeat(skipped, axis=0)]
             if begun == len(t) or stop[0]:
                 return present, np.vstack(paths)
+
+    def _as_a_start(
+        self, guess: Floats, covariance: Floats, data: tuple[Floats, Floats, Floats], stop: Ints
+    ) -> list[tuple[float, int, Present, Floats]]:
+        """Return the pass with hidden states that start like the training records', if they may."""
+        visited, (_, readings, variances) = self.visited, data
+        if not (visited and visited.is_like_start(readings[0], variances[0])):
+            return []
+        if (law := visited.hidden_starts()) is None:
+            return []
+        x, covariance, n = guess.copy(), covariance.copy(), visited.measured
+        x[:n] = np.where(np.isnan(readings[0, :n]), x[:n], readings[0, :n])
+        x[n:], covariance[n:, n:] = law
+        misfit, done, present, path = self._pass(np.maximum(x, self.lowest), covariance, data, stop)
+        return [(misfit - START_ODDS, done, present, path)]
 
     def first_guesses(
         self, t: Floats, readings: Floats, inputs: Floats, row: int = 0

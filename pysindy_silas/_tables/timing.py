@@ -23,7 +23,10 @@ def time_name(table: Table, t: Any, schema: Schema) -> Any:
 
 def evident_clock(table: Table) -> str | None:
     """Return the column that holds the times, by its name or its dates, if the index does not."""
-    if not (table.names and is_row_count(table.index)) or len(table.names) < 2:
+    # Rows that were picked from a table keep their numbers, which are no times.
+    is_unnamed = getattr(table.index, "name", "") is None
+    is_plain = is_row_count(table.index) or (is_unnamed and table.index.dtype.kind in "iu")
+    if not (table.names and is_plain) or len(table.names) < 2:
         return None
     return only_clock(dict(zip(table.names, map(np.asarray, table.columns), strict=True)), "t=")
 
@@ -33,14 +36,14 @@ def own_times(x: Any, t: Any, schema: Schema) -> Any:
     table = Table.of(x, "states")
     t = time_name(table, t, schema)
     t = t[0] if isinstance(t, list | tuple) and len(t) == 1 and np.ndim(t[0]) else t
-    own = table.labels(t) if isinstance(t, str) else table.index if t is None else t
-    if hasattr(own, "to_index"):  # xarray's
-        return own.to_index()
-    if is_pandas(own) or (is_pandas(x) and not hasattr(own, "get_loc")):
-        return sys.modules["pandas"].Index(np.ravel(own) if np.ndim(own) != 1 else own)
-    if hasattr(own, "get_loc") or hasattr(own, "to_native"):
-        return own
-    return Table.of(own, "times").columns[0] if is_labelled(own) else np.ravel(own)
+    given = table.labels(t) if isinstance(t, str) else table.index if t is None else t
+    if hasattr(given, "to_index"):  # xarray's
+        return given.to_index()
+    if is_pandas(given) or (is_pandas(x) and not hasattr(given, "get_loc")):
+        return sys.modules["pandas"].Index(np.ravel(given) if np.ndim(given) != 1 else given)
+    if hasattr(given, "get_loc") or hasattr(given, "to_native"):
+        return given
+    return Table.of(given, "times").columns[0] if is_labelled(given) else np.ravel(given)
 
 
 def given_times(tables: list[Table], t: Any, schema: Schema) -> list[Any] | None:

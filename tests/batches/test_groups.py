@@ -33,6 +33,7 @@ WAYS = {
     "a step": lambda a: {"x": a[["well", "x"]], "t": 0.5, "groups": "well"},
     "by time": lambda a: {"x": a.sort_values(["time", "well"]), "groups": "well"},
     "an index": lambda a: {"x": a.set_index(["well", "time"]), "groups": "well"},
+    "picked rows": lambda a: {"x": a.set_axis(a.index * 2 + 7), "groups": "well"},
     "a dict": lambda a: {"x": as_dict(a), "groups": "well"},
     "polars": lambda a: {"x": pl.DataFrame(a.to_dict("list")), "groups": "well"},
     "xarray": lambda a: {"x": a.to_xarray(), "t": "time", "groups": "well"},

@@ -137,6 +137,17 @@ def test_a_record_that_begins_later_does_not(drug):
     assert coming.states[:, 0] == pytest.approx(oral(1.0, 0.2, t[6:]), abs=0.1)
 
 
+def test_starts_have_a_law_even_if_no_constant_varies():
+    """The readings end as they began, near zero, and only the starts tell that the gut is full."""
+    rng, t = np.random.default_rng(0), np.append(HOURS, np.arange(30.0, 100, 5))
+    x = [oral(1.2, 0.15, t) + 0.05 * rng.normal(size=len(t)) for _ in range(4)]
+    model = BoundedSINDy(known=ORAL).fit(x, [t] * 4, feature_names=["c"])
+    coming = model.forecast([0.0], t[1:], t=[0.0])
+    assert coming.states[:, 0] == pytest.approx(oral(1.2, 0.15, t[1:]), abs=0.3)
+    late = model.forecast(x[0][-6:-2], t[-2:], t=t[-6:-2])
+    assert late.states[:, 0] == pytest.approx(0, abs=0.2)
+
+
 def test_saving_and_pickling(drug, tmp_path):
     model, past = drug[0], oral(1.0, 0.2)[:4]
     model.save(path := tmp_path / "model.json")
@@ -206,6 +217,17 @@ def test_outputs_and_inputs(tmp_path):
     for u, k in ((3.0, model.constants_["k"]), ({"dose": np.full(2, 3.0), "k": 0.25}, 0.25)):
         assert model.simulate([0.0], [0, 200], u)[-1] == pytest.approx(3 / k, rel=1e-3)
     assert list(model.summary().responses["input"]) == ["dose"]
+
+
+def test_exact_readings_give_exact_constants(wells, rates):
+    model = BoundedSINDy(known=wells.known, varying=["r"])
+    model.fit(wells.table(rates, noise=0), groups="well")
+    np.testing.assert_allclose(model.constants_by_record_["r"], rates, rtol=1e-5)
+
+
+def test_a_wrong_equation_is_not_hidden_by_the_constants(wells, rates):
+    with pytest.warns(SILASWarning, match="an equation is wrong"):
+        BoundedSINDy(known={"x": "r*(K - x)"}, varying=["r"]).fit(wells.table(rates), groups="well")
 
 
 def test_constants_that_make_up_for_each_other_are_named(wells, rates):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._polynomials.indices import Floats
+from ..._simulation.visited import student_factor
 from ..forms.field import FormField
 from .law import Population
 from .mixed import MixedFit
@@ -72,9 +73,8 @@ class Findings:
 
     @cached_property
     def population(self) -> Population:
-        """Its spreads are widened, much as Student's law is, if few records have shown them."""
         fit = self.fit.with_law_of_starts()
-        spreads = fit.law.spreads * np.sqrt(1 + 3 / np.maximum(fit.freedom, 1))
+        spreads = fit.law.spreads * np.sqrt(student_factor(fit.freedom))
         law = replace(fit.law, mean=np.where(fit.is_hidden, fit.law.mean, self.fit.law.mean))
         return Population(replace(law, spreads=spreads), self.fit.errors.typical @ self._directions)
 

@@ -245,6 +245,8 @@ class MixedFit:
         # The slopes' own errors would pass for information, so their steps are made shorter.
         fine = self.with_family(replace(self.family, rate=_FINER * self.family.rate))
         errors = np.linalg.norm((fine if fine.cost < np.inf else self).errors.root, axis=1)
+        # A mean is unsure by the records' spread, however exact their readings are.
+        errors -= np.pad(self.law.spreads, (0, len(errors) - len(self.law.spreads)))
         is_open = (errors > VAGUE / 10 * self.units) | (errors * self.sizes > _MOST_INFLATION)
         is_open[: self.records.n] = False
         return np.asarray(is_open)

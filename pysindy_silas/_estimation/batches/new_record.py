@@ -6,26 +6,25 @@ import numpy as np
 
 from ..._polynomials.indices import Floats, Ints
 from ..._simulation.forecasting import Forecaster, Present
+from ..._simulation.visited import START_ODDS, Visited
 from ..defaults import FEW_ROUNDS
 from .law import Law, Population
 from .mixed import VAGUE
 from .record import RecordFit, linearizing
 
 _FIRST_ROWS, _GROWTH = 10, 3  # ever more readings decide, since long runs have many minima
-_ALIKE = 3.0  # standard deviations of the noise and of the other records' first readings
-_LIKELIER = 4.0  # in twice the log-likelihood: a record that looks like a start mostly is one
 
 
 @dataclass(frozen=True, eq=False)
 class NewRecords:
     """The `forecaster` has the varying constants as states, after the model's own.
 
-    `firsts` are the first readings of the training records.
+    A model with hidden states has `visited` some.
     """
 
     forecaster: Forecaster
     population: Population
-    firsts: Floats
+    visited: Visited | None
 
     def fitted(self, t: Floats, readings: Floats, guesses: Floats, stop: Ints) -> RecordFit | None:
         """Return the likeliest account of some readings, given `guesses` at their first state.
@@ -33,28 +32,19 @@ class NewRecords:
         Hidden states may start as in the other records, or else anywhere near a guess.
         """
         law, spreads = self.population.law, self.forecaster.errors.spreads
-        n_measured, n = self.firsts.shape[1], guesses.shape[1]
-        widths = np.concatenate(
-            [VAGUE * spreads[:n_measured], spreads[n_measured:n], law.spreads[n:]]
-        )
-        options = [(Law(np.append(a, law.mean[n:]), widths, law.signs), 0.0) for a in guesses]
-        if n > n_measured and self._is_like_start(
-            guesses[0, :n_measured], readings[0, :n_measured]
-        ):
-            mean = np.append(guesses[0, :n_measured], law.mean[n_measured:])
-            widths = np.append(widths[:n_measured], law.spreads[n_measured:])
-            options.append((Law(mean, widths, law.signs), _LIKELIER))
+        visited, n = self.visited, guesses.shape[1]
         readings = np.pad(readings, ((0, 0), (0, len(law.mean) - n)), constant_values=np.nan)
+        first = visited.measured if visited else n  # of the hidden states
+        widths = np.concatenate([VAGUE * spreads[:first], spreads[first:n], law.spreads[n:]])
+        options = [(Law(np.append(a, law.mean[n:]), widths, law.signs), 0.0) for a in guesses]
+        variances = self.forecaster.errors.variances(readings[0])
+        if visited and visited.is_like_start(readings[0], variances):
+            mean = np.append(guesses[0, :first], law.mean[first:])
+            widths = np.append(widths[:first], law.spreads[first:])
+            options.append((Law(mean, widths, law.signs), START_ODDS))
         fits = [(self._under(each, t, readings, stop), bonus) for each, bonus in options]
         best = min(fits, key=lambda pair: pair[0].deviance - pair[1])[0]
         return best if best.cost < np.inf else None
-
-    def _is_like_start(self, guess: Floats, reading: Floats) -> bool:
-        middle, state = np.nanmean(self.firsts, axis=0), np.where(np.isnan(reading), guess, reading)
-        unread = len(self.population.law.mean) - len(middle)
-        noise = self.forecaster.errors.variances(np.pad(middle, (0, unread)))[: len(middle)]
-        reach = _ALIKE * np.sqrt(np.nanvar(self.firsts, axis=0) + noise)
-        return not np.any(np.abs(state - middle) > reach)
 
     def _under(self, law: Law, t: Floats, readings: Floats, stop: Ints) -> RecordFit:
         model, errors = linearizing(self.forecaster), self.forecaster.errors
