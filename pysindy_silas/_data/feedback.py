@@ -74,10 +74,10 @@ def find_feedback(logged: Records) -> Feedback:
         # Readings can foretell planned steps too, by remembering earlier ones.
         if np.median(np.abs(np.diff(u[:, j]))) < _SMOOTH / 2:
             continue
-        own = innovations[:, n + j]
+        of_input = innovations[:, n + j]
         # This is Granger's test, on held-out rows, since a few jumps make most of the surprise.
         left = (held_out[:, j].var() + _SMOOTH**2) / (surprise.var() + _SMOOTH**2)
-        is_answer = any(_follows_but_for_jumps(own, a) for a in innovations.T[:n])
+        is_answer = any(_follows_but_for_jumps(of_input, a) for a in innovations.T[:n])
         if is_disturbed and (left < 1 - _FORETOLD or is_answer):
             inputs.append(j)
         # Clean readings also give away an input that has just acted, but a planned one jumps.
@@ -101,11 +101,13 @@ def _held_out(columns: Floats, targets: Floats) -> Floats:
     """Return the misses of affine regressions, each on the rows outside one stretch."""
     columns, misses = np.column_stack([np.ones(len(columns)), columns]), []
     gram, moments = columns.T @ columns, columns.T @ targets
-    for own, wanted in zip(
+    for regressors, wanted in zip(
         *(np.array_split(a, _STRETCHES) for a in (columns, targets)), strict=True
     ):
-        weights = np.linalg.lstsq(gram - own.T @ own, moments - own.T @ wanted, rcond=1e-12)[0]
-        misses.append(wanted - own @ weights)
+        weights = np.linalg.lstsq(
+            gram - regressors.T @ regressors, moments - regressors.T @ wanted, rcond=1e-12
+        )[0]
+        misses.append(wanted - regressors @ weights)
     return np.vstack(misses)
 
 

@@ -55,6 +55,6 @@ def rounding_error(readings: Floats) -> float:
 
 def noise_reach(readings: Floats) -> float:
     """Return how far noise may take a reading, with its size judged by second differences."""
-    if len(own := readings[~np.isnan(readings)]) < 3:
+    if len(present := readings[~np.isnan(readings)]) < 3:
         return 0.0
-    return _REACH * float(min(np.median(np.abs(np.diff(own, 2))) / 1.65, own.std() / 4))
+    return _REACH * float(min(np.median(np.abs(np.diff(present, 2))) / 1.65, present.std() / 4))

@@ -27,9 +27,9 @@ class Readings:
 
     @classmethod
     def of_records(cls, records: Records, times: list[Floats] | None) -> "Readings":
-        own = [records.t[piece] - records.t[piece.start] for piece in records.pieces]
-        known = times and list(map(len, times)) == list(map(len, own))
-        return cls(records, [each.copy() for each in times] if times and known else own)
+        elapsed = [records.t[piece] - records.t[piece.start] for piece in records.pieces]
+        known = times and list(map(len, times)) == list(map(len, elapsed))
+        return cls(records, [each.copy() for each in times] if times and known else elapsed)
 
     @cached_property
     def _connected(self) -> tuple[Records, Ints]:
@@ -51,8 +51,8 @@ class Readings:
     def head(self, size: int) -> "Readings":
         if size >= len(self.whole.t):
             return self
-        own = Readings.of_records(self.whole.take(np.arange(size)), None)
-        return replace(own, is_partial=self.is_partial)
+        first_rows = Readings.of_records(self.whole.take(np.arange(size)), None)
+        return replace(first_rows, is_partial=self.is_partial)
 
     @property
     def connected(self) -> Records:
@@ -71,11 +71,11 @@ class Readings:
 
         A lead-in has its readings, and otherwise the first state that was estimated.
         """
-        own, logged = self.whole, self.whole.with_lead_in or self.whole
+        fitted, logged = self.whole, self.whole.with_lead_in or self.whole
         full = np.full((len(logged.t), values.shape[1]), np.nan)
-        rows = np.searchsorted(logged.t, own.t)
+        rows = np.searchsorted(logged.t, fitted.t)
         full[rows[self.rows]] = values
-        for first in rows[own.first] if own.with_lead_in else ():
+        for first in rows[fitted.first] if fitted.with_lead_in else ():
             early = slice(logged.pieces[logged.piece_of[first]].start, first)
             full[early] = full[first]
             read = logged.x[early]

@@ -64,10 +64,13 @@ class Library:
     @property
     def needs_diagonal_lyapunov(self) -> bool:
         """Whether leading terms must cancel although some of them are missing."""
-        own = Library(
+        of_states = Library(
             self.exponents[~self.exponents[:, self.n_states :].any(axis=1), : self.n_states]
         )
-        return own.degree % 2 == 0 and not own.mask[count(own.n, own.degree - 1) :].all()
+        return (
+            of_states.degree % 2 == 0
+            and not of_states.mask[count(of_states.n, of_states.degree - 1) :].all()
+        )
 
 
 @dataclass(frozen=True, eq=False)

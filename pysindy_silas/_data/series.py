@@ -64,13 +64,13 @@ def as_records(samples: Samples, runs: list[Run], n_states: int) -> Records | No
         first[inner], steps[inner] = False, run.steps
     if first.mean() > 0.5:
         return None
-    own, typical = steps[~first], float(np.median(steps[~first]))
-    scatter, jitter = np.median(np.abs(own - typical)), np.median(np.abs(np.diff(own)))
+    within, typical = steps[~first], float(np.median(steps[~first]))
+    scatter, jitter = np.median(np.abs(within - typical)), np.median(np.abs(np.diff(within)))
     if samples.step and abs(typical / samples.step - 1) < _EVEN:
         typical = samples.step
     # Single steps are recovered less well than their median. Noise that lengthens one of them
     # shortens the next, which steps that are truly uneven do not.
-    paired = np.median(np.abs((own[1:] + own[:-1]) / 2 - np.median(own)))
+    paired = np.median(np.abs((within[1:] + within[:-1]) / 2 - np.median(within)))
     if paired < _NOISE_ALONE * jitter or (typical == samples.step and scatter < _EVEN * typical):
         steps[:] = typical
     steps = np.where(first, typical, np.clip(steps, typical / 10, 10 * typical))

@@ -64,12 +64,12 @@ class Estimator:
 
     def first_fit(self, samples: Samples, readings: Readings | None) -> FirstFit:
         """Return the first fit of the readings or, with none, of the samples."""
-        own = self._narrowed(samples)
+        narrowed = self._narrowed(samples)
         if readings is None:
             if (records := behind_increments(samples, self.library.n_states)) is None:
-                return own._from_supplied(samples)
+                return narrowed._from_supplied(samples)
             readings = Readings.of_records(records, None)
-        return own._from_readings(readings).held_against(readings)
+        return narrowed._from_readings(readings).held_against(readings)
 
     def _narrowed(self, samples: Samples) -> "Estimator":
         """Return it without the monomials that no regression takes, if its form has too many.

@@ -166,7 +166,7 @@ class Form:
     def holders(self) -> Mask:
         """Which constants each function holds, shape (functions, constants)."""
         held = [leaves(each, "name") for each in self.columns.functions]
-        rows = [[name in own for name in self.constants] for own in held]
+        rows = [[name in names for name in self.constants] for names in held]
         return np.array(rows, bool).reshape(len(held), len(self.constants))
 
     @cached_property

@@ -87,9 +87,11 @@ class Arx:
         grams = np.array([(part := table[stretches == j]).T @ part for j in range(FOLDS)])
         rests, options = grams.sum(axis=0) - np.concatenate([0 * grams[:1], grams]), []
         for order, delay in product(lags.tolist(), [0, *lags.tolist()] if k else [0]):
-            own = np.r_[: 1 + order, 1 + top + k * delay : 1 + top + k * (delay + order + 1), -1]
-            rest, held = (a[:, own[:, None], own] for a in (rests, grams))
-            ridge = DEPENDENT * len(y) * np.eye(len(own) - 1)
+            columns_used = np.r_[
+                : 1 + order, 1 + top + k * delay : 1 + top + k * (delay + order + 1), -1
+            ]
+            rest, held = (a[:, columns_used[:, None], columns_used] for a in (rests, grams))
+            ridge = DEPENDENT * len(y) * np.eye(len(columns_used) - 1)
             weights = np.linalg.solve(rest[:, :-1, :-1] + ridge, rest[:, :-1, -1:])[..., 0]
             misses = np.pad(weights[1:], ((0, 0), (0, 1)), constant_values=-1)
             options.append((np.einsum("fi,fij,fj->", misses, held, misses), order, delay, weights))

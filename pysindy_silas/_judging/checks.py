@@ -99,9 +99,8 @@ def symptom(validation: CrossValidation) -> str | None:
         validation.estimate.validation_error,
     )
     if (trials := validation.judge.trials) is None:
-        return (
-            f"{little} its relative error is {residual:.2g}." * (residual > _LARGE_RESIDUAL) or None
-        )
+        is_large = residual > _LARGE_RESIDUAL
+        return f"{little} its relative error is {residual:.2g}." if is_large else None
     if trials.floor > USELESS:
         return f"{little} {min(trials.floor, 1) ** 2:.0%} of their variance is left unexplained."
     if validation.distance == np.inf:
@@ -154,28 +153,28 @@ def _within_lap(validation: CrossValidation) -> np.ndarray:
 
 def lead_of_arx(validation: CrossValidation, factor: float = CLEARLY) -> tuple[float, float] | None:
     """Return ARX's miss and the model's, within a lap, if the model's is some factor larger."""
-    trials, own = validation.trials, by_lead(validation.misses)
-    if not np.any(own[_within_lap(validation)] > CLEARLY * VISIBLE):
+    trials, of_model = validation.trials, by_lead(validation.misses)
+    if not np.any(of_model[_within_lap(validation)] > CLEARLY * VISIBLE):
         return None
     # What ARX foretells is no noise, whatever the model takes it for.
     baseline = by_lead(validation.judge.arx.misses)
     noise = np.fmin(trials.floor, baseline[0])
-    leads = _within_lap(validation) & (own**2 - noise**2 > (CLEARLY * VISIBLE) ** 2)
-    if not (leads.any() and factor * baseline[leads].mean() < own[leads].mean()):
+    leads = _within_lap(validation) & (of_model**2 - noise**2 > (CLEARLY * VISIBLE) ** 2)
+    if not (leads.any() and factor * baseline[leads].mean() < of_model[leads].mean()):
         return None
-    return baseline[leads].mean(), own[leads].mean()
+    return baseline[leads].mean(), of_model[leads].mean()
 
 
 def _behind_arx(validation: CrossValidation, options: Options) -> str | None:
     if (misses := lead_of_arx(validation)) is None:
         return None
-    (baseline, own), arx = misses, validation.judge.arx
+    (baseline, of_model), arx = misses, validation.judge.arx
     memory = max(each.order + each.delay for each in arx.outputs)
     remedy = f"pass {options.more_states} to BoundedSINDy, or " if options.more_states else ""
     return (
         f"A linear model (ARX) that remembers {memory} steps forecasts clearly better: it misses "
-        f"by {baseline:.2g} standard deviations, and this one by {own:.2g}. To give the model a "
-        f"memory too, {remedy}add a measurement."
+        f"by {baseline:.2g} standard deviations, and this one by {of_model:.2g}. To give the "
+        f"model a memory too, {remedy}add a measurement."
     )
 
 
@@ -229,15 +228,19 @@ def _ambiguous_inputs(validation: CrossValidation, degree: int) -> str | None:
 
 
 def _uncertain(gap: float, evidence: str) -> str | None:
+    if not gap > _UNSURE:
+        return None
     return (
         "The model follows this record, but its runs under other inputs are uncertain by "
         f"{gap:.2g} standard deviations: {evidence}."
-    ) * (gap > _UNSURE) or None
+    )
 
 
 def _undetermined(validation: CrossValidation) -> str | None:
     loose = [name for name, (_, error) in validation.estimate.constants.items() if error == np.inf]
+    if not loose:
+        return None
     return (
         f"The data do not determine the constant(s) {', '.join(map(shown, loose))}: other values "
         "give the same model. Fix one of them, or write their combination as one constant."
-    ) * bool(loose) or None
+    )

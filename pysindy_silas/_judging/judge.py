@@ -202,5 +202,5 @@ class CrossValidation:
         """Whether its run is visibly worse than that of a model which has seen the same data."""
         if (trials := self.judge.trials) is None:
             return False
-        own, baseline = (trials.excess(each.run_error) for each in (self, other))
-        return bool(own > max(CLEARLY * baseline, VISIBLE))
+        miss, baseline = (trials.excess(each.run_error) for each in (self, other))
+        return bool(miss > max(CLEARLY * baseline, VISIBLE))

@@ -154,10 +154,12 @@ class MapValidation:
         # With no forcing, the denoised record is itself a run of the model.
         if self.forcing is None or self.run_error**2 < LARGE_MISS**2 + self.noise_share**2:
             return None
-        own, read = runs[is_read], readings[is_read]
+        run_values, read = runs[is_read], readings[is_read]
         spread = np.sqrt(np.maximum(read.var(axis=0) - self.noise**2, 0))
-        gaps = np.hypot(own.mean(axis=0) - read.mean(axis=0), own.std(axis=0) - spread)
-        if (distance := self._size(gaps)) < LARGE_MISS + CLEARLY / np.sqrt(len(own)):
+        gaps = np.hypot(
+            run_values.mean(axis=0) - read.mean(axis=0), run_values.std(axis=0) - spread
+        )
+        if (distance := self._size(gaps)) < LARGE_MISS + CLEARLY / np.sqrt(len(run_values)):
             return None
         return (
             "The model's runs do not follow the data: they differ in mean and spread by "
@@ -198,8 +200,8 @@ class MapValidation:
         halves = np.append(np.full(n, _AROUND), (upper - lower)[n:] / 2)
         offsets = np.random.default_rng(0).uniform(-1, 1, (ENOUGH_ROWS // 4, len(halves)))
         x, u = np.hsplit((lower + upper) / 2 + halves * offsets, [n])
-        own = field.value(x, u)
-        gaps = [self._size((each.value(x, u) - own) * self._scales) for each in candidates]
+        fitted = field.value(x, u)
+        gaps = [self._size((each.value(x, u) - fitted) * self._scales) for each in candidates]
         if not (gap := max(gaps, default=0.0)) > _UNSURE:
             return None
         return (

@@ -60,14 +60,14 @@ def higher_degree(validation: CrossValidation, degree: int, asked: float) -> str
     degrees = _affordable(first_fit, range(degree, degree + 3))
     if len(degrees) < 2 or first_fit.samples.averages is not None:
         return None
-    own, *errors = _regression_errors(first_fit, degrees)
-    own = min(own, validation.estimate.validation_error)
+    present, *errors = _regression_errors(first_fit, degrees)
+    present = min(present, validation.estimate.validation_error)
     for higher, error in zip(degrees[1:], errors, strict=True):
-        if CLEARLY * error < own and own > 10 * EXACT:
+        if CLEARLY * error < present and present > 10 * EXACT:
             remedy = f": try degree={higher}" if higher > asked else ""
             return (
                 f"A regression with more terms has a held-out error of {error:.2g}, and not "
-                f"{own:.2g}{remedy}."
+                f"{present:.2g}{remedy}."
             )
     return None
 
@@ -101,25 +101,26 @@ def contradiction(validation: CrossValidation, form: Form) -> str | None:
     field = first_fit.sparse.members[0]
     rates = Rates.of(first_fit.samples, field.n, field.scales)
     found = contradicted(field, first_fit.sparse.search, form, rates)
-    which = " and ".join(f"({shown(form.names[i])})'" for i in found)
+    if not (which := " and ".join(f"({shown(form.names[i])})'" for i in found)):
+        return None
     return (
         f"The data contradict what was given as known: other terms fit {which} clearly better. "
         "Check what was given, or leave more of it free."
-    ) * bool(which) or None
+    )
 
 
 def moved_knowledge(before: Estimate, after: Estimate, form: Form) -> str | None:
     """Return the known or constrained coefficient that confinement has moved most, if by much."""
     degree, n = before.model.degree, form.n_states
-    own, new = (each.model.graded(degree)[:n] for each in (before, after))
-    shares = np.abs(new - own) / np.where(own, np.abs(own), np.inf) * form.fixed_monomials(degree)
+    old, new = (each.model.graded(degree)[:n] for each in (before, after))
+    shares = np.abs(new - old) / np.where(old, np.abs(old), np.inf) * form.fixed_monomials(degree)
     if not (form.is_knowing and shares.max() > _TOLERABLE):
         return None
     i, k = np.unravel_index(np.argmax(shares), shares.shape)
     term = as_words(Columns(monomials(len(form.names), degree)).trees()[k], form.names)
     return (
         f"Boundedness changed the known or constrained coefficient of {term} in "
-        f"({shown(form.names[i])})' from {own[i, k]:.3g} to {new[i, k]:.3g}."
+        f"({shown(form.names[i])})' from {old[i, k]:.3g} to {new[i, k]:.3g}."
     )
 
 

@@ -38,7 +38,10 @@ def follows(errors: Floats, u: Floats, doubt: float) -> bool:
     if len(rows) < 3 * len(lags) or not np.ptp(u):
         return False
     columns = u[np.maximum(rows[:, None] - lags, 0)]
-    own = errors[rows] - errors[rows].mean()
-    left = least_squares(columns - columns.mean(axis=0), own)[1]
+    centred = errors[rows] - errors[rows].mean()
+    left = least_squares(columns - columns.mean(axis=0), centred)[1]
     chance = chi2.isf(_CHANCE, len(lags)) * memory(left) * np.mean(left**2)
-    return bool(own @ own - left @ left > chance + (_ALLOWANCE * doubt + _SLIGHT) * (own @ own))
+    return bool(
+        centred @ centred - left @ left
+        > chance + (_ALLOWANCE * doubt + _SLIGHT) * (centred @ centred)
+    )

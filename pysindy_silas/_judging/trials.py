@@ -214,9 +214,9 @@ class Trials:
         if rows.sum() < _ROWS_PER_STATE * n:
             return False
         middle, spreads = readings[rows, :n].mean(axis=0), self.replay.spreads[:n]
-        kept, own = ((each[rows, :n] - middle) / spreads for each in (readings, run))
+        kept, moved = ((each[rows, :n] - middle) / spreads for each in (readings, run))
         axes = np.linalg.eigh(kept.T @ kept)[1]
-        sizes, moves = (np.sqrt(np.mean((each @ axes) ** 2, axis=0)) for each in (kept, own))
+        sizes, moves = (np.sqrt(np.mean((each @ axes) ** 2, axis=0)) for each in (kept, moved))
         return bool(np.any(moves > _FAR_BEYOND * np.maximum(sizes, NEGLIGIBLE)))
 
     def run_error(self, run: Floats, readings: Floats) -> float:

@@ -31,11 +31,11 @@ class Unseen:
 
     @cached_property
     def _filter(self) -> Forecaster:
-        own = self.forecaster.errors
-        floor = (NEGLIGIBLE**2 * own.spreads) ** 2
-        noise = ReadingNoise(own.noise.levels, TOLERANT**2 * (own.noise.variances + floor))
-        errors = replace(own, noise=noise, process_noise=TOLERANT**2 * own.process_noise)
-        return replace(self.forecaster, errors=replace(errors, directions=own.directions[:0]))
+        fitted = self.forecaster.errors
+        floor = (NEGLIGIBLE**2 * fitted.spreads) ** 2
+        noise = ReadingNoise(fitted.noise.levels, TOLERANT**2 * (fitted.noise.variances + floor))
+        errors = replace(fitted, noise=noise, process_noise=TOLERANT**2 * fitted.process_noise)
+        return replace(self.forecaster, errors=replace(errors, directions=fitted.directions[:0]))
 
     def _errors(
         self, model: Forecaster, x: Floats, rows: slice, stop: Ints
@@ -49,8 +49,8 @@ class Unseen:
     def _start(self, piece: slice, stop: Ints) -> Present:
         """Return the likeliest first state. Ever more readings decide it, as chaos soon parts."""
         records = self.records
-        own = records.t[piece], records.x[piece], records.u[piece]
-        guesses = self.forecaster.first_guesses(*own)[0]
+        record = records.t[piece], records.x[piece], records.u[piece]
+        guesses = self.forecaster.first_guesses(*record)[0]
         for size in (FEW_ROWS // 25, FEW_ROWS // 5, FEW_ROWS):
             rows = slice(piece.start, min(piece.stop, piece.start + size + records.n))
             likelihood = self._likelihood(rows, guesses[0], stop)
@@ -89,10 +89,10 @@ class Unseen:
     @cached_property
     def doubts(self) -> Floats:
         """The share of each column's squared errors that the coefficients' errors account for."""
-        own, rng, changes = self.forecaster, np.random.default_rng(0), []
-        directions = own.field.arranged(own.errors.directions)
+        forecaster, rng, changes = self.forecaster, np.random.default_rng(0), []
+        directions = forecaster.field.arranged(forecaster.errors.directions)
         for draw in NEGLIGIBLE * rng.normal(size=(_DRAWS, len(directions))):
-            field = copy(own.field)
+            field = copy(forecaster.field)
             field.coefficients = field.coefficients + np.tensordot(draw, directions, 1)
             errors = self._by_piece(replace(self._filter, field=field))[0]
             changes.append(np.nansum((errors - self.predictions[0]) ** 2, axis=0) / NEGLIGIBLE**2)

@@ -27,27 +27,27 @@ def aligned(values: Floats, index: Any, wanted: Any, what: str) -> Floats:
     if len(index) == len(wanted) and (is_row_count(index) or is_row_count(wanted)):
         return values
     try:
-        own, wanted = instants(index, zone_of(wanted)), instants(wanted, zone_of(index))
+        given, wanted = instants(index, zone_of(wanted)), instants(wanted, zone_of(index))
     except ValueError:
         return values
-    if own.dtype.kind != wanted.dtype.kind or len(own) < 2 or not len(wanted):
+    if given.dtype.kind != wanted.dtype.kind or len(given) < 2 or not len(wanted):
         return values
-    offered, sought = as_numbers(own), as_numbers(wanted, own[0])
+    offered, sought = as_numbers(given), as_numbers(wanted, given[0])
     order = np.argsort(offered, kind="stable")
     room = SAME_TIME * np.median(np.diff(offered[order]))
-    if len(own) == len(wanted) and np.all(np.abs(offered - sought) <= room):
+    if len(given) == len(wanted) and np.all(np.abs(offered - sought) <= room):
         return values
-    rows = order[np.minimum(np.searchsorted(offered[order], sought - room), len(own) - 1)]
+    rows = order[np.minimum(np.searchsorted(offered[order], sought - room), len(given) - 1)]
     found = np.abs(offered[rows] - sought) <= room
     if found.all():
         return values[rows]
     fault = (
         f"The {what} have no row at t = {worded(wanted[np.argmin(found)])}: their index goes from "
-        f"{worded(own[0])} to {worded(own[-1])}."
+        f"{worded(given[0])} to {worded(given[-1])}."
     )
     remedy = "Give them the same times, or pass a plain array to match the rows by position."
     # Mostly shared times show one clock, on which the rows are out of step.
-    if len(own) != len(wanted) or found.mean() > 0.5:
+    if len(given) != len(wanted) or found.mean() > 0.5:
         raise ValueError(f"{fault} {remedy}")
     warnings.warn(f"{fault} They are matched by position. {remedy}", SILASWarning, stacklevel=4)
     return values

@@ -22,8 +22,8 @@ class _Calendar(NamedTuple):
     day: Callable[[Any], Any]
 
 
-def continued(own: Any, past: np.ndarray, step: float, size: int) -> np.ndarray:
-    """Return the instants after the `past`, which are the user's `own` dates or durations.
+def continued(read_at: Any, past: np.ndarray, step: float, size: int) -> np.ndarray:
+    """Return the instants after the `past`, which are the dates or durations `read_at`.
 
     They are `step` seconds apart, unless the dates keep to a calendar.
     """
@@ -31,9 +31,9 @@ def continued(own: Any, past: np.ndarray, step: float, size: int) -> np.ndarray:
     if end > _LAST_SECOND:
         raise ValueError(f"ahead={size:,} steps would pass the year 9999. Ask for fewer.")
     if past.dtype.kind == "M":
-        later = _by_frequency(own, size)
+        later = _by_frequency(read_at, size)
         if later is None and step > 0.9 * _DAY:
-            later = _by_days(own, size)
+            later = _by_days(read_at, size)
         if later is not None:
             return later
     is_fine = np.datetime_data(past.dtype)[0] == "ns" or step < 1e-3
@@ -44,26 +44,30 @@ def continued(own: Any, past: np.ndarray, step: float, size: int) -> np.ndarray:
     return past[-1].astype(f"{past.dtype.kind}8[{unit}]") + steps
 
 
-def _by_frequency(own: Any, size: int) -> np.ndarray | None:
+def _by_frequency(read_at: Any, size: int) -> np.ndarray | None:
     """Follow the frequency of a pandas index, which may know of holidays and opening hours."""
-    if (offset := getattr(own, "freq", None)) is None:
+    if (offset := getattr(read_at, "freq", None)) is None:
         return None
-    if hasattr(own.dtype, "freq"):
-        stride = int(np.quantile(np.diff(own.asi8), 0.5, method="lower")) if len(own) > 1 else 0
-        strides = max(stride // own.freq.n, 1) * np.arange(1, size + 1)
-        return instants(own[-1:].repeat(size) + strides)
+    if hasattr(read_at.dtype, "freq"):
+        stride = (
+            int(np.quantile(np.diff(read_at.asi8), 0.5, method="lower")) if len(read_at) > 1 else 0
+        )
+        strides = max(stride // read_at.freq.n, 1) * np.arange(1, size + 1)
+        return instants(read_at[-1:].repeat(size) + strides)
     pandas = sys.modules["pandas"]
     is_even = isinstance(offset, pandas.offsets.Tick) and offset.rule_code != "D"
     if is_even and offset.nanos % 1000:
         return None
-    last = own[-1].tz_convert(None) if is_even and own.tz else own[-1].tz_localize(None)
+    last = read_at[-1].tz_convert(None) if is_even and read_at.tz else read_at[-1].tz_localize(None)
     dates = pandas.date_range(last.as_unit("us"), periods=size + 1, freq=offset, unit="us")
-    return instants(dates[1:], None if is_even else own.tz)
+    return instants(dates[1:], None if is_even else read_at.tz)
 
 
-def _by_days(own: Any, size: int) -> np.ndarray | None:
+def _by_days(read_at: Any, size: int) -> np.ndarray | None:
     """Follow the calendar in which most steps are equal, if all readings share a time of day."""
-    dates = [a.replace(tzinfo=None) if hasattr(a, "tzinfo") else a for a in latest(own, _LATEST)]
+    dates = [
+        a.replace(tzinfo=None) if hasattr(a, "tzinfo") else a for a in latest(read_at, _LATEST)
+    ]
     local = instants(dates)
     days = local.astype("M8[D]")
     if len(days) < 2 or np.ptp(local - days):
@@ -76,7 +80,7 @@ def _by_days(own: Any, size: int) -> np.ndarray | None:
     _, calendar, last, stride = max(options, key=lambda option: option[0])
     later = calendar.day(last + stride * np.arange(1, size + 1))
     later = later + (local[-1] - days[-1]).astype("m8[us]")
-    return in_utc(later, zone) if (zone := zone_of(own)) else later
+    return in_utc(later, zone) if (zone := zone_of(read_at)) else later
 
 
 def _calendars(days: np.ndarray) -> Iterator[_Calendar]:

@@ -17,7 +17,9 @@ def is_time_name(name: str) -> bool:
 
 def clocks_among(columns: Mapping[str, Any]) -> list[str]:
     """Return the columns that hold dates or durations, or have a name such as time."""
-    return [name for name, own in columns.items() if own.dtype.kind in "mM" or is_time_name(name)]
+    return [
+        name for name, column in columns.items() if column.dtype.kind in "mM" or is_time_name(name)
+    ]
 
 
 def only_clock(columns: Mapping[str, Any], option: str) -> str | None:

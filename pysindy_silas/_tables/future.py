@@ -19,10 +19,10 @@ from .trajectories import require_numbers
 _MOST_VALUES = 10**7  # times by states: some seconds of work, and 80 MB for each copy
 
 
-def later_times(own: Any, past: np.ndarray, ahead: Any, schema: Schema) -> np.ndarray:
+def later_times(read_at: Any, past: np.ndarray, ahead: Any, schema: Schema) -> np.ndarray:
     """Return the instants of a number of further steps, or of the given times.
 
-    The `past` are the instants of the user's `own` times.
+    The `past` are the instants of the user's times, `read_at`.
     """
     is_count = isinstance(ahead, Integral) and not isinstance(ahead, bool) and int(ahead) > 0
     size = int(ahead) if is_count else len(ahead) if isinstance(ahead, range) else np.size(ahead)
@@ -36,9 +36,9 @@ def later_times(own: Any, past: np.ndarray, ahead: Any, schema: Schema) -> np.nd
         if step is None:
             raise ValueError("One reading is too few to show a time step. Pass the later times.")
         if has_unit(past):
-            return continued(own, past, step, size)
+            return continued(read_at, past, step, size)
         return past[-1] + step * np.arange(1, size + 1)
-    later = instants(ahead, zone := zone_of(own))
+    later = instants(ahead, zone := zone_of(read_at))
     if later.ndim != 1 or not len(later) or not np.isfinite(later).all():
         raise ValueError(
             f"ahead={ahead!r} is not valid: pass a whole number of steps, 1 or more, or a list of "
@@ -64,29 +64,31 @@ def later_times(own: Any, past: np.ndarray, ahead: Any, schema: Schema) -> np.nd
     return later
 
 
-def labelled(later: np.ndarray, own: Any) -> Any:
-    """Return the later instants as the user keeps their `own` times: in kind, unit and zone."""
-    zone, kind = zone_of(own), getattr(own, "dtype", None)
+def labelled(later: np.ndarray, read_at: Any) -> Any:
+    """Return the later instants as the user keeps `read_at`: in kind, unit and zone."""
+    zone, kind = zone_of(read_at), getattr(read_at, "dtype", None)
     if isinstance(kind, np.dtype) and kind.kind in "mM" and has_unit(later):
         with suppress(OverflowError):  # nanoseconds end in 2262
             is_exact = np.array_equal(later.astype(kind).astype(later.dtype), later)
             later = later.astype(kind) if is_exact else later
-    if hasattr(own, "get_loc"):
-        index = sys.modules["pandas"].Index(later, name=own.name)
+    if hasattr(read_at, "get_loc"):
+        index = sys.modules["pandas"].Index(later, name=read_at.name)
         if hasattr(kind, "freq"):
-            periods = index.to_period(own.freq)
+            periods = index.to_period(read_at.freq)
             return periods if np.all(instants(periods) == later) else index
         index = index.tz_localize("UTC").tz_convert(zone) if zone else index
         with suppress(Exception):  # pandas, or else pytz, objects if the times do not keep to it
-            index.freq = own.freq
+            index.freq = read_at.freq
         return index
     if not zone:
         return later
     dates = [a.replace(tzinfo=datetime.UTC) for a in later.astype("M8[us]").tolist()]
-    if hasattr(own, "to_native"):
+    if hasattr(read_at, "to_native"):
         import narwhals
 
-        return narwhals.new_series(own.name, dates, kind, backend=own.implementation).to_native()
+        return narwhals.new_series(
+            read_at.name, dates, kind, backend=read_at.implementation
+        ).to_native()
     return np.array([a.astimezone(zone) for a in dates])
 
 
@@ -99,22 +101,22 @@ class ComingInputs(NamedTuple):
 
 
 def coming_inputs(
-    schema: Schema, u_ahead: Any, own: Any, past: np.ndarray, later: np.ndarray
+    schema: Schema, u_ahead: Any, read_at: Any, past: np.ndarray, later: np.ndarray
 ) -> ComingInputs:
     """Return all that is known of the inputs after the `past`, whichever times are asked for."""
-    values = _later_inputs(schema, u_ahead, later, labelled(later, own))
+    values = _later_inputs(schema, u_ahead, later, labelled(later, read_at))
     if not schema.inputs or (len(past) < 2 and schema.step is None):
         return ComingInputs(later, values)
 
     def leads(times: np.ndarray) -> Floats:
         return np.asarray(as_numbers(times, past[0]) - as_numbers(past)[-1])
 
-    given, next_time = schema.input_values(u_ahead), later_times(own, past, 1, schema)
+    given, next_time = schema.input_values(u_ahead), later_times(read_at, past, 1, schema)
     wanted, step = leads(later), leads(next_time)[0]
     is_constant, room = given.size == len(schema.inputs), SAME_TIME * step
     if is_pandas(u_ahead) and not is_constant and len(u_ahead) > len(later):
         # Its index has been matched with the later times, so it is on their clock.
-        times, table = instants(u_ahead.index, zone_of(own)), given.reshape(len(u_ahead), -1)
+        times, table = instants(u_ahead.index, zone_of(read_at)), given.reshape(len(u_ahead), -1)
         first, last = (np.searchsorted(wanted, leads(times) + a) for a in (-room, room))
         is_further = (first == last) & (leads(times) > room) & np.isfinite(table).all(axis=1)
         times, rows = np.unique(np.append(later, times[is_further]), return_index=True)

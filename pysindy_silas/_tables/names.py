@@ -11,7 +11,7 @@ def names_for(n: int, names: Sequence[str] | None, n_inputs: int = 0) -> tuple[s
     if names is None:
         return tuple(default)
     if len(names) not in (n, n - n_inputs) or isinstance(names, str):
-        inputs = f" and {n_inputs} input(s)" * bool(n_inputs)
+        inputs = f" and {n_inputs} input(s)" if n_inputs else ""
         raise ValueError(
             f"Got the names {names!r} for {n - n_inputs} states{inputs}. "
             "Pass a list with one for each."

@@ -211,12 +211,12 @@ def matched(table: Table, options: Sequence[tuple[str, ...]], what: str) -> Tabl
             return table.select(names)
     if table.names is None or not options:
         return table
-    own, wanted = list(table.names), list(options[0])
-    if len(own) != len(wanted):
-        raise ValueError(f"The {what} have the columns {own}, not {wanted}. Pass the same.")
+    present, wanted = list(table.names), list(options[0])
+    if len(present) != len(wanted):
+        raise ValueError(f"The {what} have the columns {present}, not {wanted}. Pass the same.")
     if not all(re.fullmatch(r"[xu]\d+", name) for name in wanted):
         warnings.warn(
-            f"The {what} have the columns {own}, which are taken for {wanted}, in that order. "
+            f"The {what} have the columns {present}, which are taken for {wanted}, in that order. "
             "Rename them, or pass a plain array.",
             SILASWarning,
             stacklevel=4,
@@ -228,6 +228,6 @@ def matched_rates(table: Table, options: Sequence[tuple[str, ...]]) -> Table:
     """Return the states' derivatives, whose columns may be named as x, dx, x_dot or x' are."""
     for names in options:
         for pattern in ("{}", "d{}", "{}_dot", "{}dot", "{}'", "d{}/dt", "d{}dt", "d{}_dt", "d_{}"):
-            if table.has(own := [pattern.format(name) for name in names]):
-                return table.select(own)
+            if table.has(spelt := [pattern.format(name) for name in names]):
+                return table.select(spelt)
     return table

@@ -106,7 +106,7 @@ def warn_of_counters(
             for a, t in zip(columns, times, strict=True)
         )
         if even or counts_rows:
-            unit = ", and time is counted in rows" * counts_rows
+            unit = ", and time is counted in rows" if counts_rows else ""
             warnings.warn(
                 f"The column {name!r} only counts up, as a time or a row number does, but it is "
                 f"fitted as a state{unit}. If it is the time, pass t={name!r} to BoundedSINDy. "

@@ -92,16 +92,18 @@ class Table:
         return self.coordinates[name] if is_coordinate else self.select([name]).columns[0]
 
     def select(self, names: Sequence[str]) -> "Table":
-        own, found = self.names or (), list(map(self.own_name, names))
+        present, found = self.names or (), list(map(self.own_name, names))
         if len(set(found)) < len(set(names)):  # two names would mean one column
             found = list(names)
         for name in found:
-            if own.count(name) > 1:
+            if present.count(name) > 1:
                 raise ValueError(f"The name {name!r} is used twice. Give each column its own.")
-            if name not in own:
-                listed = f"the columns are {list(own)}" if own else "the columns have no names"
+            if name not in present:
+                listed = (
+                    f"the columns are {list(present)}" if present else "the columns have no names"
+                )
                 raise ValueError(f"There is no column {name!r}: {listed}. Name one that is there.")
-        columns = [self.columns[own.index(name)] for name in found]
+        columns = [self.columns[present.index(name)] for name in found]
         units = {**self.units, **dict(zip(names, map(self.unit, found), strict=True))}
         return replace(self, columns=columns, names=(*names,), units=units)
 
@@ -265,7 +267,8 @@ def _as_floats(column: Any, name: Any, what: str) -> Floats:
                 raise ValueError(
                     dates if row == 0 else f"{head}, row {row} is {value!r}."
                 ) from None
-            times = f" If these are the times, pass t={name!r}." * (what == "states" and not row)
+            may_be_times = what == "states" and not row
+            times = f" If these are the times, pass t={name!r}." if may_be_times else ""
             raise ValueError(
                 f"{head}, row {row} is {value!r}. Drop the column, or load the file with "
                 f"read_table, or with the decimal= and na_values= that it needs.{times}"

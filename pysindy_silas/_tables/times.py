@@ -150,5 +150,5 @@ def _parsed(text: str) -> Any:
         return float(text)
     except ValueError:
         # Only a year-first date is read, because 01/02/2024 has two meanings.
-        padding = "-01" * bool(re.fullmatch(r"\d{4}[-/]\d\d", text))
+        padding = "-01" if re.fullmatch(r"\d{4}[-/]\d\d", text) else ""
         return datetime.datetime.fromisoformat(text.replace("/", "-") + padding)

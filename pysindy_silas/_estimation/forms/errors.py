@@ -56,8 +56,8 @@ def directions_of(field: FormField, root: Floats) -> tuple[Floats, Floats, tuple
         for sign, each in ((1, moved), (-1, field)):
             trees += form.columns.take(used).at(each.constants).trees()
             parts.append(np.multiply.outer(sign * row / shift, field.coefficients[:, used]))
-    own = np.tensordot(root.T, field.coefficient_slopes(), 1)
-    return own, np.concatenate(parts, axis=2), tuple(trees)
+    changes = np.tensordot(root.T, field.coefficient_slopes(), 1)
+    return changes, np.concatenate(parts, axis=2), tuple(trees)
 
 
 def with_terms(model: Model, trees: tuple[Tree, ...]) -> Model:
@@ -75,10 +75,12 @@ def contradicted(field: FormField, search: FormSearch, form: Form, rates: Rates)
     places = places[np.argsort(degrees, kind="stable")[:MOST_COLUMNS]]
     freed = sparse.vstack([offers, sparse.eye_array(offers.shape[1], format="csr")[places]], "csr")
     search = replace(search, form=replace(field.form, offers=freed))
-    own = search.refined(replace(field, form=search.form))
-    free = search.settled(own.field)[0]
+    as_known = search.refined(replace(field, form=search.form))
+    free = search.settled(as_known.field)[0]
     is_new = max(free.field.terms, default=-1) >= offers.shape[0]
-    if not is_new or search.value(*own) - search.value(*free) < _DECISIVE:
+    if not is_new or search.value(*as_known) - search.value(*free) < _DECISIVE:
         return places[:0]
-    changes = np.sqrt(np.mean((rates.misses(free.field) - rates.misses(own.field)) ** 2, axis=0))
+    changes = np.sqrt(
+        np.mean((rates.misses(free.field) - rates.misses(as_known.field)) ** 2, axis=0)
+    )
     return np.flatnonzero(changes > VISIBLE * rates.sizes)

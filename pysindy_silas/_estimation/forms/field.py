@@ -169,15 +169,15 @@ class FormField:
 
     def _wholes(self, points: Floats, free: Sequence[int], known: bool) -> list[Floats]:
         """Return the field's derivatives by some of theta, and perhaps its known part."""
-        form, own, result = self.form, self._selection, []
+        form, selection, result = self.form, self._selection, []
         points = self._extended(points)
         outer = self._outer_slopes(points) if form.holders[:, free].any() else points[:0]
-        values = monomial_values(points, own.columns.exponents) if form.known else None
+        values = monomial_values(points, selection.columns.exponents) if form.known else None
 
         def known_part(leaf: tuple[str, ...] = ()) -> Floats:
             if values is None:
                 return np.zeros((len(points), self.n))
-            return values @ self._known(leaf)[:, own.used].T / self.scales[: self.n]
+            return values @ self._known(leaf)[:, selection.used].T / self.scales[: self.n]
 
         for j in free:
             total = known_part(leaf := ("name", form.constants[j]))
@@ -203,8 +203,10 @@ class FormField:
         equations, places, columns = offered.entries
 
         def values(points: Floats) -> Floats:
-            own = columns.values(self.form.inside(points * self.scales), self.constants)
-            return np.hstack([own, *self._wholes(points, free, known)]) if wholes else own
+            of_offers = columns.values(self.form.inside(points * self.scales), self.constants)
+            return (
+                np.hstack([of_offers, *self._wholes(points, free, known)]) if wholes else of_offers
+            )
 
         mixing = np.zeros((len(terms) + wholes, len(places) + n * wholes))
         mixing[: len(terms), : len(places)] = offered.rows / self.scales[equations]

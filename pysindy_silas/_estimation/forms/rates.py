@@ -35,8 +35,8 @@ class Rates:
     @classmethod
     def along(cls, points: Floats, rates: Floats, root_weights: Floats | float = 1.0) -> "Rates":
         """Return the problem in which each equation counts by the size of its rate."""
-        own = cls(points, rates, root_weights * np.ones(len(rates)), np.ones(rates.shape[1]))
-        return replace(own, levels=own.sizes)
+        unlevelled = cls(points, rates, root_weights * np.ones(len(rates)), np.ones(rates.shape[1]))
+        return replace(unlevelled, levels=unlevelled.sizes)
 
     @property
     def sizes(self) -> Floats:
@@ -82,10 +82,12 @@ class Rates:
             rows = slice(start, start + ENOUGH_ROWS)
             values = changes.values(self.points[rows])
             for i, level in enumerate(self.levels):
-                own = np.flatnonzero(changes.equations == i)
-                block = np.column_stack([values[:, changes.places[own]], self.rates[rows, i]])
+                in_equation = np.flatnonzero(changes.equations == i)
+                block = np.column_stack(
+                    [values[:, changes.places[in_equation]], self.rates[rows, i]]
+                )
                 block = triangulate(block * self.root_weights[rows, None] / level)
                 blocks.append(np.zeros((len(block), size + 1)))
-                blocks[-1][:, [*own, size]] = block
+                blocks[-1][:, [*in_equation, size]] = block
         whole = np.vstack(blocks)
         return triangulate(np.column_stack([changes.mixed(whole[:, :-1].T).T, whole[:, -1]]))

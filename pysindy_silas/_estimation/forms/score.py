@@ -44,9 +44,9 @@ class Score:
 
     def prices(self, form: Form) -> Floats:
         """Return each offer's. Monomials cost what they would with no functions, and win a tie."""
-        plain, own = form.function_powers == 0, form.is_own_decay
-        prices = self._of_kinds(form.degrees, own) + form.function_powers
-        prices[plain] = self._of_kinds(form.degrees[plain], own[plain])
+        plain, is_decay = form.function_powers == 0, form.is_own_decay
+        prices = self._of_kinds(form.degrees, is_decay) + form.function_powers
+        prices[plain] = self._of_kinds(form.degrees[plain], is_decay[plain])
         return prices + self.base_price
 
     def _of_kinds(self, degrees: Ints, is_own: Mask) -> Floats:

@@ -140,7 +140,7 @@ class FormSearch:
                 form.against_signs(each, least_squares(columns[:, each], triangle[:, -1])[0])
                 for each in ranked
             ]
-            kept += [terms for terms, own in zip(ranked, faults, strict=True) if not own.any()]
+            kept += [terms for terms, fault in zip(ranked, faults, strict=True) if not fault.any()]
             if not faults[0].any():
                 break
             allowed[np.array(ranked[0])[faults[0]]] = False

@@ -25,5 +25,5 @@ def frequencies(along: Floats, rates: Floats, states: Floats, chances: Floats) -
         power = np.sum(np.abs(np.fft.rfft(sums, _PADDING * size)) ** 2, axis=0)
         found = signal.find_peaks(power[: _PADDING * size // 4], distance=2 * _PADDING)[0]
         peaks += found[np.argsort(-power[found])[:FEW_ROUNDS]].tolist()
-    own = np.resize(peaks or [_PADDING], len(chances)) + chances / 2
-    return np.asarray(2 * np.pi * np.abs(own) / (_PADDING * span))
+    places = np.resize(peaks or [_PADDING], len(chances)) + chances / 2
+    return np.asarray(2 * np.pi * np.abs(places) / (_PADDING * span))

@@ -54,8 +54,8 @@ def with_prefactor_signs(form: Form, scales: Floats, rates: Rates) -> Form:
     """
     rates, free = rates.thinned(FEW_ROWS), [j for j in _prefactors(form) if not form.signs[j]]
 
-    def error(own: Form) -> float:
-        errors = [rates.error(each) for each in starts(own, scales, rates)]
+    def error(signed: Form) -> float:
+        errors = [rates.error(each) for each in starts(signed, scales, rates)]
         return float(np.nan_to_num(errors, nan=np.inf).min())
 
     form = replace(form, signs=np.where(np.isin(np.arange(len(form.signs)), free), 1, form.signs))
@@ -74,10 +74,10 @@ def _prefactors(form: Form) -> dict[int, int]:
     is_steep = form.columns.exponents[:, len(form.names) :] @ np.array(grows, int) > 0
     found: dict[int, int] = {}
     for place, tree in sorted(form.known.items(), key=lambda a: len(leaves(a[1], "name"))):
-        own = [form.constants.index(name) for name in leaves(tree, "name")]
-        own = [j for j in own if not form.holders[:, j].any()]
-        if own and is_steep[place % len(is_steep)] and found.keys().isdisjoint(own):
-            found[own[0]] = place
+        held = [form.constants.index(name) for name in leaves(tree, "name")]
+        held = [j for j in held if not form.holders[:, j].any()]
+        if held and is_steep[place % len(is_steep)] and found.keys().isdisjoint(held):
+            found[held[0]] = place
     return found
 
 
@@ -95,15 +95,15 @@ def _balanced(field: FormField, rates: Rates) -> FormField:
 def _with_known_coefficients(field: FormField, rates: Rates) -> FormField:
     """The functions keep their constants meanwhile: beside a coefficient that is far too small, a
     step would take those anywhere."""
-    form, rng, own = field.form, np.random.default_rng(0), ~field.form.holders.any(axis=0)
+    form, rng, is_outside = field.form, np.random.default_rng(0), ~field.form.holders.any(axis=0)
     frozen = replace(field, form=replace(form, columns=form.columns.at(field.constants)))
     tries = [(search := rates.search(frozen.form)).refined(frozen)]
-    for _ in range(0 if _is_linear(field, np.asarray(own)) else _RESTARTS):
+    for _ in range(0 if _is_linear(field, np.asarray(is_outside)) else _RESTARTS):
         logs = rng.normal(size=len(field.theta)) * np.abs(np.log(field.scales)).max(initial=2)
-        theta = np.where(own, np.where(form.signs, logs, np.exp(logs)), field.theta)
+        theta = np.where(is_outside, np.where(form.signs, logs, np.exp(logs)), field.theta)
         tries.append(search.refined(replace(frozen, theta=theta)))
     best = min(tries, key=lambda each: each.cost).field
-    return replace(field, theta=np.where(own, best.theta, field.theta))
+    return replace(field, theta=np.where(is_outside, best.theta, field.theta))
 
 
 def _is_linear(field: FormField, constants: Mask) -> bool:
@@ -127,14 +127,14 @@ def _screened(field: FormField, rates: Rates, every: Rates) -> Floats:
     for group in groups * min(len(groups), 2):
         draws = np.vstack([_drawn(replace(field, theta=theta), group, points, every, rng), theta])
         placed[group] = True
-        own, absent = held[:, group].any(axis=1), held[:, ~placed].any(axis=1)
-        values = _values(form, draws, points, np.flatnonzero(used.any(axis=0) & own))
+        in_group, absent = held[:, group].any(axis=1), held[:, ~placed].any(axis=1)
+        values = _values(form, draws, points, np.flatnonzero(used.any(axis=0) & in_group))
         others = form.columns.values(points, replace(field, theta=theta).constants)
         costs = np.zeros(len(draws))
         for row, target, size in zip(used, rates.rates.T, rates.sizes, strict=True):
-            if (row & own).any():
-                mine = values[..., (row & ~absent)[used.any(axis=0) & own]]
-                left = _residuals(others[:, row & ~own & ~absent], mine, target)
+            if (row & in_group).any():
+                mine = values[..., (row & ~absent)[used.any(axis=0) & in_group]]
+                left = _residuals(others[:, row & ~in_group & ~absent], mine, target)
                 costs += np.log(left + len(target) * (1e-6 * size) ** 2)
         theta = draws[np.argmin(np.nan_to_num(costs, nan=np.inf))]
     return theta
@@ -153,17 +153,17 @@ def _values(form: Form, draws: Floats, points: Floats, which: Ints) -> Floats:
     return monomial_values(extended, columns.exponents)
 
 
-def _residuals(shared: Floats, own: Floats, target: Floats) -> Floats:
+def _residuals(shared: Floats, drawn: Floats, target: Floats) -> Floats:
     """Return the squared residual of a regression on the shared columns and each draw's own."""
     shared = np.nan_to_num(shared / np.linalg.norm(shared, axis=0))
     basis, sizes, _ = np.linalg.svd(shared, full_matrices=False)
     basis = basis[:, sizes > 1e-10]
-    own = np.nan_to_num(own / np.linalg.norm(own, axis=1, keepdims=True), posinf=0, neginf=0)
-    own, target = own - basis @ (basis.T @ own), target - basis @ (target @ basis)
+    drawn = np.nan_to_num(drawn / np.linalg.norm(drawn, axis=1, keepdims=True), posinf=0, neginf=0)
+    drawn, target = drawn - basis @ (basis.T @ drawn), target - basis @ (target @ basis)
     # The ridge keeps a function that is all but a polynomial from fitting with rounding error.
-    gram = own.transpose(0, 2, 1) @ own + 1e-12 * np.eye(own.shape[-1])
-    weights = np.linalg.solve(gram, (target @ own)[..., None])
-    return np.sum((target - (own @ weights)[..., 0]) ** 2, axis=1)
+    gram = drawn.transpose(0, 2, 1) @ drawn + 1e-12 * np.eye(drawn.shape[-1])
+    weights = np.linalg.solve(gram, (target @ drawn)[..., None])
+    return np.sum((target - (drawn @ weights)[..., 0]) ** 2, axis=1)
 
 
 def _drawn(
@@ -177,20 +177,23 @@ def _drawn(
     # One constant's balance depends on the others, so each is struck again.
     for j in np.tile(group, min(len(group), 3)):
         name, (spread, (jitter, sign)) = form.constants[j], chances[j]
-        own, others, is_argument = _site(
+        holder, others, is_argument = _site(
             tree := form.columns.functions[form.holders[:, j].argmax()], name
         )
         term = partial(_term_values, _constants(form, draws), name)
         unit = form.signs[j] or 1.0
         one, two, rest = (
-            term(a, b, at[:, None])[:, 0] for a, b in ((own, unit), (own, 2 * unit), (others, unit))
+            term(a, b, at[:, None])[:, 0]
+            for a, b in ((holder, unit), (holder, 2 * unit), (others, unit))
         )
-        is_shift = not leaves(own, "variable") and not form.signs[j]
-        if is_argument and leaves(own, "variable"):
-            ratio = np.exp(spread) / term(own, unit, points[None]).std(axis=1)
+        is_shift = not leaves(holder, "variable") and not form.signs[j]
+        if is_argument and leaves(holder, "variable"):
+            ratio = np.exp(spread) / term(holder, unit, points[None]).std(axis=1)
             if _is_frequency(tree, name, field.n):
                 first = {key: a[:1] for key, a in _constants(form, draws).items()}
-                along = _term_values(first, name, own, unit, (every.points * field.scales)[None])[0]
+                along = _term_values(
+                    first, name, holder, unit, (every.points * field.scales)[None]
+                )[0]
                 found = frequencies(along, every.rates, every.points[:, : field.n], jitter)
                 ratio = np.where(
                     np.arange(size) % 4, found * along.std() * ratio / np.exp(spread), ratio
@@ -226,14 +229,14 @@ def _site(tree: Tree, name: str) -> tuple[Tree, Tree, bool]:
     site, is_argument = (tree, number(1), False), False
     while leaves(tree, "variable"):
         operation, *operands = tree
-        own = [each for each in operands if name in leaves(each, "name")]
-        others = [each for each in operands if each not in own]
+        holding = [each for each in operands if name in leaves(each, "name")]
+        others = [each for each in operands if each not in holding]
         if operation == "+":
-            site = ("+", *own), ("+", *others) if others else number(1), is_argument
+            site = ("+", *holding), ("+", *others) if others else number(1), is_argument
         elif operation in _LIMITS:
             limit = others[0] if others else number(1)
-            site, is_argument = (own[0], negative(limit), False), False
+            site, is_argument = (holding[0], negative(limit), False), False
         elif len(operands) == 1 and operation != "*":
-            site, is_argument = (own[0], number(1), True), True
-        tree = own[-1]
+            site, is_argument = (holding[0], number(1), True), True
+        tree = holding[-1]
     return site

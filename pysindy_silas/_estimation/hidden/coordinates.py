@@ -125,8 +125,8 @@ class Recoordination:
             correlation=None,
         )
         field = replace(field, terms=tuple(kept.tolist()), amounts=amounts)
-        own = JointFit(fit.mesh, field, _mapped(affine, fit.states), errors)
-        return own.with_determinant() if fit.determinant and own.cost < np.inf else own
+        mapped = JointFit(fit.mesh, field, _mapped(affine, fit.states), errors)
+        return mapped.with_determinant() if fit.determinant and mapped.cost < np.inf else mapped
 
     def of_unit_width(self, affine: Floats, free: Sequence[int]) -> Floats:
         halves = np.ones(len(affine))
@@ -151,8 +151,8 @@ def in_standard_units(fit: JointFit) -> JointFit:
         errors = fit.errors
         if errors.correlation is not None:
             errors = replace(errors, correlation=errors.correlation * np.outer(signs, signs))
-        own = JointFit(fit.mesh, field, fit.states * signs, errors)
-        fit = own.with_determinant() if fit.determinant else own
+        turned = JointFit(fit.mesh, field, fit.states * signs, errors)
+        fit = turned.with_determinant() if fit.determinant else turned
     return fit
 
 

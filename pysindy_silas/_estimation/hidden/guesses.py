@@ -123,14 +123,14 @@ class Paths:
 
     def _memory(self, i: int, factor: Floats) -> Floats:
         """Return the fading memory that, times the factor, best completes equation i."""
-        track, (own, rates) = self.track, self._means
+        track, (mean_states, rates) = self.track, self._means
         sources = self.terms(min(self.degree, 2))
         starts = track.first[:, None] & (track.piece_of[:, None] == np.arange(_MOST_PIECES))
         starts, weighted = starts[:, starts.any(axis=0)], self.windows * factor
 
         def columns(decay: float) -> tuple[Floats, Floats]:
             memories = fading(track, sources, decay * self.rate, starts)
-            return memories, np.hstack([own, weighted @ memories])
+            return memories, np.hstack([mean_states, weighted @ memories])
 
         def residual(decay: float) -> float:
             means = columns(decay)[1]
@@ -140,7 +140,7 @@ class Paths:
         around = _DECAYS[np.clip([best - 1, best + 1], 0, len(_DECAYS) - 1)]
         options = {"xatol": around[1] / 50}
         memories, means = columns(minimize_scalar(residual, bounds=around, options=options).x)
-        return np.asarray(memories @ _sparse_weights(means, rates[:, i])[own.shape[1] :])
+        return np.asarray(memories @ _sparse_weights(means, rates[:, i])[mean_states.shape[1] :])
 
 
 def guessed(paths: Paths, k: int, most: int) -> list[Paths]:

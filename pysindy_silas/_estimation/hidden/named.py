@@ -35,15 +35,18 @@ def placed(
 
     def moved(order: Sequence[int], signs: Floats, place: Floats) -> tuple[Paths, Floats]:
         x, slopes = (a[:, [*range(n), *order]] for a in (paths.track.x, paths.slopes))
-        own = scales.copy()
-        own[columns], slopes[:, columns] = np.exp(place[:k]), signs * slopes[:, columns]
+        units = scales.copy()
+        units[columns], slopes[:, columns] = np.exp(place[:k]), signs * slopes[:, columns]
         x[:, columns] *= signs
         x[:, columns] += np.maximum(np.sinh(place[k:]), lowest - x[:, columns].min(axis=0))
-        return replace(paths, track=replace(paths.track, x=x), slopes=slopes), own
+        return replace(paths, track=replace(paths.track, x=x), slopes=slopes), units
 
     def cost(place: Floats, order: Sequence[int], signs: Floats) -> float:
-        own, units = moved(order, signs, place)
-        rates = replace(Rates.along(own.track.variables, own.slopes).thinned(FEW_ROWS), memory=1.0)
+        moved_paths, units = moved(order, signs, place)
+        rates = replace(
+            Rates.along(moved_paths.track.variables, moved_paths.slopes).thinned(FEW_ROWS),
+            memory=1.0,
+        )
         field = rates.search(form).refined(replace(blank, scales=units)).field
         misses = np.mean((rates.misses(field) / rates.sizes) ** 2, axis=0)
         # Where the equations leave them open, the scale is drawn to one and the offset to zero.

@@ -19,8 +19,8 @@ def outruns_readings(fit: JointFit) -> bool:
 def passes_noise_for_motion(fit: JointFit, records: Records, spline: Smoothed) -> bool:
     """Whether such a mode rings with the noise. In a stiff system it would mostly be at rest."""
     rates = fit.mesh.nodes.interpolate(fit.rates, records.t, records.piece_of, degree=1)
-    own, shown = (
+    fitted, shown = (
         np.median(np.linalg.norm(each, axis=1))
         for each in (rates, spline.slopes / fit.field.scales[: records.n])
     )
-    return outruns_readings(fit) and bool(own > CLEARLY * shown)
+    return outruns_readings(fit) and bool(fitted > CLEARLY * shown)

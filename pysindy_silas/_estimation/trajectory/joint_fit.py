@@ -217,8 +217,8 @@ class JointFit:
             triangle = triangulate(np.vstack([triangle, block.T]) if start else block.T)
         if self.determinant and len(triangle) > width and np.isfinite(triangle).all():
             shift = self._shift(triangle[:-1, :-1], changes)
-            own = self.determinant.by_changes(self.field.whole)[0]
-            rest = triangle[-1, -1] ** 2 + shift @ (2 * triangle[:-1, -1] - shift) - own
+            of_field = self.determinant.by_changes(self.field.whole)[0]
+            rest = triangle[-1, -1] ** 2 + shift @ (2 * triangle[:-1, -1] - shift) - of_field
             triangle[:, -1] = np.append(triangle[:-1, -1] - shift, np.sqrt(max(rest, 0)))
         return triangle
 

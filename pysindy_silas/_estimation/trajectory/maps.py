@@ -82,8 +82,8 @@ def fit_map(records: Records, form: Form) -> JointFit:
     if np.abs(regression.defects.values).max() < FINEST_MISS / 10:
         return _pruned(start)  # the readings have no noise to allow for
     fit = _ALTERNATION.finished(_ALTERNATION.settled(_ALTERNATION.relearned(start)))
-    own, least = (np.abs(misses_from_readings(each)).mean(axis=0) for each in (fit, regression))
-    if np.any(own > _MAGNIFIED * least + FINEST_MISS):
+    fitted, least = (np.abs(misses_from_readings(each)).mean(axis=0) for each in (fit, regression))
+    if np.any(fitted > _MAGNIFIED * least + FINEST_MISS):
         # Huge slopes lower the cost by magnifying the noise. The determinant charges for that.
         fit = _ALTERNATION.settled(_ALTERNATION.relearned(start.with_determinant()))
     return _pruned(fit)

@@ -23,9 +23,9 @@ def improved(fit: JointFit, search: FormSearch | None = None) -> JointFit:
     """Return the fit with the best of the terms that are near its own."""
     search = search or search_on(fit, fit.field.form)
     found = search.settled(fit.field, 1)
-    own = next(k for k, each in enumerate(found) if each.field.terms == fit.field.terms)
+    unchanged = next(k for k, each in enumerate(found) if each.field.terms == fit.field.terms)
     # Terms that lose on the linearization are not worth a fit. Its constants may have moved far.
-    return _best_of(fit, search, found[: own + bool(len(fit.field.free))])
+    return _best_of(fit, search, found[: unchanged + bool(len(fit.field.free))])
 
 
 def restarted(fit: JointFit, starts: Sequence[FormField]) -> JointFit:
@@ -44,7 +44,7 @@ def _best_of(fit: JointFit, search: FormSearch, found: list[Solved]) -> JointFit
 
     candidates = [fit.with_field(each.field).converged() for each in found[: RIVALS // 2]]
     # A first fit has the field of no form, and only lends its states.
-    best = min(candidates + [fit] * (fit.field.form is search.form), key=value)
+    best = min([*candidates, fit] if fit.field.form is search.form else candidates, key=value)
     return best if best.cost < np.inf else fit
 
 
