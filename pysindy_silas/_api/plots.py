@@ -105,10 +105,12 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     panels = stacked_axes(n + n_inputs) if axes is None else list(axes)
     axes, n = (panels[:n], n) if axes is None else (panels, len(names))
     t, readings, states, run, u = drawn.pop(trajectory)
+    is_run = ~np.isnan(run).all(axis=1)
     for ax, name, *columns in zip(axes, names, readings.T, states.T, run.T, strict=False):
         ax.plot(t, columns[0], ".", color="0.65", markersize=3, label="readings")
         ax.plot(t, columns[1], color=DATA_COLOUR, linewidth=1.5, label="estimated states")
-        ax.plot(t, columns[2], "--", color=RUN_COLOUR, linewidth=1.2, label="the model's run")
+        covered = t[is_run], columns[2][is_run]
+        ax.plot(*covered, "--", color=RUN_COLOUR, linewidth=1.2, label="the model's run")
         is_hidden = name in schema.states[len(schema.measured.states) :]
         label = shown(schema.label(name))
         ax.set_ylabel(f"{label} (hidden)" if is_hidden else label, parse_math=False)

@@ -72,6 +72,7 @@ def test_it_clones_and_pickles(rossler, rossler_x):
             "hidden",
             "delay",
             "input_bounds",
+            "varying",
         ]
     )
     assert clone(rossler).get_params() == {"degree": 2} | unset
