@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from .linear import MOST_SUBSPACE_COLUMNS, LinearProposer, enter_filtered
 SUBSPACE, SATURATING = "linear subspace model", "saturating black box"
 MOST_SUBSPACE_STATES = 10  # the cost of a step grows with their fourth power
 _MOST_SATURATING = 4  # hidden states beside tanh units
+_SAME_POLE = 0.5  # of its size, by which noise may have moved a pole from its twin
 _FEWEST_READINGS = 100  # that can tell tanh units from chance
 
 
@@ -98,10 +100,21 @@ class PlantProposer:
         return saturating_fit(bases)
 
     def propose(self, contest: Contest) -> None:
+        if contest.is_settled:
+            return self._propose_fewer_states(contest)
         if self._runs:
             self._enter(contest, SUBSPACE, best_order(self._runs))
         if not contest.is_settled and (fit := self._saturating()):
             self._enter(contest, SATURATING, validated(fit))
+
+    def _propose_fewer_states(self, contest: Contest) -> None:
+        """A mode has one input, so a sound sum of modes may repeat a pole for each."""
+        fit = self.linear.fit
+        poles = [mode.pole for mode in fit.driven]
+        if any(abs(a - b) < _SAME_POLE * abs(a) for a, b in combinations(poles, 2)):
+            orders = range(self._orders.start, min(self._orders.stop, fit.n_states))
+            if fits := self._linear_fits(False, orders):
+                self._enter(contest, SUBSPACE, validated(simplest(fits)))
 
     def _enter(self, contest: Contest, name: str, fits: Validated) -> None:
         fit = fits.fit
