@@ -7,8 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._data.records import Records
 from .._data.uncertainty import ReadingNoise, Uncertainty
 from .._estimation.defaults import CLEARLY, ENOUGH_ROWS, LARGE_MISS, NEGLIGIBLE, USELESS
+from .._estimation.descent import least_squares
 from .._polynomials.directions import directions
 from .._polynomials.indices import Floats, Ints
 from .._simulation.field import Field
@@ -169,10 +171,28 @@ class Trials:
 
         Of several fields, each gives the part of its own run that lies in its stretch.
         """
+        first, rows = self._first_states
+        return self._runs(fields, first.x + nudge * directions(first.n, 2)[0], rows)
+
+    @cached_property
+    def _first_states(self) -> tuple[Records, Ints]:
+        """Those of the trajectories, and their rows among the readings."""
         track = self.replay.track
-        firsts = np.flatnonzero(np.diff(self.replay.trajectory_at(track.t), prepend=-1))
-        starts = track.x[firsts] + nudge * directions(track.n, 2)[0]
-        return self._runs(fields, starts, np.searchsorted(self.replay.readings.t, track.t[firsts]))
+        first = track.take(np.flatnonzero(np.diff(self.replay.trajectory_at(track.t), prepend=-1)))
+        return first, np.searchsorted(self.replay.readings.t, first.t)
+
+    def miss_as_new_records(self, field: Field) -> float:
+        """Return the miss of runs whose hidden starts follow from the other trajectories."""
+        (first, rows), n = self._first_states, self.replay.readings.n_measured
+        seen, starts = (
+            np.column_stack([np.ones(len(rows)), first.x[:, :n], first.u]),
+            first.x.copy(),
+        )
+        seen = seen if len(rows) > 2 * seen.shape[1] else seen[:, :1]
+        for k, start in enumerate(starts):
+            others = (np.delete(each, k, axis=0) for each in (seen, first.x[:, n:]))
+            start[n:] = seen[k] @ least_squares(*others)[0]
+        return self.run_error(*self._runs([field], starts, rows))
 
     def miss_from_readings(self, field: Field) -> float:
         """Return the miss of runs from those first readings that are complete, or else NaN."""

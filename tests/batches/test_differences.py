@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from scipy.integrate import odeint
 
-from pysindy_silas import BoundedSINDy, SILASWarning
+from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning
+from pysindy_silas._api.fit_plan import plan_fit
+from pysindy_silas._api.model_terms import ModelTerms
+from pysindy_silas._api.unusual import _without_idle_states
+from pysindy_silas._tables.trajectories import read_first
 
 pytestmark = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
 
@@ -53,3 +57,39 @@ def test_too_few_readings_to_tell_noise_from_a_wrong_model():
     x = 3 * np.exp(-t) + 0.4 * np.random.default_rng(0).normal(size=30)
     with pytest.warns(SILASWarning, match="30 readings are too few"):
         BoundedSINDy(known={"x0": "-k*x0"}).fit(x, t)
+
+
+def infused(spread):
+    """Twelve subjects with two compartments, each of their own size, and 5% noise."""
+    rng, t, runs, doses = np.random.default_rng(0), np.arange(50.0), [], []
+    for dose, size in zip(
+        rng.uniform(5, 20, 12), np.exp(spread * rng.normal(size=12)), strict=True
+    ):
+
+        def rates(x, time, inflow=dose / size):
+            return inflow * (time < 15) - x[0] + 0.6 * x[1], 0.15 * (x[0] - x[1])
+
+        runs.append(
+            odeint(rates, [0, 0], t, hmax=0.1)[:, :1] * (1 + 0.05 * rng.normal(size=(50, 1)))
+        )
+        doses.append(dose * (t[:, None] < 15))
+    return runs, [t] * 12, doses
+
+
+@pytest.mark.slow
+def test_subjects_of_different_sizes_are_not_noise():
+    runs, times, doses = infused(0.25)
+    with pytest.warns(SILASWarning, match="The records differ"):
+        model = BoundedSINDy().fit(runs, times, u=doses)
+    assert model.report_.noise[0] < 0.1 * np.mean(runs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("spread", "kept"), [(0.25, 1), (0.0, 3)])
+def test_hidden_states_do_not_stand_in_for_the_differences(spread, kept):
+    runs, times, doses = infused(spread)
+    data, settings = read_first(runs, times, doses, None, None), SILASOptimizer().get_params()
+    terms, plan = ModelTerms(1, None, [], None, 3, 0, {}, None, settings), plan_fit(settings)
+    fitted = _without_idle_states(terms.fit(plan, data), terms, plan, data)
+    assert fitted.schema.hidden == kept
+    assert bool(fitted.outcome.report.differences) == bool(spread)
