@@ -45,11 +45,12 @@ def lacks_memory(validation: CrossValidation) -> bool:
     """Whether it is lacking, and more terms in the same states would not be the remedy.
 
     Linear modes can learn any one cycle by heart, and are then wrong from other starts. Under
-    inputs they cannot, so there a linear model that runs better is evidence enough.
+    inputs they cannot, so there a lost run, or a linear one that is better, is evidence enough.
     """
     if not is_lacking(validation):
         return False
-    if validation.judge.other_inputs and _is_outrun(validation):
+    is_lost = validation.trials.excess(validation.run_error) > LARGE_MISS
+    if validation.judge.other_inputs and (is_lost or _is_outrun(validation)):
         return True
     return not has_all_states(validation.judge.first_fit)
 

@@ -52,8 +52,8 @@ class OtherInputs:
         """
         models = zip([field, *held_out], starts or [self._start] * (1 + len(held_out)), strict=True)
         runs = self._runs([(*model, u) for model, u in product(models, self.orders)])
-        own, *others = np.split(runs, 1 + len(held_out))
-        return float(np.sqrt(len(held_out) - 1)) * _gap(own, np.array(others))
+        whole, *others = np.split(runs, 1 + len(held_out))
+        return float(np.sqrt(len(held_out) - 1)) * _gap(whole, np.array(others))
 
     def ambiguity(self, field: Field, degree: int) -> float:
         """Return how far the runs move, if an input gives way to a term that mimics it on record.
@@ -76,8 +76,8 @@ class OtherInputs:
                 probes[-1][:, j] = monomial_values(probe - lowest, terms) @ weights
         if len(probes) == 1:
             return 0.0
-        own, *others = self._runs([(field, self._start, each) for each in probes])
-        return max(_gap(own, each) for each in others)
+        recorded, *others = self._runs([(field, self._start, each) for each in probes])
+        return max(_gap(recorded, each) for each in others)
 
     def runs_away(self, field: Field, frame: Frame) -> bool:
         """Whether stretching the inputs into their margin, on either side, moves a run very far.
@@ -93,8 +93,8 @@ class OtherInputs:
         heights = (u - lowest) / np.where(highest > lowest, highest - lowest, 1)
         stretches = [(below - lowest) * (1 - heights), (above - highest) * heights]
         probes = [u, *(u + share * each for share in (_STRETCH, _SLIGHT) for each in stretches)]
-        own, *others = self._runs([(field, self._start, each) for each in probes])
-        moves = np.nan_to_num([np.abs(each - own).max() for each in others], nan=np.inf)
+        recorded, *others = self._runs([(field, self._start, each) for each in probes])
+        moves = np.nan_to_num([np.abs(each - recorded).max() for each in others], nan=np.inf)
         full, slight = np.split(moves, 2)
         return bool(np.any(full > _FAR * (1 + slight * _STRETCH / _SLIGHT)) or np.isinf(full).any())
 
@@ -121,5 +121,5 @@ class OtherInputs:
 
 
 @np.errstate(over="ignore")
-def _gap(own: Floats, others: Floats) -> float:
-    return float(np.sqrt(np.fmin(np.square(others - own), _FAR**2).mean()))
+def _gap(run: Floats, others: Floats) -> float:
+    return float(np.sqrt(np.fmin(np.square(others - run), _FAR**2).mean()))
