@@ -297,7 +297,9 @@ class BoundedSINDy(ps.SINDy):
         optimizer = self._blank_optimizer()
         settings = _with_bounds(optimizer.get_params(deep=False), self.input_bounds)
         plan = plan_fit(settings)
-        data = read_first(opened(x), t, u, x_dot, feature_names, groups).screened(is_for_fit=True)
+        data = read_first(opened(x, groups), t, u, x_dot, feature_names, groups).screened(
+            is_for_fit=True
+        )
         given = {name: vars(self)[name] for name in _TERMS}
         data = data.without_commands(may_drop=not _refers_to_columns(given, settings))
         n_variables = len(data.schema.states + data.schema.inputs)
@@ -358,7 +360,7 @@ class BoundedSINDy(ps.SINDy):
         through the readings, which smooths them if they are noisy.
         """
         check_is_fitted(self)
-        return score(self, opened(x), t, x_dot, u, metric, **options)
+        return score(self, opened(x, schema_of(self).group_column), t, x_dot, u, metric, **options)
 
     def predict(self, x: Any, u: Any = None) -> Any:
         """Return the derivatives at states of shape (n_samples, n_states), or at a list of them.

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._pysindy.models import schema_of
 from .._tables.clocks import only_clock
 from .._tables.table import Table
 from .bounded_sindy import BoundedSINDy
@@ -21,7 +22,7 @@ _READING = "sep", "decimal", "header", "date_format", "sheet_name", "encoding"
 
 def fit(options: argparse.Namespace, say: Callable[[str], None]) -> int:
     _require_free([options.save, options.plot], options.files)
-    tables = [_table(path, options) for path in options.files]
+    tables = [_table(path, options, options.groups) for path in options.files]
     t = options.step if options.step is not None else options.time
     if t is None:
         named = [*options.states, *options.inputs, *filter(None, [options.groups])]
@@ -52,7 +53,9 @@ def fit(options: argparse.Namespace, say: Callable[[str], None]) -> int:
 
 def validate(options: argparse.Namespace, say: Callable[[str], None]) -> int:
     _require_free([options.plot], [options.model, *options.files])
-    model, tables = load(options.model), [_table(path, options) for path in options.files]
+    model = load(options.model)
+    groups = options.groups or schema_of(model).group_column
+    tables = [_table(path, options, groups) for path in options.files]
     t = options.time if options.step is None else options.step
     check = model.validate(tables, t=t, groups=options.groups)
     say(str(check))
@@ -82,10 +85,10 @@ def _draw(plot: Callable[[], object], path: str | None) -> None:
         pyplot.savefig(path, dpi=150)
 
 
-def _table(path: str, options: argparse.Namespace) -> pd.DataFrame:
+def _table(path: str, options: argparse.Namespace, groups: str | None) -> pd.DataFrame:
     settled = {name: getattr(options, name) for name in _READING}
     settled["sep"] = "\t" if options.sep == r"\t" else options.sep  # a tab is hard to type
-    return read_table(path, **settled)
+    return read_table(path, groups=groups, **settled)
 
 
 def with_flags(message: str) -> str:

@@ -218,7 +218,8 @@ def forecast(
     >>> coming.states.round(1).item(), (lower < 1 / (1 + 99 * np.exp(-7)) < upper).item()
     (0.9, True)
     """
-    space, x = state_space_of(model), opened(x)
+    space = state_space_of(model)
+    x = opened(x, space.schema.group_column if groups is None else groups)
     if parts := Groups.again(x, groups, space.schema.group_column):
         found = [
             forecast(model, record, ahead, t=times, u=inputs, u_ahead=u_ahead)

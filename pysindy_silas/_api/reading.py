@@ -20,6 +20,7 @@ def read_table(
     date_format: str | None = None,
     sheet_name: str | int | None = None,
     encoding: str | None = None,
+    groups: str | None = None,
 ) -> "pd.DataFrame":
     r"""Read a CSV, TSV or xlsx file as a logger or a spreadsheet has saved it.
 
@@ -42,6 +43,8 @@ def read_table(
         A workbook's sheet, by its name or counted from 0.
     encoding : str, optional
         Needed for a code page other than the Western one, such as ``"cp1251"``.
+    groups : str, optional
+        The column that labels records, which is kept even if it holds text.
 
     Returns
     -------
@@ -61,7 +64,7 @@ def read_table(
     from .._tables.files.frame import frame_of  # it imports pandas, which takes a while
     from .._tables.files.options import Options
 
-    options = Options(sep, decimal, header, date_format, sheet_name, encoding)
+    options = Options(sep, decimal, header, date_format, sheet_name, encoding, groups)
     notes: list[str] = []
     try:
         frame = frame_of(Path(path), options, notes)
@@ -72,8 +75,9 @@ def read_table(
     return frame
 
 
-def opened(x: Any) -> Any:
+def opened(x: Any, groups: Any = None) -> Any:
     """Return the readings, with a table in place of each path."""
     if isinstance(x, list | tuple) and x and isinstance(x[0], str | os.PathLike):
-        return list(map(opened, x))
-    return read_table(x) if isinstance(x, str | os.PathLike) else x
+        return [opened(each, groups) for each in x]
+    column = groups if isinstance(groups, str) else None
+    return read_table(x, groups=column) if isinstance(x, str | os.PathLike) else x

@@ -174,7 +174,8 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None, groups: Any = 
     >>> validate(model, new, t=t).passed, validate(model, new, t=2 * t).passed
     (True, False)
     """
-    space, x = state_space_of(model), opened(x)
+    space = state_space_of(model)
+    x = opened(x, space.schema.group_column if groups is None else groups)
     schema = space.schema.logged
     if parts := Groups.again(x, groups, schema.group_column):
         parts.require_motion()

@@ -93,6 +93,16 @@ def test_plots_show_every_record(model, table):
     np.testing.assert_array_equal(np.append(others[~np.isnan(others)], front), table["x"])
 
 
+def test_a_files_labels_may_be_text(table, model, tmp_path):
+    table.to_csv(path := tmp_path / "wells.csv", index=False)
+    other = BoundedSINDy(2).fit(path, groups="well")
+    np.testing.assert_allclose(other.coefficients(), model.coefficients(), rtol=1e-6)
+    assert other.report_.labels == tuple(other.forecast(path, 2)) == ("W0", "W1", "W2")
+    other.save(saved := tmp_path / "model.json")
+    assert main(["validate", str(saved), str(path)]) == 0
+    assert main(["fit", str(path), "--groups", "well", "--degree", "2"]) == 0
+
+
 def test_the_command_line(wells, rates, tmp_path, capsys):
     table, data, saved = wells.table(rates), tmp_path / "wells.csv", tmp_path / "model.json"
     table.assign(well=table["well"].str[1:]).to_csv(data, index=False)

@@ -37,9 +37,12 @@ def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
     cells = parsed(block, line_numbers, shape.separator, width, plain_point, dated)
     names, units = dict(enumerate(header.names)), dict(enumerate(header.units))
     cells = cells if dated else with_whole_times(cells, shape, names)
-    columns, sources, known_units = {}, {}, {}
+    columns, sources, known_units, labels = {}, {}, {}, None
     for k, column in cells.items():
         name, unit, doubts = names.get(k) or f"x{k}", units.get(k, ""), list[str]()
+        if name == options.labels and column.dtype.kind not in "fiub":
+            labels = column.str.strip()
+            continue
         try:
             if options.date_format and k in dated:
                 values, suffix = as_formatted(column, options.date_format), ""
@@ -52,6 +55,7 @@ def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
         if values is None or (is_unnamed and k not in shape.kinds and k not in dated):
             if names.get(k) or column.notna().any():
                 remedy = ". If it holds times, pass date_format=" if is_time_name(name) else ""
+                remedy = remedy or ". If it labels records, name it in groups="
                 notes.append(f"the column {name!r} holds no numbers, and is left out{remedy}")
         elif is_unnamed and len(shape.kinds) > 1 and _numbers_the_rows(values):
             notes.append(f"column {k + 1} has no name and only numbers the rows, and is left out")
@@ -67,8 +71,10 @@ def frame_of(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
     frame = readings_only(
         pd.DataFrame(columns, copy=False), pd.DataFrame(sources, copy=False), header, notes
     )
-    frame.index = pd.RangeIndex(len(frame))
     numeric = [name for name, column in frame.items() if column.dtype.kind not in "mM"]
+    if labels is not None:
+        frame.insert(0, options.labels, labels)
+    frame.index = pd.RangeIndex(len(frame))
     frame.attrs["units"] = {name: known_units[name] for name in numeric if known_units[name]}
     notes += [
         f"the column {name!r} seems to hold a spreadsheet's dates, and so to count in days"

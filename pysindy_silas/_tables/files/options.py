@@ -17,6 +17,7 @@ class Options:
     date_format: str | None
     sheet_name: str | int | None
     encoding: str | None
+    labels: str | None = None
 
     def __post_init__(self) -> None:
         sep, header, form = self.sep, self.header, self.date_format
