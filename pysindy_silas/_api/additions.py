@@ -1,6 +1,6 @@
 """A fit that goes as far as it must, where `BoundedSINDy`'s arguments leave that open.
 
-The plain equations come first. Functions, and then dead times, a direct response and hidden
+The plain equations come first. Functions, and then dead times, feedthrough and hidden
 states, are each tried only if the best model so far is lacking, and kept only if clearly better.
 """
 
@@ -14,28 +14,26 @@ from .._errors import CertificationError
 from .._estimation.defaults import TIE
 from .._estimation.forms.saturations import promising_functions
 from .._fit.plants import SATURATING
-from .._judging.judge import CrossValidation
 from .._judging.larger_models import compared, is_lacking, lacks_memory
 from .._sos.threads import one_thread
 from .._tables.trajectories import Trajectories
 from .._text import shown
 from .channels import is_auto
 from .fit_plan import FitPlan
-from .model_terms import Fitted, ModelTerms, observations
+from .model_terms import RULED_OUT, Fitted, ModelTerms, observations
 
-_RULED_OUT: dict[str, Any] = {"functions": [], "hidden": 0, "delay": 0, "outputs": {}}
 _SEARCHES = {
     "functions": "saturation and friction",
     "hidden": "hidden states",
     "delay": "dead times",
-    "outputs": "a direct response",
+    "outputs": "feedthrough",
 }
 
 
 def fit_as_far_as_needed(terms: ModelTerms, plan: FitPlan, data: Trajectories) -> Fitted:
-    unset = {name: off for name, off in _RULED_OUT.items() if getattr(terms, name) is None}
-    terms = replace(terms, **unset)
-    undecided = frozenset(unset.keys() & _possible(terms, plan, data))
+    unset = {name for name in RULED_OUT if getattr(terms, name) is None}
+    terms = terms.without_searches()
+    undecided = frozenset(unset & _possible(terms, plan, data))
     terms = replace(terms, undecided=undecided)
     plain = terms.fit(plan, data)
     if not (undecided and plain.outcome.validation):
@@ -47,9 +45,9 @@ def fit_as_far_as_needed(terms: ModelTerms, plan: FitPlan, data: Trajectories) -
 
 def _enlarged(plain: Fitted, terms: ModelTerms, plan: FitPlan, data: Trajectories) -> Fitted:
     best, undecided = plain, terms.undecided
-    if "functions" in undecided and is_lacking(_validation(plain)):
+    if "functions" in undecided and is_lacking(plain.validation):
         best = _better(best, terms, _with_functions(terms, data), plan, data)
-    if lacks_memory(_validation(best)):
+    if lacks_memory(best.validation):
         best = _better(best, terms, _with_memory(plain, undecided), plan, data)
     return plain if best is plain else _explained(best, plain, undecided)
 
@@ -111,24 +109,19 @@ def _better(
     return larger if _is_better(larger, best, terms.undecided) else best
 
 
-def _validation(fitted: Fitted) -> CrossValidation:
-    assert fitted.outcome.validation is not None
-    return fitted.outcome.validation
-
-
 def _is_better(larger: Fitted, best: Fitted, undecided: frozenset[str]) -> bool:
-    validation, added = _validation(larger), _added(larger, undecided)
+    validation, added = larger.validation, _added(larger, undecided)
     if validation.judge.trials is None or not added:
         return False
-    if validation.is_astray and not _validation(best).is_astray:
+    if validation.is_astray and not best.validation.is_astray:
         return False
     if larger.outcome.has_feedback and "functions" not in added:
         return True  # forecasts would mislead, and the likelihood has already chosen
     if validation.judge.other_inputs and validation.run_error > TIE * max(
-        _validation(best).run_error, 1
+        best.validation.run_error, 1
     ):
         return False  # its forecasts gain only by the readings that they start from
-    return compared(validation, _validation(best)).is_clear
+    return compared(validation, best.validation).is_clear
 
 
 def _added(fitted: Fitted, undecided: frozenset[str]) -> dict[str, str]:
@@ -144,23 +137,23 @@ def _added(fitted: Fitted, undecided: frozenset[str]) -> dict[str, str]:
         late = (name for name, delay in zip(schema.inputs, channels.delays, strict=True) if delay)
         found["delay"] = f"a dead time for {' and '.join(map(shown, late))}"
     if channels and channels.feedthrough.any():
-        found["outputs"] = "a direct response to the inputs"
+        found["outputs"] = "feedthrough of the inputs"
     return {name: words for name, words in found.items() if name in undecided}
 
 
 def _explained(best: Fitted, plain: Fitted, undecided: frozenset[str]) -> Fitted:
-    added, comparison = _added(best, undecided), compared(_validation(best), _validation(plain))
+    added, comparison = _added(best, undecided), compared(best.validation, plain.validation)
     reason = (
         f"held-out forecasts then miss by {comparison.larger:.2g} standard deviations, and not "
         f"{comparison.smaller:.2g}"
     )
     if best.outcome.has_feedback and "functions" not in added:
         reason = "that predicts the readings best under feedback"
-    arguments = " and ".join(f"{name}={_RULED_OUT[name]}" for name in added)
+    arguments = " and ".join(f"{name}={RULED_OUT[name]}" for name in added)
     report = replace(
         best.outcome.report,
         additions=f"The fit added {' and '.join(added.values())}, since {reason}. The best plain "
-        f"equations' run misses the record by {_validation(plain).run_error:.2g}. To rule that "
+        f"equations' run misses the record by {plain.validation.run_error:.2g}. To rule that "
         f"out, pass {arguments}.",
         _unasked=tuple(added),
     )

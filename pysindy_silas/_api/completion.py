@@ -38,7 +38,7 @@ class OwnColumns:
 
     @property
     def differ(self) -> bool:
-        """Whether they are not the states. A direct response that was asked for does not count."""
+        """Whether they are not the states. Feedthrough that was asked for does not count."""
         is_unasked = self._report is not None and "outputs" in self._report._unasked
         return bool(self._schema.hidden) or is_unasked
 

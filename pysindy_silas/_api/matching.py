@@ -22,9 +22,9 @@ def mismatch(certified: Equations, names: Sequence[str], model: Any, variables: 
     remedy = "fit it again" if certified.is_map else "call certify(model) or make_bounded"
     try:
         if certified.is_map:
-            equations, own = map_equations(model)
+            equations, theirs = map_equations(model)
         else:
-            equations, own = equations_of(model, variables, driven=len(names) > n, names=names)
+            equations, theirs = equations_of(model, variables, driven=len(names) > n, names=names)
     except ValueError as error:
         if certified.is_map:
             return f"the proof is about a map, and does not cover the model: {error}"
@@ -40,15 +40,15 @@ def mismatch(certified: Equations, names: Sequence[str], model: Any, variables: 
     if is_model(model):
         # A model's variables have an order, which holds unless a name stands in another's place.
         schema = schema_of(model)
-        own = [*schema.states, *schema.inputs]
-        by_name = any(a != b and a in names for a, b in zip(own, names, strict=True))
+        theirs = [*schema.states, *schema.inputs]
+        by_name = any(a != b and a in names for a, b in zip(theirs, names, strict=True))
     else:
-        by_name = bool(set(own or ()) & set(names)) and tuple(own or ()) != tuple(names)
+        by_name = bool(set(theirs or ()) & set(names)) and tuple(theirs or ()) != tuple(names)
     order = list(range(k))
-    if own and by_name:
-        if set(own[:n]) != set(names[:n]) or set(own) != set(names):
-            return f"the equations are in {own}, and the certificate is in {list(names)}"
-        order = [own.index(name) for name in names]
+    if theirs and by_name:
+        if set(theirs[:n]) != set(names[:n]) or set(theirs) != set(names):
+            return f"the equations are in {theirs}, and the certificate is in {list(names)}"
+        order = [theirs.index(name) for name in names]
     limits = equations.limits
     if limits:
         limits = Limits.of(

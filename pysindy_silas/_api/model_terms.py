@@ -24,6 +24,7 @@ from .._functions.form import Form
 from .._functions.knowledge import Knowledge, constant_signs, constants_in, equations_by_name
 from .._functions.lowering import HIGHEST_POWER
 from .._functions.parsing import parse
+from .._judging.judge import CrossValidation
 from .._model.state_space import without_outputs
 from .._polynomials.indices import count, monomials
 from .._pysindy.library import has_linear_terms, is_weak, library_columns, require_linear_terms
@@ -40,7 +41,7 @@ from .limits import read_limits, where_defined
 from .parameters import ABSURD_DEGREE, whole
 from .varying import fit_varying, require_constants, require_records
 
-_RULED_OUT: dict[str, Any] = {"functions": [], "hidden": 0, "delay": 0, "outputs": {}}
+RULED_OUT: dict[str, Any] = {"functions": [], "hidden": 0, "delay": 0, "outputs": {}}
 _MOST_COLUMNS = 10_000
 _MOST_LISTED = 200_000  # terms of a library, which PySINDy lists one by one
 
@@ -52,6 +53,11 @@ class Fitted(NamedTuple):
     columns: Columns
     schema: Schema
     readings: Readings | None
+
+    @property
+    def validation(self) -> CrossValidation:
+        assert self.outcome.validation is not None
+        return self.outcome.validation
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +81,10 @@ class ModelTerms:
 
     def without_searches(self) -> "ModelTerms":
         """Return the terms in which whatever was left unset is ruled out."""
-        return replace(
-            self, **{a: off for a, off in _RULED_OUT.items() if getattr(self, a) is None}
-        )
+        return replace(self, **{a: off for a, off in RULED_OUT.items() if getattr(self, a) is None})
 
     def may_search(self, schema: Schema) -> bool:
-        is_unset = [name for name in _RULED_OUT if getattr(self, name) is None]
+        is_unset = [name for name in RULED_OUT if getattr(self, name) is None]
         return bool(
             is_unset if schema.inputs else "hidden" in is_unset and not self.fixes_states(schema)
         )
@@ -246,15 +250,22 @@ class ModelTerms:
             )
         n_readings = int(np.sum(~np.isnan(problem.readings.connected.x)))
         domain = problem.settings.domain
-        # A dense model could keep neither a library, nor known terms, nor signs.
+        # A black box could keep neither a library, nor known terms, nor signs.
         is_free = self.feature_library is None and not (self.known or domain.nonnegative)
         is_open = is_free and is_auto(self.hidden)
         forms = hidden_forms(options, knowledge_of, columns_of, domain, n_readings, is_open)
         is_free &= all(len(a.unitless) == b.hidden for a, b in zip(forms, options, strict=False))
         has_floor = is_free and is_open
-        # The default degree is meant for sparse equations. Dense cubic ones would take minutes.
+        # The default degree is meant for sparse equations. An input's cube would extrapolate badly.
         degree = min(self._degree, 2) if "hidden" in self.undecided else self._degree
-        return replace(problem, hidden=forms, dense_degree=degree * is_free, has_floor=has_floor)
+        may_have_functions = "functions" in self.undecided or bool(self.functions)
+        return replace(
+            problem,
+            hidden=forms,
+            black_box_degree=degree if is_free else 0,
+            may_saturate=degree > 1 and may_have_functions,
+            has_floor=has_floor,
+        )
 
     @property
     def _degree(self) -> int:

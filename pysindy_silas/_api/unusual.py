@@ -8,7 +8,6 @@ import numpy as np
 from .._errors import CertificationError
 from .._estimation.defaults import CLEARLY, LARGE_MISS, TIE, VISIBLE
 from .._judging.checks import is_sound
-from .._judging.judge import CrossValidation
 from .._judging.larger_models import is_lacking
 from .._judging.records import FEWEST_TO_COMPARE, RecordComparison
 from .._sos.threads import one_thread
@@ -52,7 +51,7 @@ def _without_idle_states(
 
     Each one gives every record another start to fit, which a new record has yet to show.
     """
-    validation = _validation(fitted)
+    validation = fitted.validation
     miss = _miss_as_new(fitted)
     if is_sound(validation) or not miss > max(CLEARLY * validation.run_error, VISIBLE):
         return fitted
@@ -70,18 +69,13 @@ def _without_idle_states(
     return fitted if fitted.outcome.report.differences else _noted(fitted, note)
 
 
-def _validation(fitted: Fitted) -> CrossValidation:
-    assert fitted.outcome.validation is not None
-    return fitted.outcome.validation
-
-
 def _miss_as_new(fitted: Fitted) -> float:
-    validation = _validation(fitted)
+    validation = fitted.validation
     return validation.trials.miss_as_new_records(validation.estimate.runnable)
 
 
 def _unusual(plain: Fitted) -> list[int]:
-    validation = _validation(plain)
+    validation = plain.validation
     comparison = RecordComparison(validation.judge.first_fit, validation.estimate)
     with one_thread(), np.errstate(all="ignore"):
         return comparison.unusual() if validation.judge.trials and comparison.is_possible else []
@@ -89,7 +83,7 @@ def _unusual(plain: Fitted) -> list[int]:
 
 def _is_final(plain: Fitted) -> bool:
     with one_thread(), np.errstate(all="ignore"):
-        return not (plain.outcome.warnings or is_lacking(_validation(plain)))
+        return not (plain.outcome.warnings or is_lacking(plain.validation))
 
 
 def _without(fitted: Fitted, data: Trajectories, unusual: list[int]) -> Fitted:

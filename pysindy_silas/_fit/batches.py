@@ -24,7 +24,7 @@ from .._simulation.field import Field
 from .._simulation.integration import in_threads
 from .contest import Contest, Entry
 from .outcome import Outcome, outcome_of
-from .outputs import _confined, _judged
+from .outputs import with_confinement, with_outputs_again
 from .problem import Problem, Realization
 
 _NAME = "mixed effects"
@@ -67,9 +67,9 @@ def bounded_batches(found: Findings, problem: Problem) -> Outcome:
         states = Problem(bare.samples, None, problem.settings, progress=problem.progress)
         of_states = form.of_states(np.flatnonzero(form.is_state))[0]
         contest, winner = _contest(Realization(states, Judge(bare), of_states))
-        model = _confined(whole.sparse.model, bare.sparse.model, winner.estimate.model)
+        model = with_confinement(whole.sparse.model, bare.sparse.model, winner.estimate.model)
         validation = CrossValidation(judge, whole.sparse.changed(model, 0.0))
-        outcome = _judged(outcome_of(contest, winner), problem, validation)
+        outcome = with_outputs_again(outcome_of(contest, winner), problem, validation)
     report = replace(
         outcome.report,
         reason=_REASON,

@@ -1,4 +1,4 @@
-"""The dead times and the direct response that a fit works with, and the advice to fit them.
+"""The dead times and the feedthrough that a fit works with, and the advice to fit them.
 
 A linear model finds them. A nonlinear regression may veto a delay, and a model of the measured
 states then refines both.
@@ -154,7 +154,7 @@ def _advice(validation: CrossValidation, linear: LinearProposer) -> str | None:
         if longest >= linear.head.step:
             found['delay="auto"'] = f"a dead time of {longest:.3g}"
         if channels.feedthrough.any() and not asked.fits_feedthrough:
-            found['outputs="auto"'] = "a direct response to the inputs"
+            found['outputs="auto"'] = "feedthrough of the inputs"
         return found
 
     if not news(linear.channels):

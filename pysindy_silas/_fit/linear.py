@@ -68,7 +68,7 @@ class LinearProposer:
     @cached_property
     def fit(self) -> ModalFit:
         """The best model of the first rows, with the channels that were left open."""
-        degree, record = self.problem.dense_degree or 2, StandardRecord.of(self.head)
+        degree, record = self.problem.black_box_degree or 2, StandardRecord.of(self.head)
         return ModalSearch(record, self.open_channels, degree, self._most_states).best(self.guess)
 
     @property

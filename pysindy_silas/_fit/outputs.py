@@ -64,9 +64,9 @@ def fit_with_outputs(linear: LinearProposer) -> Outcome:
     contest.enter(realization, [bare.sparse])
     winner = contest.winner()
     problem.progress.begin("checking the proof")
-    model = _confined(whole.sparse.model, bare.sparse.model, winner.estimate.model)
+    model = with_confinement(whole.sparse.model, bare.sparse.model, winner.estimate.model)
     validation = CrossValidation(Judge.of(whole), whole.sparse.changed(model, 0.0))
-    outcome = _judged(outcome_of(contest, winner), problem, validation)
+    outcome = with_outputs_again(outcome_of(contest, winner), problem, validation)
     return with_advice(replace(outcome, validation=validation), validation, linear)
 
 
@@ -141,7 +141,7 @@ def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]
     return first_fit, FirstFit.of_paths(readings, *parts)
 
 
-def _confined(model: Model, free: Model, bounded: Model) -> Model:
+def with_confinement(model: Model, free: Model, bounded: Model) -> Model:
     """Return a model with outputs, with what bounding has added to that of its states."""
     kept = model.is_state
     change = bounded.coefficients - padded(free.coefficients, len(bounded.columns))
@@ -152,7 +152,7 @@ def _confined(model: Model, free: Model, bounded: Model) -> Model:
     return model.plus(states[rows].tolist(), exponents, change[rows, places])
 
 
-def _judged(outcome: Outcome, problem: Problem, validation: CrossValidation) -> Outcome:
+def with_outputs_again(outcome: Outcome, problem: Problem, validation: CrossValidation) -> Outcome:
     """Return the outcome with the validation of its model, which has its outputs again."""
     first_fit, model = validation.judge.first_fit, validation.estimate.model
     field = first_fit.sparse.members[0]

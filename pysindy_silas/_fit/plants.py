@@ -50,7 +50,9 @@ class PlantProposer:
         records, problem = self.linear.head, self.linear.problem
         is_driven = bool(np.ptp(records.u, axis=0).any())
         return (
-            is_driven and problem.dense_degree > 0 and self._orders.start <= MOST_SUBSPACE_COLUMNS
+            is_driven
+            and problem.black_box_degree > 0
+            and self._orders.start <= MOST_SUBSPACE_COLUMNS
         )
 
     @cached_property
@@ -82,7 +84,7 @@ class PlantProposer:
         A strong nonlinearity hides a resonance from the first, and slow modes from the second.
         """
         record, opened = self._record, self.linear.open_channels
-        if self.linear.problem.dense_degree < 2 or record.read.sum() < _FEWEST_READINGS:
+        if not self.linear.problem.may_saturate or record.read.sum() < _FEWEST_READINGS:
             return None
         top = max(
             self._orders.start, min(self._orders[-1], record.records.n + _MOST_SATURATING - 1)

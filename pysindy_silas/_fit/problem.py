@@ -39,11 +39,11 @@ class Problem:
     """The `readings` are fitted or, with none, the `samples`.
 
     Models of the measured states come from the monomials of the `library`, from the `form`, or from
-    both. Those with hidden states come from the `hidden` forms, or are dense up to `dense_degree`.
-    If it `has_floor`, a linear model may have any number of them. Bounding may add only what
-    there is `room` for, unless that is None. The readings are the `logged` ones, as the
-    inputs' `channels` leave them.
-    With outputs there is one hidden form.
+    both. Those with hidden states come from the `hidden` forms, or are black boxes, unless
+    `black_box_degree` is zero. That limits their powers of the inputs. They have tanh units if the
+    fit `may_saturate`, and any number of states if it `has_floor`. Bounding may add only
+    what there is `room` for, unless that is None. The readings are the `logged` ones, as the
+    inputs' `channels` leave them. With outputs there is one hidden form.
     The user has asked for equations up to a `degree`, and perhaps that the fit `searches_hidden`.
     No warning advises an argument that is `undecided`, since a further fit tries it.
     """
@@ -55,7 +55,8 @@ class Problem:
     form: Form | None = None
     room: Room | None = None
     hidden: Sequence[Form] = ()
-    dense_degree: int = 0
+    black_box_degree: int = 0
+    may_saturate: bool = False
     frame_of: FrameOf = Frame.shortened
     progress: Progress = field(default_factory=Progress)
     has_floor: bool = False

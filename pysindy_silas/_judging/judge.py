@@ -46,7 +46,7 @@ class Judge:
         noise = first_fit.reading_noise.in_units(
             data.frame.centre[:n], np.diag(data.frame.axes)[:n]
         )
-        if like and like.trials:  # misses have one unit, whatever direct response was taken off
+        if like and like.trials:  # misses have one unit, whatever feedthrough was taken off
             k, theirs = replay.readings.n_measured, like.trials.replay.spreads
             ratios = np.diag(like.first_fit.data.frame.axes)[:k] / np.diag(data.frame.axes)[:k]
             replay = replace(replay, spreads=np.append(theirs[:k] * ratios, replay.spreads[k:]))

@@ -20,7 +20,7 @@ _DRAWS = 8  # of the coefficients' errors
 
 @dataclass(frozen=True, eq=False)
 class Unseen:
-    """The `records` have a column for each state, and have lost any direct response.
+    """The `records` have a column for each state, and have lost any feedthrough.
 
     Their starts are estimated, unless they are `known`.
     """

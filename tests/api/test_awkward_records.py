@@ -1,5 +1,7 @@
 """Whatever a logger has saved, `fit` ends, with a proved model or with a clear error."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -50,7 +52,8 @@ def test_a_record_that_opens_at_rest_keeps_its_readings(hidden):
     u = np.append(np.zeros(10), 5.0 * (rng.random(190) < 0.5))
     x = 4000 * np.sqrt(np.abs(lfilter([0, 0.1, 0.05], [1, -0.9, 0.2], u))) - 143.6
     x += 0.03 * rng.normal(size=200)
-    with pytest.warns(SILASWarning):
+    # With a hidden state, a linear model follows this record fairly.
+    with nullcontext() if hidden else pytest.warns(SILASWarning):
         model = BoundedSINDy(1, hidden=hidden).fit(x, 1.0, u=u)
     own = np.std(model.simulate(model.report_.states[0][0], np.arange(200.0), u)[:, 0] - x)
     assert model.report_.run_error == pytest.approx(own / x.std(), rel=0.25)

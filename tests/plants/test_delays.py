@@ -1,4 +1,4 @@
-"""Dead times and the direct response, against plants that SciPy solves."""
+"""Dead times and the feedthrough, against plants that SciPy solves."""
 
 import pickle
 from datetime import timedelta

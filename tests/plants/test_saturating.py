@@ -128,3 +128,12 @@ def test_readable_equations_win_where_they_exist():
     model = BoundedSINDy().fit(noisy(x[:, :1], 0.02, 0), t, u=u)
     assert model.report_.chosen.name.startswith("sparse")
     assert len(model.coefficients()) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
+def test_no_functions_means_no_units():
+    t, u = np.arange(400.0), 1.5 * steps(400, 6, 0)
+    y = noisy(response(hysteresis, [0, 0], t, u)[:, :1], 0.01, 0)
+    names = BoundedSINDy(2, hidden=1, functions=[]).fit(y, t, u=u).get_feature_names()
+    assert not any("tanh" in name for name in names)

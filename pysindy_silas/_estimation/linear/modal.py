@@ -257,7 +257,7 @@ class ModalFit:
         return self._likelihood.typical(self.misses)
 
     def channels(self) -> InputChannels:
-        """Return the delays and the direct response in the user's units, with standard errors."""
+        """Return the delays and the feedthrough in the user's units, with standard errors."""
         record, n = self.record, self.record.records.n
         feedthrough = np.array([path.feedthrough for path in self.paths], bool)
         places = slice(-1 - feedthrough.sum(), -1)

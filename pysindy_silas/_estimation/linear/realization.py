@@ -34,7 +34,7 @@ class _Modes(NamedTuple):
 class ModalRealization:
     """Each measured column takes the place of one state of the modes. The others are hidden.
 
-    The readings of the `fit` have lost any direct response.
+    The readings of the `fit` have lost any feedthrough.
     """
 
     fit: ModalFit
