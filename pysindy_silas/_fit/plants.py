@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from .._data.records import Records
 from .._data.reduction import ReducedData
 from .._data.samples import Samples
 from .._data.uncertainty import ReadingNoise
@@ -34,6 +35,7 @@ SUBSPACE, SATURATING = "linear subspace model", "saturating black box"
 MOST_SUBSPACE_STATES = 10  # the cost of a step grows with their fourth power
 _MOST_SATURATING = 4  # hidden states beside tanh units
 _SAME_POLE = 0.5  # of its size, by which noise may have moved a pole from its twin
+_LONGEST_GAP = 50  # steps
 _FEWEST_READINGS = 100  # that can tell tanh units from chance
 
 
@@ -57,7 +59,7 @@ class PlantProposer:
 
     @cached_property
     def _record(self) -> StandardRecord:
-        return StandardRecord.of(self.linear.head)
+        return StandardRecord.of(_cut_at_gaps(self.linear.head))
 
     @property
     def _orders(self) -> range:
@@ -120,7 +122,7 @@ class PlantProposer:
 
     def _enter(self, contest: Contest, name: str, fits: Validated) -> None:
         fit = fits.fit
-        found = PlantRealization(fits, with_noise_model(fit), self.linear.records)
+        found = PlantRealization(fits, with_noise_model(fit), _cut_at_gaps(self.linear.records))
         if not np.isfinite(found.states).all() or found.validated.miss == np.inf:
             return
         channels = self.linear.open_channels.filled(found.channels)
@@ -150,6 +152,12 @@ class PlantProposer:
             process_covariance=process_covariance,
         )
         enter_filtered(contest, problem, first_fit)
+
+
+def _cut_at_gaps(records: Records) -> Records:
+    """Return the records with a new start after each gap that would take too long to cross."""
+    is_gap = np.diff(records.t, prepend=records.t[0]) > _LONGEST_GAP * records.step
+    return replace(records, first=records.first | is_gap)
 
 
 def _around_simplest(fits: list[SaturatingFit], top: int, below: int) -> list[SaturatingFit]:

@@ -137,3 +137,11 @@ def test_no_functions_means_no_units():
     y = noisy(response(hysteresis, [0, 0], t, u)[:, :1], 0.01, 0)
     names = BoundedSINDy(2, hidden=1, functions=[]).fit(y, t, u=u).get_feature_names()
     assert not any("tanh" in name for name in names)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
+def test_a_gap_of_years_is_not_stepped_through():
+    t, y, u = rig_log(0, 200)
+    model = BoundedSINDy(1, hidden=1).fit(y[:, :1], t + 1e8 * (t > 100), u=u)
+    assert model.certificate_.verify(model)

@@ -20,6 +20,7 @@ _SLOWEST = 0.3  # rate of decay, over the record's length
 # Radians of a resonance, and time constants of a lag, that one Runge-Kutta step may cover.
 _STEP_TURN, _STEP_DECAY = 0.6, 1.5
 _COARSE, _MOST_HALVINGS = 0.05, 2  # the share of the misses' variance that steps may account for
+_SHORTEST_STEP = 0.2  # that counts, of the typical one, since fast poles make runs slow
 _STIFFEST = 2.0  # times the linear part's fastest rate, for the rates that the units add
 _LINEAR_RIDGE, _START_RIDGE = 1e-2, 0.1  # they only settle what the readings leave open
 _SETTLED = 3e-4  # a gain in the cost, for each reading
@@ -224,10 +225,14 @@ class SaturatingFit:
         return np.asarray(step + moves @ np.linalg.lstsq(slopes @ moves, excess)[0])
 
     @property
+    def _shortest(self) -> float:
+        return max(self.record.shortest, _SHORTEST_STEP)
+
+    @property
     def _decays(self) -> tuple[float, float]:
         """The slowest and the fastest rate that the record can show."""
         slowest = -np.inf if self.free.instability else _SLOWEST / self.record.longest
-        return slowest, FASTEST / self.record.shortest
+        return slowest, FASTEST / self._shortest
 
     def _parts(self, vector: Floats) -> tuple[Weights, Floats]:
         *parts, delays = np.split(vector, np.cumsum([each.size for each in self.weights]))
@@ -239,7 +244,7 @@ class SaturatingFit:
         if not np.isfinite(self.linear).all():
             return self
         poles, modes = np.linalg.eig(self.linear)
-        turning = np.pi / self.record.shortest
+        turning = np.pi / self._shortest
         moved = -np.clip(-poles.real, *self._decays) + 1j * np.clip(poles.imag, -turning, turning)
         if np.array_equal(moved, poles):
             return self
