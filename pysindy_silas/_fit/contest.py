@@ -10,7 +10,7 @@ import numpy as np
 from .._bounding.confinement import NEAR
 from .._bounding.routes import Attempt
 from .._errors import CertificationError
-from .._estimation.defaults import EXACT, TIE, VISIBLE
+from .._estimation.defaults import EXACT, TIE, USELESS, VISIBLE
 from .._estimation.estimate import Estimate
 from .._judging.checks import is_sound
 from .._judging.judge import CrossValidation, Judge
@@ -62,6 +62,11 @@ class Entry:
         estimate = self.estimate
         has_hidden_powers = self.realization.n_hidden > 0 and estimate.degree > 1
         return not estimate.is_sparse and (has_hidden_powers or estimate.model.has_functions)
+
+    def explains_no_rates_beside(self, other: "Entry") -> bool:
+        """Long forecasts of chaos cannot tell such a model from one that does explain them."""
+        limit = max(USELESS, TIE**2 * other.estimate.validation_error)
+        return self.realization is other.realization and self.estimate.validation_error > limit
 
     @property
     def plainness(self) -> Plainness:
@@ -116,7 +121,11 @@ class Contest:
         # The choice of terms, or of an order and a ridge, has seen every stretch, which flatters.
         is_flattered = best.estimate.is_sparse or best.is_opaque
         limit = (TIE**2 if is_flattered else TIE) * scores.min()
-        tied = [k for k, each in enumerate(self.pool) if scores[k] <= limit or each.is_sound]
+        tied = [
+            k
+            for k, each in enumerate(self.pool)
+            if each.is_sound or (scores[k] <= limit and not each.explains_no_rates_beside(best))
+        ]
         return self.pool[min(tied or [0], key=lambda k: (self.pool[k].plainness, scores[k]))]
 
     def winner(self) -> Entry:

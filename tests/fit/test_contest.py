@@ -126,3 +126,9 @@ def test_a_model_that_leaves_only_noise_always_ties():
 @pytest.mark.parametrize(("miss", "best"), [(0.05, "to runs"), (0.2, "refit")])
 def test_a_sequel_competes_like_any_other_model(miss, best):
     assert winner([Model("refit", 2, 0.1)], sequels=[Model("to runs", 2, miss)]) == best
+
+
+def test_a_model_that_explains_no_rates_wins_no_tie():
+    useless = Model("short", 2, 0.11, n_terms=3)
+    object.__setattr__(useless, "validation_error", 1.0)
+    assert winner([Model("long", 2, 0.1), useless]) == "long"
