@@ -118,7 +118,7 @@ class PlantProposer:
         if any(abs(a - b) < _SAME_POLE * abs(a) for a, b in combinations(poles, 2)):
             orders = range(self._orders.start, min(self._orders.stop, fit.n_states))
             if fits := self._linear_fits(False, orders):
-                self._enter(contest, SUBSPACE, validated(simplest(fits)))
+                self._enter(contest, SUBSPACE, best_order(fits))
 
     def _enter(self, contest: Contest, name: str, fits: Validated) -> None:
         fit = fits.fit

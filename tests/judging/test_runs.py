@@ -10,7 +10,7 @@ from examples.benchmarks.forecasts import figures
 from examples.common import systems
 from examples.common.metrics import has_true_terms, run_error
 from examples.common.systems import noisy, shaken, trajectory
-from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning, make_bounded
+from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning, make_bounded, simulate
 from pysindy_silas._judging import checks
 
 quiet = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
@@ -39,7 +39,10 @@ def lagging_heaters(seed, size):
 def test_stepped_inputs_are_followed_across_their_jumps(seed, make):
     t, x, u = lagging_heaters(seed, 1200)
     model = make(2).fit(noisy(x, 0.01, seed), t=t, u=u)
-    assert model.optimizer.report_.run_error == pytest.approx(run_error(model, t, x, u), abs=0.02)
+    report = model.optimizer.report_
+    run = simulate(model, report.states[0][0], t, u)[:, :2]
+    miss = np.sqrt(np.mean(((run - x) / x.std(axis=0)) ** 2))
+    assert report.run_error == pytest.approx(miss, abs=0.02)
     t, x, other = lagging_heaters(seed + 10, 400)
     assert run_error(model, t, x, other.clip(u.min(axis=0), u.max(axis=0))) < 0.3
 

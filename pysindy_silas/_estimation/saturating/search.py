@@ -15,6 +15,7 @@ from .starts import Subspace, whitened, with_lag, with_units
 
 _PATIENCE = 2  # orders that may gain nothing, since a resonance takes two states
 _LINEAR_STEPS, _HELD_OUT_STEPS, _GAIN_STEPS = 12, 8, 8
+_SIGNIFICANT = 3.0  # standard errors
 _UNITS = 6
 _DRAWS, _DRAWN_ROWS = (2, 5), 3000  # of the units' directions; a short record affords more
 _LATE_SHARE = 0.25  # of the record, which chooses among the fits
@@ -69,7 +70,21 @@ def best_order(fits: Sequence[SaturatingFit]) -> Validated:
     """Return the smallest linear fit whose held-out runs are about as good as any."""
     found = [validated(each) for each in fits if each.n_states <= simplest(fits).n_states]
     least = min(each.miss for each in found)
-    return next(each for each in found if each.miss <= _ALIKE * least)
+    best = next(each for each in found if each.miss <= _ALIKE * least)
+    fit = without_idle_delays(best.fit)
+    return best if fit is best.fit else validated(fit)
+
+
+def without_idle_delays(fit: SaturatingFit) -> SaturatingFit:
+    """Return the fit with no delay that chance could explain, or its other weights make up for."""
+    for j in np.flatnonzero(fit.free.delays):
+        if fit.delays[j] < max(_SIGNIFICANT * fit.channel_errors()[0, j], 1):
+            is_other = np.arange(len(fit.delays)) != j
+            without = replace(fit, delays=np.where(is_other, fit.delays, 0))
+            without = without.with_freedom(delays=fit.free.delays & is_other)
+            without = without.refined(_LINEAR_STEPS)
+            fit = without if without.deviance < fit.deviance + _SIGNIFICANT**2 else fit
+    return fit
 
 
 def free_weights(fit: SaturatingFit) -> int:
@@ -108,7 +123,9 @@ def saturating_fit(linear: Sequence[SaturatingFit]) -> SaturatingFit | None:
     if not TIE * least < floor:
         return None
     whole = replace(best, kept=True).refined(_LATER_STEPS)
-    return whole if whole.halvings == best.halvings else whole.refined(_LATER_STEPS)
+    if whole.halvings > best.halvings:
+        whole = whole.refined(_LATER_STEPS)
+    return without_idle_delays(whole)
 
 
 def _doubt(fit: SaturatingFit) -> float:
