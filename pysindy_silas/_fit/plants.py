@@ -33,7 +33,7 @@ from .linear import MOST_SUBSPACE_COLUMNS, LinearProposer, enter_filtered
 
 SUBSPACE, SATURATING = "linear subspace model", "saturating black box"
 MOST_SUBSPACE_STATES = 10  # the cost of a step grows with their fourth power
-_MOST_SATURATING = 4  # hidden states beside tanh units
+_MOST_HIDDEN = 3  # states beside tanh units, unless more were asked for
 _SAME_POLE = 0.5  # of its size, by which noise may have moved a pole from its twin
 _LONGEST_GAP = 50  # steps
 _FEWEST_READINGS = 100  # that can tell tanh units from chance
@@ -51,11 +51,8 @@ class PlantProposer:
         """Whether the plant is driven, and may have any equations."""
         records, problem = self.linear.head, self.linear.problem
         is_driven = bool(np.ptp(records.u, axis=0).any())
-        return (
-            is_driven
-            and problem.black_box_degree > 0
-            and self._orders.start <= MOST_SUBSPACE_COLUMNS
-        )
+        is_left_to_modes = problem.has_floor and records.n > MOST_SUBSPACE_COLUMNS
+        return is_driven and problem.black_box_degree > 0 and not is_left_to_modes
 
     @cached_property
     def _record(self) -> StandardRecord:
@@ -88,9 +85,10 @@ class PlantProposer:
         record, opened = self._record, self.linear.open_channels
         if not self.linear.problem.may_saturate or record.read.sum() < _FEWEST_READINGS:
             return None
-        top = max(
-            self._orders.start, min(self._orders[-1], record.records.n + _MOST_SATURATING - 1)
-        )
+        if self._orders.start > MOST_SUBSPACE_STATES:
+            return None
+        usual = record.records.n + _MOST_HIDDEN
+        top = max(self._orders.start, min(self._orders[-1], usual))
         bases = _around_simplest(self._runs, top, below=1)
         predictors = self._linear_fits(True, range(self._orders.start, top + 1))
         bases += map(without_gain, _around_simplest(predictors, top, below=0))

@@ -145,3 +145,13 @@ def test_a_gap_of_years_is_not_stepped_through():
     t, y, u = rig_log(0, 200)
     model = BoundedSINDy(1, hidden=1).fit(y[:, :1], t + 1e8 * (t > 100), u=u)
     assert model.certificate_.verify(model)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pysindy_silas.SILASWarning")
+def test_as_many_hidden_states_as_were_asked_for(monkeypatch):
+    monkeypatch.setattr("pysindy_silas._fit.hidden.HiddenProposer.propose", lambda _: None)
+    t, y, u = rig_log(0, 400)
+    model = BoundedSINDy(1, hidden=9).fit(y[:, :1], t, u=u)
+    assert len(model.coefficients()) == 10
+    assert model.report_.run_error < 0.05
