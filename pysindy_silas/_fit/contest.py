@@ -63,10 +63,13 @@ class Entry:
         has_hidden_powers = self.realization.n_hidden > 0 and estimate.degree > 1
         return not estimate.is_sparse and (has_hidden_powers or estimate.model.has_functions)
 
-    def explains_no_rates_beside(self, other: "Entry") -> bool:
-        """Long forecasts of chaos cannot tell such a model from one that does explain them."""
-        limit = max(USELESS, TIE**2 * other.estimate.validation_error)
-        return self.realization is other.realization and self.estimate.validation_error > limit
+    def can_tie_with(self, best: "Entry") -> bool:
+        # Powers of an input are no plainer than tanh units, and go farther astray beyond the data.
+        if self is not best and self.is_opaque and best.is_opaque:
+            return not best.estimate.model.has_functions
+        # Long forecasts of chaos cannot tell a model that misses all of the rates.
+        limit = max(USELESS, TIE**2 * best.estimate.validation_error)
+        return self.realization is not best.realization or self.estimate.validation_error <= limit
 
     @property
     def plainness(self) -> Plainness:
@@ -124,7 +127,7 @@ class Contest:
         tied = [
             k
             for k, each in enumerate(self.pool)
-            if each.is_sound or (scores[k] <= limit and not each.explains_no_rates_beside(best))
+            if each.is_sound or (scores[k] <= limit and each.can_tie_with(best))
         ]
         return self.pool[min(tied or [0], key=lambda k: (self.pool[k].plainness, scores[k]))]
 

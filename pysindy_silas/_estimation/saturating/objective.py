@@ -44,8 +44,8 @@ class SaturatingFit:
     """The first states are the measured columns, and `starts` has a row for each trajectory.
 
     Only the `kept` rows count. The cost is minus twice the log-likelihood, plus `ridge` times the
-    squares of V, and of W over the states' typical `speed`. Steep units may call for
-    `halvings` of the Runge-Kutta step.
+    squares of V, and of W over the states' typical `speed`. V's slopes count `smoothness` times as
+    much. Steep units may call for `halvings` of the Runge-Kutta step.
     """
 
     record: StandardRecord
@@ -54,6 +54,7 @@ class SaturatingFit:
     starts: Floats
     free: Freedom
     ridge: float = 0.0
+    smoothness: float = 1.0
     speed: float = 1.0
     kept: Mask | bool = True
     halvings: int = 0
@@ -148,7 +149,9 @@ class SaturatingFit:
     def _ridges(self) -> Floats:
         is_unit = np.arange(self.weights.outer.shape[1]) >= self.weights.inner.shape[1]
         outer = np.where(is_unit, self.ridge / self.speed**2, _LINEAR_RIDGE)
-        return self._laid_out(outer, self.ridge, _LINEAR_RIDGE, _LINEAR_RIDGE, 0.0)
+        inner = np.full(self.weights.inner.shape[1], self.smoothness * self.ridge)
+        inner[0] = self.ridge
+        return self._laid_out(outer, inner, _LINEAR_RIDGE, _LINEAR_RIDGE, 0.0)
 
     @cached_property
     def _units(self) -> Floats:

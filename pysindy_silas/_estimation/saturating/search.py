@@ -17,14 +17,15 @@ _PATIENCE = 2  # orders that may gain nothing, since a resonance takes two state
 _LINEAR_STEPS, _HELD_OUT_STEPS, _GAIN_STEPS = 12, 8, 8
 _SIGNIFICANT = 3.0  # standard errors
 _UNITS = 6
-_DRAWS, _DRAWN_ROWS = (2, 5), 3000  # of the units' directions; a short record affords more
+_IS_GENTLE = False, False, True, True, False, True  # by draw of the units' directions
+_FEWEST_DRAWS, _DRAWN_ROWS = 2, 3500  # a short record affords more
 _LATE_SHARE = 0.25  # of the record, which chooses among the fits
 _FIRST_STEPS, _LATER_STEPS = 12, 20
-_SURVIVORS = 3
 _HOPELESS = 100.0  # a start's mean squared miss
-# Units that do not act yet would stay so under the firm ridge.
-_RIDGE, _FIRM_RIDGE, _LOOSE_RIDGE = 3.0, 30.0, 0.3
-_ALIKE = 1.05  # the factor on a miss that neither more states nor a looser ridge is worth
+_OTHER_RIDGES = 10.0, 0.1  # factors on the best fit's own
+_ALIKE = (
+    1.05  # the factor on a miss that one more linear state, or a search for units, is not worth
+)
 
 
 class Validated(NamedTuple):
@@ -105,21 +106,20 @@ def saturating_fit(linear: Sequence[SaturatingFit]) -> SaturatingFit | None:
     rng, size = np.random.default_rng(0), len(linear[0].record.t)
     is_late = np.arange(size) >= (1 - _LATE_SHARE) * size
     floor = min(_doubt(each.without(is_late).refined(_LINEAR_STEPS)) for each in linear)
-    draws = int(np.clip(_DRAWN_ROWS // size, *_DRAWS))
-    fits = [with_units(each.without(is_late), _UNITS, rng) for _ in range(draws) for each in linear]
-
-    def best_first(fits: list[SaturatingFit], ridge: float, steps: int) -> list[SaturatingFit]:
-        return sorted((replace(each, ridge=ridge).refined(steps) for each in fits), key=_doubt)
-
-    fits = best_first(fits, _RIDGE, _FIRST_STEPS)
-    if not _ALIKE * _doubt(fits[0]) < floor:
+    kinds = _IS_GENTLE[: max(_DRAWN_ROWS // size, _FEWEST_DRAWS)]
+    fits = [with_units(a.without(is_late), _UNITS, kind, rng) for kind in kinds for a in linear]
+    best, *others = sorted((each.refined(_FIRST_STEPS) for each in fits), key=_doubt)
+    if not _ALIKE * _doubt(best) < floor:
         return None
-    fits = best_first(fits[:_SURVIVORS], _RIDGE, _LATER_STEPS)
-    for ridge in (_FIRM_RIDGE, _LOOSE_RIDGE):
-        fits += best_first(fits[:1], ridge, _LATER_STEPS)
+
+    # The best two go on, and the best with fewer states.
+    smaller = [each for each in others[1:] if each.n_states < best.n_states] or others[1:]
+    fits = [each.refined(_LATER_STEPS) for each in (best, others[0], *smaller[:1])]
+    best = min(fits, key=_doubt)
+    fits += [replace(best, ridge=a * best.ridge).refined(_LATER_STEPS) for a in _OTHER_RIDGES]
     least = min(map(_doubt, fits))
-    tied = [each for each in fits if _doubt(each) <= _ALIKE * least]
-    best = min(tied, key=lambda each: (each.n_states, -each.ridge, _doubt(each)))
+    tied = [each for each in fits if _doubt(each) <= TIE * least]
+    best = min(tied, key=lambda each: (each.n_states, _doubt(each)))
     if not TIE * least < floor:
         return None
     whole = replace(best, kept=True).refined(_LATER_STEPS)

@@ -16,7 +16,10 @@ from .objective import Freedom, SaturatingFit
 
 _LONGEST_PAST, _ROWS_PER_WEIGHT = 20, 6  # of the ARX model
 _SHORTEST_LIFE = 0.1  # the share of a mode that is left after one step, for its rate to show
-_STEEPNESS = 2.0  # the spread of a new unit's argument
+_STEEP, _GENTLE = 2.0, 1.0  # the spread of a new unit's argument
+_MOST_CURVED = 0.7  # the argument about which tanh is most like a square
+_RIDGE = 3.0  # under a firmer one, units that do not act yet would stay so
+_GENTLE_RIDGE, _SMOOTHNESS = 1.0, 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,12 +130,20 @@ def whitened(fit: SaturatingFit) -> SaturatingFit:
     return replace(fit, speed=_speed(fit))
 
 
-def with_units(fit: SaturatingFit, n_units: int, rng: np.random.Generator) -> SaturatingFit:
-    """Return a linear fit with units that look in random directions, and do not act yet."""
+def with_units(
+    fit: SaturatingFit, n_units: int, is_gentle: bool, rng: np.random.Generator
+) -> SaturatingFit:
+    """Return a linear fit with units that look in random directions, and do not act yet.
+
+    Gentle ones stay like low powers over the data, which a short record can determine.
+    """
     outer, size = fit.weights.outer, fit.weights.outer.shape[1]
-    inner = _STEEPNESS / np.sqrt(size) * rng.normal(size=(n_units, size))
+    inner = (_GENTLE if is_gentle else _STEEP) / np.sqrt(size) * rng.normal(size=(n_units, size))
+    if is_gentle:
+        inner[:, 0] = np.copysign(_MOST_CURVED, inner[:, 0])
     weights = fit.weights._replace(outer=np.pad(outer, ((0, 0), (0, n_units))), inner=inner)
-    return replace(fit, weights=weights)
+    ridge, smoothness = (_GENTLE_RIDGE, _SMOOTHNESS) if is_gentle else (_RIDGE, 1.0)
+    return replace(fit, weights=weights, ridge=ridge, smoothness=smoothness)
 
 
 def _speed(fit: SaturatingFit) -> float:
