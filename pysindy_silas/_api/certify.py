@@ -1,26 +1,18 @@
 """Proofs for models that are already known."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from .._bounding.limits import prove_limited
-from .._data.regime import Regime
+from .._bounding.context import FitSettings
+from .._bounding.ways import prove_given
 from .._errors import CertificationError, ProblemTooLargeError
 from .._functions.equations import Equations
-from .._functions.lowering import require_bounded_parts, require_floats
-from .._lyapunov.certification import certify_field
-from .._lyapunov.lifting import lift
-from .._lyapunov.restriction import Restriction
-from .._lyapunov.settings import Settings
-from .._lyapunov.size import HIGHEST_DEGREE, MOST_STATES, is_affordable, problem_size, require_size
-from .._lyapunov.structured_certification import certify_structured
-from .._polynomials.exact import Exact, field_degree
-from .._polynomials.indices import count
-from .._proof.domination import prove_dominated
-from .._proof.statement import Domain, Proof
+from .._functions.lowering import require_bounded, require_floats
+from .._lyapunov.settings import StartSettings
+from .._lyapunov.size import HIGHEST_DEGREE
+from .._proof.statement import Domain
 from .._pysindy.models import equations_of, is_model
 from .._sos.threads import one_thread
 from .._tables.names import names_for
@@ -35,8 +27,6 @@ from .domains import (
     require_inflows,
 )
 from .parameters import DEFAULT_MAX_SIZE, even_degree, make_solver, positive, whole
-
-_QUICK = 100  # the size of a program that is worth a smaller set, once there is a proof
 
 
 def certify(
@@ -99,22 +89,23 @@ def certify(
     Fraction(0, 1)
     """
     degree = even_degree(lyapunov_degree)
-    alpha = None if alpha is None else positive("alpha", alpha)
+    chosen: dict[str, float] = {"lyapunov_degree": degree}
+    if alpha is not None:
+        chosen["alpha"] = positive("alpha", alpha)
     engine, limit = make_solver(solver, verbose), whole("max_size", max_size)
     equations, names, covered = read_model(model_or_equations, variables, input_bounds, domain)
-    n = equations.n_states
+    settings = FitSettings(chosen, StartSettings(), engine, limit, None, covered)
     if equations.limits:
-        return Certificate(prove_limited(equations, covered), names)
+        return Certificate(prove_given(equations, settings), names)
     if equations.functions:
+        nonnegative = list(lowest_values(covered, equations.n_states) >= 0)
         for tree in equations.trees():
-            require_bounded_parts(tree, names, list(lowest_values(covered, n) >= 0))
+            for term in tree[1:] if tree[0] == "+" else [tree]:  # so that an error names the term
+                require_bounded(term, names, nonnegative)
     require_inflows(equations, covered, names)
-    field, covered = lift(equations, covered)
-    settings = Settings(degree, beta=1e14, solver=engine, restriction=Restriction(covered))
-    prove = _prove_lifted if equations.functions else _prove
     try:
         with one_thread():
-            proof = prove(field, alpha, settings, limit)
+            return Certificate(prove_given(equations, settings), names)
     except CertificationError as error:
         nearby = ", or call make_bounded, which finds a nearby model that has a certificate"
         raise CertificationError(
@@ -122,7 +113,6 @@ def certify(
             f"solutions are bounded. Try lyapunov_degree={degree + 2}"
             f"{nearby if is_model(model_or_equations) else ''}."
         ) from error
-    return Certificate(proof, names)
 
 
 def read_model(
@@ -135,9 +125,15 @@ def read_model(
     n, n_inputs = equations.n_states, equations.n_variables - equations.n_states
     names = names_for(equations.n_variables, given, n_inputs)
     bounds = ordered_bounds(input_bounds, Schema(names[:n], names[n:]))
-    if bounds is None and 0 < n_inputs == len(equations.free_inputs([False] * len(names))):
-        bounds = input_bounds_of(source) or (-1, 1)  # which then cover any others
-    return equations, names, _domain(source, bounds, n_inputs, is_nonnegative(domain))
+    nonnegative = is_nonnegative(domain)
+    if bounds is None and n_inputs and (bounds := input_bounds_of(source)) is None:
+        if len(equations.free_inputs([False] * len(names))) < n_inputs:
+            raise ValueError(
+                f"The model has {n_inputs} input(s), and no proof can cover inputs of any size. "
+                "Pass input_bounds=(lower, upper)."
+            )
+        bounds = -1, 1  # which then cover any others
+    return equations, names, make_domain(bounds, n_inputs, nonnegative)
 
 
 def _require_low_powers(source: Any) -> None:
@@ -151,52 +147,3 @@ def _require_low_powers(source: Any) -> None:
                 raise ProblemTooLargeError(
                     f"An equation has a power over the limit of {HIGHEST_DEGREE}. Use a lower one."
                 )
-
-
-def _domain(source: Any, bounds: Any, n_inputs: int, nonnegative: bool) -> Domain:
-    if bounds is None and n_inputs:
-        bounds = input_bounds_of(source)
-        if bounds is None:
-            raise ValueError(
-                f"The model has {n_inputs} input(s), and no proof can cover inputs of any size. "
-                "Pass input_bounds=(lower, upper)."
-            )
-    return make_domain(bounds, n_inputs, nonnegative)
-
-
-def _prove_lifted(
-    field: list[Exact], alpha: float | None, settings: Settings, max_size: int
-) -> Proof:
-    """Use the general program or, where that is slow or fails, any powers that dominate."""
-    domain = settings.restriction.domain
-    try:
-        rough = prove_dominated(field, np.ones(len(field)), domain)
-    except CertificationError:
-        return _prove(field, alpha, settings, max_size)
-    sizes = len(field) + domain.n_inputs, field_degree(field) if field else 0
-    if field and is_affordable(*sizes, settings.lyapunov_degree, settings.solver, max_size, _QUICK):
-        with suppress(CertificationError):
-            return _prove(field, alpha, settings, max_size)
-    return rough
-
-
-def _prove(field: list[Exact], alpha: float | None, settings: Settings, max_size: int) -> Proof:
-    """Use the structure of a model of many states, and otherwise the general program."""
-    field = [*field, *[0 * field[0]] * settings.restriction.n_inputs]
-    n, degree = len(field), max(1, field_degree(field))
-    sizes = n, degree, settings.lyapunov_degree, settings.solver
-    plain = settings.restriction.domain.is_everywhere and settings.lyapunov_degree == 2
-    if (
-        plain
-        and degree <= 3
-        and Regime.of(n).uses_structure
-        and n <= MOST_STATES[min(degree, 2)]
-        and count(n, min(degree, 2)) <= max_size
-    ):
-        try:
-            return certify_structured(field, alpha)
-        except CertificationError:
-            if problem_size(*sizes) > max_size:
-                raise
-    require_size(*sizes, max_size)
-    return certify_field(field, alpha, settings)

@@ -51,6 +51,9 @@ class FitSettings:
         defaults = Settings(beta=1e12, coercivity=1.0, solver=self.solver, restriction=restriction)
         return replace(defaults, **{**preferred, **self.chosen})
 
+    def affords(self, n: int, degree: int, lyapunov_degree: int, size: int = AFFORDABLE) -> bool:
+        return is_affordable(n, degree, lyapunov_degree, self.solver, self.max_size, size)
+
     def allows_structure(self, library: Library) -> bool:
         """Whether quadratic models are to be proved by their structure, with no general program."""
         is_plain = self.domain.is_everywhere and self.lyapunov_degree == 2
@@ -121,8 +124,7 @@ class FitContext:
         )
 
     def affords(self, model_degree: int, lyapunov_degree: int, size: int = AFFORDABLE) -> bool:
-        sizes, settings = (self.frame.n, model_degree, lyapunov_degree), self.settings
-        return is_affordable(*sizes, settings.solver, settings.max_size, size)
+        return self.settings.affords(self.frame.n, model_degree, lyapunov_degree, size)
 
     def level_price(self, error: Any) -> Any:
         """Return the relative error that one unit of squared radius is worth."""

@@ -15,7 +15,6 @@ from .._functions.model import Model
 from .._lyapunov.known_model import search_for
 from .._lyapunov.lifting import lift
 from .._lyapunov.restriction import Restriction
-from .._lyapunov.size import is_affordable
 from .._lyapunov.steps import Step
 from .._polynomials import exact
 from .._polynomials.exact import Exact
@@ -27,7 +26,7 @@ from .._proof.statement import Domain
 from .confining_terms import negligible_strengths
 from .context import FitContext
 from .routes import Proved
-from .search import SLOW_ALPHA, longest_lag
+from .search import SLOW_ALPHA, longest_lag, run_search
 
 _STRONGER = 10.0 ** np.arange(7)  # factors on a power that does not outgrow the other terms
 
@@ -78,11 +77,8 @@ def _lifted(context: FitContext, model: Model, equations: Equations) -> tuple[li
 def _searched(context: FitContext, model: Model, log: list[Step]) -> Proved:
     equations, settings, frame = model.equations(), context.settings, context.frame
     (lifted, domain), kept = _lifted(context, model, equations), equations.confined
-    sizes = len(lifted) + domain.n_inputs, max(exact.field_degree(lifted), 1) if lifted else 1
-    if not (
-        lifted
-        and is_affordable(*sizes, settings.lyapunov_degree, settings.solver, settings.max_size)
-    ):
+    n, d_v = len(lifted) + domain.n_inputs, settings.lyapunov_degree
+    if not (lifted and settings.affords(n, max(exact.field_degree(lifted), 1), d_v)):
         raise CertificationError("the program would be too large")
     states = Frame(frame.axes[np.ix_(kept, kept)], frame.centre[kept])
     rate = float(np.abs(equations.in_frame(frame).arrays()[1]).max(initial=0)) or 1.0
@@ -90,4 +86,4 @@ def _searched(context: FitContext, model: Model, log: list[Step]) -> Proved:
     program = settings.program_settings(Restriction(domain), alpha=alpha)
     field = [*lifted, *[0 * lifted[0]] * domain.n_inputs]
     search = search_for(field, states, program, log, context.outline[:, kept])
-    return Proved(search.run(program.alpha, "alpha" not in settings.chosen), model)
+    return Proved(run_search(context, search), model)

@@ -74,6 +74,11 @@ class Attempt:
     def keeps_accuracy(self) -> bool:
         return self.estimate.is_as_good(self.candidate.validation_error)
 
+    def cost(self, context: FitContext) -> tuple[bool, float]:
+        """Equations come first, and then error trades against the set's size."""
+        score = context.score(self.candidate.validation_error, self.candidate.set_radius)
+        return self.estimate.is_readable and not self.keeps_accuracy, score
+
     @property
     def summary(self) -> str:
         found = self.candidate

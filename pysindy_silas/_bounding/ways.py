@@ -1,26 +1,40 @@
-"""The table of the ways that keep an estimate's terms. Each yields its routes, if it applies."""
+"""The table of the ways to bound each kind of model. A way yields its routes, if it applies."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from .._errors import CertificationError
 from .._estimation.estimate import Estimate
+from .._functions.equations import Equations
 from .._lyapunov.lifting import lift
 from .._lyapunov.steps import Step
 from .._polynomials import exact
-from . import many_states
+from .._proof.limits import AnyProof
+from . import given, many_states
 from .confinement import confine
 from .confining_terms import USUAL_DEGREE
-from .context import FitContext
-from .damping import DAMPINGS, damp
+from .context import FitContext, FitSettings
 from .limits import prove_limited
 from .plain_powers import dominated, searched, strengthened
 from .reach import holding_runs
+from .refitting import Refits
 from .routes import Proved, Route
-from .unchanged import prove_unchanged
+from .search import DAMPINGS, damp, prove_unchanged
 
 _CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
+
+
+class Ways(NamedTuple):
+    """The ways for one kind of model: to prove `given` equations, and to bound an estimate.
+
+    Those `keeping` its terms add nothing, and then small terms. `refits` come last, in batches.
+    """
+
+    given: Callable[[Equations, FitSettings], AnyProof]
+    keeping: Sequence[Callable[[FitContext, Estimate], Iterator[Route]]]
+    refits: Callable[[Refits, Estimate], Iterator[list[Route]]] | None = None
 
 
 def is_structured(context: FitContext, estimate: Estimate) -> bool:
@@ -29,20 +43,25 @@ def is_structured(context: FitContext, estimate: Estimate) -> bool:
     return is_quadratic and context.settings.allows_structure(context.data.library)
 
 
-def keeping_routes(context: FitContext, estimate: Estimate) -> Iterator[Route]:
-    """Yield the routes that add nothing to an estimate, and then those that add small terms."""
-    if context.settings.limits:
-        ways = [_at_limits]
-    elif is_structured(context, estimate):
-        ways = [many_states.additions]
-        if context.keeps_form:
-            ways.append(_plain_power)
-    elif not estimate.is_polynomial:
-        ways = [_with_bounded_functions, _plain_power]
-    else:
-        ways = [_as_it_stands, _shaped_power, _plain_power, _damping]
-    for way in ways:
-        yield from way(context, estimate)
+def ways_for(context: FitContext, estimate: Estimate) -> Ways:
+    has_limits, has_functions = bool(context.settings.limits), not estimate.is_polynomial
+    return _ways(has_limits, is_structured(context, estimate), has_functions)
+
+
+def prove_given(equations: Equations, settings: FitSettings) -> AnyProof:
+    kind = bool(equations.limits), given.has_structure(equations, settings)
+    return _ways(*kind, bool(equations.functions)).given(equations, settings)
+
+
+def _ways(has_limits: bool, has_structure: bool, has_functions: bool) -> Ways:
+    if has_limits:
+        return Ways(given.by_limits, [_at_limits])
+    if has_structure:
+        return Ways(given.by_structure, [many_states.additions, _power_beside_form], _trapping)
+    if has_functions:
+        return Ways(given.by_domination, [_with_bounded_functions, _plain_power])
+    keeping = [_as_it_stands, _shaped_power, _plain_power, _damping]
+    return Ways(given.by_program, keeping, Refits.routes)
 
 
 def _at_limits(context: FitContext, estimate: Estimate) -> Iterator[Route]:
@@ -53,9 +72,7 @@ def _limited(context: FitContext, estimate: Estimate, _: list[Step]) -> Proved:
     settings, model, points = context.settings, estimate.model, context.frame.to_x(context.points)
     assert settings.limits is not None
     if not model.limits:
-        settings.limits.around(
-            model, points, settings.domain
-        )  # this raises, and says why it has none
+        settings.limits.around(model, points, settings.domain)  # which raises, and says why
         raise CertificationError("a function has a pole or no value among the data")
     model = holding_runs(model, settings.limits, points, settings.domain, context.rate)
     proof = prove_limited(model.equations(), settings.domain, may_speed_up=True)
@@ -128,6 +145,15 @@ def _plain_power(context: FitContext, estimate: Estimate) -> Iterator[Route]:
         for k in [k for k in room if k % 2 or domain.nonnegative][-1:]:
             run = partial(strengthened, power=k)
             yield Route(name, max(k, degree), context.lyapunov_degree, run, True)
+
+
+def _power_beside_form(context: FitContext, estimate: Estimate) -> Iterator[Route]:
+    if context.keeps_form:  # any other model is trapped instead
+        yield from _plain_power(context, estimate)
+
+
+def _trapping(refits: Refits, estimate: Estimate) -> Iterator[list[Route]]:
+    yield [many_states.refit(refits.context, estimate)]
 
 
 def _damping(context: FitContext, estimate: Estimate) -> Iterator[Route]:

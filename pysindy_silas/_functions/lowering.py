@@ -84,12 +84,6 @@ def require_floats(numbers: Iterable[Fraction], what: str) -> None:
         )
 
 
-def require_bounded_parts(tree: Tree, names: Sequence[str], nonnegative: Sequence[bool]) -> None:
-    """Do as `require_bounded` does, and name the very term that is at fault."""
-    for term in tree[1:] if tree[0] == "+" else [tree]:
-        require_bounded(term, names, nonnegative)
-
-
 class _Lowering:
     def __init__(
         self, names: Sequence[str], values: Mapping[str, float] = {}, budget: float = np.inf
