@@ -24,7 +24,7 @@ from .._proof.statement import Proof
 from .confining_terms import pure_power_strengths
 from .context import FitContext
 from .routes import Route
-from .search import DAMPINGS
+from .unchanged import DAMPINGS
 
 _TRAPPING_WORK = 600_000  # over n^3, the ways to try: all of them up to 46 states, and two at 60
 _SLACK = 1e-5  # a relative error that rounding to conserve an energy may always add

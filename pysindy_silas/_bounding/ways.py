@@ -21,7 +21,7 @@ from .plain_powers import dominated, searched, strengthened
 from .reach import holding_runs
 from .refitting import Refits
 from .routes import Proved, Route
-from .search import DAMPINGS, damp, prove_unchanged
+from .unchanged import DAMPINGS, damp, prove_unchanged
 
 _CONFINABLE = 2000  # a confined model's program is sparse, so a larger size can be afforded
 
