@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 from .._errors import SILASWarning
 from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats
-from .._pysindy.models import model_terms, schema_of, state_space_of
 from .._simulation.field import Field
 from .._simulation.roots import distinct_roots, newton, steep_slopes
-from .completion import OwnColumns
-from .domains import input_bounds_of
+from .._tables.schema import Schema
+from .fitted import FittedModel
 from .signals import one_value
 
 _STARTS, _MOST_FOUND = 300, 50
@@ -66,18 +65,17 @@ def equilibria(model: Any, u: Any = None) -> list[Equilibrium]:
     >>> [(round(abs(each.x.item()), 6), each.stable) for each in equilibria(model)]
     [(0.0, False), (1.0, True)]
     """
-    terms, inputs = model_terms(model), _constant_inputs(model, u)
-    field, (starts, centre, halves) = Field.of_model(terms), _starts(model, terms.n_states)
-    roots = _roots(model, field, inputs, starts, centre, halves)
-    if not len(roots):
-        _warn_of_displaced(model, starts, inputs, halves)
+    fitted = FittedModel(model)
+    search = _RootSearch(fitted, _constant_inputs(fitted.schema, u))
+    if not len(roots := search.roots(search.starts)):
+        search.warn_of_displaced()
     if len(roots) > _MOST_FOUND:
         message = (
             f"The equilibria seem to fill a curve or a surface. These are {_MOST_FOUND} of them."
         )
         warnings.warn(message, SILASWarning, stacklevel=2)
-    ordered = sorted(roots[:_MOST_FOUND], key=lambda x: tuple((x / halves).round(6)))
-    return [_equilibrium(field, x, inputs, halves) for x in ordered]
+    ordered = sorted(roots[:_MOST_FOUND], key=lambda x: tuple((x / search.halves).round(6)))
+    return list(map(search.equilibrium, ordered))
 
 
 class OperatingPoint(NamedTuple):
@@ -89,88 +87,79 @@ class OperatingPoint(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def operating_point(model: Any) -> OperatingPoint:
+def operating_point(fitted: FittedModel) -> OperatingPoint:
     """Return the record's mean inputs, and the rest point nearest to its mean state.
 
     A stable one comes first. With no record, the middle of the proof's bounds, or zero, stands in.
     """
-    terms, report = model_terms(model), getattr(model.optimizer, "report_", None)
-    mean, inputs = np.zeros(terms.n_states), np.zeros(len(terms.names) - terms.n_states)
-    if bounds := input_bounds_of(model):
+    schema, report = fitted.schema, fitted.report
+    mean, inputs = np.zeros(len(schema.states)), np.zeros(len(schema.inputs))
+    if bounds := fitted.input_bounds:
         inputs = np.mean(bounds, axis=0)
     if report and report.states:
         mean = np.nanmean(np.vstack(report.states), axis=0)
         inputs = np.vstack(report.inputs).mean(axis=0) if report.inputs else inputs
-    typical = schema_of(model).typical
-    inputs = np.append(inputs[: len(inputs) - len(typical)], typical)
-    field, (starts, centre, halves) = Field.of_model(terms), _starts(model, terms.n_states)
-    roots = _roots(model, field, inputs, np.vstack([mean, starts]), centre, halves)
-    if not len(roots):
+    inputs = np.append(inputs[: len(schema.logged.inputs)], schema.typical)
+    search = _RootSearch(fitted, inputs)
+    if not len(roots := search.roots(np.vstack([mean, search.starts]))):
         return OperatingPoint(mean, inputs, "a typical state that is not at rest")
-    nearest = np.argsort(np.linalg.norm((roots - mean) / halves, axis=1))[:_MOST_FOUND]
-    found = [_equilibrium(field, x, inputs, halves) for x in roots[nearest]]
+    nearest = np.argsort(np.linalg.norm((roots - mean) / search.halves, axis=1))[:_MOST_FOUND]
+    found = list(map(search.equilibrium, roots[nearest]))
     rest = next((each for each in found if each.stable), found[0])
     kind = "a stable rest point" if rest.stable else "a rest point that does not attract"
     return OperatingPoint(rest.x, inputs, kind)
 
 
-def _roots(
-    model: Any, field: Field, inputs: Floats, starts: Floats, centre: Floats | None, halves: Floats
-) -> Floats:
-    roots = _of_the_equations(model, distinct_roots(field, starts, inputs, halves), inputs, halves)
-    if centre is None or not len(roots):
-        return roots
-    distances = np.abs((roots - centre) / halves).max(axis=1)
-    return np.asarray(roots[distances <= max(_REACH, _AS_FAR * distances.min())])
+class _RootSearch:
+    """The rest points of a model under constant inputs."""
 
+    def __init__(self, fitted: FittedModel, inputs: Floats) -> None:
+        self._fitted, self._inputs, self._field = fitted, inputs, Field.of_model(fitted.space.f)
+        self.starts, self._centre, self.halves = _starts(fitted)
+        self._limits = self._unbounded = None  # the field without confining terms and limits
+        if fitted.certificate:
+            proof = fitted.certificate._proof
+            self._limits, (free, confining) = proof.equations.limits, proof.split_field()
+            if any(confining) or self._limits:
+                self._unbounded = Field.of(replace(proof.equations, terms=tuple(free), limits=None))
 
-def _equilibrium(field: Field, x: Floats, inputs: Floats, halves: Floats) -> Equilibrium:
-    values = _eigenvalues(field, np.append(x, inputs), halves)
-    values = values[np.argsort(-values.real, kind="stable")]
-    scale = np.abs(values[np.isfinite(values)]).max(initial=0)
-    return Equilibrium(x, values, bool(values[0].real < -1e-12 * scale))
+    def roots(self, starts: Floats) -> Floats:
+        """Return those in the model's domain that neither confining terms nor limits have made."""
+        roots, halves = distinct_roots(self._field, starts, self._inputs, self.halves), self.halves
+        if self._fitted.is_nonnegative:
+            roots = np.maximum(roots[np.all(roots > -1e-9 * halves, axis=1)], 0)
+        if self._limits:
+            roots = roots[np.all(np.abs(self._limits.cut(roots) - roots) <= 1e-9 * halves, axis=1)]
+        elif self._unbounded:
+            moves = newton(self._unbounded, roots, self._inputs, halves) - roots
+            roots = roots[np.all(np.abs(moves) <= _NEAR * halves, axis=1)]
+        if self._centre is None or not len(roots):
+            return roots
+        distances = np.abs((roots - self._centre) / halves).max(axis=1)
+        return np.asarray(roots[distances <= max(_REACH, _AS_FAR * distances.min())])
 
+    def equilibrium(self, x: Floats) -> Equilibrium:
+        values = _eigenvalues(self._field, np.append(x, self._inputs), self.halves)
+        values = values[np.argsort(-values.real, kind="stable")]
+        scale = np.abs(values[np.isfinite(values)]).max(initial=0)
+        return Equilibrium(x, values, bool(values[0].real < -1e-12 * scale))
 
-def _unbounded_field(model: Any) -> Field | None:
-    """Return the field without confining terms and limits, if the model has any."""
-    if (certificate := getattr(model.optimizer, "certificate_", None)) is None:
-        return None
-    equations, (free, confining) = certificate._proof.equations, certificate._proof.split_field()
-    if not (any(confining) or equations.limits):
-        return None
-    return Field.of(replace(equations, terms=tuple(free), limits=None))
-
-
-def _of_the_equations(model: Any, roots: Floats, inputs: Floats, halves: Floats) -> Floats:
-    """Return the roots in the model's domain that neither confining terms nor limits have made."""
-    if (certificate := getattr(model.optimizer, "certificate_", None)) is None:
-        return roots
-    if certificate.domain == "nonnegative":
-        roots = np.maximum(roots[np.all(roots > -1e-9 * halves, axis=1)], 0)
-    if limits := certificate._proof.equations.limits:
-        return roots[np.all(np.abs(limits.cut(roots) - roots) <= 1e-9 * halves, axis=1)]
-    if (free := _unbounded_field(model)) is None:
-        return roots
-    moves = newton(free, roots, inputs, halves) - roots
-    return roots[np.all(np.abs(moves) <= _NEAR * halves, axis=1)]
-
-
-def _warn_of_displaced(model: Any, starts: Floats, inputs: Floats, halves: Floats) -> None:
-    """Warn if the printed equations have an equilibrium, although the whole model lacks it."""
-    if (free := _unbounded_field(model)) is None:
-        return
-    roots = distinct_roots(free, starts, inputs, halves)
-    if model.optimizer.certificate_.domain == "nonnegative":
-        roots = roots[np.all(roots >= 0, axis=1)]
-    if len(roots):
-        nearest = roots[np.argmin(np.linalg.norm((roots - starts.mean(axis=0)) / halves, axis=1))]
-        warnings.warn(
-            f"The equations alone rest at {[float(f'{a:.4g}') for a in nearest]}. The model does "
-            "not, since its confining terms or limits act there. To keep that equilibrium, fit "
-            "BoundedSINDy with limits= that hold it.",
-            SILASWarning,
-            stacklevel=3,
-        )
+    def warn_of_displaced(self) -> None:
+        """Warn if the printed equations have an equilibrium, although the whole model lacks it."""
+        if self._unbounded is None:
+            return
+        roots = distinct_roots(self._unbounded, self.starts, self._inputs, self.halves)
+        if self._fitted.is_nonnegative:
+            roots = roots[np.all(roots >= 0, axis=1)]
+        if len(roots):
+            distances = np.linalg.norm((roots - self.starts.mean(axis=0)) / self.halves, axis=1)
+            nearest = [float(f"{a:.4g}") for a in roots[np.argmin(distances)]]
+            message = (
+                f"The equations alone rest at {nearest}. The model does not, since its confining "
+                "terms or limits act there. To keep that equilibrium, fit BoundedSINDy with "
+                "limits= that hold it."
+            )
+            warnings.warn(message, SILASWarning, stacklevel=3)
 
 
 def _eigenvalues(field: Field, point: Floats, scales: Floats) -> np.ndarray:
@@ -184,13 +173,12 @@ def _eigenvalues(field: Field, point: Floats, scales: Floats) -> np.ndarray:
     return np.where(is_kept, values, np.copysign(np.inf, values.real))
 
 
-def _starts(model: Any, n: int) -> tuple[Floats, Floats | None, Floats]:
+def _starts(fitted: FittedModel) -> tuple[Floats, Floats | None, Floats]:
     """Return starts, with the data's centre and half-widths if the model knows them."""
-    rng, proof = np.random.default_rng(0), None
-    states = getattr(getattr(model.optimizer, "report_", None), "states", None)
-    if certificate := getattr(model.optimizer, "certificate_", None):
-        proof = None if certificate.angles or model_terms(model).limits else certificate._proof
-    if not states:
+    rng, n, certificate = np.random.default_rng(0), fitted.space.f.n_states, fitted.certificate
+    if not (states := getattr(fitted.report, "states", None)):
+        has_axes = certificate and not (certificate.angles or fitted.space.f.limits)
+        proof = certificate._proof if has_axes else None
         halves = np.abs(np.array(proof.axes, float))[:n, :n].max(axis=1) if proof else np.ones(n)
         sizes = 10 ** rng.uniform(-3, 3, (_STARTS, 1))
         return sizes * halves * rng.normal(size=(_STARTS, n)), None, halves
@@ -220,17 +208,16 @@ def linearize(model: Any, x: ArrayLike, u: Any = None) -> tuple[Floats, Floats, 
     ValueError
         If a slope is infinite there, as that of a square root is at zero.
     """
-    space, schema = state_space_of(model), schema_of(model)
-    x, own_columns = x.x if isinstance(x, Equilibrium) else x, OwnColumns(model)
-    if schema.hidden and own_columns.are_given(x):
-        readings = np.ravel(own_columns.schema.points(x))
-        x = own_columns.states(readings, _constant_inputs(model, u))
+    fitted, x = FittedModel(model), x.x if isinstance(x, Equilibrium) else x
+    schema = fitted.schema
+    if schema.hidden and fitted.takes_readings(x):
+        x = fitted.states(np.ravel(schema.measured.points(x)), _constant_inputs(schema, u))
     state = np.ravel(schema.points(x))
     if len(state) != len(schema.states) or not np.isfinite(state).all():
         raise ValueError(
             f"x is {state.tolist()}. Pass a finite number for each of {schema.states}."
         )
-    return matrices_at(space, state, _constant_inputs(model, u))
+    return matrices_at(fitted.space, state, _constant_inputs(schema, u))
 
 
 def matrices_at(
@@ -255,8 +242,7 @@ def matrices_at(
     return slopes[:, kept], slopes[:, n:], sensed[:, kept], sensed[:, n:]
 
 
-def _constant_inputs(model: Any, u: Any) -> Floats:
-    schema = schema_of(model)
+def _constant_inputs(schema: Schema, u: Any) -> Floats:
     if (u := schema.or_typical(u)) is None and schema.inputs:
         names = list(schema.logged.inputs)
         raise ValueError(f"The model has the inputs {names}. Pass their values as u.")

@@ -21,16 +21,15 @@ from .._functions.columns import Columns
 from .._functions.limits import Limits
 from .._io.migrations import model_state
 from .._polynomials.indices import Floats
-from .._pysindy.library import (
-    MonomialLibrary,
-)
-from .._pysindy.models import channels_of, model_terms, schema_of, state_space_of
+from .._pysindy.library import MonomialLibrary
+from .._pysindy.models import model_terms, recorded_by_fit, schema_of
 from .._tables.schema import Schema
 from .._tables.trajectories import read_first
 from .analysis import Equilibrium, equilibria, linearize
 from .description import equation_lines, response_lines
 from .export import export, to_control
 from .fit_plan import plan_fit
+from .fitted import FittedModel
 from .forecast import forecast
 from .model_terms import ModelTerms, one_library
 from .optimizer import SILASOptimizer
@@ -183,7 +182,10 @@ class BoundedSINDy(ps.SINDy):
     @property
     def delays_(self) -> dict[str, float]:
         check_is_fitted(self)
-        inputs, delays = schema_of(self).logged.inputs, channels_of(self).delays.tolist()
+        inputs, delays = (
+            schema_of(self).logged.inputs,
+            recorded_by_fit(self).channels.delays.tolist(),
+        )
         return dict(zip(inputs, delays, strict=False))
 
     @property
@@ -360,7 +362,7 @@ class BoundedSINDy(ps.SINDy):
         through the readings, which smooths them if they are noisy.
         """
         check_is_fitted(self)
-        return score(self, opened(x, schema_of(self).group_column), t, x_dot, u, metric, **options)
+        return score(self, x, t, x_dot, u, metric, **options)
 
     def predict(self, x: Any, u: Any = None) -> Any:
         """Return the derivatives at states of shape (n_samples, n_states), or at a list of them.
@@ -391,10 +393,8 @@ class BoundedSINDy(ps.SINDy):
         A linear model with hidden states first gives its gains, time constants and dead times.
         """
         check_is_fitted(self)
-        space = state_space_of(self)
-        for line in response_lines(self, space, precision):
-            print(line, **kwargs)
-        for line in equation_lines(self, space, precision, lhs):
+        fitted = FittedModel(self)
+        for line in response_lines(fitted, precision) + equation_lines(fitted, precision, lhs):
             print(line, **kwargs)
 
     def summary(self) -> Summary:

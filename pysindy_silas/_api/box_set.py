@@ -1,22 +1,18 @@
 """The absorbing set of a model with limits, which is a box."""
 
-from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.claims import as_number, interval
-from .._display.drawing import draw_box
+from .._display.drawing import Picture, draw_box
 from .._polynomials.indices import Floats
 from .._proof.limits import LimitsProof
 from .._proof.regions import lyapunov_of
 from .._text import distinct
-from .sets import AbsorbingSet, as_lines
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .sets import AbsorbingSet
 
 
 class BoxSet(AbsorbingSet):
@@ -47,17 +43,8 @@ class BoxSet(AbsorbingSet):
     def semi_axes(self) -> Floats:
         raise ValueError("With limits, the set is a box and no ellipsoid. Use bounding_box().")
 
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        data: ArrayLike | None = None,
-        trajectories: Any = None,
-        states: Sequence[int] | None = None,
-    ) -> "Axes":
-        dots = None if data is None else self._points(data).reshape(-1, len(self._names))
-        lines = as_lines(trajectories, self._names, self._likeliest)
-        return draw_box(np.array(self._box), self._names, self._label, ax, dots, lines, states)
+    def _draw(self, picture: Picture) -> Any:
+        return draw_box(np.array(self._box), picture)
 
     def to_sympy(self, precision: int | None = None) -> Any:
         import sympy

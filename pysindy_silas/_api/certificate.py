@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.claims import as_number, claim, confined_names, coverage, input_ranges
+from .._display.claims import as_number, claim, confined_names, input_ranges
 from .._display.printing import as_limited, as_sympy, number
 from .._display.summaries import as_program, as_summary, as_typeset, most_terms
 from .._polynomials.indices import Floats
@@ -109,10 +109,6 @@ class Certificate:
     def domain(self) -> str:
         """The starts that the proof covers: ``"all"`` or ``"nonnegative"``."""
         return "nonnegative" if self._proof.domain.nonnegative else "all"
-
-    @property
-    def _coverage(self) -> str:
-        return coverage(self._proof, self.feature_names)
 
     @property
     def alpha(self) -> Fraction:

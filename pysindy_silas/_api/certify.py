@@ -18,14 +18,8 @@ from .._sos.threads import one_thread
 from .._tables.names import names_for
 from .._tables.schema import Schema
 from .certificate import Certificate
-from .domains import (
-    input_bounds_of,
-    is_nonnegative,
-    lowest_values,
-    make_domain,
-    ordered_bounds,
-    require_inflows,
-)
+from .domains import is_nonnegative, lowest_values, make_domain, ordered_bounds, require_inflows
+from .fitted import certificate_of
 from .parameters import DEFAULT_MAX_SIZE, even_degree, make_solver, positive, whole
 
 
@@ -126,7 +120,9 @@ def read_model(
     names = names_for(equations.n_variables, given, n_inputs)
     bounds = ordered_bounds(input_bounds, Schema(names[:n], names[n:]))
     nonnegative = is_nonnegative(domain)
-    if bounds is None and n_inputs and (bounds := input_bounds_of(source)) is None:
+    if bounds is None and n_inputs and (certificate := certificate_of(source)):
+        bounds = certificate.input_bounds
+    if bounds is None and n_inputs:
         if len(equations.free_inputs([False] * len(names))) < n_inputs:
             raise ValueError(
                 f"The model has {n_inputs} input(s), and no proof can cover inputs of any size. "

@@ -18,6 +18,7 @@ from .._polynomials.indices import Floats, padded
 from .._tables.schema import ROWS, SECONDS
 from .._text import shown, unused
 from .analysis import matrices_at
+from .fitted import FittedModel, certificate_of
 
 _BLACK_BOX = (
     "This model is a black box: a linear part and {} saturating units. Its coefficients have no "
@@ -25,15 +26,13 @@ _BLACK_BOX = (
 )
 
 
-def is_black_box(model: Any) -> bool:
-    report = getattr(model.optimizer, "report_", None)
-    chosen = getattr(report, "chosen", None)
-    return chosen is not None and chosen.name.startswith("saturating")
+def is_black_box(fitted: FittedModel) -> bool:
+    return fitted.report is not None and fitted.report.chosen.name.startswith("saturating")
 
 
 def split_confining(model: Any, space: StateSpace) -> tuple[StateSpace, list[Terms]]:
     """Return the model without its confining terms, and those by equation."""
-    certificate, f = getattr(model.optimizer, "certificate_", None), space.f
+    certificate, f = certificate_of(model), space.f
     confining = certificate._proof.split_field()[1] if certificate else []
     states = [state for state, terms in enumerate(confining) for _ in terms]
     exponents = np.array([e[: len(f.names)] for terms in confining for e in terms], np.int64)
@@ -48,14 +47,15 @@ def has_hidden_modes(space: StateSpace) -> bool:
 
 
 def equation_lines(
-    model: Any, space: StateSpace, precision: int, lhs: Sequence[str] | None = None
+    fitted: FittedModel, precision: int, lhs: Sequence[str] | None = None
 ) -> list[str]:
     """Return the equations, and apart from them the confining terms, limits, sensors and delays."""
-    (free, confining), names, lines = split_confining(model, space), list(space.f.names), []
+    space, names, lines = fitted.space, list(fitted.space.f.names), []
+    free, confining = split_confining(fitted.model, space)
     equations = free.f.equations()
     lhs = [f"({shown(name)})'" for name in names] if lhs is None else lhs
     words, functions = list(names), equations.functions
-    if is_black_box(model):
+    if is_black_box(fitted):
         lines.append(_BLACK_BOX.format(len(functions)))
         for k, function in enumerate(functions):
             words.append(unused(f"s{k}", words))
@@ -132,12 +132,12 @@ def response_texts(table: pd.DataFrame, precision: int) -> pd.DataFrame:
     )
 
 
-def response_lines(model: Any, space: StateSpace, precision: int) -> list[str]:
+def response_lines(fitted: FittedModel, precision: int) -> list[str]:
     """Return a line for each response of a linear model with hidden states. Others have none."""
-    if not has_hidden_modes(free := split_confining(model, space)[0]):
+    if not has_hidden_modes(free := split_confining(fitted.model, fitted.space)[0]):
         return []
     free = replace(free, f=replace(free.f, limits=None))
-    table = response_table(free, np.zeros(free.f.n_states), np.zeros(len(space.schema.inputs)))
+    table = response_table(free, np.zeros(free.f.n_states), np.zeros(len(free.schema.inputs)))
     texts = response_texts(table, precision).to_dict("records")
     return [
         f"From {shown(name)} to {shown(output)}: "
@@ -146,13 +146,12 @@ def response_lines(model: Any, space: StateSpace, precision: int) -> list[str]:
     ]
 
 
-def listed_terms(model: Any, space: StateSpace) -> list[tuple[str, Tree, float, float]]:
+def listed_terms(space: StateSpace, errors: Floats | None) -> list[tuple[str, Tree, float, float]]:
     """Return each term's equation, expression, coefficient and standard error.
 
-    The terms of f come first, then those of the outputs, and then the feedthrough.
+    The terms of f, which have the `errors`, come first. Then come outputs, and the feedthrough.
     """
     schema, f, channels = space.schema, space.f, space.channels
-    errors = getattr(getattr(model.optimizer, "report_", None), "standard_errors", None)
     if errors is None:
         errors = np.full(f.coefficients.shape, np.nan)
     found = _nonzero_terms(space.state_schema.states, f, padded(errors, len(f.columns)))

@@ -15,7 +15,6 @@ from .._lyapunov.lifting import lift
 from .._polynomials.indices import Floats
 from .._proof.checker import sign_flaw
 from .._proof.statement import Domain
-from .._pysindy.models import model_terms
 from .._tables.schema import Schema
 from .._tables.table import is_labelled
 from .parameters import one_of
@@ -51,31 +50,6 @@ def ordered_bounds(bounds: Any, schema: Schema) -> Any:
     if not (isinstance(bounds, tuple | list) and any(map(is_labelled, bounds))):
         return bounds
     return tuple(map(schema.input_values, bounds))
-
-
-def input_bounds_of(model: Any) -> tuple[Floats, Floats] | None:
-    """Return the bounds that a model's own certificate covers, if it has one with inputs."""
-    certificate = getattr(getattr(model, "optimizer", None), "certificate_", None)
-    return None if certificate is None else certificate.input_bounds
-
-
-def covered_inputs(model: Any) -> tuple[Floats, Floats] | None:
-    """Return the same, with no bounds on an input that only bounded functions hold."""
-    if (bounds := input_bounds_of(model)) is not None:
-        free = model.optimizer.certificate_._proof.free_inputs
-        bounds[0][free], bounds[1][free] = -np.inf, np.inf
-    return bounds
-
-
-def lowest_state(model: Any, inputs: Floats) -> float:
-    """Return zero if it is proved that, with these inputs, no state turns negative, or -inf."""
-    certificate = getattr(model.optimizer, "certificate_", None)
-    if certificate is None or certificate.domain != "nonnegative":
-        return -np.inf
-    # The proof of the signs uses no input's upper bound.
-    covered = (bounds := covered_inputs(model)) is None or np.all(inputs >= bounds[0])
-    is_proved = covered and model_terms(model).equations() == certificate._proof.equations
-    return 0.0 if is_proved else -np.inf
 
 
 def make_domain(bounds: Any, n_inputs: int, nonnegative: bool) -> Domain:

@@ -10,6 +10,7 @@ from .._pysindy.models import state_space_of
 from .._tables.schema import ROWS, SECONDS
 from .._text import distinct, shown
 from .analysis import operating_point
+from .fitted import FittedModel
 from .parameters import one_of
 from .simulation import vector_field
 
@@ -42,7 +43,8 @@ def export(model: Any, language: str) -> str:
     """
     language = language.lower() if isinstance(language, str) else language
     syntax = LANGUAGES[one_of("language", language, tuple(LANGUAGES))]
-    space, point = state_space_of(model), operating_point(model)
+    fitted = FittedModel(model)
+    space, point = fitted.space, operating_point(fitted)
     schema, delays = space.state_schema, space.channels.delays.tolist()
     unit = {SECONDS: " per second", ROWS: " per row"}.get(schema.time_unit or "", "")
     inputs = "as they act" if space.outputs else "as they are logged, with no delay"
@@ -61,8 +63,8 @@ def export(model: Any, language: str) -> str:
             if array == "u" and name in schema.varying:
                 remark += ", a constant that varies by record. u_rest has its typical value"
             remarks.append(f"{remark}.")
-    certificate = getattr(model.optimizer, "certificate_", None)
-    if certificate and space.f.equations() == certificate._proof.equations:
+    if fitted.is_proved:
+        certificate = fitted.certificate
         remarks.append(f"Proved: {claim(certificate._proof, certificate.feature_names)}.")
     outputs = space.outputs.rows if space.outputs else ()
     return as_source(language, remarks, System(space.f, space.g, outputs, point.x, point.u))

@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.records import Records
 from .._data.uncertainty import Uncertainty
 from .._io.migrations import errors_from_paths
-from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats, Mask
-from .._pysindy.models import channels_of
 from .._simulation.field import Field
 from .._simulation.forecasting import Forecaster
 from .._simulation.integration import method, run_from
@@ -20,16 +17,16 @@ from .._simulation.visited import Visited
 from .._tables.schema import Schema
 from .._tables.table import as_trajectories
 from .._tables.trajectories import Trajectories, read_later
-from .domains import covered_inputs, lowest_state
-from .signals import signal_of_samples, warn_if_outside
+from .fitted import FittedModel
+from .signals import warn_if_outside
 
 _MOST_STEPS = 100_000
 _FARTHEST_NOISE = 4.0  # standard deviations
 
 
-def with_errors(model: Any, space: StateSpace) -> tuple[Field, Uncertainty]:
+def with_errors(fitted: FittedModel) -> tuple[Field, Uncertainty]:
     """Return the field of a model, and its errors, whose directions are laid out alike."""
-    report = getattr(model.optimizer, "report_", None)
+    space, report = fitted.space, fitted.report
     if report is None or report.noise is None or report.states is None:
         raise ValueError(
             "The model has no estimate of the noise, and a forecast needs one. Fit BoundedSINDy "
@@ -41,9 +38,9 @@ def with_errors(model: Any, space: StateSpace) -> tuple[Field, Uncertainty]:
     return space.field_with_errors()
 
 
-def least_readings(model: Any, errors: Uncertainty, readings: Floats) -> Floats:
+def least_readings(fitted: FittedModel, errors: Uncertainty, readings: Floats) -> Floats:
     """Return how low each state of a nonnegative model can read: zero, unless noise went lower."""
-    seen = np.vstack([readings, *(model.optimizer.report_.readings or ())])
+    seen = np.vstack([readings, *(fitted.report.readings or ())])
     deviations = np.sqrt(errors.variances(np.zeros(seen.shape[1])))
     return np.where(np.any(seen < 0, axis=0), -_FARTHEST_NOISE * deviations, 0.0)
 
@@ -54,39 +51,25 @@ def read_record(schema: Schema, x: Any, t: Any, u: Any) -> Trajectories:
     return read_later(schema.measured if is_partial else schema, x, t, u).screened()
 
 
-def acting_signal(model: Any, logged: Records, steps: Mask | bool = False) -> Signal:
-    """Return logged inputs as they act. They are held up to each row that `steps` marks."""
-    whole = logged.logged
-    signal = signal_of_samples(model, whole.t, whole.u, whole.first | steps)
-    return channels_of(model).acting(whole, signal)
-
-
 def forecaster_of(
-    model: Any,
-    space: StateSpace,
-    parts: tuple[Field, Uncertainty],
-    signal: Signal,
-    acting: Floats,
-    tolerance: float,
+    fitted: FittedModel, parts: tuple[Field, Uncertainty], signal: Signal, u: Floats, rtol: float
 ) -> Forecaster:
-    """Return the filter under a signal, whose `acting` values the proof should cover."""
-    (field, errors), schema, visited = parts, space.schema, None
-    warn_if_outside(acting, covered_inputs(model), schema.inputs, depth=4)
-    certificate = getattr(model.optimizer, "certificate_", None)
-    lowest = 0.0 if certificate and certificate.domain == "nonnegative" else -np.inf
+    """Return the filter under a signal, whose values `u` the proof should cover."""
+    (field, errors), schema, paths, visited = parts, fitted.space.schema, fitted.space.paths, None
+    warn_if_outside(u, fitted.covered_inputs, schema.inputs, depth=4)
     if schema.hidden:
-        report = model.optimizer.report_
-        track = Records.join(report.times, space.paths, report.inputs or ()).connected()[0]
-        starts = np.array([path[0] for path in space.paths if not np.isnan(path[0]).any()])
+        track = fitted.training(paths).connected()[0]
+        starts = np.array([path[0] for path in paths if not np.isnan(path[0]).any()])
         visited = Visited(track, len(schema.measured.states), errors.rate, starts)
-    how = method(tolerance, tolerance * errors.spreads.min(), _MOST_STEPS)
-    field = field.within(lowest_state(model, acting))
-    return Forecaster(field, errors, signal, how, lowest, visited)
+    how = method(rtol, rtol * errors.spreads.min(), _MOST_STEPS)
+    lowest = 0.0 if fitted.is_nonnegative else -np.inf
+    return Forecaster(field.within(fitted.lowest_state(u)), errors, signal, how, lowest, visited)
 
 
-def training_run(model: Any, space: StateSpace, trajectory: int) -> tuple[Mask, Floats]:
+def training_run(fitted: FittedModel, trajectory: int) -> tuple[Mask, Floats]:
     """Return the rows of a training record that the model's run covers, and its readings there."""
-    report, path, delays = model.optimizer.report_, space.paths[trajectory], space.channels.delays
+    space, report = fitted.space, fitted.report
+    path, delays = space.paths[trajectory], space.channels.delays
     t, u = report.times[trajectory], report.inputs[trajectory] if report.inputs else path[:, :0]
     # The run begins at the first state that is known, once only logged inputs act.
     is_past_lead_in = t >= t[0] + delays.max(initial=0)
@@ -98,7 +81,7 @@ def training_run(model: Any, space: StateSpace, trajectory: int) -> tuple[Mask, 
     rows = np.maximum.accumulate(is_past_lead_in & ~np.isnan(path).any(axis=1))
     if not rows.any():
         return rows, path[rows]
-    signal = delayed(signal_of_samples(model, t, u), delays, t[:1])
-    field = Field.of_model(space.terms).within(lowest_state(model, u))
+    signal = delayed(fitted.signal(t, u), delays, t[:1])
+    field = Field.of_model(space.terms).within(fitted.lowest_state(u))
     run = run_from(field, path[rows][:1], t[rows], signal, method(1e-8, 1e-12, 10**6))[0]
     return rows, run + response[rows]

@@ -12,25 +12,22 @@ import numpy as np
 from .._data.records import Records
 from .._display.drawing import RUN_COLOUR, finish_panels, stacked_axes
 from .._errors import SILASWarning, SimulationError
-from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats, Mask
-from .._pysindy.models import state_space_of
 from .._simulation.field import Field
 from .._simulation.forecasting import Forecaster, LeadIn, Present, limits_of
 from .._simulation.integration import in_threads, method
 from .._tables.future import coming_inputs, labelled, later_times
-from .._tables.groups import Groups
 from .._tables.table import as_trajectories, shaped_like
 from .._tables.times import as_numbers, has_unit, worded, zone_of
 from .._tables.timing import own_times
 from .._tables.trajectories import Trajectories
 from .._text import shown
-from .domains import lowest_state
 from .earlier_inputs import EarlierInputs
-from .filtering import acting_signal, forecaster_of, least_readings, read_record, with_errors
+from .filtering import forecaster_of, least_readings, read_record, with_errors
+from .fitted import FittedModel
 from .limits import warn_of_limits
 from .new_records import OwnConstants
-from .reading import opened
+from .reading import opened_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -218,15 +215,16 @@ def forecast(
     >>> coming.states.round(1).item(), (lower < 1 / (1 + 99 * np.exp(-7)) < upper).item()
     (0.9, True)
     """
-    space = state_space_of(model)
-    x = opened(x, space.schema.group_column if groups is None else groups)
-    if parts := Groups.again(x, groups, space.schema.group_column):
+    fitted = FittedModel(model)
+    space = fitted.space
+    x, parts = opened_groups(x, groups, space.schema.group_column)
+    if parts:
         found = [
             forecast(model, record, ahead, t=times, u=inputs, u_ahead=u_ahead)
             for record, times, inputs in parts.each(x, t, u)
         ]
         return dict(zip(parts.labels, found, strict=True)) if len(found) > 1 else found[0]
-    (field, errors), schema = with_errors(model, space), space.schema.logged
+    (field, errors), schema = with_errors(fitted), space.schema.logged
     source, data = as_trajectories(x)[0], read_record(schema, x, t, u)
     _require_one_record(data, len(schema.measured.states))
     unread = (0, 0), (0, len(schema.states) - len(data.schema.states))
@@ -247,12 +245,12 @@ def forecast(
     )
     earliest = times[-1] - space.channels.delays.max(initial=0)
     acting = inputs[max(np.searchsorted(clock, earliest, "right") - 1, 0) : rows[-1] + 1]
-    signal = acting_signal(model, logged, steps)
-    exact = forecaster_of(model, space, (field, errors), signal, acting, _TOLERANCES[0])
+    signal = fitted.acting_signal(logged, steps)
+    exact = forecaster_of(fitted, (field, errors), signal, acting, _TOLERANCES[0])
     if space.channels.delays.any():
-        exact = replace(exact, lead_in=_lead_in(model, space, field, logged, steps, times[-1]))
+        exact = replace(exact, lead_in=_lead_in(fitted, field, logged, steps, times[-1]))
     record = Records(times, readings - before, inputs[: len(times)], logged.first[: len(times)])
-    exact, present = _present(model, space, exact, record)
+    exact, present = _present(fitted, exact, record)
     loose = _TOLERANCES[1], _TOLERANCES[1] * errors.spreads.min(), exact.how.max_steps
     rough = replace(exact, how=method(*loose))
     ((states, met),) = in_threads(
@@ -265,18 +263,13 @@ def forecast(
             "that the readings are in the units of the fit, or ask for times closer together."
         )
     warn_of_limits(met, space.terms)
-    is_unasked = "hidden" in model.optimizer.report_._unasked
-    names = schema.measured.states if is_unasked else schema.states
-    least = lowest_state(model, acting) + least_readings(model, errors, readings)
+    names = schema.measured.states if "hidden" in fitted.report._unasked else schema.states
+    least = fitted.lowest_state(acting) + least_readings(fitted, errors, readings)
     states, readings = states[:, : len(names)], readings[:, : len(names)]
     time_label = "t" if has_unit(later) or not schema.clock_unit else schema.time_label
     past = _Past(names, data.instants[0], readings, later, (*map(schema.label, names),), time_label)
-    result = Forecast(
-        labels,
-        shaped_like(source, states, names, labels),
-        _Spread(rough, present, onward, after, len(names)),
-        past,
-    )
+    spread = _Spread(rough, present, onward, after, len(names))
+    result = Forecast(labels, shaped_like(source, states, names, labels), spread, past)
     constants = present.x[len(schema.states) :].tolist()
     result.constants = dict(zip(space.schema.varying, constants, strict=True))
     result._least = np.broadcast_to(least, len(schema.states))[: len(names)]
@@ -284,24 +277,20 @@ def forecast(
 
 
 def _present(
-    model: Any, space: StateSpace, forecaster: Forecaster, record: Records
+    fitted: FittedModel, forecaster: Forecaster, record: Records
 ) -> tuple[Forecaster, Present]:
     """Return the present state, with any varying constants at its end, and the filter of that."""
-    if space.population:
-        found = OwnConstants.of(model, space, forecaster, record)
+    if fitted.space.population:
+        found = OwnConstants.of(fitted, forecaster, record)
         return found.forecaster, found.presents[0]
     (present,) = in_threads(lambda a, stop: forecaster.present(a.t, a.x, a.u, stop), [record])
     return forecaster, present
 
 
-def _lead_in(
-    model: Any, space: StateSpace, field: Field, logged: Records, steps: Mask, now: float
-) -> LeadIn:
+def _lead_in(fitted: FittedModel, field: Field, logged: Records, steps: Mask, now: float) -> LeadIn:
     """Return the doubt about the inputs from before a record, whose readings end `now`."""
-    report, delays = model.optimizer.report_, space.channels.delays
-    earlier = EarlierInputs(
-        Records.join(report.times, report.readings, report.inputs), delays, logged.u[0]
-    )
+    space, delays = fitted.space, fitted.space.channels.delays
+    earlier = EarlierInputs(fitted.training(fitted.report.readings), delays, logged.u[0])
     noise = earlier.process_noise(field, np.nanmean(np.vstack(space.paths), axis=0))
     if now >= (end := logged.t[0] + delays.max()):
         return LeadIn(end, noise)
@@ -318,7 +307,7 @@ def _lead_in(
     for draw in earlier.draws:
         inputs = np.vstack([draw, logged.u])
         longer = Records(clock, inputs[:, :0], inputs, np.arange(len(clock)) == 0)
-        signals.append(acting_signal(model, longer, steps))
+        signals.append(fitted.acting_signal(longer, steps))
     return LeadIn(end, noise, signals)
 
 

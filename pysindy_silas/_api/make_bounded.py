@@ -13,7 +13,7 @@ from .._fit.nearest import bound_nearest
 from .._fit.review import reviewed
 from .._functions.model import Model
 from .._polynomials.indices import Floats
-from .._pysindy.models import channels_of, model_terms, schema_of, state_space_of
+from .._pysindy.models import state_space_of
 from .._simulation.field import Field
 from .._sos.threads import one_thread
 from .._tables.names import names_for
@@ -84,13 +84,13 @@ def make_bounded(
     >>> bool(bounded.certificate_.verify(bounded)), bounded.report_.confinement < 1e-6
     (True, True)
     """
-    terms, schema = model_terms(model), schema_of(model)
-    if terms.limits or state_space_of(model).outputs or schema.varying:
+    space = state_space_of(model)
+    terms, schema, channels = space.f, space.schema, space.channels
+    if terms.limits or space.outputs or schema.varying:
         raise ValueError(
             "make_bounded takes no model with outputs or limits, or with varying constants. Fit it "
             "again, with the input_bounds or the domain that you need in its SILASOptimizer."
         )
-    channels = channels_of(model)
     n, size = terms.n_states, len(terms.names)
     names_for(size, schema.states + schema.inputs, len(schema.inputs))
     data = read_later(schema, x, t, u, timed=t is not None).screened()

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,12 +13,12 @@ from .._polynomials.indices import Floats, Ints
 from .._simulation.forecasting import Forecaster, Present
 from .._simulation.integration import in_threads
 from .._simulation.kernels.evaluation import Signal
-from .domains import covered_inputs
+from .fitted import FittedModel
 
 
 @dataclass(frozen=True, eq=False)
 class OwnConstants:
-    """A `forecaster` with the constants as its last states, and each record's first and last."""
+    """A `forecaster` whose last states are the varying constants, and each record's two ends."""
 
     forecaster: Forecaster
     starts: list[Present]
@@ -27,12 +26,10 @@ class OwnConstants:
     values: Floats
 
     @classmethod
-    def of(
-        cls, model: Any, space: StateSpace, typical: Forecaster, records: Records
-    ) -> "OwnConstants":
+    def of(cls, fitted: FittedModel, typical: Forecaster, records: Records) -> "OwnConstants":
         """Return them, given the model's filter under its `typical` constants."""
+        space, n = fitted.space, len(fitted.space.schema.states)
         assert space.population is not None
-        n = len(space.schema.states)
         new = NewRecords(
             _with_constants_as_states(space, typical), space.population, typical.visited
         )
@@ -49,7 +46,7 @@ class OwnConstants:
 
         starts, presents = map(list, zip(*in_threads(estimated, records.pieces), strict=True))
         values = np.array([each.x[n:] for each in starts])
-        _warn_if_unproved(model, space.schema.varying, values)
+        _warn_if_unproved(fitted, values)
         return cls(new.forecaster, starts, presents, values)
 
 
@@ -69,8 +66,9 @@ def _with_constants_as_states(space: StateSpace, typical: Forecaster) -> Forecas
     )
 
 
-def _warn_if_unproved(model: Any, names: tuple[str, ...], values: Floats) -> None:
-    lower, upper = np.array(covered_inputs(model))[:, -len(names) :]
+def _warn_if_unproved(fitted: FittedModel, values: Floats) -> None:
+    names = fitted.schema.varying
+    lower, upper = np.array(fitted.covered_inputs)[:, -len(names) :]
     for row, k in np.argwhere((values < lower) | (values > upper))[:1]:
         warnings.warn(
             f"The readings give {names[k]!r} the value {values[row, k]:.4g}, which is unlike the "

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._display.claims import coverage
 from .._display.drawing import (
     DATA_COLOUR,
     RUN_COLOUR,
@@ -16,13 +17,12 @@ from .._display.drawing import (
     stacked_axes,
 )
 from .._fit.report import FitReport
-from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats
-from .._pysindy.models import state_space_of
 from .._tables.times import as_numbers, instants
 from .._text import distinct, shown
 from .certificate import Certificate
 from .filtering import training_run
+from .fitted import FittedModel, report_of
 from .sets import as_points
 
 if TYPE_CHECKING:
@@ -59,8 +59,8 @@ def plot_lyapunov(
     region = certificate.absorbing_set
     for k, run in enumerate(runs.reshape(-1, len(times), n)):
         v = certificate.lyapunov(run)
-        covered = certificate.domain == "all" or run[0].min() >= 0
-        steady = np.full_like(v, v[0] if covered else np.inf)
+        is_covered = certificate.domain == "all" or run[0].min() >= 0
+        steady = np.full_like(v, v[0] if is_covered else np.inf)
         bound = region.gronwall_bound(run[0], times - times[0]) if region else steady
         ax.plot(times, v, color=RUN_COLOUR, linewidth=1, label=None if k else "v along the model")
         ax.plot(times, bound, "k--", linewidth=0.8, label=None if k else "proved bound")
@@ -68,7 +68,8 @@ def plot_lyapunov(
         ax.axhline(region.level, color=SET_COLOUR, label="level of the absorbing set")
     ax.set(xlabel="t", ylabel="v", yscale="log")
     ax.legend(loc="upper right")
-    ax.set_title(certificate._coverage, fontsize="small", parse_math=False)
+    covered = coverage(certificate._proof, certificate.feature_names)
+    ax.set_title(covered, fontsize="small", parse_math=False)
     return ax
 
 
@@ -90,16 +91,16 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     list of matplotlib.axes.Axes
         Those that were given, or else the states'.
     """
-    report = getattr(getattr(model, "optimizer", None), "report_", None)
+    report = report_of(model)
     if report is None or report.states is None:
         raise ValueError(
             "The model holds no readings to draw. Fit BoundedSINDy, or SILASOptimizer with "
             'strategy="auto", to whole trajectories and without x_dot.'
         )
-    count, space = len(report.states), state_space_of(model)
+    count, fitted = len(report.states), FittedModel(model)
     if not -count <= trajectory < count:
         raise ValueError(f"trajectory={trajectory} is not one of the {count} fitted.")
-    drawn, schema = [_curves(model, space, k) for k in range(count)], space.schema.logged
+    drawn, schema = [_curves(fitted, k) for k in range(count)], fitted.space.schema.logged
     names, n = schema.states, min(len(schema.states), _MOST_PANELS)
     n_inputs = min(len(schema.inputs), _MOST_PANELS // 2)
     panels = stacked_axes(n + n_inputs) if axes is None else list(axes)
@@ -126,14 +127,14 @@ def plot_fit(model: Any, trajectory: int = 0, axes: "Sequence[Axes] | None" = No
     return list(axes)
 
 
-def _curves(model: Any, space: StateSpace, trajectory: int) -> tuple[Floats, ...]:
+def _curves(fitted: FittedModel, trajectory: int) -> tuple[Floats, ...]:
     """Return a training record's times, readings, states, run and inputs."""
-    report, states = model.optimizer.report_, space.paths[trajectory]
+    report, states = fitted.report, fitted.space.paths[trajectory]
     u = report.inputs[trajectory] if report.inputs else states[:, :0]
-    known, covered = training_run(model, space, trajectory)
+    known, covered = training_run(fitted, trajectory)
     run = np.full(states.shape, np.nan)
     run[known] = covered
-    states = states + space.channels.response(u, states.shape[1])
+    states = states + fitted.space.channels.response(u, states.shape[1])
     return report.times[trajectory], report.readings[trajectory], states, run, u
 
 
@@ -159,14 +160,8 @@ def plot_candidates(report: FitReport, ax: "Axes | None" = None) -> "Axes":
     proved, chosen = [each for each in report.candidates if not each.failure], report.chosen
     radii, errors = [each.set_radius for each in proved], [each.error for each in proved]
     ax.plot(radii, errors, "o", color=DATA_COLOUR, alpha=0.6, label="proved candidates")
-    ax.plot(
-        chosen.set_radius,
-        chosen.error,
-        "*",
-        color=RUN_COLOUR,
-        ms=15,
-        label=f"chosen: {chosen.name}",
-    )
+    label = f"chosen: {chosen.name}"
+    ax.plot(chosen.set_radius, chosen.error, "*", color=RUN_COLOUR, ms=15, label=label)
     ax.axhline(
         report.unconstrained_error, color="grey", linestyle="--", label="without boundedness"
     )

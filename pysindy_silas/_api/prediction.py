@@ -7,44 +7,51 @@ import pysindy as ps
 
 from .._data.lead_in import after_lead_in
 from .._estimation.estimators import plain_samples
-from .._polynomials.indices import Mask
-from .._pysindy.models import channels_of, schema_of
-from .._tables.groups import Groups
+from .._pysindy.models import recorded_by_fit
 from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
-from .._tables.trajectories import Trajectories, read_later
-from .completion import OwnColumns
+from .._tables.trajectories import read_later
+from .fitted import FittedModel
 from .model_terms import observations
+from .reading import opened_groups
 
 
 def predict(model: Any, x: Any, u: Any) -> Any:
-    schema, own_columns = schema_of(model), OwnColumns(model)
-    if own_columns.differ and own_columns.are_given(as_trajectories(x)[0]):
-        return _from_own_columns(model, own_columns, x, u)
-    if schema.hidden:
-        schema.require_hidden(as_trajectories(x)[0])
-    if not (_has_labels(x) or _has_labels(u) or (schema.typical and not _has_all(schema, u))):
+    fitted = FittedModel(model, recorded_by_fit(model))  # reading its terms would call predict
+    is_measured = fitted.takes_readings(first := as_trajectories(x)[0])
+    schema = fitted.schema.measured if is_measured else fitted.schema
+    schema.require_hidden(first)
+    lacks_constants = schema.typical and not _has_all(schema, u)
+    if not (is_measured or lacks_constants or _has_labels(x) or _has_labels(u)):
         return _at_states(model, x, u)
-    x = _as_table(x)
-    if len(schema.states) > 1 and not is_labelled(x) and as_trajectories(x)[0] is x:
+    is_several, n = first is not x, len(schema.states)
+    if (row := labels_of_row(x)) is not None:
+        x = {name: [value] for name, value in row.items()}
+    elif n > 1 and not (is_several or is_labelled(x)):
         x = np.atleast_2d(x)
     data = read_later(schema, x, u=u if schema.inputs else None, timed=False)
-    is_several = as_trajectories(x)[0] is not x
-    x, inputs = (each if is_several else each[0] for each in (data.states, data.inputs))
-    return _at_states(model, x, inputs if schema.inputs else u)
+    states = list(map(fitted.states, data.states, data.inputs)) if is_measured else data.states
+    x, inputs = (each if is_several else each[0] for each in (states, data.inputs))
+    rates = _at_states(model, x, inputs if schema.inputs else u)
+    return [each[:, :n] for each in rates] if is_several else rates[:, :n]
 
 
 def score(model: Any, x: Any, t: Any, x_dot: Any, u: Any, metric: Any, **options: Any) -> float:
-    own_columns = OwnColumns(model)
-    if parts := Groups.again(x, None, own_columns.schema.group_column):
+    fitted = FittedModel(model, recorded_by_fit(model))
+    x, parts = opened_groups(x, None, fitted.schema.group_column)
+    if parts:
         x, t, x_dot, u = parts.parted(x, t, x_dot, u)
-    is_measured = own_columns.are_given(as_trajectories(x)[0], is_record=True)
-    schema = own_columns.schema if is_measured else schema_of(model)
+    is_measured = fitted.takes_readings(as_trajectories(x)[0], is_record=True)
+    schema = fitted.schema.measured if is_measured else fitted.schema
     data = read_later(schema, x, t, u, x_dot, timed=x_dot is None).screened()
     samples, readings = observations(data)
-    rows = readings.rows if readings else np.flatnonzero(_complete_rows(data))
-    if readings and not (channels := channels_of(model)).is_plain:
+    if readings:
+        rows = readings.rows
+    else:
+        states, rates = np.vstack(data.states), np.vstack(data.rates or ())
+        rows = np.flatnonzero(usable_rows(states, rates, None)[1])
+    if readings and not (channels := fitted.space.channels).is_plain:
         later = channels.applied(after_lead_in(readings, channels.delays.max(initial=0)))
         samples = plain_samples(later)
         rows = np.searchsorted(readings.whole.t, later.connected.t)
@@ -55,23 +62,9 @@ def score(model: Any, x: Any, t: Any, x_dot: Any, u: Any, metric: Any, **options
             options["sample_weight"] = weights[rows][kept]
     states, inputs = np.hsplit(samples.x[kept], [n])
     if is_measured:
-        states = own_columns.completed(states, inputs)
+        states = fitted.completed(states, inputs)
     predicted = np.asarray(_at_states(model, states, inputs if schema.inputs else None))
     return float(metric(samples.y[kept, :n], predicted[:, :n], **options))
-
-
-def _from_own_columns(model: Any, own_columns: OwnColumns, x: Any, u: Any) -> Any:
-    schema, x = own_columns.schema, _as_table(x)
-    is_several = as_trajectories(x)[0] is not x
-    if len(schema.states) > 1 and not (is_several or is_labelled(x)):
-        x = np.atleast_2d(x)
-    data = read_later(schema, x, u=u if schema.inputs else None, timed=False)
-    rates = []
-    for readings, inputs in zip(data.states, data.inputs, strict=True):
-        states = own_columns.states(readings, inputs)
-        whole = _at_states(model, states, inputs if schema.inputs else None)
-        rates.append(whole[:, : len(schema.states)])
-    return rates if is_several else rates[0]
 
 
 def _at_states(model: Any, x: Any, u: Any) -> Any:
@@ -90,16 +83,6 @@ def _at_states(model: Any, x: Any, u: Any) -> Any:
 def _has_all(schema: Schema, u: Any) -> bool:
     """Whether plain arrays of inputs have columns for the varying constants too."""
     return u is not None and np.shape(as_trajectories(u)[0])[-1:] == (len(schema.inputs),)
-
-
-def _as_table(x: Any) -> Any:
-    """Return a row with names as a table of one row, and anything else as it is."""
-    row = labels_of_row(x)
-    return x if row is None else {name: [value] for name, value in row.items()}
-
-
-def _complete_rows(data: Trajectories) -> Mask:
-    return usable_rows(np.vstack(data.states), np.vstack(data.rates or ()), None)[1]
 
 
 def _has_labels(values: Any) -> bool:

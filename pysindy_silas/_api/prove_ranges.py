@@ -31,10 +31,10 @@ from .._pysindy.models import schema_of
 from .._sos.threads import one_thread
 from .._text import is_text
 from .certify import certify, read_model
-from .domains import input_bounds_of, make_domain, ordered_bounds
-from .map_ranges import MapRanges
+from .domains import make_domain, ordered_bounds
+from .fitted import certificate_of, report_of
 from .parameters import even_degree, job_count
-from .ranges import Ranges
+from .ranges import MapRanges, Ranges
 from .sets import as_points
 
 _MOST_QUANTITIES = 50
@@ -96,7 +96,7 @@ def prove_ranges(
     degree = None if is_auto else even_degree(lyapunov_degree)
     optimizer = getattr(model, "optimizer", None)
     n_jobs = job_count(getattr(optimizer, "n_jobs", None) if n_jobs is None else n_jobs)
-    recorded = getattr(getattr(optimizer, "report_", None), "_recorded_inputs", None)
+    recorded = getattr(report_of(model), "_recorded_inputs", None)
     if input_bounds is None and recorded is not None:
         input_bounds = tuple(recorded)
     if is_map(model):
@@ -109,10 +109,10 @@ def prove_ranges(
     equations, names, domain = read_model(model, variables, input_bounds, "all")
     n = equations.n_states
     labels, others = _quantities(quantities, names, n)
-    points = _starts(starts, optimizer, names[:n])
+    points = _starts(starts, model, names[:n])
     box = tuple(points.min(axis=0).tolist()), tuple(points.max(axis=0).tolist())
     blank = RangesProof(replace(equations, angles=()), domain, others, box)
-    absorbing = getattr(getattr(optimizer, "certificate_", None), "_proof", None)
+    absorbing = getattr(certificate_of(model), "_proof", None)
     shown = bool(getattr(optimizer, "verbose", False)), getattr(optimizer, "progress", True)
     with one_thread(), progress_of(*shown, n > 2, ("proving ranges",)) as progress:
         progress.begin("proving ranges")
@@ -130,7 +130,7 @@ def prove_ranges(
             f"No ranges were proved: {fault}. That leaves open whether there are any. {remedy}"
         )
     ranges = Ranges(replace(proof, start=covered_start(proof, points)), names, labels)
-    ranges._likeliest = _likeliest(optimizer)
+    ranges._likeliest = _likeliest(model)
     if not (verification := ranges.verify()):
         raise CertificationError(f"The ranges failed their last check: {verification.reason}.")
     if fault:
@@ -148,10 +148,10 @@ def _ranges_of_map(model: Any, quantities: Any, starts: Any, input_bounds: Any) 
         ) from None
     optimizer, schema, n = model.optimizer, schema_of(model), equations.n_states
     names = schema.states + schema.inputs
-    bounds = input_bounds_of(model) if input_bounds is None else input_bounds
+    bounds = optimizer.certificate_.input_bounds if input_bounds is None else input_bounds
     domain = make_domain(ordered_bounds(bounds, schema), len(names) - n, False)
     labels, others = _quantities(quantities, names, n)
-    points = _starts(starts, optimizer, schema.states)
+    points = _starts(starts, model, schema.states)
     blank = CellsProof(MapProof.of(equations, domain), others, (1,) * len(names), np.zeros(0, int))
     if not blank.covers(points).all():
         raise ValueError(
@@ -206,25 +206,25 @@ def _quantities(
     return tuple(found), tuple(found.values())
 
 
-def _likeliest(optimizer: Any) -> Floats | None:
-    return getattr(getattr(optimizer, "certificate_", None), "_likeliest", None)
+def _likeliest(model: Any) -> Floats | None:
+    return getattr(certificate_of(model), "_likeliest", None)
 
 
-def _starts(starts: Any, optimizer: Any, states: tuple[str, ...]) -> Floats:
+def _starts(starts: Any, model: Any, states: tuple[str, ...]) -> Floats:
     if starts is not None:
-        points = as_points(starts, states, _likeliest(optimizer)).reshape(-1, len(states))
+        points = as_points(starts, states, _likeliest(model)).reshape(-1, len(states))
         if not (len(points) and np.isfinite(points).all()):
             raise ValueError(
                 "starts is empty, or not finite. Pass a row of numbers for each start."
             )
         return points
-    if not (record := getattr(getattr(optimizer, "report_", None), "states", None)):
+    if not (record := getattr(report_of(model), "states", None)):
         raise ValueError(
             "The model holds no record to start from. Pass starts: the states that it may begin "
             "at, such as its training data."
         )
     points = np.vstack(record)
-    points, certificate = points[~np.isnan(points).any(axis=1)], optimizer.certificate_
+    points, certificate = points[~np.isnan(points).any(axis=1)], certificate_of(model)
     # Noise may have left a denoised state just outside of where the model is meant to be.
     limits = certificate._proof.equations.limits
     points = np.maximum(points, 0) if certificate.domain == "nonnegative" else points

@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.claims import bounded_inputs, extent, left_side, limits_in_words
-from .._display.drawing import draw_box
+from .._display.drawing import Picture, draw_box, draw_cells
 from .._display.printing import as_text
 from .._errors import CertificateFormatError
 from .._polynomials.indices import Floats
 from .._proof import storage
+from .._proof.cells import CellsProof, cells_flaw
 from .._proof.cost import DEFAULT_MAX_COST
-from .._proof.map_document import is_of_map, read_cells
-from .._proof.ranges import RangesProof, ranges_flaw
+from .._proof.map_document import cells_document, is_of_map, read_cells
+from .._proof.ranges import ranges_flaw
 from .._proof.ranges_document import ranges_document, read_ranges
 from .._proof.starts import completed, shortfall
 from .._sos.threads import one_thread
@@ -40,7 +41,7 @@ class Ranges(Mapping[str, tuple[float, float]]):
 
     _likeliest: Floats | None = None  # as for a certificate
 
-    def __init__(self, proof: RangesProof, names: tuple[str, ...], labels: tuple[str, ...]) -> None:
+    def __init__(self, proof: Any, names: tuple[str, ...], labels: tuple[str, ...]) -> None:
         self._proof, self._names, self._labels = proof, names, labels
         self._states = names[: proof.equations.n_states]
 
@@ -135,8 +136,6 @@ class Ranges(Mapping[str, tuple[float, float]]):
 
     @classmethod
     def _from_document(cls, document: Any) -> "Ranges":
-        from .map_ranges import MapRanges  # which is of this class
-
         if is_of_map(document, "ranges"):
             return MapRanges(*read_cells(document))
         return cls(*read_ranges(document))
@@ -167,7 +166,10 @@ class Ranges(Mapping[str, tuple[float, float]]):
         if data is not None:
             dots = as_points(data, names, self._likeliest).reshape(-1, len(names))
         lines = as_lines(trajectories, names, self._likeliest)
-        return draw_box(box, names, "proved ranges", ax, dots, lines, states)
+        ax = draw_box(box, Picture(names, "proved ranges", ax, dots, lines, states))
+        if isinstance(self._proof, CellsProof) and len(self._proof.cells):
+            draw_cells(np.array([(a.low, a.high) for a in self._proof.boxes]), ax, states)
+        return ax
 
     def __repr__(self) -> str:
         if not self._verification:
@@ -198,3 +200,29 @@ class Ranges(Mapping[str, tuple[float, float]]):
         others = zip(self._labels, self._proof.others, strict=True)
         lines += [f"  {shown(label)} stands for {as_text(p, names, 4)}" for label, p in others]
         return "\n".join([*lines, repr(self)])
+
+
+class MapRanges(Ranges):
+    """They enclose a list of cells or, if there is none, the limits."""
+
+    def _covered(self, x: np.ndarray) -> Any:
+        return self._proof.covers(x)
+
+    def _flaw(self, max_cost: float) -> str | None:
+        return cells_flaw(self._proof, max_cost)
+
+    def _promise(self) -> str:
+        if size := len(self._proof.cells):
+            return (
+                f"from the {size:,} cells that they cover, the map's orbits stay in those, within "
+                "these ranges, and never reach the limits"
+            )
+        return "the map's imposed limits keep its orbits in these ranges"
+
+    def _remarks(self) -> list[str]:
+        if len(self._proof.cells):
+            return []
+        return ["They are only the limits: no cells were found."]
+
+    def _document(self) -> dict[str, Any]:
+        return cells_document(self._proof, self._names, self._labels)

@@ -3,12 +3,15 @@
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
+
+import pandas as pd
 
 from .._errors import SILASWarning
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .._tables.files.frame import frame_of
+from .._tables.files.options import Options
+from .._tables.groups import Groups
+from .._tables.table import Table, as_trajectories, is_labelled
 
 
 def read_table(
@@ -21,7 +24,7 @@ def read_table(
     sheet_name: str | int | None = None,
     encoding: str | None = None,
     groups: str | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     r"""Read a CSV, TSV or xlsx file as a logger or a spreadsheet has saved it.
 
     The options mean what they do in pandas. Each is worked out from the file if it is left out, and
@@ -61,9 +64,6 @@ def read_table(
     SILASWarning
         If a column, a row or a cell is left out.
     """
-    from .._tables.files.frame import frame_of  # it imports pandas, which takes a while
-    from .._tables.files.options import Options
-
     options = Options(sep, decimal, header, date_format, sheet_name, encoding, groups)
     notes: list[str] = []
     try:
@@ -81,3 +81,12 @@ def opened(x: Any, groups: Any = None) -> Any:
         return [opened(each, groups) for each in x]
     column = groups if isinstance(groups, str) else None
     return read_table(x, groups=column) if isinstance(x, str | os.PathLike) else x
+
+
+def opened_groups(x: Any, groups: Any, column: str | None) -> tuple[Any, Groups | None]:
+    """Return later readings, and the groups that are asked for or that a fit's `column` makes."""
+    x = opened(x, column if groups is None else groups)
+    if groups is None and column and len(tables := as_trajectories(x)) == 1:
+        is_there = is_labelled(tables[0]) and Table.of(tables[0], "states").can_label(column)
+        groups = column if is_there else None
+    return x, None if groups is None else Groups.of(x, groups)

@@ -19,7 +19,7 @@ from .._proof.limits import AnyProof
 from .._pysindy.carried import plus_powers, split_off
 from .._tables.schema import Schema
 from .certificate import Certificate
-from .completion import hidden_weights
+from .fitted import hidden_weights
 
 
 def grown(columns: Columns, outcome: Outcome) -> Columns:

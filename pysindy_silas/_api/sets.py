@@ -18,7 +18,7 @@ from .._display.claims import (
     lyapunov_precision,
     rounded,
 )
-from .._display.drawing import draw_set, show_orthant
+from .._display.drawing import Picture, draw_set, show_orthant
 from .._display.printing import as_latex, as_sympy, as_text, number
 from .._display.summaries import as_conditions, most_terms
 from .._errors import ProblemTooLargeError
@@ -67,6 +67,7 @@ def as_lines(trajectories: Any, names: tuple[str, ...], likeliest: Floats | None
 
 
 class _SublevelSet:
+    _label: str
     _likeliest: Floats | None = None  # as for a certificate
 
     def __init__(self, region: Sublevel, frame: Frame, names: tuple[str, ...]) -> None:
@@ -164,16 +165,10 @@ class _SublevelSet:
         dots = None if data is None else self._points(data).reshape(-1, n)[:, kept]
         lines = [line[..., kept] for line in as_lines(trajectories, self._names, self._likeliest)]
         names = [self._names[i] for i in kept]
-        picture = self._shape, self._frame, names, self._label, self._field()
-        return self._annotated(draw_set(*picture, ax, dots, lines, states), states)
+        return self._draw(Picture(names, self._label, ax, dots, lines, states))
 
-    _label: str
-
-    def _annotated(self, ax: "Axes", states: Sequence[int] | None) -> "Axes":
-        return ax
-
-    def _field(self) -> Floats | None:
-        return None
+    def _draw(self, picture: Picture) -> "Axes":
+        return draw_set(self._shape, self._frame, None, picture)
 
 
 class CandidateSet(_SublevelSet):
@@ -355,13 +350,12 @@ class AbsorbingSet(_SublevelSet):
     def _extent(self, names: Sequence[str], precision: int) -> list[str]:
         return extent(names, self._box[0].tolist(), self._box[1].tolist(), precision)
 
-    def _annotated(self, ax: "Axes", states: Sequence[int] | None) -> "Axes":
-        if covered := coverage(self._proof, self._all_names):
+    def _draw(self, picture: Picture) -> "Axes":
+        proof, shown = self._proof, picture.names if picture.states is None else picture.states
+        field = None if proof.domain.lower else np.asarray(proof.coefficients())
+        ax = draw_set(self._shape, self._frame, field, picture)
+        if covered := coverage(proof, self._all_names):
             ax.set_title(f"Proved {covered}", fontsize="small", parse_math=False)
-        if self._proof.domain.nonnegative:
-            n_shown = self._frame.n if states is None else len(states)
-            show_orthant(ax, one_state=n_shown == 1)
+        if proof.domain.nonnegative:
+            show_orthant(ax, one_state=len(shown) == 1)
         return ax
-
-    def _field(self) -> Floats | None:
-        return None if self._proof.domain.lower else np.asarray(self._proof.coefficients())

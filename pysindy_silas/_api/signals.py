@@ -7,36 +7,22 @@ from typing import Any
 import numpy as np
 
 from .._errors import SILASWarning, SimulationError
-from .._polynomials.indices import Floats, Mask
+from .._polynomials.indices import Floats
 from .._simulation.kernels.evaluation import Signal
-from .._simulation.signals import approximated, constant, logged, mirrored, sampled
-from .domains import input_bounds_of
+from .._simulation.signals import approximated, constant, mirrored
+from .fitted import FittedModel
 
 _MOST_PIECES = 100_000  # between two times; a function that needs more is noise
 
 
-def signal_of_samples(
-    model: Any, times: Floats, values: Floats, first: Mask | bool = False
-) -> Signal:
-    """Return inputs between their samples, as a fit of this package takes them.
-
-    A model from another optimizer gets one cubic spline from each `first` row, as in PySINDy.
-    """
-    if (bounds := input_bounds_of(model)) is None:
-        unlimited = np.outer([-np.inf, np.inf], np.ones(values.shape[1]))
-        return sampled(times, values, np.zeros(len(times), bool) | first, unlimited)
-    held = getattr(getattr(model.optimizer, "report_", None), "held_inputs", False)
-    return logged(times, values, first | held, np.array(bounds))
-
-
 def as_signal(
-    model: Any, u: Any, n_inputs: int, times: Floats, tolerance: float
+    fitted: FittedModel, u: Any, times: Floats, tolerance: float
 ) -> tuple[Signal, Floats]:
     """Return the signal of a function, a constant or samples, and rows that span its values.
 
     If the times fall, the signal is one of minus the time.
     """
-    sign = np.sign(times[-1] - times[0])
+    sign, n_inputs = np.sign(times[-1] - times[0]), len(fitted.schema.inputs)
     if callable(u) and sign:
         found = approximated(
             lambda t: one_value(u(sign * t), n_inputs), sign * times, tolerance, _MOST_PIECES
@@ -58,8 +44,8 @@ def as_signal(
         )
     values = values.reshape(len(times), n_inputs)
     if sign > 0:
-        return signal_of_samples(model, times, values), values
-    return mirrored(signal_of_samples(model, times[::-1], values[::-1])), values
+        return fitted.signal(times, values), values
+    return mirrored(fitted.signal(times[::-1], values[::-1])), values
 
 
 def one_value(value: Any, n_inputs: int) -> Floats:
@@ -73,7 +59,7 @@ def one_value(value: Any, n_inputs: int) -> Floats:
 
 
 def warn_if_outside(
-    inputs: Floats, bounds: tuple[Floats, Floats] | None, names: Sequence[str] = (), depth: int = 3
+    inputs: Floats, bounds: tuple[Floats, Floats] | None, names: Sequence[str], depth: int
 ) -> bool:
     """Warn, and return True, if some of the inputs, of shape (..., n_inputs), break the bounds."""
     if bounds is None:

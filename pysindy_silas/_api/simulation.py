@@ -12,15 +12,13 @@ from .._functions.kinds import Function
 from .._functions.limits import Limits
 from .._io.migrations import vector_field_state
 from .._polynomials.indices import Floats
-from .._pysindy.models import channels_of, model_terms, schema_of
 from .._simulation.field import Field
 from .._simulation.integration import method, runs_and_limits
 from .._simulation.signals import constant, delayed
 from .._tables.alignment import aligned
 from .._tables.schema import Schema
 from .._tables.table import is_labelled, is_pandas, labels_of_row
-from .completion import OwnColumns
-from .domains import covered_inputs, lowest_state
+from .fitted import FittedModel
 from .limits import warn_of_limits
 from .parameters import positive, whole
 from .signals import as_signal, one_value, warn_if_outside
@@ -130,8 +128,9 @@ def vector_field(model: Any, u: Any = None) -> VectorField:
     >>> solve_ivp(f, (0, 20), [5.0], "Radau", jac=f.jacobian).y[:, -1].round(2)
     array([1.])
     """
-    field, schema = Field.of_model(model_terms(model)), schema_of(model)
-    return VectorField(field, len(schema.inputs), u, covered_inputs(model), schema)
+    fitted = FittedModel(model)
+    field, schema = Field.of_model(fitted.space.f), fitted.schema
+    return VectorField(field, len(schema.inputs), u, fitted.covered_inputs, schema)
 
 
 def simulate(
@@ -191,10 +190,9 @@ def simulate(
     >>> simulate(model, [1.0], [0, 1]).round(4).ravel()
     array([1.    , 0.3679])
     """
-    terms, schema = model_terms(model), schema_of(model)
-    own_columns = OwnColumns(model)
-    is_measured = own_columns.are_given(x0)
-    given = own_columns.schema if is_measured else schema
+    fitted = FittedModel(model)
+    terms, schema, channels = fitted.space.f, fitted.schema, fitted.space.channels
+    given = schema.measured if (is_measured := fitted.takes_readings(x0)) else schema
     n, n_inputs = len(given.states), len(schema.inputs)
     starts, times = np.atleast_1d(given.points(x0)), schema.times(t)
     if starts.ndim > 2 or starts.shape[-1] != n or not np.isfinite(starts).all():
@@ -217,34 +215,34 @@ def simulate(
         )
     if n_inputs:
         u = _by_name(schema, u, t)
-        signal, inputs = as_signal(model, u, n_inputs, times, how.rtol)
+        signal, inputs = as_signal(fitted, u, times, how.rtol)
         if is_measured:
             logged = _at_times(u, inputs, times, n_inputs)
-        warn_if_outside(inputs, covered_inputs(model), schema.inputs)
-        if (delays := channels_of(model).delays).any() and times[-1] < times[0]:
+        warn_if_outside(inputs, fitted.covered_inputs, schema.inputs, depth=3)
+        if channels.delays.any() and times[-1] < times[0]:
             raise ValueError(
                 "A model with dead times runs only forwards. Pass rising times, or integrate "
                 "vector_field(model), which takes the inputs as they act."
             )
-        signal = delayed(signal, delays, times[:1])
+        signal = delayed(signal, channels.delays, times[:1])
     elif u is not None:
         warnings.warn("u is ignored: the model has no inputs.", SILASWarning, stacklevel=2)
-    certificate = getattr(model.optimizer, "certificate_", None)
-    if getattr(certificate, "domain", None) == "nonnegative" and starts.min() < 0:
+    if fitted.is_nonnegative and starts.min() < 0:
         message = (
             f"x0 has {starts.min():.3g} for {schema.states[int(starts.argmin()) % n]!r}, and the "
             "proof covers nonnegative starts only. If that is noise, pass np.maximum(x0, 0)."
         )
         warnings.warn(message, SILASWarning, stacklevel=2)
     if is_measured:
-        starts, n = own_columns.states(starts, logged[0]), terms.n_states
+        starts = fitted.states(starts, logged[0])
     sign = -1.0 if times[-1] < times[0] else 1.0
     limits = terms.limits._replace(rate=sign * terms.limits.rate) if terms.limits else None
     field = Field.of_model(replace(terms, coefficients=sign * terms.coefficients, limits=limits))
     if sign > 0:  # the past of a nonnegative state may be negative
-        field = field.within(lowest_state(model, inputs))
-    runs, met = runs_and_limits(field, starts.reshape(-1, n), sign * times, signal, how)
-    if len(failed := starts.reshape(-1, n)[np.isnan(runs[:, -1, 0])]):
+        field = field.within(fitted.lowest_state(inputs))
+    rows = np.atleast_2d(starts)
+    runs, met = runs_and_limits(field, rows, sign * times, signal, how)
+    if len(failed := rows[np.isnan(runs[:, -1, 0])]):
         raise SimulationError(
             f"The solution from x0={failed[0].tolist()} did not reach t={times[-1]:g}: it blows "
             f"up, or needs over max_steps={max_steps:,} steps between two times. "
@@ -252,7 +250,7 @@ def simulate(
         )
     warn_of_limits(met, terms)
     if is_measured:
-        runs = own_columns.readings(runs, logged)
+        runs = runs[..., :n] + channels.response(logged, n)
     return runs if starts.ndim == 2 else runs[0]
 
 

@@ -19,7 +19,6 @@ from .._display.sections import (
 )
 from .._functions.expressions import as_words
 from .._model.state_space import StateSpace
-from .._pysindy.models import state_space_of
 from .._text import shown
 from .analysis import OperatingPoint, operating_point
 from .description import (
@@ -32,6 +31,7 @@ from .description import (
     split_confining,
 )
 from .filtering import training_run
+from .fitted import FittedModel
 
 _PRECISION, _MOST_DIGITS, _WIDTH = 3, 8, 98
 
@@ -106,9 +106,10 @@ def summary(model: Any) -> Summary:
     >>> print(round(response.gain, 3), np.round(response.time_constants, 3))
     3.0 [20.]
     """
-    space, report = state_space_of(model), getattr(model.optimizer, "report_", None)
+    fitted = FittedModel(model)
+    space, report = fitted.space, fitted.report
     free, names = split_confining(model, space)[0], space.f.names
-    listed = listed_terms(model, free)
+    listed = listed_terms(free, getattr(report, "standard_errors", None))
     terms = pd.DataFrame(
         [(equation, as_words(tree, names), *figures) for equation, tree, *figures in listed],
         columns=["equation", "term", "coefficient", "standard_error"],
@@ -120,22 +121,22 @@ def summary(model: Any) -> Summary:
     ).dropna(subset="value")
     sections: list[Section] = []
     if space.schema.inputs:
-        point = operating_point(model)
+        point = operating_point(fitted)
         responses = response_table(free, point.x, point.u)
         sections.append((_title_of_responses(free, point), _responses(responses, shown, str)))
     else:
         responses = response_table(free, np.zeros(0), np.zeros(0))
-    sections.append(("Equations", equation_lines(model, space, _PRECISION)))
+    sections.append(("Equations", equation_lines(fitted, _PRECISION)))
     # Coefficients of states that the fit has made up mean nothing one by one.
-    is_made_up = is_black_box(model) or (has_hidden_modes(free) and constants.empty)
+    is_made_up = is_black_box(fitted) or (has_hidden_modes(free) and constants.empty)
     if not is_made_up and terms["standard_error"].notna().any():
         sections.append(("Terms", _with_errors(terms, shown, str)))
     sections.append(("Constants", _with_errors(constants, shown, str)))
-    misses = _misses(model, space)
+    misses = _misses(fitted)
     sections += [
         ("The run's RMS miss of each column", _miss_texts(misses)),
         ("How well it follows the record", _wrapped(report._summary() if report else [])),
-        ("What is proved", _claims(model)),
+        ("What is proved", _claims(fitted)),
     ]
     sections = [(title, body) for title, body in sections if len(body)]
     latex_terms = [latex_term(tree, names) for _, tree, *_ in listed]
@@ -180,10 +181,10 @@ def _rounded(value: float, error: float) -> str:
 
 
 @np.errstate(all="ignore")
-def _misses(model: Any, space: StateSpace) -> pd.DataFrame:
-    report, rows = getattr(model.optimizer, "report_", None), []
+def _misses(fitted: FittedModel) -> pd.DataFrame:
+    space, report, rows = fitted.space, fitted.report, []
     if report and space.paths and report.noise is not None:
-        runs = [training_run(model, space, k) for k in range(len(space.paths))]
+        runs = [training_run(fitted, k) for k in range(len(space.paths))]
         readings = np.vstack(
             [a[known] for a, (known, _) in zip(report.readings, runs, strict=True)]
         )
@@ -202,10 +203,10 @@ def _miss_texts(misses: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["column", "miss", "noise alone"])
 
 
-def _claims(model: Any) -> list[str]:
-    if (certificate := getattr(model.optimizer, "certificate_", None)) is None:
+def _claims(fitted: FittedModel) -> list[str]:
+    if (certificate := fitted.certificate) is None:
         return ["Nothing. Call certify or make_bounded."]
-    verification = certificate.verify(model, max_cost=np.inf)
+    verification = certificate.verify(fitted.model, max_cost=np.inf)
     _, has_set, extent = repr(certificate).rpartition("\nAbsorbing set\n")
     return _wrapped([str(verification)]) + (extent.splitlines() if verification and has_set else [])
 

@@ -20,20 +20,18 @@ from .._judging.arx import Arx
 from .._judging.residuals import are_white, follows, tamed
 from .._judging.trials import Trials
 from .._judging.unseen import Unseen
-from .._model.state_space import StateSpace
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats
-from .._pysindy.models import state_space_of
 from .._simulation.field import Field
 from .._simulation.replay import Replay
 from .._simulation.scaled import field_in
-from .._tables.groups import Groups
 from .._tables.schema import Schema
 from .._text import shown
-from .filtering import acting_signal, forecaster_of, read_record, with_errors
+from .filtering import forecaster_of, read_record, with_errors
+from .fitted import FittedModel
 from .limits import warn_of_limits
 from .new_records import OwnConstants
-from .reading import opened
+from .reading import opened_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -134,13 +132,8 @@ class Validation:
             band = lower[:, k], upper[:, k]
             ax.fill_between(t, *band, color=RUN_COLOUR, alpha=0.25, linewidth=0, label="90% band")
             ax.set_ylabel(shown(schema.label(name)), parse_math=False)
-            axes[-1].plot(
-                t,
-                readings[:, k] - run[:, k],
-                ".",
-                markersize=2,
-                label=shown(name).replace("$", r"\$"),
-            )
+            label = shown(name).replace("$", r"\$")
+            axes[-1].plot(t, readings[:, k] - run[:, k], ".", markersize=2, label=label)
         draw_inputs(axes[len(names) : -1], list(map(schema.label, drives)), t, inputs)
         axes[-1].axhline(0, color="0.3", linewidth=0.6)
         axes[-1].set_ylabel("residuals")
@@ -174,10 +167,10 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None, groups: Any = 
     >>> validate(model, new, t=t).passed, validate(model, new, t=2 * t).passed
     (True, False)
     """
-    space = state_space_of(model)
-    x = opened(x, space.schema.group_column if groups is None else groups)
-    schema = space.schema.logged
-    if parts := Groups.again(x, groups, schema.group_column):
+    fitted = FittedModel(model)
+    space, schema = fitted.space, fitted.space.schema.logged
+    x, parts = opened_groups(x, groups, schema.group_column)
+    if parts:
         parts.require_motion()
         x, t, u = parts.parted(x, t, u)
     with parts.in_errors() if parts else nullcontext():
@@ -189,20 +182,20 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None, groups: Any = 
     feedthrough = space.channels.response(logged.u, logged.n)
     records = replace(logged, x=logged.x - feedthrough)
     if space.paths:
-        compiled, errors = with_errors(model, space)
+        compiled, errors = with_errors(fitted)
     else:
         compiled, errors = _with_noise_of(records, Field.of_model(space.terms))
-    signal = acting_signal(model, logged)
-    forecaster = forecaster_of(model, space, (compiled, errors), signal, every.whole.u, 1e-8)
+    signal = fitted.acting_signal(logged)
+    forecaster = forecaster_of(fitted, (compiled, errors), signal, every.whole.u, 1e-8)
     unseen, spreads = Unseen(forecaster, records), spreads_of(logged.x[:, :n])
     if space.population:
-        found = OwnConstants.of(model, space, forecaster, records)
+        found = OwnConstants.of(fitted, forecaster, records)
         unseen = Unseen(
             found.forecaster, records.with_hidden(len(space.schema.typical)), found.starts
         )
         inputs = np.hstack([logged.u[:, : len(schema.inputs)], found.values[logged.piece_of]])
         logged, records = replace(logged, u=inputs), replace(records, u=inputs)
-        forecaster = replace(forecaster, signal=acting_signal(model, logged))
+        forecaster = replace(forecaster, signal=fitted.acting_signal(logged))
     states, met = unseen.run_and_limits
     warn_of_limits(met, space.terms)
     readings, run = logged.x[:, :n], states[:, :n] + feedthrough[:, :n]
@@ -226,8 +219,8 @@ def validate(model: Any, x: Any, *, t: Any = None, u: Any = None, groups: Any = 
     ]
     times = data.times[0][-len(logged.t) :] if len(data.times) == 1 else logged.t
     noise_share = float(np.sqrt(np.mean((errors.noise.typical[:n] / spreads) ** 2)))
-    forecasts = _forecasts(model, space, Unseen(forecaster, records), unseen.predictions[1], logged)
-    is_forced = getattr(getattr(model.optimizer, "report_", None), "forcing", None) is not None
+    forecasts = _forecasts(fitted, Unseen(forecaster, records), unseen.predictions[1], logged)
+    is_forced = getattr(fitted.report, "forcing", None) is not None
     surprise = float(np.sqrt(np.nanmean(unseen.predictions[0][:, :n] ** 2)))
     return Validation(
         float(run_error),
@@ -276,12 +269,10 @@ class _Forecasts(NamedTuple):
     linear_horizon: float = np.nan
 
 
-def _forecasts(
-    model: Any, space: StateSpace, unseen: Unseen, path: Floats, logged: Records
-) -> _Forecasts:
+def _forecasts(fitted: FittedModel, unseen: Unseen, path: Floats, logged: Records) -> _Forecasts:
     """Return how well the model and ARX forecast, given the filter's path. It is as in a fit."""
-    forecaster, n = unseen.forecaster, len(space.schema.measured.states)
-    path, errors = path[:, : logged.n], forecaster.errors
+    space, forecaster, path = fitted.space, unseen.forecaster, path[:, : logged.n]
+    errors, n = forecaster.errors, len(space.schema.measured.states)
     track = replace(logged, x=np.where(np.isnan(path), np.nanmean(path, axis=0), path))
     frame = Frame.box(*np.quantile(track.variables, [0, 1], axis=0))
     centre, halves = frame.centre[: track.n], np.diag(frame.axes)[: track.n]
@@ -302,8 +293,7 @@ def _forecasts(
     figures = trials.horizon(misses), trials.replay.lap
     if not space.paths:
         return _Forecasts(*figures)
-    report, raw = model.optimizer.report_, trials_of(logged, spreads)
-    training = Records.join(report.times, report.readings, report.inputs or ())
+    raw, training = trials_of(logged, spreads), fitted.training(fitted.report.readings)
     taught = trials_of(training, spreads)
     arx = Arx(raw, Arx(replace(taught, replay=replace(taught.replay, track=training))))
     return _Forecasts(*figures, arx.run_error, raw.horizon(arx.misses))

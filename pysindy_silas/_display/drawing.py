@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,17 @@ from .._text import shown as visible
 from .._text import unused
 
 SET_COLOUR, DATA_COLOUR, RUN_COLOUR = "tab:green", "tab:blue", "tab:orange"
+
+
+class Picture(NamedTuple):
+    """What is drawn with a set: on which axes, the data's dots, the runs, and which states."""
+
+    names: Sequence[str]
+    label: str
+    ax: Any
+    dots: Floats | None
+    lines: list[Floats]
+    states: Sequence[int] | None
 
 
 def new_axes(**options: Any) -> Any:
@@ -43,17 +54,8 @@ def finish_panels(axes: list[Any], time: str) -> list[Any]:
     return axes
 
 
-def draw_set(
-    region: Sublevel,
-    frame: Frame,
-    names: Sequence[str],
-    label: str,
-    field: Floats | None,
-    ax: Any,
-    dots: Floats | None,
-    lines: list[Floats],
-    states: Sequence[int] | None,
-) -> Any:
+def draw_set(region: Sublevel, frame: Frame, field: Floats | None, picture: Picture) -> Any:
+    names, label, ax, dots, lines, states = picture
     shown = _shown_states(frame.n, ax, states)
     if ax is None:
         ax = new_axes(projection="3d", computed_zorder=False) if len(shown) == 3 else new_axes()
@@ -61,12 +63,12 @@ def draw_set(
         _draw_solid(ax, region, frame, shown, label)
     else:
         extent = np.vstack([_rim(region, frame), *([] if dots is None else [dots])])
-        lower, upper = _window(extent[:, shown], 0.15)
+        window = _window(extent[:, shown], 0.15)
         draw = _draw_interval if len(shown) == 1 else _draw_area
-        draw(ax, region, frame, shown, label, lower, upper)
+        draw(ax, region, frame, shown, label, window)
         if frame.n == 2 and field is not None and len(shown) == 2:
-            everything = np.vstack([[lower, upper], *(line[:, shown] for line in lines)])
-            _draw_streamlines(ax, field, shown, *_window(everything, 0))
+            everything = np.vstack([window, *(line[:, shown] for line in lines)])
+            _draw_streamlines(ax, field, shown, _window(everything, 0))
 
     def coordinates(points: Floats) -> Any:
         if len(shown) > 1:
@@ -86,16 +88,9 @@ def draw_set(
     return ax
 
 
-def draw_box(
-    box: Floats,
-    names: Sequence[str],
-    label: str,
-    ax: Any,
-    dots: Floats | None,
-    lines: list[Floats],
-    states: Sequence[int] | None,
-) -> Any:
+def draw_box(box: Floats, picture: Picture) -> Any:
     """Draw a box, of shape (2, n), by its edges. One state is drawn against the row's number."""
+    names, label, ax, dots, lines, states = picture
     shown = _shown_states(len(names), ax, states)
     ax = new_axes(**{"projection": "3d"} if len(shown) == 3 else {}) if ax is None else ax
     corners = np.array(list(product(*box[:, shown].T)))
@@ -159,22 +154,16 @@ def _rim(region: Sublevel, frame: Frame) -> Floats:
     return frame.to_x(centre + reach[:, None] * rays)
 
 
-def _window(points: Floats, border: float) -> tuple[Floats, Floats]:
+def _window(points: Floats, border: float) -> Floats:
     lower, upper = points.min(axis=0), points.max(axis=0)
     pad = border * np.where(upper > lower, upper - lower, 1)
-    return lower - pad, upper + pad
+    return np.array([lower - pad, upper + pad])
 
 
 def _draw_interval(
-    ax: Any,
-    region: Sublevel,
-    frame: Frame,
-    shown: list[int],
-    label: str,
-    lower: Floats,
-    upper: Floats,
+    ax: Any, region: Sublevel, frame: Frame, shown: list[int], label: str, window: Floats
 ) -> None:
-    x = np.linspace(lower, upper, 600)
+    x = np.linspace(window[0], window[1], 600)
     v = lowest_over_hidden(region, frame, shown, x)
     ax.plot(x, v, color=SET_COLOUR)
     ax.axhline(region.level, color="grey", linestyle="--", linewidth=0.8, label="level")
@@ -183,16 +172,10 @@ def _draw_interval(
 
 
 def _draw_area(
-    ax: Any,
-    region: Sublevel,
-    frame: Frame,
-    shown: list[int],
-    label: str,
-    lower: Floats,
-    upper: Floats,
+    ax: Any, region: Sublevel, frame: Frame, shown: list[int], label: str, window: Floats
 ) -> None:
     size = 201 if region.degree == 2 or frame.n == 2 else 71
-    grid = np.meshgrid(*np.linspace(lower, upper, size).T)
+    grid = np.meshgrid(*np.linspace(window[0], window[1], size).T)
     points = np.stack(grid, axis=-1).reshape(-1, 2)
     excess = lowest_over_hidden(region, frame, shown, points).reshape(size, size) - region.level
     if excess.min() < 0:
@@ -201,10 +184,8 @@ def _draw_area(
     ax.fill([], [], color=SET_COLOUR, alpha=0.3, label=label + " (projected)" * (frame.n > 2))
 
 
-def _draw_streamlines(
-    ax: Any, field: Floats, shown: list[int], lower: Floats, upper: Floats
-) -> None:
-    grid = np.meshgrid(*np.linspace(lower, upper, 60).T)
+def _draw_streamlines(ax: Any, field: Floats, shown: list[int], window: Floats) -> None:
+    grid = np.meshgrid(*np.linspace(window[0], window[1], 60).T)
     velocity = evaluate(field, np.stack(grid, axis=-1)[..., shown])[..., shown]
     style = {"color": "0.7", "linewidth": 0.5, "arrowsize": 0.7, "zorder": 1}
     ax.streamplot(*grid, velocity[..., 0], velocity[..., 1], **style)

@@ -12,7 +12,6 @@ from .._functions.equations import Equations
 from .._functions.model import Model
 from .._model.state_space import StateSpace
 from .._polynomials.indices import Floats
-from .._simulation.channels import InputChannels
 from .._tables.names import names_for
 from .._tables.schema import Schema
 from .caller import require_ode, state_names
@@ -123,20 +122,15 @@ def _disagreement(model: Any) -> ValueError:
     )
 
 
-def model_equations(model: Any) -> tuple[Equations, list[str] | None]:
-    """Return the equations whose coefficients are the very floats of the model, and its names."""
-    terms = model_terms(model)
-    _require_same_digits(model)
-    return terms.equations(), state_names(model)
-
-
 def equations_of(
     source: Any, variables: Any = None, **options: Any
 ) -> tuple[Equations, list[str] | None]:
     """Return the exact equations of a model or of SymPy expressions, with the variables' names."""
-    if is_model(source):
-        return model_equations(source)
-    return from_expressions(source, variables, **options)
+    if not is_model(source):
+        return from_expressions(source, variables, **options)
+    terms = model_terms(source)
+    _require_same_digits(source)
+    return terms.equations(), state_names(source)
 
 
 def state_space_of(model: Any) -> StateSpace:
@@ -148,10 +142,6 @@ def state_space_of(model: Any) -> StateSpace:
 def schema_of(model: Any) -> Schema:
     """Return the names and the unit of time that a fitted model was given."""
     return recorded_by_fit(model).state_schema
-
-
-def channels_of(model: Any) -> InputChannels:
-    return recorded_by_fit(model).channels
 
 
 def recorded_by_fit(model: Any) -> StateSpace:

@@ -54,14 +54,6 @@ class Groups:
         plain = (a if isinstance(a, str | int | float) else str(a) for a in rows)
         return cls(tuple(plain), list(map(np.array, rows.values())), column)
 
-    @classmethod
-    def again(cls, x: Any, groups: Any, column: str | None) -> "Groups | None":
-        """Return those that are asked for, or else those of a fit's `column` if x has that."""
-        if groups is None and column and len(tables := as_trajectories(x)) == 1:
-            is_there = is_labelled(tables[0]) and Table.of(tables[0], "states").can_label(column)
-            groups = column if is_there else None
-        return None if groups is None else cls.of(x, groups)
-
     def parted(self, x: Any, *others: Any) -> list[Any]:
         """Return each argument as a list of the records' rows, unless it does not go by row."""
         return list(map(self._parted, [as_trajectories(x)[0], *others]))
