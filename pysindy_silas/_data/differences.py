@@ -44,10 +44,7 @@ def differentiate(records: Records) -> Differences | None:
 
 def _slopes(records: Records, values: Floats) -> tuple[Floats, Floats]:
     """Return the slopes, and the RMS by which those of a lower order differ from them."""
-    best, check = (
-        records.interpolate(values, records.t, records.piece_of, degree, derivative=1)
-        for degree in (_DEGREE, _CHECKING_DEGREE)
-    )
+    best, check = records.slopes(values, _DEGREE), records.slopes(values, _CHECKING_DEGREE)
     return best, _rms((best - check)[_inner(records)])
 
 

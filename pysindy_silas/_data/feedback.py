@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._polynomials.indices import Floats, Ints, Mask
+from .noise import affine_residuals
 from .records import Records, spreads_of
 
 _MOST_LAGS, _ROWS_PER_WEIGHT, _MOST_ROWS = 16, 10, 4000
@@ -51,7 +52,7 @@ class Feedback(NamedTuple):
 
 def find_feedback(logged: Records) -> Feedback:
     n, k = logged.n, logged.u.shape[1]
-    records = logged.take(np.arange(min(len(logged.t), _MOST_ROWS)))
+    records = logged.head(_MOST_ROWS)
     lags = min(_MOST_LAGS, len(records.t) // (_ROWS_PER_WEIGHT * (n + k)))
     if not k or lags < _PID_LAGS:
         return Feedback()
@@ -64,9 +65,9 @@ def find_feedback(logged: Records) -> Feedback:
     if len(rows) < _ROWS_PER_WEIGHT * (n + k) * lags / 2:
         return Feedback()
     past_inputs, past = (_lagged(each, rows, range(1, lags + 1)) for each in (u, table))
-    surprises = _left(past_inputs, u[rows])
-    innovations, held_out = _left(past, table[rows]), _held_out(past, u[rows])
-    by_pid = _left(_pid_terms(y, rows), u[rows])
+    surprises = affine_residuals(past_inputs, u[rows])
+    innovations, held_out = affine_residuals(past, table[rows]), _held_out(past, u[rows])
+    by_pid = affine_residuals(_pid_terms(y, rows), u[rows])
     # Where the readings hold no surprise, there is no disturbance for an input to carry.
     is_disturbed = innovations[:, :n].std(axis=0).max() > _SMOOTH
     inputs, unexcited = [], []
@@ -91,23 +92,13 @@ def _lagged(table: Floats, rows: Ints, lags: range) -> Floats:
     return np.hstack([table[rows - lag] for lag in lags])
 
 
-def _left(columns: Floats, targets: Floats) -> Floats:
-    """Return what an affine function of some columns leaves of the targets."""
-    columns, targets = columns - columns.mean(axis=0), targets - targets.mean(axis=0)
-    return np.asarray(targets - columns @ np.linalg.lstsq(columns, targets)[0])
-
-
 def _held_out(columns: Floats, targets: Floats) -> Floats:
     """Return the misses of affine regressions, each on the rows outside one stretch."""
     columns, misses = np.column_stack([np.ones(len(columns)), columns]), []
     gram, moments = columns.T @ columns, columns.T @ targets
-    for regressors, wanted in zip(
-        *(np.array_split(a, _STRETCHES) for a in (columns, targets)), strict=True
-    ):
-        weights = np.linalg.lstsq(
-            gram - regressors.T @ regressors, moments - regressors.T @ wanted, rcond=1e-12
-        )[0]
-        misses.append(wanted - regressors @ weights)
+    for rows in np.array_split(np.arange(len(columns)), _STRETCHES):
+        x, y = columns[rows], targets[rows]
+        misses.append(y - x @ np.linalg.lstsq(gram - x.T @ x, moments - x.T @ y, rcond=1e-12)[0])
     return np.vstack(misses)
 
 

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .._polynomials.indices import Floats, Mask
+from .noise import affine_residuals
 from .records import Records
 
 # A jump is so many times the changes around it, and so large a share of the input's range.
@@ -94,7 +95,5 @@ def _is_erratic(values: Floats) -> bool:
 
 def _misses(variables: Floats, targets: Floats) -> Floats:
     """Return the share of each target's spread that an affine function leaves."""
-    variables, targets = (a - a.mean(axis=0) for a in (variables, targets))
-    variables = variables / (np.linalg.norm(variables, axis=0) + 1e-300)
-    left = targets - variables @ np.linalg.lstsq(variables, targets)[0]
-    return np.linalg.norm(left, axis=0) / (np.linalg.norm(targets, axis=0) + 1e-300) + 1e-12
+    left = affine_residuals(variables, targets)
+    return np.asarray(left.std(axis=0) / (targets.std(axis=0) + 1e-300) + 1e-12)

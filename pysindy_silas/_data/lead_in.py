@@ -14,8 +14,7 @@ _AT_REST = 0.1  # the lead-in's standard deviation, over the readings' range
 
 
 def is_lead_in(records: Records, dead_time: float) -> Mask:
-    ages = records.t - records.t[records.first][records.piece_of]
-    return np.asarray(ages < dead_time - _SAME_TIME * records.step)
+    return np.asarray(records.t - records.beginnings < dead_time - _SAME_TIME * records.step)
 
 
 def after_lead_in(readings: Readings, dead_time: float) -> Readings:
@@ -44,9 +43,8 @@ def is_step_test(records: Records, delays: Floats) -> bool:
     ranges = np.nanmax(records.x, axis=0) - np.nanmin(records.x, axis=0)
     if np.any(np.nanstd(records.x[is_early], axis=0) > _AT_REST * ranges):
         return False
-    starts = records.t[records.first][records.piece_of]
     for u, delay in zip(records.u.T, delays, strict=True):
-        acting = np.interp(np.maximum(records.t - delay, starts), records.t, u)
+        acting = np.interp(np.maximum(records.t - delay, records.beginnings), records.t, u)
         if 2 * np.sum(~is_early) * acting[~is_early].var() < len(acting) * acting.var():
             return True
     return False

@@ -31,6 +31,13 @@ def variance_law(signal: Floats, squares: Floats, seen: Floats) -> Floats:
     return law / law.mean()
 
 
+def affine_residuals(columns: Floats, targets: Floats) -> Floats:
+    """Return what an affine function of some columns, in any units, leaves of the targets."""
+    columns, targets = columns - columns.mean(axis=0), targets - targets.mean(axis=0)
+    columns = columns / (np.linalg.norm(columns, axis=0) + 1e-300)
+    return np.asarray(targets - columns @ np.linalg.lstsq(columns, targets)[0])
+
+
 def memory(residuals: Floats) -> float:
     """Return how many consecutive residuals are worth one independent one."""
     total, size = 1.0, float(residuals @ residuals)

@@ -51,7 +51,7 @@ class Readings:
     def head(self, size: int) -> "Readings":
         if size >= len(self.whole.t):
             return self
-        first_rows = Readings.of_records(self.whole.take(np.arange(size)), None)
+        first_rows = Readings.of_records(self.whole.head(size), None)
         return replace(first_rows, is_partial=self.is_partial)
 
     @property

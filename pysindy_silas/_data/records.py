@@ -68,6 +68,16 @@ class Records:
         return float(np.median(np.diff(self.t)[~self.first[1:]]))
 
     @cached_property
+    def steps(self) -> Floats:
+        """For each row, the time since the one before, or zero where a piece begins."""
+        return np.diff(self.t, prepend=0) * ~self.first
+
+    @cached_property
+    def beginnings(self) -> Floats:
+        """For each row, the time at which its piece begins."""
+        return self.t[self.first][self.piece_of]
+
+    @cached_property
     def ends(self) -> Floats:
         """For each row, the time at which its piece ends."""
         return self.t[[piece.stop - 1 for piece in self.pieces]][self.piece_of]
@@ -91,6 +101,12 @@ class Records:
         first = np.diff(self.piece_of[rows], prepend=-1) > 0
         return replace(self, t=self.t[rows], x=self.x[rows], u=self.u[rows], first=first)
 
+    def head(self, size: int) -> "Records":
+        return self.take(np.arange(min(size, len(self.t))))
+
+    def divided(self, scales: Floats) -> "Records":
+        return replace(self, x=self.x / scales[: self.n], u=self.u / scales[self.n :])
+
     def connected(self) -> tuple["Records", Ints]:
         """Return the rows that hold a reading, cut at long gaps, and which rows those are."""
         rows = np.flatnonzero(~np.isnan(self.x).all(axis=1))
@@ -112,10 +128,13 @@ class Records:
         for k in np.unique(piece_of) if values.size else ():
             piece, wanted = self.pieces[k], slice(edges[k], edges[k + 1])
             order = min(degree, piece.stop - piece.start - 1)
-            result[wanted] = make_interp_spline(self.t[piece], values[piece], order)(
-                t[wanted], derivative
-            )
+            spline = make_interp_spline(self.t[piece], values[piece], order)
+            result[wanted] = spline(t[wanted], derivative)
         return result
+
+    def slopes(self, values: Floats, degree: int = 3) -> Floats:
+        """Return the derivative, at each row, of a spline through `values`."""
+        return self.interpolate(values, self.t, self.piece_of, degree, derivative=1)
 
 
 def spreads_of(table: Floats) -> Floats:

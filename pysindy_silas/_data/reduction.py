@@ -14,7 +14,7 @@ from .._polynomials.bases import (
     monomial_values,
 )
 from .._polynomials.frame import Frame
-from .._polynomials.indices import Floats, Ints, count, monomials, position
+from .._polynomials.indices import Floats, Ints, Mask, count, monomials, position
 from .samples import Library, Samples
 
 
@@ -70,16 +70,13 @@ class ReducedData:
     @cached_property
     def splits(self) -> list[tuple[Floats, Floats]]:
         """The triangles (training, held out) for each fold."""
-        folds = self.folds
-        return [
-            (triangulate(np.vstack(folds[:k] + folds[k + 1 :])), f) for k, f in enumerate(folds)
-        ]
+        others = (self.folds[:k] + self.folds[k + 1 :] for k in range(len(self.folds)))
+        return [(triangulate(np.vstack(a)), b) for a, b in zip(others, self.folds, strict=True)]
 
     def pooled_error(self, residuals: Floats) -> Floats:
         """Return one relative error from the folds' residual norms (the first axis)."""
-        return (
-            residuals.mean(axis=0) * np.sqrt(len(residuals)) / (np.linalg.norm(self.targets) or 1)
-        )
+        size = np.linalg.norm(self.targets) or 1
+        return residuals.mean(axis=0) * np.sqrt(len(residuals)) / size
 
     def coordinates(self, polynomials: Floats) -> Floats:
         """Return theta for polynomials in z (rows) that lie in the library's span."""
@@ -95,10 +92,8 @@ class ReducedData:
 
     def residual(self, field: Floats, triangle: Floats) -> float:
         """Return the residual of dz/dt = field on the samples behind a triangle."""
-        n = self.frame.n
-        return float(
-            np.linalg.norm(triangle[:, :-n] @ self.coordinates(field).T - triangle[:, -n:])
-        )
+        design, targets = triangle[:, : -self.frame.n], triangle[:, -self.frame.n :]
+        return float(np.linalg.norm(design @ self.coordinates(field).T - targets))
 
 
 def reduce_data(samples: Samples, library: Library, frame: Frame, n_folds: int = 1) -> ReducedData:
@@ -129,19 +124,19 @@ def reduce_data(samples: Samples, library: Library, frame: Frame, n_folds: int =
             block *= np.sqrt(samples.weights[rows, None])
             triangle = triangulate(np.vstack([triangle, block]))
         folds.append(triangle)
-    return ReducedData(
-        frame,
-        library,
-        basis,
-        triangulate(np.vstack(folds)),
-        tuple(folds),
-        float(np.sqrt(samples.weights.sum())),
-    )
+    triangle, root_weight = triangulate(np.vstack(folds)), float(np.sqrt(samples.weights.sum()))
+    return ReducedData(frame, library, basis, triangle, tuple(folds), root_weight)
 
 
 def fold_edges(size: int, n_folds: int) -> Ints:
     """Return the rows at which consecutive stretches of equal length begin, and the last ends."""
     return np.linspace(0, size, min(n_folds, size) + 1).astype(int)
+
+
+def training_rows(size: int, n_folds: int) -> list[Mask]:
+    """Return the rows that a fit keeps, as each of those stretches is held out in turn."""
+    rows = np.arange(size)
+    return [(rows < start) | (rows >= stop) for start, stop in pairwise(fold_edges(size, n_folds))]
 
 
 def triangulate(rows: Floats) -> Floats:

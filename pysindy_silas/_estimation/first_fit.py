@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .._data.records import Records
 from .._data.reduction import ReducedData, reduce_data
 from .._data.samples import Library, Samples
 from .._data.uncertainty import ReadingNoise, Uncertainty
+from .._functions.model import Model
 from .._polynomials.frame import Frame
 from .._polynomials.indices import Floats, monomials
 from .._simulation.field import Field
@@ -47,6 +49,27 @@ class FirstFit:
     process_covariance: Floats | None = None
 
     @classmethod
+    def of_filter(
+        cls,
+        readings: Readings,
+        states: Floats,
+        frame_of: Callable[[Frame], Frame],
+        name: str,
+        model: Model,
+        **details: Any,
+    ) -> "FirstFit":
+        """Return the fit of a model whose filter has found the states at every row.
+
+        The `details` are those of its estimate.
+        """
+        rates = Field.of_model(model).value(np.hstack([states, readings.whole.u]).T).T
+        if model.outputs:  # an output's row gives its value, so a spline gives its speed
+            rates = np.where(model.is_state, rates, readings.whole.slopes(states, degree=1))
+        return cls.of_paths(
+            readings, states, rates, frame_of, lambda a, _: Estimate(name, a, model, **details)
+        )
+
+    @classmethod
     def of_paths(
         cls,
         readings: Readings,
@@ -63,6 +86,11 @@ class FirstFit:
         data = reduce_data(samples, library, frame_of(samples.tight_frame()), FOLDS)
         estimate = estimate_of(data, samples)
         return cls(samples, data, track, estimate, lambda: iter(()), denoised=track.x)
+
+    def with_noise(self, noise: ReadingNoise, covariance: Floats) -> "FirstFit":
+        """Return the fit with its filter's noise: the readings', and the states' in unit time."""
+        variances = np.diag(covariance)
+        return replace(self, noise=noise, process_noise=variances, process_covariance=covariance)
 
     @property
     def forcing(self) -> Floats:
@@ -97,8 +125,7 @@ class FirstFit:
     def process_noise_of(self, field: Field) -> Floats:
         """Return the variance, in z and in unit time, that a model leaves unexplained."""
         assert self.replay is not None
-        track, n = self.replay.track, self.replay.track.n
-        track = track.take(np.arange(min(len(track.t), 2 * ENOUGH_ROWS)))
+        track, n = self.replay.track.head(2 * ENOUGH_ROWS), self.replay.track.n
         halves, rows = np.diag(self.data.frame.axes)[:n], slice(len(track.t))
         if self.process_covariance is not None:
             return self.process_covariance / np.outer(halves, halves)
@@ -111,9 +138,7 @@ class FirstFit:
         """Return the errors, in the user's units, of a model dz/dt = field of the readings."""
         assert self.replay is not None
         halves = np.diag(self.data.frame.axes)[: self.replay.track.n]
-        process_noise = self.process_noise_of(field) * halves**2
+        if (process_noise := self.process_covariance) is None:
+            process_noise = self.process_noise_of(field) * halves**2
         spreads = self.replay.spreads * halves
-        process_noise = (
-            process_noise if self.process_covariance is None else self.process_covariance
-        )
         return Uncertainty(self.reading_noise, process_noise, directions, spreads, self.replay.rate)

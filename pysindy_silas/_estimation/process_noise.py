@@ -12,8 +12,7 @@ def accumulated_error(track: Records, misses: Floats, duration: float) -> Floats
     `misses` are errors of the rates along the track. Unlike noise they keep their sign for a while,
     so they are summed over stretches of the given duration.
     """
-    steps = np.diff(track.t, prepend=track.t[0]) * ~track.first
-    since = track.t - track.t[track.first][track.piece_of]
+    steps, since = track.steps, track.t - track.beginnings
     starts = np.flatnonzero(track.first | (np.diff(since // duration, prepend=0) != 0))
     sums = np.add.reduceat(misses * steps[:, None], starts)
     return np.sum(sums**2, axis=0) / steps.sum()

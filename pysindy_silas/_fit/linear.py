@@ -6,11 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from .._data.records import Records
-from .._data.reduction import ReducedData
-from .._data.samples import Samples
+from .._data.reduction import training_rows
 from .._data.uncertainty import ReadingNoise
 from .._estimation.defaults import ENOUGH_ROWS, FOLDS, MOST_STEPS, NEGLIGIBLE, VISIBLE
-from .._estimation.estimate import Estimate
 from .._estimation.estimators import FEWEST_TO_EXPLAIN
 from .._estimation.first_fit import FirstFit
 from .._estimation.hidden.fits import PartlyMeasured
@@ -20,7 +18,6 @@ from .._estimation.linear.record import StandardRecord
 from .._estimation.linear.search import ModalSearch
 from .._judging.judge import Judge
 from .._simulation.channels import InputChannels, OpenChannels
-from .._simulation.field import Field
 from .contest import Contest, Entry
 from .problem import Problem, Realization
 
@@ -63,7 +60,7 @@ class LinearProposer:
 
     @cached_property
     def head(self) -> Records:
-        return self.records.take(np.arange(min(len(self.records.t), _SEARCHED_ROWS)))
+        return self.records.head(_SEARCHED_ROWS)
 
     @cached_property
     def fit(self) -> ModalFit:
@@ -139,33 +136,24 @@ def eliminate_outrun(contest: Contest) -> None:
     """
     for linear in [a for a in contest.pool if a.estimate.name == LINEAR and a.is_sound]:
         size = np.sum(~np.isnan(linear.validation.trials.replay.readings.x))
-        limit = np.hypot(linear.validation.run_error, NEGLIGIBLE) * size ** (
-            _CHANCE_WEIGHTS / 2 / size
-        )
+        chance = size ** (_CHANCE_WEIGHTS / 2 / size)
+        limit = chance * np.hypot(linear.validation.run_error, NEGLIGIBLE)
         contest.pool = [each for each in contest.pool if each.validation.run_error <= limit]
 
 
 def _first_fit(name: str, fit: ModalFit, problem: Problem) -> FirstFit:
     assert problem.readings is not None
     steps = _HELD_OUT_STEPS if len(fit.record.t) <= _SEARCHED_ROWS else 0
-    realization, n = ModalRealization(fit), problem.readings.whole.n
-    model, *held_out = map(
-        realization.model, [fit, *(fit.without(k).refined(steps) for k in range(FOLDS))]
-    )
-    readings = problem.readings.with_hidden(model.n_states - n)
-    rates = Field.of_model(model).value(np.hstack([realization.states, readings.whole.u]).T).T
+    found, n = ModalRealization(fit), problem.readings.whole.n
+    model = found.model(fit)
+    folds = (replace(fit, kept=kept) for kept in training_rows(len(fit.record.t), FOLDS))
+    held_out = [found.model(each.refined(steps)) for each in folds]
     # If the search has found no memory in the misses, they are only the readings' noise.
-    explains = (
-        name == LINEAR and not fit.noise and fit.read.sum() >= FEWEST_TO_EXPLAIN * model.n_states
-    )
-
-    def estimate_of(data: ReducedData, _: Samples) -> Estimate:
-        return Estimate(name, data, model, held_out, is_sparse=False, explains=bool(explains))
-
-    return replace(
-        FirstFit.of_paths(readings, realization.states, rates, problem.frame_of, estimate_of),
-        noise=ReadingNoise.uniform(np.pad(realization.noise, (0, model.n_states - n))),
-        process_noise=np.diag(realization.process_covariance),
-        is_forced=bool(fit.noise) and fit.run_error > VISIBLE,
-        process_covariance=realization.process_covariance,
-    )
+    is_white = name == LINEAR and not fit.noise
+    explains = is_white and bool(fit.read.sum() >= FEWEST_TO_EXPLAIN * model.n_states)
+    details = {"held_out": held_out, "is_sparse": False, "explains": explains}
+    readings = problem.readings.with_hidden(model.n_states - n)
+    first_fit = FirstFit.of_filter(readings, found.states, problem.frame_of, name, model, **details)
+    first_fit = replace(first_fit, is_forced=bool(fit.noise) and fit.run_error > VISIBLE)
+    noise = ReadingNoise.uniform(np.pad(found.noise, (0, readings.hidden)))
+    return first_fit.with_noise(noise, found.process_covariance)

@@ -4,12 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.reduction import ReducedData
-from .._data.samples import Samples
 from .._data.uncertainty import ReadingNoise
 from .._errors import CertificationError
 from .._estimation.defaults import CLEARLY, NEGLIGIBLE, VISIBLE
-from .._estimation.estimate import Estimate
 from .._estimation.estimators import FEWEST_TO_EXPLAIN
 from .._estimation.first_fit import FirstFit
 from .._estimation.forms.errors import constants_of, directions_of
@@ -24,10 +21,9 @@ from .._judging.checks import warnings_of
 from .._judging.judge import CrossValidation, Judge
 from .._model.state_space import Outputs
 from .._polynomials.indices import Floats, Ints, padded
-from .._simulation.field import Field
-from .._simulation.integration import in_threads
+from .._simulation.integration import interruptibly
 from .channels import with_advice
-from .contest import Contest
+from .contest import Contest, Entry
 from .hidden import HiddenProposer
 from .linear import LinearProposer
 from .outcome import Outcome, figures_of, outcome_of
@@ -46,27 +42,19 @@ def fit_with_outputs(linear: LinearProposer) -> Outcome:
     problem.progress.begin("estimating")
     guess = _through_sensors(problem.with_channels(start), form)
 
-    def searched(_: None, stop: Ints) -> tuple[Problem, FirstFit, FirstFit]:
+    def searched(stop: Ints) -> tuple[Problem, FirstFit, Floats]:
         search = PredictionSearch(records, form, start, channels.fitted, rate, stop)
         if (fit := search.best(guess)) is None:
             raise CertificationError(
                 "No fit with these outputs converged. Check the signs and the units of the known "
                 "equations, or let a constant stand for a number."
             )
-        fitted = problem.with_channels(fit.channels)
-        return fitted, *_first_fits(fitted, fit)
+        fitted, paths = problem.with_channels(fit.channels), fit.states()
+        return fitted, _first_fit(fitted, fit, paths), paths
 
-    ((problem, whole, bare),) = in_threads(searched, [None])
+    problem, first_fit, paths = interruptibly(searched)
     problem.progress.begin("bounding and judging")
-    states = Problem(bare.samples, None, problem.settings, progress=problem.progress)
-    realization = Realization(states, Judge(bare), form.of_states(np.flatnonzero(form.is_state))[0])
-    contest = Contest(realization.judge)
-    contest.enter(realization, [bare.sparse])
-    winner = contest.winner()
-    problem.progress.begin("checking the proof")
-    model = with_confinement(whole.sparse.model, bare.sparse.model, winner.estimate.model)
-    validation = CrossValidation(Judge.of(whole), whole.sparse.changed(model, 0.0))
-    outcome = with_outputs_again(outcome_of(contest, winner), problem, validation)
+    outcome, validation = bounded_with_outputs(problem, Judge.of(first_fit), paths)
     return with_advice(replace(outcome, validation=validation), validation, linear)
 
 
@@ -107,41 +95,50 @@ def _state_read(form: Form, output: int) -> int | None:
     return next(reads, None) if form.fixed[output].all() else None
 
 
-def _first_fits(problem: Problem, fit: Predictions) -> tuple[FirstFit, FirstFit]:
-    """Return the fit with the outputs, and without."""
+def _first_fit(problem: Problem, fit: Predictions, paths: Floats) -> FirstFit:
     assert problem.readings is not None
-    field, kept, n = fit.field, fit.field.form.is_state, problem.readings.whole.n
-    readings, paths = problem.readings.with_hidden(field.n - n), fit.states()
-    rates = Field.of_model(field.model()).value(np.hstack([paths, readings.whole.u]).T).T
-    # An output's row gives its value, so a spline gives its speed.
-    speeds = readings.whole.interpolate(paths, readings.whole.t, readings.whole.piece_of, 1, 1)
-    members, root = [field, *fit.held_out()], fit.covariance_root[: len(field.weights)]
-    constants = constants_of(field, root, fit.tangents, NEGLIGIBLE / 10)
-    is_exact = fit.filter_gain < VISIBLE / CLEARLY and len(paths) >= FEWEST_TO_EXPLAIN
-
-    def whole(data: ReducedData, _: Samples) -> Estimate:
-        model, *held_out = (each.model() for each in members)
-        estimate = Estimate(_NAME, data, model, held_out, explains=is_exact, constants=constants)
-        return replace(estimate, members=members, covariance_root=fit.determined)
-
-    def bare(data: ReducedData, _: Samples) -> Estimate:
-        form, columns = field.form.of_states(np.flatnonzero(kept))
-        rows = field.coefficients[kept][:, columns]
-        model = Model(form.columns.at(field.constants), rows, form.names)
-        return Estimate(_NAME, data, model, is_given=True, constants=constants)
-
-    first_fit = replace(
-        FirstFit.of_paths(readings, paths, np.where(kept, rates, speeds), problem.frame_of, whole),
-        noise=ReadingNoise.uniform(np.pad(fit.noise[:n], (0, field.n - n))),
-        process_noise=fit.process_noise,
-        readings=replace(readings.whole, x=fit.records.x),
-        process_covariance=np.diag(fit.process_noise),
-    )
-    parts = paths[:, kept], rates[:, kept], problem.frame_of, bare
-    return first_fit, FirstFit.of_paths(readings, *parts)
+    field, n = fit.field, problem.readings.whole.n
+    readings, held_out = problem.readings.with_hidden(field.n - n), fit.held_out()
+    root = fit.covariance_root[: len(field.weights)]
+    details = {
+        "held_out": [each.model() for each in held_out],
+        "explains": fit.filter_gain < VISIBLE / CLEARLY and len(paths) >= FEWEST_TO_EXPLAIN,
+        "members": [field, *held_out],
+        "covariance_root": fit.determined,
+        "constants": constants_of(field, root, fit.tangents, NEGLIGIBLE / 10),
+    }
+    found = FirstFit.of_filter(readings, paths, problem.frame_of, _NAME, field.model(), **details)
+    found = replace(found, readings=replace(readings.whole, x=fit.records.x))
+    noise = ReadingNoise.uniform(np.pad(fit.noise[:n], (0, readings.hidden)))
+    return found.with_noise(noise, np.diag(fit.process_noise))
 
 
-def with_confinement(model: Model, free: Model, bounded: Model) -> Model:
+def bounded_alone(realization: Realization) -> tuple[Contest, Entry]:
+    """Return a contest of the first fit's estimate alone, and that estimate with its proof."""
+    contest = Contest(realization.judge)
+    contest.enter(realization, [realization.first_fit.sparse])
+    return contest, contest.winner()
+
+
+def bounded_with_outputs(
+    problem: Problem, judge: Judge, paths: Floats
+) -> tuple[Outcome, CrossValidation]:
+    """Return the judge's model with a proof for its states, given their paths at every row."""
+    assert problem.readings is not None
+    whole = judge.first_fit.sparse
+    (form, free), states = whole.members[0].of_states(), paths[:, whole.model.is_state]
+    readings = problem.readings.with_hidden(whole.model.n_states - problem.readings.whole.n)
+    details = {"is_given": True, "constants": whole.constants}
+    bare = FirstFit.of_filter(readings, states, problem.frame_of, whole.name, free, **details)
+    of_states = Problem(bare.samples, None, problem.settings, progress=problem.progress)
+    contest, winner = bounded_alone(Realization(of_states, Judge(bare), form))
+    problem.progress.begin("checking the proof")
+    model = _with_confinement(whole.model, free, winner.estimate.model)
+    validation = CrossValidation(judge, whole.changed(model, 0.0))
+    return _with_outputs_again(outcome_of(contest, winner), problem, validation), validation
+
+
+def _with_confinement(model: Model, free: Model, bounded: Model) -> Model:
     """Return a model with outputs, with what bounding has added to that of its states."""
     kept = model.is_state
     change = bounded.coefficients - padded(free.coefficients, len(bounded.columns))
@@ -152,7 +149,7 @@ def with_confinement(model: Model, free: Model, bounded: Model) -> Model:
     return model.plus(states[rows].tolist(), exponents, change[rows, places])
 
 
-def with_outputs_again(outcome: Outcome, problem: Problem, validation: CrossValidation) -> Outcome:
+def _with_outputs_again(outcome: Outcome, problem: Problem, validation: CrossValidation) -> Outcome:
     """Return the outcome with the validation of its model, which has its outputs again."""
     first_fit, model = validation.judge.first_fit, validation.estimate.model
     field = first_fit.sparse.members[0]

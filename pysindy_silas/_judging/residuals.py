@@ -7,8 +7,7 @@ variance that the coefficients' own standard errors account for.
 import numpy as np
 from scipy.stats import chi2
 
-from .._data.noise import memory
-from .._estimation.descent import least_squares
+from .._data.noise import affine_residuals, memory
 from .._polynomials.indices import Floats
 
 _CHANCE, _ALLOWANCE = 1e-3, 6.0  # the latter is on the doubt, which is itself a variance
@@ -37,11 +36,7 @@ def follows(errors: Floats, u: Floats, doubt: float) -> bool:
     rows, lags = np.flatnonzero(errors), _LAGS[len(errors) / 4 > _LAGS]
     if len(rows) < 3 * len(lags) or not np.ptp(u):
         return False
-    columns = u[np.maximum(rows[:, None] - lags, 0)]
-    centred = errors[rows] - errors[rows].mean()
-    left = least_squares(columns - columns.mean(axis=0), centred)[1]
+    left = affine_residuals(u[np.maximum(rows[:, None] - lags, 0)], errors[rows])
+    total = len(rows) * errors[rows].var()
     chance = chi2.isf(_CHANCE, len(lags)) * memory(left) * np.mean(left**2)
-    return bool(
-        centred @ centred - left @ left
-        > chance + (_ALLOWANCE * doubt + _SLIGHT) * (centred @ centred)
-    )
+    return bool(total - left @ left > chance + (_ALLOWANCE * doubt + _SLIGHT) * total)

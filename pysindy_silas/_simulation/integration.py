@@ -138,6 +138,11 @@ def in_threads(work: Callable[[Task, Ints], Result], tasks: Sequence[Task]) -> l
     return results
 
 
+def interruptibly(work: Callable[[Ints], Result]) -> Result:
+    """Return work(stop), likewise."""
+    return in_threads(lambda _, stop: work(stop), [None])[0]
+
+
 @cache
 def _cores() -> int:
     """Return the cores to use. joblib's workers are given a smaller share, in this variable."""

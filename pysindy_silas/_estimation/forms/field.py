@@ -90,6 +90,14 @@ class FormField:
         columns = self.form.columns.at(self.constants)
         return Model(columns, self.coefficients, self.form.names, outputs=self.form.outputs)
 
+    def of_states(self) -> tuple[Form, Model]:
+        """Return the form and the equations of the states, without any outputs."""
+        if not self.form.outputs:
+            return self.form, self.model()
+        form, columns = self.form.of_states(np.flatnonzero(self.form.is_state))
+        rows = self.coefficients[self.form.is_state][:, columns]
+        return form, Model(form.columns.at(self.constants), rows, form.names)
+
     def tidied(self) -> "FormField":
         """Return the field with amounts under which tied coefficients obey their ties exactly."""
         if self.form.offers.nnz == self.form.offers.shape[0]:

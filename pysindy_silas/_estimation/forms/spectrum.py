@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import signal
 
+from ..._data.noise import affine_residuals
 from ..._polynomials.indices import Floats
-from ..defaults import FEW_ROUNDS
-from ..descent import least_squares
 
 _PADDING = 8  # frequencies to a peak's width
+_PEAKS = 3  # of each spectrum, that are tried
 
 
 def frequencies(along: Floats, rates: Floats, states: Floats, chances: Floats) -> Floats:
@@ -17,13 +17,12 @@ def frequencies(along: Floats, rates: Floats, states: Floats, chances: Floats) -
     """
     size, span = 2 * len(along), np.ptp(along) or 1.0
     bins = np.round((along - along.min()) / span * size).astype(int)
-    left = least_squares(np.column_stack([np.ones(len(states)), states]), rates)[1]
     peaks: list[int] = []
-    for table in (left, rates - rates.mean(axis=0)):
+    for table in (affine_residuals(states, rates), rates - rates.mean(axis=0)):
         sums = np.array([np.bincount(bins, a / (a.std() or 1)) for a in table.T])
         # Beyond a quarter of the bins, even samples would only show mirror images.
         power = np.sum(np.abs(np.fft.rfft(sums, _PADDING * size)) ** 2, axis=0)
         found = signal.find_peaks(power[: _PADDING * size // 4], distance=2 * _PADDING)[0]
-        peaks += found[np.argsort(-power[found])[:FEW_ROUNDS]].tolist()
+        peaks += found[np.argsort(-power[found])[:_PEAKS]].tolist()
     places = np.resize(peaks or [_PADDING], len(chances)) + chances / 2
     return np.asarray(2 * np.pi * np.abs(places) / (_PADDING * span))

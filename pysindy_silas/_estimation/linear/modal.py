@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from ..._data.reduction import fold_edges
 from ..._polynomials.indices import Floats, Mask
 from ..._simulation.channels import InputChannels
-from ..defaults import DEPENDENT, FOLDS, NEGLIGIBLE, ROUNDING
+from ..defaults import DEPENDENT, NEGLIGIBLE, ROUNDING
 from ..descent import Likelihood, pseudo_inverse
 from .record import FASTEST, StandardRecord
 
@@ -238,12 +237,6 @@ class ModalFit:
         room = max(1 - (weights + starts) / size, DEPENDENT)
         price = (_PRICE * np.log(size) * weights + 2 * starts) / room
         return float(self._likelihood.deviance(self.misses) + price)
-
-    def without(self, fold: int) -> "ModalFit":
-        """Return the fit in which one stretch of the record does not count."""
-        rows = np.arange(len(self.record.t))
-        start, stop = fold_edges(len(rows), FOLDS)[fold : fold + 2]
-        return replace(self, kept=(rows < start) | (rows >= stop))
 
     @property
     def run_error(self) -> float:
