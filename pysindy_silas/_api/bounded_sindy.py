@@ -182,11 +182,8 @@ class BoundedSINDy(ps.SINDy):
     @property
     def delays_(self) -> dict[str, float]:
         check_is_fitted(self)
-        inputs, delays = (
-            schema_of(self).logged.inputs,
-            recorded_by_fit(self).channels.delays.tolist(),
-        )
-        return dict(zip(inputs, delays, strict=False))
+        delays = recorded_by_fit(self).channels.delays.tolist()
+        return dict(zip(schema_of(self).logged.inputs, delays, strict=False))
 
     @property
     def constants_by_record_(self) -> pd.DataFrame:

@@ -81,7 +81,9 @@ def draw_set(region: Sublevel, frame: Frame, field: Floats | None, picture: Pict
     for k, line in enumerate(lines):
         name = None if k else "model"
         ax.plot(*coordinates(line), color=RUN_COLOUR, linewidth=0.8, label=name, zorder=3)
-    labels = [names[i] for i in shown] + [unused("v", names)] * (len(shown) == 1)
+    labels = [names[i] for i in shown]
+    if len(shown) == 1:
+        labels.append(unused("v", names))
     for axis, text in zip("xyz", labels, strict=False):
         getattr(ax, f"set_{axis}label")(visible(text), parse_math=False)
     ax.legend(loc="upper right", markerscale=3)
@@ -181,7 +183,9 @@ def _draw_area(
     if excess.min() < 0:
         ax.contourf(*grid, excess, [2 * excess.min(), 0], colors=SET_COLOUR, alpha=0.2)
         ax.contour(*grid, excess, [0], colors=SET_COLOUR, linewidths=1.2)
-    ax.fill([], [], color=SET_COLOUR, alpha=0.3, label=label + " (projected)" * (frame.n > 2))
+    ax.fill(
+        [], [], color=SET_COLOUR, alpha=0.3, label=f"{label} (projected)" if frame.n > 2 else label
+    )
 
 
 def _draw_streamlines(ax: Any, field: Floats, shown: list[int], window: Floats) -> None:

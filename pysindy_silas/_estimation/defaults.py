@@ -14,6 +14,10 @@ USELESS = 0.8  # nearly as much as the readings' own mean misses by
 TIE = 1.15  # the data cannot tell errors apart that are closer
 CLEARLY = 2.0  # this much is evidence
 
+# Standard deviations.
+SIGNIFICANT = 3.0  # of its estimate, by which a quantity must differ from zero
+OUTLYING = 4.0  # of the noise, beyond which a reading's pull fades
+
 # Arithmetic.
 ROUNDING = 1e-13  # of a Gram matrix's diagonal: what rounding leaves, and the ridge that covers it
 DIFFERENCE = 1e-5  # of a quantity's unit: the step at which its difference is a good derivative

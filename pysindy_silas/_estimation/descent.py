@@ -126,3 +126,12 @@ def least_squares(columns: Floats, targets: Floats) -> tuple[Floats, Floats]:
 def pseudo_inverse(matrix: Floats) -> Floats:
     sizes = np.linalg.norm(matrix, axis=0) + 1e-300
     return np.linalg.pinv(matrix / sizes, rcond=1e-11) / sizes[:, None]
+
+
+def determined_sums(root: Floats, units: Floats) -> Floats:
+    """Return the sums of a covariance root's columns that move weights by under their units.
+
+    Along the rest, weights make up for each other on a curve, which a step would leave.
+    """
+    _, errors, sums = np.linalg.svd(root / units[:, None], full_matrices=False)
+    return np.asarray(sums[errors < 1].T)

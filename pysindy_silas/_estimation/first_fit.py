@@ -65,26 +65,12 @@ class FirstFit:
         rates = Field.of_model(model).value(np.hstack([states, readings.whole.u]).T).T
         if model.outputs:  # an output's row gives its value, so a spline gives its speed
             rates = np.where(model.is_state, rates, readings.whole.slopes(states, degree=1))
-        return cls.of_paths(
-            readings, states, rates, frame_of, lambda a, _: Estimate(name, a, model, **details)
-        )
-
-    @classmethod
-    def of_paths(
-        cls,
-        readings: Readings,
-        states: Floats,
-        rates: Floats,
-        frame_of: Callable[[Frame], Frame],
-        estimate_of: Callable[[ReducedData, Samples], Estimate],
-    ) -> "FirstFit":
-        """Return the fit in which a filter has found the states and their rates at every row."""
         track = replace(readings.connected, x=states[readings.rows])
         y = np.hstack([rates[readings.rows], 0 * track.u])
         samples, size = Samples(track.variables, y, np.ones(len(y))), y.shape[1]
         library = Library(monomials(size, 2), n_inputs=size - track.n)
         data = reduce_data(samples, library, frame_of(samples.tight_frame()), FOLDS)
-        estimate = estimate_of(data, samples)
+        estimate = Estimate(name, data, model, **details)
         return cls(samples, data, track, estimate, lambda: iter(()), denoised=track.x)
 
     def with_noise(self, noise: ReadingNoise, covariance: Floats) -> "FirstFit":

@@ -109,7 +109,7 @@ def _refined(
     linear: LinearProposer, first_fit: FirstFit, channels: InputChannels, stop: Ints
 ) -> tuple[InputChannels, float, float]:
     """Return the channels that suit a first fit, and the misses of its run and its predictions."""
-    records = linear.head.take(np.arange(min(len(linear.head.t), ENOUGH_ROWS)))
+    records = linear.head.head(ENOUGH_ROWS)
     field, track = members_of(first_fit.sparse)[0], first_fit.track
     if len(field.weights) > _MOST_WEIGHTS or track is None:
         return channels, np.inf, np.inf

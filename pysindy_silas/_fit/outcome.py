@@ -92,11 +92,8 @@ def set_width(proof: AnyProof, points: Floats) -> float | None:
 def outcome_of(contest: Contest, winner: Entry) -> Outcome:
     realization, attempt, estimate = winner.realization, winner.attempt, winner.estimate
     assert attempt is not None
-    first_fit, form, has_readings = (
-        realization.first_fit,
-        realization.form,
-        realization.problem.readings is not None,
-    )
+    first_fit, form = realization.first_fit, realization.form
+    has_readings = realization.problem.readings is not None
     proof, candidates = realization.bounder.holding(attempt, realization.held), _candidates(contest)
     # The first favourite shows what bounding has cost, even if another model has won.
     favourite = next(each.estimate for each in contest.bounded if each.realization is realization)
@@ -104,9 +101,8 @@ def outcome_of(contest: Contest, winner: Entry) -> Outcome:
     free = min(
         attempt.estimate, favourite if is_harmed else attempt.estimate, key=lambda a: a.error
     )
-    constants = dict.fromkeys(form.constants if form else (), (np.nan, np.nan)) | dict(
-        estimate.constants
-    )
+    constants = dict.fromkeys(form.constants if form else (), (np.nan, np.nan))
+    constants |= estimate.constants
     directions, shifted = _directions(realization, attempt, estimate)
     noise = first_fit.reading_noise.typical.copy()
     noise[len(noise) - realization.n_hidden :] = np.nan
@@ -197,11 +193,8 @@ def _directions(
 
 def _warnings(winner: Entry, free: Estimate, contradicted: str | None) -> list[str]:
     """Return the judge's warnings, with what was given as known and what bounding has cost."""
-    realization, form, first_fit = (
-        winner.realization,
-        winner.realization.form,
-        winner.realization.first_fit,
-    )
+    realization = winner.realization
+    form, first_fit = realization.form, realization.first_fit
     degree = regression_degree(first_fit.data.library)
     if realization.n_hidden or not realization.problem.library:
         degree = int(max(1, winner.estimate.degree, *(form.degrees if form else ())))

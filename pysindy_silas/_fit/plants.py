@@ -7,11 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from .._data.records import Records
-from .._data.reduction import ReducedData
-from .._data.samples import Samples
-from .._data.uncertainty import ReadingNoise
 from .._estimation.defaults import ENOUGH_ROWS, VISIBLE
-from .._estimation.estimate import Estimate
 from .._estimation.estimators import FEWEST_TO_EXPLAIN
 from .._estimation.first_fit import FirstFit
 from .._estimation.linear.record import StandardRecord
@@ -135,27 +131,17 @@ class PlantProposer:
         has_room = fit.record.read.sum() >= FEWEST_TO_EXPLAIN * fit.n_states
         # A black box that leaves only noise may still lose to readable equations.
         explains = bool(is_white and has_room and not fit.n_units)
-
-        def estimate_of(data: ReducedData, _: Samples) -> Estimate:
-            estimate = Estimate(name, data, model, held_out, is_sparse=False, explains=explains)
-            return replace(estimate, members=[field], covariance_root=root)
-
-        rates = model.columns.values(points) @ model.coefficients.T
-        deviations, process_covariance = found.noise
-        first_fit = replace(
-            FirstFit.of_paths(readings, found.states, rates, problem.frame_of, estimate_of),
-            noise=ReadingNoise.uniform(np.pad(deviations, (0, readings.hidden))),
-            process_noise=np.diag(process_covariance),
-            is_forced=not is_white and fit.variances.mean() > VISIBLE**2,
-            process_covariance=process_covariance,
-        )
-        enter_filtered(contest, problem, first_fit)
+        details = {"held_out": held_out, "is_sparse": False, "explains": explains}
+        details |= {"members": [field], "covariance_root": root}
+        parts = readings, found.states, problem.frame_of, name, model
+        first_fit = FirstFit.of_filter(*parts, **details)
+        first_fit = replace(first_fit, is_forced=not is_white and fit.variances.mean() > VISIBLE**2)
+        enter_filtered(contest, problem, first_fit.with_noise(*found.noise))
 
 
 def _cut_at_gaps(records: Records) -> Records:
     """Return the records with a new start after each gap that would take too long to cross."""
-    is_gap = np.diff(records.t, prepend=records.t[0]) > _LONGEST_GAP * records.step
-    return replace(records, first=records.first | is_gap)
+    return replace(records, first=records.first | (records.steps > _LONGEST_GAP * records.step))
 
 
 def _around_simplest(fits: list[SaturatingFit], top: int, below: int) -> list[SaturatingFit]:

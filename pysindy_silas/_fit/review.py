@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from .._data.readings import Readings
 from .._data.samples import Samples
 from .._estimation.defaults import ENOUGH_ROWS
@@ -21,7 +19,7 @@ def reviewed(outcome: Outcome, data: Samples | Readings, degree: int) -> Outcome
     size, rows, enough = outcome.columns.n_variables, outcome.history[-1], 10 * ENOUGH_ROWS
     linear, error = Estimator.linear(size, len(rows)), outcome.report.chosen.error
     if isinstance(data, Readings):
-        readings = Readings.of_records(data.whole.take(np.arange(len(data.whole.t))[:enough]), None)
+        readings = Readings.of_records(data.whole.head(enough), None)
         first_fit = linear.plain_fit(readings).held_against(readings)
     else:
         first_fit = linear.first_fit(data.head(enough), None)

@@ -137,7 +137,7 @@ def vector_field_state(state: dict[str, Any]) -> dict[str, Any]:
 def errors_from_paths(f: Model, report: Any) -> Uncertainty:
     """Work out what early releases did not keep. The coefficients' errors count as independent."""
     track = Records.join(report.times, report.states, report.inputs or ()).connected()[0]
-    slopes = track.interpolate(track.x, track.t, track.piece_of, degree=5, derivative=1)
+    slopes = track.slopes(track.x, degree=5)
     spreads = np.maximum(track.x.std(axis=0), report.noise) + np.finfo(float).eps
     rate = float(np.linalg.norm(slopes.std(axis=0) / spreads)) or 1 / track.t[-1]
     misses = slopes - Field.of_model(f).value(track.variables.T).T

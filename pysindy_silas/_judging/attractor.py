@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import wasserstein_distance
 
 from .._data.records import Records
-from .._estimation.defaults import CLEARLY, ENOUGH_ROWS, FEW_ROUNDS
+from .._estimation.defaults import CLEARLY, ENOUGH_ROWS
 from .._estimation.estimators import FEWEST_TO_EXPLAIN
 from .._polynomials.directions import directions
 from .._polynomials.indices import Floats
@@ -16,6 +16,7 @@ from .._simulation.long_run import long_run
 
 FULL_CHARGE = CLEARLY**2  # the factor on a score, for a run that is clearly unlike the data
 FEWEST_LAPS = 6  # path length over diameter, below which a run is a transient
+_LATER_STRETCHES = 3  # of a chaotic run
 _MOST_LAPS = 500  # the statistics have settled by then, so longer runs are cut
 _ALIKE = 0.01  # in standard deviations; no closer match is asked for
 
@@ -86,7 +87,7 @@ class Attractor:
         beside = self.states[ENOUGH_ROWS] + _ALIKE * directions(field.n, 2)[0]
         starts = (self.states[0], ENOUGH_ROWS), (beside, 0)
         # Stretches of one chaotic run differ, so the data need only be like one of them.
-        n_later = FEW_ROUNDS * (chaotic and not self.many)
+        n_later = _LATER_STRETCHES if chaotic and not self.many else 0
         return max(self._of_run(field, forcing, n_later, *start) for start in starts)
 
     def _of_run(

@@ -45,12 +45,9 @@ def warnings_of(validation: CrossValidation, degree: int, options: Options) -> l
     """Return what is poor about a model whose equations were sought up to a degree, if anything."""
     found, first_fit = symptom(validation), validation.judge.first_fit
     # The rates of a filter's states are the model's own, and so cannot tell against it.
-    error = (
-        relative_error(first_fit, validation.estimate)
-        if first_fit.process_covariance is None
-        else 0.0
-    )
-    is_off = first_fit.process_covariance is None and (found or error > VISIBLE)
+    is_filtered = first_fit.process_covariance is not None
+    error = 0.0 if is_filtered else relative_error(first_fit, validation.estimate)
+    is_off = not is_filtered and (found or error > VISIBLE)
     remedies = [higher_degree(validation, degree, options.degree) if is_off else None]
     if not found and (remedies[0] or (error > CLEARLY * VISIBLE and _has_exact_rates(validation))):
         found = f"The equations miss the rates by {error:.0%}."
@@ -94,10 +91,8 @@ def is_sound(validation: CrossValidation) -> bool:
 
 def symptom(validation: CrossValidation) -> str | None:
     """Return what the model's own forecasts and runs show to be poor."""
-    little, residual = (
-        "The model explains little of the data:",
-        validation.estimate.validation_error,
-    )
+    little = "The model explains little of the data:"
+    residual = validation.estimate.validation_error
     if (trials := validation.judge.trials) is None:
         is_large = residual > _LARGE_RESIDUAL
         return f"{little} its relative error is {residual:.2g}." if is_large else None
@@ -123,15 +118,11 @@ def _lost_record(validation: CrossValidation) -> str | None:
         return None
     if reach == np.inf:
         return f"{missed}, although forecasts from later states hold"
-    if (
-        trials.replay.track.variables.shape[1] > 2 and validation.is_sensitive
-    ):  # no chaos in a plane
+    has_room_for_chaos = trials.replay.track.variables.shape[1] > 2
+    if has_room_for_chaos and validation.is_sensitive:
         # Hidden states were fitted to the model, so its rates are no excuse.
-        error = (
-            np.inf
-            if trials.replay.visited
-            else relative_error(validation.judge.first_fit, estimate)
-        )
+        first_fit = validation.judge.first_fit
+        error = np.inf if trials.replay.visited else relative_error(first_fit, estimate)
         if reach < lap and not (error < _LARGE_RESIDUAL / 2 and (attractor or reach > lap / 2)):
             return soon
         chance = np.inf if estimate.explains or not attractor else attractor.tolerance

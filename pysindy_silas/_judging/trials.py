@@ -184,10 +184,8 @@ class Trials:
     def miss_as_new_records(self, field: Field) -> float:
         """Return the miss of runs whose hidden starts follow from the other trajectories."""
         (first, rows), n = self._first_states, self.replay.readings.n_measured
-        seen, starts = (
-            np.column_stack([np.ones(len(rows)), first.x[:, :n], first.u]),
-            first.x.copy(),
-        )
+        seen = np.column_stack([np.ones(len(rows)), first.x[:, :n], first.u])
+        starts = first.x.copy()
         seen = seen if len(rows) > 2 * seen.shape[1] else seen[:, :1]
         for k, start in enumerate(starts):
             others = (np.delete(each, k, axis=0) for each in (seen, first.x[:, n:]))

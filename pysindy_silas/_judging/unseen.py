@@ -9,12 +9,13 @@ import numpy as np
 
 from .._data.records import Records
 from .._data.uncertainty import ReadingNoise
-from .._estimation.defaults import ENOUGH_ROWS, FEW_ROWS, FEW_STEPS, NEGLIGIBLE, TOLERANT
+from .._estimation.defaults import ENOUGH_ROWS, FEW_STEPS, NEGLIGIBLE, TOLERANT
 from .._estimation.descent import Likelihood
 from .._polynomials.indices import Floats, Ints
 from .._simulation.forecasting import Forecaster, Present, limits_of
 from .._simulation.integration import Limit, in_threads
 
+_DECIDING_ROWS = 10, 50, 250
 _DRAWS = 8  # of the coefficients' errors
 
 
@@ -51,7 +52,7 @@ class Unseen:
         records = self.records
         record = records.t[piece], records.x[piece], records.u[piece]
         guesses = self.forecaster.first_guesses(*record)[0]
-        for size in (FEW_ROWS // 25, FEW_ROWS // 5, FEW_ROWS):
+        for size in _DECIDING_ROWS:
             rows = slice(piece.start, min(piece.stop, piece.start + size + records.n))
             likelihood = self._likelihood(rows, guesses[0], stop)
             found = np.array([likelihood.maximized(x, 2 * FEW_STEPS) for x in guesses])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._polynomials.indices import Floats
 from ..._simulation.visited import student_factor
+from ..descent import determined_sums
 from ..forms.field import FormField
 from .law import Population
 from .mixed import MixedFit
@@ -57,14 +58,8 @@ class Findings:
 
     @cached_property
     def _directions(self) -> Floats:
-        """The sums of the errors' columns along which weights are known to within their size.
-
-        Along the rest, weights make up for each other on a curve, which a step would leave.
-        """
         size = len(self.fit.law.mean)
-        relative = self.fit.errors.root[size:] / self.fit.units[size:, None]
-        _, errors, sums = np.linalg.svd(relative, full_matrices=False)
-        return np.asarray(sums[errors < 1].T)
+        return determined_sums(self.fit.errors.root[size:], self.fit.units[size:])
 
     @property
     def covariance_root(self) -> Floats:

@@ -32,13 +32,10 @@ def guesses_of(form: Form, readings: Readings, rate: float, stop: Ints) -> Itera
     """Yield what the usual estimator of such a form makes of some readings."""
     records = readings.whole
     if form.outputs:
-        channels, columns = (
-            OpenChannels.none(records),
-            records.with_hidden(form.n_states - records.n),
-        )
-        if fit := PredictionSearch(
-            columns, form, channels.given, channels.fitted, rate, stop
-        ).best():
+        channels = OpenChannels.none(records)
+        columns = records.with_hidden(form.n_states - records.n)
+        search = PredictionSearch(columns, form, channels.given, channels.fitted, rate, stop)
+        if fit := search.best():
             yield Guess(fit.field, np.median(fit.starts, axis=0), fit.spreads)
         return
     if form.n_states > records.n:
@@ -49,11 +46,6 @@ def guesses_of(form: Form, readings: Readings, rate: float, stop: Ints) -> Itera
         fits = [Estimator(library, form=form).first_fit(plain_samples(readings), readings)]
     for each in fits:
         assert each.track is not None
-        is_start = (
-            np.diff(
-                records.piece_of[np.searchsorted(records.t, each.track.t, "right") - 1], prepend=-1
-            )
-            > 0
-        )
-        states = each.track.x
+        record_of = records.piece_of[np.searchsorted(records.t, each.track.t, "right") - 1]
+        states, is_start = each.track.x, np.diff(record_of, prepend=-1) > 0
         yield Guess(each.sparse.members[0], np.median(states[is_start], axis=0), spreads_of(states))

@@ -147,9 +147,8 @@ class MixedFit:
     def units(self) -> Floats:
         """For the same: its size, or else the change that moves the predictions by the noise."""
         field, n = self.family.field, len(self.law.mean)
-        is_log = np.pad(field.form.signs[field.free], (len(field.terms), 0)) != 0
         felt = np.minimum(np.sqrt(self.n_readings) / self.sizes[n:], 1e100)
-        weights = np.where(is_log, 1.0, np.maximum(np.abs(field.weights), felt))
+        weights = np.where(field.is_log, 1.0, np.maximum(np.abs(field.weights), felt))
         return np.append(np.mean([fit.units for fit in self.fits], axis=0), weights)
 
     def shared_rows(self, triangles: Sequence[Floats]) -> Floats:

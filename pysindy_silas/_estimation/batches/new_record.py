@@ -1,6 +1,7 @@
 """A new record's constants and start, from its readings and from the law of the other records."""
 
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
@@ -48,15 +49,11 @@ class NewRecords:
 
     def _under(self, law: Law, t: Floats, readings: Floats, stop: Ints) -> RecordFit:
         model, errors = linearizing(self.forecaster), self.forecaster.errors
-        values, size = law.mean, _FIRST_ROWS
-        while True:  # until all the rows are in
+        values, growths = law.mean, np.log(max(len(t) / _FIRST_ROWS, 1)) / np.log(_GROWTH)
+        for size in [*(_FIRST_ROWS * _GROWTH**k for k in range(ceil(growths))), len(t)]:
             variances = errors.variances(np.nan_to_num(readings[:size]))
-            fit = RecordFit(
-                model, law, t[:size], readings[:size], variances, values, stop
-            ).refined()
-            if size >= len(t):
-                break
-            values, size = fit.values, _GROWTH * size
+            fit = RecordFit(model, law, t[:size], readings[:size], variances, values, stop)
+            values = (fit := fit.refined()).values
         for _ in range(FEW_ROUNDS if fit.cost < np.inf else 0):
             fit = fit.reweighted(errors.variances(fit.predictions)).refined()
         return fit

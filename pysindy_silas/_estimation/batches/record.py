@@ -7,14 +7,13 @@ import numpy as np
 
 from ..._polynomials.indices import Floats, Ints, Mask
 from ..._simulation.forecasting import Forecaster, Innovations, Present
-from ..defaults import TOLERANT
+from ..defaults import OUTLYING, TOLERANT
 from ..descent import descended
 from .law import Law
 
 SETTLED = 0.05  # in twice the log-likelihood
 PRESENT = 1e-100  # a coefficient that changes nothing, and yet has its term evaluated
 _UNFELT = 1e-30  # times the sensitivities, so that they do not change the filter's gains
-_OUTLYING = 4.0  # standard deviations, beyond which a reading's pull fades
 _MOST_STEPS = 20
 
 
@@ -155,7 +154,7 @@ class RecordFit:
         """Return the fit with new variances of the readings, and with its outliers marked."""
         found = self.innovations
         total = found.variances - self.variances * self.inflation + variances
-        inflation = np.fmax(1, found.misses**2 / (_OUTLYING**2 * np.fmax(total, variances)))
+        inflation = np.fmax(1, found.misses**2 / (OUTLYING**2 * np.fmax(total, variances)))
         return replace(self, variances=variances, inflation=inflation, weights=None)
 
     @property

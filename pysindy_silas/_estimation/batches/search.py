@@ -1,6 +1,6 @@
 """From guesses to the likeliest model of mixed effects.
 
-A filter that leans on the readings has few local minima. So a few records are fitted with much
+A filter with a high gain has few local minima. So a few records are fitted with much
 process noise at first, and that is then taken away for as long as the likelihood allows.
 """
 
@@ -15,6 +15,7 @@ from ..._functions.form import Form
 from ..._polynomials.indices import Ints, Mask
 from ..._simulation.channels import logged_signal
 from ..._simulation.kernels.evaluation import Signal
+from ..defaults import SIGNIFICANT
 from ..forms.field import FormField
 from .guesses import Guess, guesses_of
 from .law import Law
@@ -24,10 +25,9 @@ from .terms import score, with_best_terms
 _GUESSED, _SEARCHED = 6, 24  # records from which a fit starts, and on which it chooses its terms
 _ENOUGH_ALONE = 20  # readings with which one record gives a guess of its own
 _FILTER_GAINS = 1.0, 0.2, 0.04, 0.0
-_SIGNIFICANT = 8.0  # in twice the log-likelihood, by which process noise must show
+_EVIDENCE = 8.0  # in twice the log-likelihood, by which process noise must show
 _MOST_ROUNDS = 8  # of learning the noise and the spreads
 _FIRST_NOISE, _FIRST_SPREAD = 0.1, 0.5  # of a state's spread, and of a constant's unit
-_CLEAR = 3.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +159,7 @@ def _with_least_process_noise(fit: MixedFit) -> MixedFit:
     best = fit
     for gain in _FILTER_GAINS[1:]:
         fit = with_best_terms(_settled(_with_gain(fit, gain)))
-        if not score(fit) < score(best) + _SIGNIFICANT:
+        if not score(fit) < score(best) + _EVIDENCE:
             break
         best = fit
     return best
@@ -172,7 +172,7 @@ def _as_lognormal(fit: MixedFit, is_constant: Mask) -> MixedFit:
     law, values = fit.law, fit.values
     signs, middle = np.sign(np.median(values, axis=0)), np.abs(np.median(values, axis=0))
     is_new = is_constant & (law.signs == 0) & (np.mean(signs * values > 0, axis=0) > 0.9)
-    is_new &= np.all(signs * values > -_CLEAR * fit.errors.values, axis=0)
+    is_new &= np.all(signs * values > -SIGNIFICANT * fit.errors.values, axis=0)
     logs = np.log(np.where(signs * values > 0, signs * values, middle / 10))
     values = np.where(is_new, logs, values)
     law = Law(

@@ -5,12 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..defaults import FEW_TERMS
-from ..descent import least_squares
 from ..subsets import Terms
 from .mixed import MixedFit
 from .record import PRESENT
-
-_NEW_ENOUGH = 1e-4  # of an offer's column: with less left beside the others, it repeats them
 
 
 def score(fit: MixedFit) -> float:
@@ -37,9 +34,7 @@ def with_best_terms(fit: MixedFit) -> MixedFit:
 
 
 def _with_terms(fit: MixedFit, terms: Terms) -> MixedFit:
-    field = fit.family.field
-    amounts = dict(zip(field.terms, field.amounts, strict=True))
-    field = replace(field, terms=terms, amounts=np.array([amounts.get(k, PRESENT) for k in terms]))
+    field = fit.family.field.with_terms(terms, PRESENT)
     return fit.with_family(replace(fit.family, field=field))
 
 
@@ -59,17 +54,8 @@ def _pruned(fit: MixedFit) -> MixedFit:
 
 
 def _with_likeliest_offer(fit: MixedFit) -> Terms:
-    """Return the terms with one more: that which would gain most, to first order."""
-    field, n = fit.family.field, len(fit.law.mean)
-    every = tuple(range(field.form.offers.shape[0]))
-    full = _with_terms(fit, every)
-    if full.cost == np.inf:
+    field = fit.family.field
+    if (full := _with_terms(fit, tuple(range(field.form.offers.shape[0])))).cost == np.inf:
         return field.terms
     rows = full.shared_rows(full.triangles)
-    offered, misses = rows[:, n : n + len(every)], rows[:, -1]
-    used = np.r_[:n, n + np.array(field.terms, np.int64), n + len(every) : rows.shape[1] - 1]
-    new = least_squares(rows[:, used], offered)[1]
-    sizes = np.linalg.norm(new, axis=0) + _NEW_ENOUGH * np.linalg.norm(offered, axis=0) + 1e-300
-    pulls = misses @ new / sizes
-    pulls[field.form.against_signs(every, pulls)] = 0
-    return tuple(sorted({*field.terms, int(np.argmax(np.abs(pulls)))}))
+    return field.with_likeliest_offer(rows[:, :-1], len(fit.law.mean), rows[:, -1])

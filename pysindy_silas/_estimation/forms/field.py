@@ -12,12 +12,14 @@ from ..._functions.form import Form
 from ..._functions.model import Model
 from ..._functions.ties import on_grid
 from ..._polynomials.bases import monomial_values
-from ..._polynomials.indices import Floats, Ints
+from ..._polynomials.indices import Floats, Ints, Mask
+from ..descent import least_squares
 from ..subsets import Terms
 from .changes import Changes
 from .selection import Selection, selection_of
 
 _FIXED = 1e8
+_NEW_ENOUGH = 1e-4  # of an offer's column: with less left beside the others, it repeats them
 _MOST_LOG = 100.0  # of a constant that the data leave free to run away
 
 
@@ -112,6 +114,30 @@ class FormField:
     @property
     def weights(self) -> Floats:
         return np.append(self.amounts, self.theta[self.free])
+
+    @property
+    def is_log(self) -> Mask:
+        """Which of the weights are logarithms."""
+        return np.pad(self.form.signs[self.free] != 0, (len(self.terms), 0))
+
+    def with_terms(self, terms: Terms, new_amount: float = 0.0) -> "FormField":
+        amounts = dict(zip(self.terms, self.amounts, strict=True))
+        kept = np.array([amounts.get(k, new_amount) for k in terms])
+        return replace(self, terms=terms, amounts=kept)
+
+    def with_likeliest_offer(self, slopes: Floats, first: int, misses: Floats) -> Terms:
+        """Return the terms with one more: that which would gain most, to first order.
+
+        `slopes` are those of the predictions. From the `first` on, they have one for every offer.
+        """
+        every = tuple(range(self.form.offers.shape[0]))
+        offered = slopes[:, first : first + len(every)]
+        used = np.delete(slopes, [first + k for k in every if k not in self.terms], axis=1)
+        new = least_squares(used, offered)[1]
+        sizes = np.linalg.norm(new, axis=0) + _NEW_ENOUGH * np.linalg.norm(offered, axis=0)
+        pulls = misses @ new / (sizes + 1e-300)
+        pulls[self.form.against_signs(every, pulls)] = 0
+        return tuple(sorted({*self.terms, int(np.argmax(np.abs(pulls)))}))
 
     def with_weights(self, weights: Floats) -> "FormField":
         theta, size = self.theta.copy(), len(self.terms)

@@ -23,7 +23,7 @@ from .score import Score
 
 # Multiples of the price of a term: the usual one, and others for the judge to hold against it.
 PENALTIES = {"sparse": 1.0, "sparser": 3.0, "fuller": 0.3}
-RIVALS = 4  # sets of terms that are refined, and of which half are fitted in full
+CANDIDATES = 4  # sets of terms that are refined, and of which half are fitted in full
 SETTLED = 0.1  # a gain in twice the log-likelihood that is worth no further step
 _LONGEST_STEP = 1.5  # of a constant's logarithm
 
@@ -135,7 +135,9 @@ class FormSearch:
             columns = triangle[:, :-1] / np.where(allowed, lengths, np.inf)
             search = SubsetSearch(columns, triangle[:, -1], self._prices, self.score)
             begun = tuple(k for k in start if allowed[k])
-            ranked = search.best(np.maximum(form.degrees, 1), begun, self.score.most_terms)[:RIVALS]
+            ranked = search.best(np.maximum(form.degrees, 1), begun, self.score.most_terms)[
+                :CANDIDATES
+            ]
             faults = [
                 form.against_signs(each, least_squares(columns[:, each], triangle[:, -1])[0])
                 for each in ranked

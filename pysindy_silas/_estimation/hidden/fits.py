@@ -73,21 +73,12 @@ class PartlyMeasured:
 
     def _from_runs(self, form: Form, measured: Paths) -> JointFit | None:
         """Return the fit of closed equations that begins at their own runs, if those are found."""
-        smoothed = replace(
-            self.readings.whole.take(self.readings.rows), x=self.readings.spline.states
-        )
+        rows = self.readings.whole.take(self.readings.rows)
+        smoothed = replace(rows, x=self.readings.spline.states)
         if (hidden := ClosedRuns(form, smoothed).hidden_paths()) is None:
             return None
-        scales, track = (
-            np.diag(Frame.box(hidden.min(axis=0), hidden.max(axis=0)).axes),
-            measured.track,
-        )
-        slopes = track.interpolate(hidden / scales, track.t, track.piece_of, derivative=1)
-        paths = replace(
-            measured,
-            track=replace(track, x=np.hstack([track.x, hidden / scales])),
-            slopes=np.hstack([measured.slopes, slopes]),
-        )
+        scales = np.diag(Frame.box(hidden.min(axis=0), hidden.max(axis=0)).axes)
+        paths = measured.followed_by(hidden / scales)
         return self._search.fitted(form, paths, self._with_hidden(scales))
 
     @np.errstate(all="ignore")
@@ -99,8 +90,7 @@ class PartlyMeasured:
         n, records = self.readings.whole.n, self.readings.connected
         field = replace(field, scales=self._with_hidden(field.scales[n : field.n]))
         guesses = guesses / field.scales[n : field.n]
-        slopes = records.interpolate(guesses, records.t, records.piece_of, derivative=1)
-        alternation, fit = self._search.begun(guesses, slopes, field)
+        alternation, fit = self._search.begun(guesses, records.slopes(guesses), field)
         squares, noise = field.scales[: field.n] ** 2, fit.errors.noise.copy()
         noise[:, :n] = (earlier.reading_noise.typical**2 / squares)[:n]
         errors = replace(fit.errors, noise=noise, process_noise=earlier.process_noise / squares)

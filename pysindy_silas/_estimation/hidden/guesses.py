@@ -60,8 +60,7 @@ class Paths:
         A spline rounds off sharp peaks, which spoils its derivatives far more than its memories.
         """
         track = replace(self.track, x=states)
-        slopes = track.interpolate(states, track.t, track.piece_of, degree=5, derivative=1)
-        return replace(self, track=track, slopes=slopes, has_memories=False)
+        return replace(self, track=track, slopes=track.slopes(states, degree=5), has_memories=False)
 
     @cached_property
     def rate(self) -> float:
@@ -94,12 +93,9 @@ class Paths:
         factors = self.terms(self.degree - 1).T
         for i in np.flatnonzero(self.residuals >= min(NEGLIGIBLE, self.residuals.max())).tolist():
             for k, factor in enumerate(factors[: 1 + self.track.n]):
-                if np.abs(factor).min() > _ONE_SIDED * np.abs(factor).max() and not np.ptp(
-                    np.sign(factor)
-                ):
-                    yield from self._with(
-                        "rate per head" if k else "rate", self.slopes[:, i] / factor
-                    )
+                sizes, kind = np.abs(factor), "rate per head" if k else "rate"
+                if sizes.min() > _ONE_SIDED * sizes.max() and not np.ptp(np.sign(factor)):
+                    yield from self._with(kind, self.slopes[:, i] / factor)
             for factor in factors if self.has_memories else ():
                 yield from self._with("memory", self._memory(i, factor))
 
@@ -115,11 +111,12 @@ class Paths:
             yield self._appended(kind, guess)
 
     def _appended(self, kind: str, guess: Floats) -> "Paths":
-        track, column = self.track, guess[:, None] / (np.ptp(guess) / 2 or 1)
-        slope = track.interpolate(column, track.t, track.piece_of, derivative=1)
-        track = replace(track, x=np.hstack([track.x, column]))
-        slopes = np.hstack([self.slopes, slope])
-        return replace(self, track=track, slopes=slopes, kinds=(*self.kinds, kind))
+        paths = self.followed_by(guess[:, None] / (np.ptp(guess) / 2 or 1))
+        return replace(paths, kinds=(*self.kinds, kind))
+
+    def followed_by(self, hidden: Floats) -> "Paths":
+        track = replace(self.track, x=np.hstack([self.track.x, hidden]))
+        return replace(self, track=track, slopes=np.hstack([self.slopes, track.slopes(hidden)]))
 
     def _memory(self, i: int, factor: Floats) -> Floats:
         """Return the fading memory that, times the factor, best completes equation i."""
@@ -147,20 +144,17 @@ def guessed(paths: Paths, k: int, most: int) -> list[Paths]:
     """Return a few sets of k guesses: the best of each kind first, and then the next best."""
     sets = [paths]
     for _ in range(k):
-        found = [new for each in sets[:_BEAM] for new in each.extended()] or [
-            sets[0].plain_memory()
-        ]
-        found.sort(key=lambda each: each.closure)
-        candidates = [sum(a.kinds == each.kinds for a in found[:j]) for j, each in enumerate(found)]
-        sets = [found[j] for j in np.argsort(candidates, kind="stable")]
+        found = [new for each in sets[:_BEAM] for new in each.extended()]
+        found = sorted(found or [sets[0].plain_memory()], key=lambda each: each.closure)
+        ranks = [sum(a.kinds == each.kinds for a in found[:j]) for j, each in enumerate(found)]
+        sets = [found[j] for j in np.argsort(ranks, kind="stable")]
     return sets[:most]
 
 
 def fading(track: Records, sources: Floats, decay: float, starts: Floats | None = None) -> Floats:
     """Solve h' = -decay h + source from zero, and h' = -decay h from the starts."""
-    steps = np.diff(track.t, prepend=0) * ~track.first
-    kept = np.exp(-decay * steps) * ~track.first
-    gained = steps[:, None] / 2 * (sources + kept[:, None] * np.roll(sources, 1, axis=0))
+    kept = np.exp(-decay * track.steps) * ~track.first
+    gained = track.steps[:, None] / 2 * (sources + kept[:, None] * np.roll(sources, 1, axis=0))
     gained = gained if starts is None else np.hstack([gained, starts])
     bands = np.array([np.ones(len(kept)), -np.roll(kept, -1)])
     return np.asarray(linalg.solve_banded((1, 0), bands, gained, check_finite=False))

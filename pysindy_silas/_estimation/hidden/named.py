@@ -12,12 +12,13 @@ from scipy.optimize import minimize
 
 from ..._functions.form import Form
 from ..._polynomials.indices import Floats
-from ..defaults import FEW_ROWS, FEW_STEPS, NEGLIGIBLE
+from ..defaults import FEW_ROWS, NEGLIGIBLE
 from ..forms.field import FormField
 from ..forms.rates import Rates
 from .guesses import Paths
 
 _TRIALS = 45  # for each named state: at random, and then by the simplex method
+_MOST_ORDERS = 6  # of the guesses among the states
 _EXACT_ENOUGH = 0.02  # the relative residual below which a guess's own error decides
 
 
@@ -55,7 +56,7 @@ def placed(
 
     # A guess may be a measured state's rate, or something as large as that state, or near one.
     sizes = np.log([*(scales[:n] * paths.slopes[:, :n].std(axis=0) * 2 + 1e-300), *scales[:n], 1])
-    orders, draws = list(islice(permutations(range(n, paths.track.n)), FEW_STEPS + 1)), []
+    orders, draws = list(islice(permutations(range(n, paths.track.n)), _MOST_ORDERS)), []
     for _ in range(_TRIALS * k):
         logs = rng.choice(sizes, k) + rng.normal(size=k) * rng.choice([0.3, 2], k)
         offsets = rng.normal(size=k) * rng.choice([0, 2], k)

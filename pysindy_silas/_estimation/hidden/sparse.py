@@ -8,7 +8,7 @@ from ..._data.records import Records
 from ..._data.smoothing import Smoothed
 from ..._functions.form import Form
 from ..._polynomials.indices import Floats
-from ..defaults import FEW_ROUNDS, FEW_STEPS, FEW_TERMS
+from ..defaults import FEW_ROUNDS, FEW_TERMS
 from ..forms.field import FormField
 from ..forms.rates import Rates
 from ..forms.starts import starts
@@ -20,6 +20,7 @@ from .coordinates import Recoordination, in_standard_units
 from .guesses import Paths
 
 _GUESS_ERROR = 0.03  # in half-widths
+_FIRST_ROUNDS = 5  # once the guesses no longer count as readings
 _ROUGH_ROUNDS = 2  # of a stage that the next one corrects
 
 
@@ -65,7 +66,7 @@ class HiddenSearch:
         fit = self.hidden(alternation.settled(restarted(fit, first), _ROUGH_ROUNDS))
         if fit.cost == np.inf or fit.field.form is not form:
             return None
-        if not is_plausible(fit := alternation.settled(fit, FEW_STEPS)):
+        if not is_plausible(fit := alternation.settled(fit, _FIRST_ROUNDS)):
             return None
         if not is_disturbed(fit, alternation.rate):  # so it needs no determinant
             fit = alternation.settled(replace(fit, determinant=None), FEW_ROUNDS)

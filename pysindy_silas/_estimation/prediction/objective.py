@@ -1,17 +1,16 @@
 """The objective of prediction errors: how well a model's filter foretells each next reading.
 
-It takes any form, with outputs and with channels to fit. A filter that leans on the readings has
-few local minima, and as the model gets better the likelihood lets it lean less.
+It takes any form, with outputs and with channels to fit. A filter with a high gain has few local
+minima, and as the model gets better the likelihood lowers that gain.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from ..._data.records import Records, spreads_of
-from ..._data.reduction import fold_edges
+from ..._data.reduction import training_rows
 from ..._data.uncertainty import ReadingNoise, Uncertainty
 from ..._polynomials.indices import Floats, Ints, Mask
 from ..._simulation.channels import InputChannels
@@ -19,14 +18,22 @@ from ..._simulation.field import Field
 from ..._simulation.forecasting import Forecaster, Innovations
 from ..._simulation.integration import method
 from ..._simulation.kernels.evaluation import Signal
-from ..defaults import DIFFERENCE, EXACT, FEW_ROWS, FEW_STEPS, FOLDS, NEGLIGIBLE, TOLERANT
-from ..descent import Likelihood
+from ..defaults import (
+    DIFFERENCE,
+    EXACT,
+    FEW_ROWS,
+    FEW_STEPS,
+    FOLDS,
+    NEGLIGIBLE,
+    SIGNIFICANT,
+    TOLERANT,
+)
+from ..descent import Likelihood, determined_sums
 from ..forms.errors import directions_of, with_terms
 from ..forms.field import FormField
 from ..forms.rates import Rates
 
 _ACCURACY, _MOST_STEPS = 1e-8, 300  # of a run that is differenced, and between two readings
-_SIGNIFICANT = 3.0  # standard errors
 _FILTER_GAINS = np.log([EXACT, 3.0])
 
 
@@ -141,10 +148,8 @@ class Predictions:
         return np.concatenate([self.field.weights, channels, [np.log(self.filter_gain)]])
 
     def with_weights(self, weights: Floats) -> "Predictions":
-        size, values = (
-            len(self.field.weights),
-            np.vstack([self.channels.delays, self.channels.feedthrough]),
-        )
+        size = len(self.field.weights)
+        values = np.vstack([self.channels.delays, self.channels.feedthrough])
         values[self.fitted] = weights[size:-1]
         channels = replace(self.channels, delays=values[0], feedthrough=values[1:])
         field = self.field.with_weights(weights[:size])
@@ -167,7 +172,6 @@ class Predictions:
     @cached_property
     def likelihood(self) -> Likelihood:
         records, field, size = self.records, self.field, len(self.field.weights)
-        is_log = np.abs(np.pad(field.form.signs[field.free], (len(field.terms), 0)))
         # The channels' units and bounds, laid out as `fitted` is.
         by_column = np.append(1, self.spreads[: len(self.fitted) - 1])
         sizes = np.outer(by_column, 1 / spreads_of(records.u))
@@ -178,7 +182,7 @@ class Predictions:
 
         def units(weights: Floats) -> Floats:
             sizes = np.maximum(np.abs(weights[:size]), self._least_units)
-            return np.append(np.where(is_log, 1, sizes), others)
+            return np.append(np.where(field.is_log, 1, sizes), others)
 
         bounds = np.append(np.full(size, -np.inf), lower), np.append(np.full(size, np.inf), upper)
         counts = np.sum(~np.isnan(records.x), axis=0)[: records.n_measured]
@@ -272,7 +276,7 @@ class Predictions:
         found = self._channels_with_errors()
         values = np.vstack([found.delays, found.feedthrough])
         errors = np.vstack([found.delay_errors, found.feedthrough_errors])
-        is_chance = self.fitted & (np.abs(values) < _SIGNIFICANT * errors)
+        is_chance = self.fitted & (np.abs(values) < SIGNIFICANT * errors)
         if not is_chance.any():
             return replace(self, channels=found)
         channels = replace(
@@ -287,21 +291,16 @@ class Predictions:
 
     @cached_property
     def determined(self) -> Floats:
-        """The part of the field's `covariance_root` along which it is known to within its own size.
-
-        Along the rest, weights make up for each other on a curve, which a step would leave.
-        """
+        """The part of the field's `covariance_root` that keeps it within its own size."""
         size = len(self.field.weights)
-        units = self.likelihood.units(self.weights)[:size, None]
-        vectors, errors, _ = np.linalg.svd(self.covariance_root[:size] / units, full_matrices=False)
-        return np.asarray(units * (vectors * errors)[:, errors < 1])
+        root, units = self.covariance_root[:size], self.likelihood.units(self.weights)[:size]
+        return root @ determined_sums(root, units)
 
     def held_out(self) -> list[FormField]:
         """Return the field without each stretch of the record, to first order. Channels stay."""
         slopes, misses, fields = self.tangents @ self.determined, self._linearized[1], []
-        rows = np.arange(len(misses)) % self.misses.shape[1]
-        for start, stop in pairwise(fold_edges(len(self.records.t), FOLDS)):
-            kept = (rows < start) | (rows >= stop)
+        for rows in training_rows(len(self.records.t), FOLDS):
+            kept = np.resize(np.append(rows, True), len(misses))  # each column ends in a floor
             gram = slopes[kept].T @ slopes[kept] + NEGLIGIBLE * np.eye(slopes.shape[1])
             step = self.determined @ np.linalg.solve(gram, misses[kept] @ slopes[kept])
             fields.append(self.field.with_weights(self.field.weights - step))

@@ -11,7 +11,6 @@ from ..._polynomials.indices import Floats, Ints, Mask
 from ..._simulation.channels import InputChannels, logged_signal
 from ..._simulation.kernels.evaluation import Signal
 from ..defaults import ENOUGH_ROWS, FEW_ROWS, FEW_STEPS, FEW_TERMS, MOST_STEPS, VISIBLE
-from ..descent import least_squares
 from ..forms.field import FormField
 from .objective import Predictions
 
@@ -58,14 +57,17 @@ class PredictionSearch:
         return fits
 
     def _guessed(self, field: FormField, path: Floats) -> Predictions:
-        spreads, starts = spreads_of(path), path[self.records.first]
-        parts = self.channels, self.fitted & False, starts, spreads, spreads / 10, self.stop
-        fit = Predictions(self.records, self._signal, field, *parts, filter_gain=VISIBLE)
-        return self.on(fit, ENOUGH_ROWS)
+        fit = self._begun(field, path[self.records.first], spreads_of(path))
+        return self.on(replace(fit, filter_gain=VISIBLE), ENOUGH_ROWS)
+
+    def _begun(self, field: FormField, starts: Floats, spreads: Floats) -> Predictions:
+        """Return a fit whose channels stay as they are."""
+        parts = self.channels, np.zeros_like(self.fitted), starts, spreads, spreads / 10
+        return Predictions(self.records, self._signal, field, *parts, self.stop)
 
     def on(self, fit: Predictions, size: int) -> Predictions:
         """Return a fit of the first rows. A further trajectory is guessed to start as the first."""
-        records = self.records.take(np.arange(min(size, len(self.records.t))))
+        records = self.records.head(size)
         starts = np.resize(fit.starts, (len(records.pieces), records.n))
         firsts = records.x[records.first]
         return replace(fit, records=records, starts=np.where(np.isnan(firsts), starts, firsts))
@@ -100,15 +102,7 @@ class PredictionSearch:
             state_sizes * rng.normal(size=len(state_sizes)) * rng.integers(2),
             form.lowest[: len(state_sizes)],
         )
-        parts = (
-            self.channels,
-            self.fitted & False,
-            start[None],
-            state_sizes,
-            state_sizes / 10,
-            self.stop,
-        )
-        fit = self.on(Predictions(records, self._signal, field, *parts), 2 * FEW_ROWS)
+        fit = self.on(self._begun(field, start[None], state_sizes), 2 * FEW_ROWS)
         # The model's own run shows how large its hidden states are.
         run = fit.forecaster.run(fit.starts[0], fit.records.t[fit.records.pieces[0]], self.stop)
         found = np.append(
@@ -139,17 +133,10 @@ def _with_best_terms(fit: Predictions) -> Predictions:
 
 
 def _with_terms(fit: Predictions, terms: tuple[int, ...]) -> Predictions:
-    amounts = dict(zip(fit.field.terms, fit.field.amounts, strict=True))
-    kept = np.array([amounts.get(k, 0.0) for k in terms])
-    return replace(fit, field=replace(fit.field, terms=terms, amounts=kept))
+    return replace(fit, field=fit.field.with_terms(terms))
 
 
 def _with_likeliest_offer(fit: Predictions) -> tuple[int, ...]:
-    """Return the terms with one more: that which would gain most, to first order."""
-    held, every = fit.field.terms, tuple(range(fit.field.form.offers.shape[0]))
-    full = _with_terms(fit, every)
+    full = _with_terms(fit, tuple(range(fit.field.form.offers.shape[0])))
     slopes, misses = full.quick_likelihood.linearized(full.weights)
-    used = np.r_[np.array(held, int), len(every) : slopes.shape[1]]
-    new = least_squares(slopes[:, used], slopes[:, : len(every)])[1]
-    sizes = np.linalg.norm(new, axis=0) + 1e-4 * np.linalg.norm(slopes[:, : len(every)], axis=0)
-    return tuple(sorted({*held, int(np.argmax(np.abs(misses @ new) / (sizes + 1e-300)))}))
+    return fit.field.with_likeliest_offer(-slopes, 0, misses)

@@ -266,8 +266,5 @@ class SaturatingFit:
         errors = np.mean((finer.misses - fit.misses) ** 2, axis=0)
         return fit if np.all(errors < _COARSE * fit.variances) else finer
 
-    def without(self, rows: Mask) -> "SaturatingFit":
-        return replace(self, kept=~rows)
-
     def with_freedom(self, **parts: Mask | bool) -> "SaturatingFit":
         return replace(self, free=replace(self.free, **parts))  # type: ignore[arg-type]

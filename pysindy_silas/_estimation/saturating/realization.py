@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._data.records import Records
+from ..._data.uncertainty import ReadingNoise
 from ..._functions.columns import Columns
 from ..._functions.expressions import Tree, number, product, variable
 from ..._functions.form import Form
@@ -76,14 +77,15 @@ class PlantRealization:
         )
 
     @cached_property
-    def noise(self) -> tuple[Floats, Floats]:
-        """The readings' standard deviations, and the covariance that states gain in unit time."""
+    def noise(self) -> tuple[ReadingNoise, Floats]:
+        """That of the readings, and the covariance that states gain in unit time."""
         fit, n = self.noise_model, self.records.n
         spreads, gain = self._units[1][: fit.n_states], fit.weights.gain
         white = np.clip(1 - np.diag(gain), _LEAST_WHITE, 1) * fit.variances
         corrections = fit.misses @ gain.T * spreads
         duration = fit.record.steps.sum() * fit.record.step
-        return np.sqrt(white) * spreads[:n], corrections.T @ corrections / duration
+        deviations = np.pad(np.sqrt(white) * spreads[:n], (0, fit.n_states - n))
+        return ReadingNoise.uniform(deviations), corrections.T @ corrections / duration
 
     def field_and_errors(self, points: Floats) -> tuple[FormField, Floats]:
         """Return the model in its own form, and a root of its coefficients' covariance.

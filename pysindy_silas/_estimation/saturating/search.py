@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._data.noise import memory
-from ..._data.reduction import fold_edges
-from ..._polynomials.indices import Mask
-from ..defaults import FOLDS, TIE
+from ..._data.reduction import training_rows
+from ..defaults import FOLDS, SIGNIFICANT, TIE
 from .objective import SaturatingFit
 from .starts import Subspace, whitened, with_lag, with_units
 
 _PATIENCE = 2  # orders that may gain nothing, since a resonance takes two states
 _LINEAR_STEPS, _HELD_OUT_STEPS, _GAIN_STEPS = 12, 8, 8
-_SIGNIFICANT = 3.0  # standard errors
 _UNITS = 6
 _IS_GENTLE = False, False, True, True, False, True  # by draw of the units' directions
 _FEWEST_DRAWS, _DRAWN_ROWS = 2, 3500  # a short record affords more
@@ -23,9 +21,7 @@ _LATE_SHARE = 0.25  # of the record, which chooses among the fits
 _FIRST_STEPS, _LATER_STEPS = 12, 20
 _HOPELESS = 100.0  # a start's mean squared miss
 _OTHER_RIDGES = 10.0, 0.1  # factors on the best fit's own
-_ALIKE = (
-    1.05  # the factor on a miss that one more linear state, or a search for units, is not worth
-)
+_ALIKE = 1.05  # the factor on a miss that one more state, or a search for units, is not worth
 
 
 class Validated(NamedTuple):
@@ -79,12 +75,12 @@ def best_order(fits: Sequence[SaturatingFit]) -> Validated:
 def without_idle_delays(fit: SaturatingFit) -> SaturatingFit:
     """Return the fit with no delay that chance could explain, or its other weights make up for."""
     for j in np.flatnonzero(fit.free.delays):
-        if fit.delays[j] < max(_SIGNIFICANT * fit.channel_errors()[0, j], 1):
+        if fit.delays[j] < max(SIGNIFICANT * fit.channel_errors()[0, j], 1):
             is_other = np.arange(len(fit.delays)) != j
             without = replace(fit, delays=np.where(is_other, fit.delays, 0))
             without = without.with_freedom(delays=fit.free.delays & is_other)
             without = without.refined(_LINEAR_STEPS)
-            fit = without if without.deviance < fit.deviance + _SIGNIFICANT**2 else fit
+            fit = without if without.deviance < fit.deviance + SIGNIFICANT**2 else fit
     return fit
 
 
@@ -104,10 +100,10 @@ def saturating_fit(linear: Sequence[SaturatingFit]) -> SaturatingFit | None:
     if not (linear := [each for each in linear if each.variances.max() < _HOPELESS]):
         return None
     rng, size = np.random.default_rng(0), len(linear[0].record.t)
-    is_late = np.arange(size) >= (1 - _LATE_SHARE) * size
-    floor = min(_doubt(each.without(is_late).refined(_LINEAR_STEPS)) for each in linear)
+    linear = [replace(each, kept=np.arange(size) < (1 - _LATE_SHARE) * size) for each in linear]
+    floor = min(_doubt(each.refined(_LINEAR_STEPS)) for each in linear)
     kinds = _IS_GENTLE[: max(_DRAWN_ROWS // size, _FEWEST_DRAWS)]
-    fits = [with_units(a.without(is_late), _UNITS, kind, rng) for kind in kinds for a in linear]
+    fits = [with_units(a, _UNITS, kind, rng) for kind in kinds for a in linear]
     best, *others = sorted((each.refined(_FIRST_STEPS) for each in fits), key=_doubt)
     if not _ALIKE * _doubt(best) < floor:
         return None
@@ -136,13 +132,11 @@ def _doubt(fit: SaturatingFit) -> float:
 
 
 def validated(fit: SaturatingFit) -> Validated:
-    rows = np.arange(len(fit.record.t))
-    fold = np.searchsorted(fold_edges(len(rows), FOLDS)[1:], rows, "right")
-    stretches: list[Mask] = [fold == k for k in range(FOLDS)]
     # The judge takes the channels as given. A linear fit that stability holds back would not move.
     none = np.zeros(len(fit.delays), bool)
     start = fit.with_freedom(delays=none, feedthrough=none, instability=not fit.n_units)
-    return Validated(fit, [start.without(each).refined(_HELD_OUT_STEPS) for each in stretches])
+    folds = training_rows(len(fit.record.t), FOLDS)
+    return Validated(fit, [replace(start, kept=rows).refined(_HELD_OUT_STEPS) for rows in folds])
 
 
 def with_noise_model(fit: SaturatingFit) -> SaturatingFit:

@@ -28,10 +28,10 @@ class Defects:
         self.values = x[left + 1] - x[left] - h / 6 * (first + 4 * self._middle_rates + last)
 
         h, unit = h[..., None], np.eye(field.n)
-        nonlinearity = self._bend = h / 3 * field.jacobian(self.middles, mesh.middle_inputs)
+        middle = self._by_middle = h / 3 * field.jacobian(self.middles, mesh.middle_inputs)
         start, end = (h * slopes for slopes in self._at_ends(field.jacobian))
-        self.by_start = -unit - start / 6 - nonlinearity - nonlinearity @ start / 4
-        self.by_end = unit - end / 6 - nonlinearity + nonlinearity @ end / 4
+        self.by_start = -unit - start / 6 - middle - middle @ start / 4
+        self.by_end = unit - end / 6 - middle + middle @ end / 4
 
     def _at_ends(self, function: Callable[[Floats, Floats], Floats]) -> tuple[Floats, Floats]:
         mesh, values = self._mesh, function(self._x, self._mesh.nodes.u)
@@ -53,7 +53,7 @@ class Defects:
         values = changes.values(points.reshape(-1, points.shape[-1]))
         start, end, middle = np.split(values.T, 3, axis=1)
         equations, places = changes.equations, changes.places
-        result = self._bend[steps].transpose(2, 0, 1)[equations]
+        result = self._by_middle[steps].transpose(2, 0, 1)[equations]
         result *= (h / 4 * (end - start))[places, :, None]
         area = h / 6 * (start + 4 * middle + end)
         result[np.arange(len(equations)), :, equations] -= area[places]

@@ -50,9 +50,7 @@ def fit_trajectories(
 
 
 def scaled(records: Records, initial_spline: Smoothed, scales: Floats) -> tuple[Records, Smoothed]:
-    n = records.n
-    divided = replace(records, x=records.x / scales[:n], u=records.u / scales[n:])
-    return divided, initial_spline.scaled(1 / scales[:n])
+    return records.divided(scales), initial_spline.scaled(1 / scales[: records.n])
 
 
 def reading_box(records: Records, initial_spline: Smoothed, further: Floats | None = None) -> Frame:
@@ -70,8 +68,8 @@ def held_out_weights(fit: JointFit) -> list[Floats]:
     steps = np.array([fit.weights_without(slice(*ends)) for ends in pairwise(edges)])
     steps, field = steps - fit.weights_without(slice(0)), fit.field
     # The step is linear in a constant. Taken in its logarithm, it would blow a tiny one up.
-    is_log = np.append(np.zeros(len(field.terms), bool), field.form.signs[field.free] != 0)
-    return list(field.weights + np.where(is_log & (steps > 0), np.log1p(np.abs(steps)), steps))
+    steps = np.where(field.is_log & (steps > 0), np.log1p(np.abs(steps)), steps)
+    return list(field.weights + steps)
 
 
 def as_estimate(name: str, fit: JointFit, data: ReducedData, rates: Rates) -> Estimate:
@@ -113,16 +111,13 @@ def with_noise_of(spline: Smoothed, fit: JointFit) -> JointFit:
     shown = np.median(spline.variances, axis=0) / fit.field.scales[: fit.field.n] ** 2
     is_more = (shown > CLEARLY**2 * fit.errors.noise.mean(axis=0)) & (not spline.is_coarse)
     is_hidden = is_more | overstates_noise(spline, fit)
-    if not is_hidden.any():
-        return fit
-    return replace(
-        fit, errors=replace(fit.errors, noise=np.where(is_hidden, shown, fit.errors.noise))
-    )
+    errors = replace(fit.errors, noise=np.where(is_hidden, shown, fit.errors.noise))
+    return replace(fit, errors=errors) if is_hidden.any() else fit
 
 
 @np.errstate(all="ignore")
 def loosened(fit: JointFit) -> JointFit:
-    """Return states that lean on the model only briefly, so that they can judge other models."""
+    """Return states that follow the model only briefly, so that they can judge other models."""
     rate = np.sqrt(np.mean(fit.rates**2, axis=0)).max()
     process_noise = np.maximum(
         fit.errors.process_noise, fit.reading_variance * rate**2 * fit.mesh.nodes.step / _LOOSE**2

@@ -73,8 +73,7 @@ def fit_map(records: Records, form: Form) -> JointFit:
     """Return a form's sparse map, with the states behind the readings and both kinds of noise."""
     n, variables = records.n, records.variables
     scales = np.diag(Frame.box(variables.min(axis=0), variables.max(axis=0)).axes)
-    nodes = replace(records, x=records.x / scales[:n], u=records.u / scales[n:])
-    blank = FormField.blank(form, scales)
+    nodes, blank = records.divided(scales), FormField.blank(form, scales)
     regression = improved(_at_readings(nodes, blank, np.full(n, _EXACT_VARIANCE), np.ones(n)))
     squares = np.mean(regression.defects.values**2, axis=0) + _EXACT_VARIANCE
     # A step magnifies the readings' noise, so that gets the smaller share of the misses.
@@ -112,10 +111,8 @@ def _pruned(fit: JointFit) -> JointFit:
         search, size = search_on(fit, fit.field.form), len(fit.field.terms)
         shorter = [a.field for a in search.settled(fit.field, 1) if len(a.field.terms) < size]
         candidates = [fit, *(fit.with_field(field).smoothed() for field in shorter)]
-        best = candidates[
-            int(np.argmin([search.value(each.field, each.cost) for each in candidates]))
-        ]
-        if best is fit:
+        values = [search.value(each.field, each.cost) for each in candidates]
+        if (best := candidates[np.argmin(values)]) is fit:
             break
         fit = _ALTERNATION.relearned(best)
     return fit

@@ -8,7 +8,7 @@ import numpy as np
 from ..._functions.form import Form
 from ..forms.field import FormField
 from ..forms.score import Score
-from ..forms.search import RIVALS, FormSearch, Solved
+from ..forms.search import CANDIDATES, FormSearch, Solved
 from .joint_fit import JointFit
 
 FINEST_MISS = 1e-5  # in half-widths; no term is added to explain less than this
@@ -38,11 +38,11 @@ def restarted(fit: JointFit, starts: Sequence[FormField]) -> JointFit:
 
 @np.errstate(all="ignore")  # a poor candidate may overflow, and then loses
 def _best_of(fit: JointFit, search: FormSearch, found: list[Solved]) -> JointFit:
-    def value(baseline: JointFit) -> float:
+    def value(trial: JointFit) -> float:
         # Of the determinant, only its change counts.
-        return search.value(baseline.field, max(baseline.deviance - (fit.deviance - fit.cost), 0))
+        return search.value(trial.field, max(trial.deviance - (fit.deviance - fit.cost), 0))
 
-    candidates = [fit.with_field(each.field).converged() for each in found[: RIVALS // 2]]
+    candidates = [fit.with_field(each.field).converged() for each in found[: CANDIDATES // 2]]
     # A first fit has the field of no form, and only lends its states.
     best = min([*candidates, fit] if fit.field.form is search.form else candidates, key=value)
     return best if best.cost < np.inf else fit

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..._data.noise import variance_law
 from ..._polynomials.indices import Floats
+from ..defaults import OUTLYING
 from .joint_fit import JointFit
 from .mesh import Mesh
 
 _LEAST_NOISE = 1e-7  # in half-widths
 _LEAST_PROCESS_NOISE = 1e-3  # of the noise, over the data's time scale
-_OUTLYING = 4.0  # standard deviations, beyond which a reading's pull fades
 _LEAST_INDEPENDENCE = 0.01  # the least eigenvalue of the forcing's correlation
 _PROBES = 6  # random vectors that estimate the traces in the likelihood's gradient
 _LARGEST_FACTOR = 10.0  # the most that one update moves a variance against the others
@@ -84,7 +84,7 @@ def _variance_step(fit: JointFit) -> tuple[Floats, Floats, Floats]:
 
 def outlier_inflation(mesh: Mesh, misses: Floats, noise: Floats) -> Floats:
     """Return the factors on the readings' variances by which outliers lose their pull."""
-    return np.maximum(1, misses**2 * mesh.counts / (_OUTLYING**2 * noise))
+    return np.maximum(1, misses**2 * mesh.counts / (OUTLYING**2 * noise))
 
 
 def _scoring_step(information: Floats, taken: Floats, expected: Floats) -> Floats:
