@@ -133,9 +133,8 @@ class PlantProposer:
         explains = bool(is_white and has_room and not fit.n_units)
         details = {"held_out": held_out, "is_sparse": False, "explains": explains}
         details |= {"members": [field], "covariance_root": root}
-        parts = readings, found.states, problem.frame_of, name, model
-        first_fit = FirstFit.of_filter(*parts, **details)
-        first_fit = replace(first_fit, is_forced=not is_white and fit.variances.mean() > VISIBLE**2)
+        first = FirstFit.of_filter(readings, found.states, problem.frame_of, name, model, **details)
+        first_fit = replace(first, is_forced=not is_white and fit.variances.mean() > VISIBLE**2)
         enter_filtered(contest, problem, first_fit.with_noise(*found.noise))
 
 

@@ -14,7 +14,7 @@ from pysindy_silas import BoundedSINDy, load
 from pysindy_silas._data.records import Records
 from pysindy_silas._estimation.linear.record import StandardRecord
 from pysindy_silas._estimation.saturating.objective import Freedom, SaturatingFit
-from pysindy_silas._estimation.saturating.search import best_order, linear_fits
+from pysindy_silas._estimation.saturating.search import best_order, linear_fits, with_noise_model
 from pysindy_silas._estimation.saturating.starts import Subspace
 from pysindy_silas._simulation.kernels.saturating import Weights
 from tests.proof.independent import is_valid
@@ -88,6 +88,20 @@ def test_a_rig_of_second_order_gets_two_states(sensors):
     model = BoundedSINDy(hidden="auto").fit(y @ np.transpose(sensors), t, u=u)
     assert len(model.coefficients()) == 2
     assert_certified(model, model.report_.states[0])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_random_walk_beside_an_integrator_gets_kalmans_gain(seed):
+    rng, t, u = np.random.default_rng(seed), np.arange(2000.0), steps(2000, 10, seed)
+    walk = 0.02 * (np.cumsum(rng.normal(size=2000)) + rng.normal(size=2000))
+    y = 0.05 * np.append(0, np.cumsum(u[:-1])) + walk
+    records = replace(Records.join([t], [y[:, None]], [u[:, None]]), held=True)
+    record = StandardRecord(records, 1.0, np.zeros(2), np.ones(2))
+    weights = Weights(np.array([[0, -2e-4, 0.05]]), np.zeros((0, 3)), *np.zeros((2, 1, 1)))
+    free = Freedom(np.zeros(1, bool), np.zeros(1, bool))
+    fit = SaturatingFit(record, weights, np.zeros(1), np.zeros((1, 1)), free).refined(20)
+    # With equal variances, the steady gain is the golden ratio less one, give or take 0.025.
+    assert with_noise_model(fit).weights.gain.item() == pytest.approx(0.618, abs=0.1)
 
 
 def hysteresis(p, z, u):

@@ -14,6 +14,7 @@ from .starts import Subspace, whitened, with_lag, with_units
 
 _PATIENCE = 2  # orders that may gain nothing, since a resonance takes two states
 _LINEAR_STEPS, _HELD_OUT_STEPS, _GAIN_STEPS = 12, 8, 8
+_FIRST_GAINS = 0.0, 0.5  # beside a slow mode, no gain at all is a local minimum
 _UNITS = 6
 _IS_GENTLE = False, False, True, True, False, True  # by draw of the units' directions
 _FEWEST_DRAWS, _DRAWN_ROWS = 2, 3500  # a short record affords more
@@ -143,7 +144,9 @@ def with_noise_model(fit: SaturatingFit) -> SaturatingFit:
     """Return a fit with the gain that foretells what its run leaves, unless that is white."""
     if fit.free.gain:
         return fit
-    filtered = fit.with_freedom(equations=False, gain=True).refined(_GAIN_STEPS)
+    free, unit = fit.with_freedom(equations=False, gain=True), np.eye(*fit.weights.gain.shape)
+    starts = (replace(free, weights=free.weights._replace(gain=a * unit)) for a in _FIRST_GAINS)
+    filtered = min((each.refined(_GAIN_STEPS) for each in starts), key=_cost)
     price = np.log(fit.record.read.sum()) * (1 + fit.weights.gain.size)
     return filtered if filtered.cost + price < fit.cost else fit
 
