@@ -22,7 +22,7 @@ from .._simulation.field import Field
 from .._simulation.scaled import field_in
 from .arx import Arx
 from .attractor import FULL_CHARGE, Attractor, recurs
-from .other_inputs import OtherInputs
+from .other_inputs import FAR, OtherInputs
 from .records import RecordComparison
 from .trials import Trials, by_lead
 
@@ -153,7 +153,8 @@ class CrossValidation:
             return FULL_CHARGE
         if (attractor := self.judge.attractor) is None:
             # Where no stretch is like another, fits that lack one tell only half of the story.
-            misses = np.clip([self.run_error, self._unseen_run_error], 10 * NEGLIGIBLE, 1)
+            farthest = FAR if self.judge.other_inputs else 1  # as for their disagreement
+            misses = np.clip([self.run_error, self._unseen_run_error], 10 * NEGLIGIBLE, farthest)
             return float(np.hypot(np.sqrt(misses.prod()), self.run_uncertainty) ** 0.5)
         # A short record does not show all of an attractor, so exact equations are let off. So is
         # a filter's model, whose process noise was fitted to give it the data's spread.

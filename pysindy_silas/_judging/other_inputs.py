@@ -22,7 +22,7 @@ from .._simulation.long_run import trial_method
 from .._simulation.replay import Replay
 from .._simulation.signals import logged
 
-_FAR = 3.0  # in standard deviations; a run that is farther off, or blows up, counts as this
+FAR = 3.0  # in standard deviations; a run that is farther off, or blows up, counts as this
 # Shares of the inputs' margin: just beyond the record, and so little that any model is linear.
 _STRETCH, _SLIGHT = 0.4, 0.04
 
@@ -96,7 +96,7 @@ class OtherInputs:
         recorded, *others = self._runs([(field, self._start, each) for each in probes])
         moves = np.nan_to_num([np.abs(each - recorded).max() for each in others], nan=np.inf)
         full, slight = np.split(moves, 2)
-        return bool(np.any(full > _FAR * (1 + slight * _STRETCH / _SLIGHT)) or np.isinf(full).any())
+        return bool(np.any(full > FAR * (1 + slight * _STRETCH / _SLIGHT)) or np.isinf(full).any())
 
     @property
     def _start(self) -> Floats:
@@ -122,4 +122,4 @@ class OtherInputs:
 
 @np.errstate(over="ignore")
 def _gap(run: Floats, others: Floats) -> float:
-    return float(np.sqrt(np.fmin(np.square(others - run), _FAR**2).mean()))
+    return float(np.sqrt(np.fmin(np.square(others - run), FAR**2).mean()))

@@ -1,5 +1,7 @@
 """Driven, shaken and transient records, whose models are held against runs of the truth."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pysindy as ps
 import pytest
@@ -12,6 +14,7 @@ from examples.common.metrics import has_true_terms, run_error
 from examples.common.systems import noisy, shaken, trajectory
 from pysindy_silas import BoundedSINDy, SILASOptimizer, SILASWarning, make_bounded, simulate
 from pysindy_silas._judging import checks
+from pysindy_silas._judging.judge import CrossValidation
 
 quiet = pytest.mark.filterwarnings("error::pysindy_silas.SILASWarning")
 WAYS = {
@@ -45,6 +48,17 @@ def test_stepped_inputs_are_followed_across_their_jumps(seed, make):
     assert report.run_error == pytest.approx(miss, abs=0.02)
     t, x, other = lagging_heaters(seed + 10, 400)
     assert run_error(model, t, x, other.clip(u.min(axis=0), u.max(axis=0))) < 0.3
+
+
+def test_a_driven_run_that_is_far_off_costs_more_than_the_mean_does():
+    def charge(miss, doubt):
+        judge = SimpleNamespace(trials=True, attractor=None, other_inputs=True)
+        validation = CrossValidation(judge, None)
+        figures = {"run_error": miss, "_unseen_run_error": miss, "run_uncertainty": doubt}
+        vars(validation).update(figures, distance=np.nan)
+        return validation.charge
+
+    assert charge(1.0, 0.0) < charge(0.3, 1.2) < charge(2.9, 0.0)
 
 
 def test_a_record_that_leaves_other_inputs_open_warns():
