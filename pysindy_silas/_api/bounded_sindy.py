@@ -356,7 +356,8 @@ class BoundedSINDy(ps.SINDy):
         """Return how well the model predicts derivatives: by default R^2, so that higher is better.
 
         The arguments are those of `fit`. Without `x_dot`, the derivatives are those of a spline
-        through the readings, which smooths them if they are noisy.
+        through the readings, which smooths them if they are noisy. A filter then finds any hidden
+        states.
         """
         check_is_fitted(self)
         return score(self, x, t, x_dot, u, metric, **options)

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._data.lead_in import after_lead_in
+from .._data.readings import Readings
 from .._data.uncertainty import Uncertainty
 from .._io.migrations import errors_from_paths
-from .._polynomials.indices import Floats, Mask
+from .._judging.unseen import Unseen
+from .._polynomials.indices import Floats, Ints, Mask
 from .._simulation.field import Field
 from .._simulation.forecasting import Forecaster
 from .._simulation.integration import method, run_from
@@ -64,6 +67,18 @@ def forecaster_of(
     how = method(rtol, rtol * errors.spreads.min(), _MOST_STEPS)
     lowest = 0.0 if fitted.is_nonnegative else -np.inf
     return Forecaster(field.within(fitted.lowest_state(u)), errors, signal, how, lowest, visited)
+
+
+@np.errstate(all="ignore")
+def filtered_states(fitted: FittedModel, readings: Readings, rows: Ints) -> Floats:
+    """Return the whole states at some rows of the measured columns, as the filter finds them."""
+    channels, whole = fitted.space.channels, readings.whole
+    logged = after_lead_in(readings, channels.delays.max(initial=0)).whole
+    logged = logged.with_hidden(fitted.schema.hidden)
+    records = replace(logged, x=logged.x - channels.response(logged.u, logged.n))
+    signal = fitted.acting_signal(logged)
+    forecaster = forecaster_of(fitted, with_errors(fitted), signal, whole.u, 1e-8)
+    return Unseen(forecaster, records).predictions[1][np.searchsorted(logged.t, whole.t[rows])]
 
 
 def training_run(fitted: FittedModel, trajectory: int) -> tuple[Mask, Floats]:

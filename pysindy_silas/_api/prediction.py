@@ -12,6 +12,7 @@ from .._tables.matrices import usable_rows
 from .._tables.schema import Schema
 from .._tables.table import as_trajectories, is_labelled, labels_of_row
 from .._tables.trajectories import read_later
+from .filtering import filtered_states
 from .fitted import FittedModel
 from .model_terms import observations
 from .reading import opened_groups
@@ -38,7 +39,7 @@ def predict(model: Any, x: Any, u: Any) -> Any:
 
 
 def score(model: Any, x: Any, t: Any, x_dot: Any, u: Any, metric: Any, **options: Any) -> float:
-    fitted = FittedModel(model, recorded_by_fit(model))
+    fitted = FittedModel(model)
     x, parts = opened_groups(x, None, fitted.schema.group_column)
     if parts:
         x, t, x_dot, u = parts.parted(x, t, x_dot, u)
@@ -63,6 +64,9 @@ def score(model: Any, x: Any, t: Any, x_dot: Any, u: Any, metric: Any, **options
     states, inputs = np.hsplit(samples.x[kept], [n])
     if is_measured:
         states = fitted.completed(states, inputs)
+    if is_measured and readings and fitted.schema.hidden:
+        path = filtered_states(fitted, readings, rows[kept])
+        states = np.where(np.isfinite(path), path, states)
     predicted = np.asarray(_at_states(model, states, inputs if schema.inputs else None))
     return float(metric(samples.y[kept, :n], predicted[:, :n], **options))
 

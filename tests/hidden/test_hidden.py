@@ -62,7 +62,7 @@ def test_the_measured_columns_or_all_the_states_will_do(prey):
     assert prey.simulate([6], T).shape == prey.predict(PREY).shape == PREY.shape
     np.testing.assert_array_equal(simulate(prey, {"prey": 6}, T), prey.simulate([6], T))
     np.testing.assert_array_equal(prey.predict(table), prey.predict(PREY))
-    assert prey.score(PREY[:, 0], T) < 0.5  # one reading cannot tell a rise from a fall
+    assert prey.score(PREY[:, 0], T) > 0.95
     with pytest.raises(ValueError, match=r"hidden \['h0'\].*forecast"):
         vector_field(prey)(table)
     assert np.abs(prey.simulate(CYCLES[0], T[:200]) - CYCLES[:200]).max() < 0.2

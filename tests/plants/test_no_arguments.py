@@ -93,7 +93,7 @@ def test_programs_keep_to_the_users_own_columns(ringing, tmp_path):
         np.testing.assert_array_equal(model.simulate(new.iloc[0], new.t, new), run)
         assert model.predict(y, u).shape == model.predict(new).shape == y.shape
         assert [each.shape for each in model.predict([y, y[:5]], [u, u[:5]])] == [y.shape, (5, 1)]
-        assert 0 < model.score(new) < 1
+        assert 0.9 < model.score(new) < 1
         assert model.absorbing_set_.contains(y).all()
         assert not model.absorbing_set_.contains([1e6])
         coming = model.forecast(new[:300], 20, u_ahead=u[300:320])
