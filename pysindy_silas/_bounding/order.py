@@ -31,6 +31,7 @@ class Bounder:
     def __init__(self, context: FitContext, samples: Samples, say: Callable[[str], None]) -> None:
         self._context, self._samples, self.say = context, samples, say
         self._kept: dict[Estimate, Attempt | None] = {}
+        self._refitted: set[Estimate] = set()
         self._sequels: list[Route] = []
         self.attempts: list[Attempt] = []
         self.steps: list[Step] = []
@@ -38,11 +39,16 @@ class Bounder:
 
     def bound(self, estimate: Estimate) -> list[Attempt]:
         """Return the bounded models near an estimate that deserve a judgement."""
-        context, kept = self._context, self.keeping_terms(estimate)
+        return self._beside_refit(estimate, self.keeping_terms(estimate))
+
+    def _beside_refit(self, estimate: Estimate, kept: Attempt | None) -> list[Attempt]:
+        """Return a model that has kept its terms and, unless that is good enough, one refit."""
+        context = self._context
         is_final = estimate.is_readable or is_structured(context, estimate)
         is_enough = kept and kept.keeps_accuracy and (is_final or kept.candidate.set_radius <= NEAR)
         refits, refitted = ways_for(context, estimate).refits, None
-        if refits and not (is_enough or context.keeps_form):
+        if refits and not (is_enough or context.keeps_form or estimate in self._refitted):
+            self._refitted.add(estimate)
             refitted = self._best_of(estimate, refits(self._refits, estimate))
         return [attempt for attempt in (kept, refitted) if attempt]
 
@@ -54,15 +60,16 @@ class Bounder:
             self._kept[estimate] = self._best_of(estimate, ([route] for route in routes))
         return self._kept[estimate]
 
-    def sequel(self, attempt: Attempt, is_astray: bool) -> Attempt | None:
-        """Return the model of an attempt's sequel, if that is due."""
+    def sequels(self, attempt: Attempt, is_astray: bool) -> list[Attempt]:
+        """Return the model of an attempt's sequel, if that is due, and any refit that it needs."""
         route = attempt.route.sequel
         if route is None or route in self._sequels or not (is_astray or route.refines):
-            return None
+            return []
         if route.refines and any(each.refines for each in self._sequels):  # it takes many solves
-            return None
+            return []
         self._sequels.append(route)
-        return self._best_of(attempt.estimate, iter([[route]]))
+        sequel = self._best_of(attempt.estimate, iter([[route]]))
+        return self._beside_refit(attempt.estimate, sequel) if sequel else []
 
     def holding(self, attempt: Attempt, points: Floats) -> AnyProof:
         """Return an attempt's proof, checked once more, with a set that holds the points."""

@@ -63,6 +63,16 @@ class Entry:
         has_hidden_powers = self.realization.n_hidden > 0 and estimate.degree > 1
         return not estimate.is_sparse and (has_hidden_powers or estimate.model.has_functions)
 
+    @property
+    def has_wide_set(self) -> bool:
+        return self.attempt is not None and self.attempt.candidate.set_radius > NEAR
+
+    def supersedes(self, other: "Entry") -> bool:
+        """Whether it does as well as another bounded model of its estimate, in no vast set."""
+        is_accurate = self.attempt is not None and self.attempt.keeps_accuracy
+        is_tighter = other.has_wide_set and not self.has_wide_set
+        return is_accurate and is_tighter and not self.validation.runs_worse_than(other.validation)
+
     def can_tie_with(self, best: "Entry") -> bool:
         # Powers of an input are no plainer than tanh units, and go farther astray beyond the data.
         if self is not best and self.is_opaque and best.is_opaque:
@@ -82,7 +92,7 @@ class Entry:
             is_refitted=not (estimate.is_readable and self.source.name == first_fit.sparse.name),
             n_terms=estimate.n_terms,
             is_dense=not estimate.is_sparse,
-            is_wide=self.attempt is None or self.attempt.candidate.set_radius > NEAR,
+            is_wide=self.attempt is None or self.has_wide_set,
         )
 
 
@@ -158,10 +168,10 @@ class Contest:
         """Enter the sequel of a bounded model, and return whether it has one."""
         if entry.attempt is None or not (is_astray or is_winning):
             return False
-        attempt = entry.realization.bounder.sequel(entry.attempt, is_astray)
-        if attempt:
-            self.pool.append(self._of_attempt(entry, attempt, is_alone=True))
-        return attempt is not None
+        attempts = entry.realization.bounder.sequels(entry.attempt, is_astray)
+        sequels = [self._of_attempt(entry, attempt, is_alone=True) for attempt in attempts]
+        self.pool += [a for a in sequels if not any(b.supersedes(a) for b in sequels)]
+        return bool(sequels)
 
     def _bound(self, entry: Entry) -> None:
         self.pool.remove(entry)

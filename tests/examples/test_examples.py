@@ -30,8 +30,10 @@ from examples.benchmarks import (
     solver,
 )
 from examples.common import dysts_data
+from examples.common.metrics import attractor_distance, set_radius
+from examples.common.systems import fit_silas
 from examples.studies import at_a_glance, comparison, cubic, dysts_systems, reaction_diffusion
-from examples.studies.reaction_diffusion_pde import POD, collocation, solve_pde
+from examples.studies.reaction_diffusion_pde import DT, POD, collocation, solve_pde
 
 pytestmark = pytest.mark.slow
 
@@ -138,6 +140,15 @@ def test_reaction_diffusion_study(tmp_path):
     result = small(reaction_diffusion, tmp_path)["5 modes, default"]
     assert result["attractor distance"] < 0.15
     assert result["late bursts"] >= result["late bursts of the PDE"] / 2 > 0
+
+
+def test_a_dense_model_is_refitted_before_it_gets_a_vast_set():
+    # Confinement lets these runs drift, and plain powers give a radius of half a million.
+    snapshots = solve_pde(64, 100, 25_000)
+    x = POD.of(snapshots, 4).amplitudes(snapshots)
+    model = fit_silas(x, DT, 5)
+    assert set_radius(model.optimizer.absorbing_set_, x) < 10
+    assert attractor_distance(model, x, DT) < 0.01
 
 
 def test_comparison(tmp_path):
