@@ -42,8 +42,8 @@ class Case:
     derivative: Any = field(default_factory=eighth_order)
 
 
-def make_cases(cylinder: Path | None) -> dict[str, Case]:
-    lorenz = trajectory(systems.lorenz, [-8, 8, 27], 0.005, 20_000)
+def make_cases(cylinder: Path | None, lorenz_steps: int = 20_000) -> dict[str, Case]:
+    lorenz = trajectory(systems.lorenz, [-8, 8, 27], 0.005, lorenz_steps)
     clean = lorenz[:4000]
     noisy = clean + 0.01 * clean.std(axis=0) * np.random.default_rng(0).normal(size=clean.shape)
     wake = trajectory(systems.mean_field, [0.3, -0.2, 0.4], 0.05, 10_000)
@@ -156,7 +156,8 @@ def main(arguments: list[str] | None = None) -> dict[str, dict[str, Any]]:
         help="an .npz file with POD amplitudes x, the shift mode last, and their step dt",
     )
     args = parser.parse_args(arguments)
-    cases = make_cases(args.cylinder)
+    # Chance alone sets two short runs of Lorenz far apart.
+    cases = make_cases(args.cylinder) if args.small else make_cases(args.cylinder, 400_000)
     folder = args.out / ("small" if args.small else "fits")
     results = {
         name: {
