@@ -37,6 +37,6 @@ def test_a_refit_regains_the_runs_and_keeps_its_proof(case, monkeypatch):
 
     monkeypatch.setattr(Bounder, "keeping_terms", lambda *_: None)  # so every model is refitted
     model = fitted()
-    monkeypatch.setattr(Bounder, "sequel", lambda *_: None)
+    monkeypatch.setattr(Bounder, "sequels", lambda *_: [])
     assert model.optimizer.certificate_.verify(model)
     assert run_error(model, T, x) < min(0.1, 0.7 * run_error(fitted(), T, x))

@@ -22,6 +22,9 @@ class Model:
     n_terms: int = 10
     is_sound: bool = False
     process_covariance: object = None
+    set_radius: float = 2.0
+    keeps_accuracy: bool = True
+    drifts: bool = False
     error = validation_error = 0.01
     is_sparse = is_readable = False
     data = energy = None
@@ -41,7 +44,7 @@ class SetValidation:
         return self.estimate.charge > 2
 
     def runs_worse_than(self, other):
-        return False
+        return self.estimate.drifts and not other.estimate.drifts
 
 
 @dataclass(eq=False)
@@ -49,7 +52,14 @@ class Bounded:
     estimate: Model
     change = 1.0
     route = SimpleNamespace(confines=False)
-    candidate = SimpleNamespace(name="bounded", error=0.01, set_radius=2.0)
+
+    @property
+    def candidate(self):
+        return SimpleNamespace(name="bounded", error=0.01, set_radius=self.estimate.set_radius)
+
+    @property
+    def keeps_accuracy(self):
+        return self.estimate.keeps_accuracy
 
     @property
     def bounded(self):
@@ -68,7 +78,7 @@ def set_answers(monkeypatch):
 
 def winner(*realizations, sequels=()):
     """Return the winner's name, given the estimates with no hidden state, with one, and so on."""
-    rivals, sequels = Contest(SimpleNamespace(scores=scores)), iter(map(Bounded, sequels))
+    rivals, sequels = Contest(SimpleNamespace(scores=scores)), iter([list(map(Bounded, sequels))])
     for n_hidden, estimates in enumerate(realizations):
         realization = SimpleNamespace(
             limited=lambda estimate: estimate,
@@ -79,7 +89,7 @@ def winner(*realizations, sequels=()):
             ),
             problem=SimpleNamespace(progress=SimpleNamespace(say=print)),
             bounder=SimpleNamespace(
-                budget=9, bound=lambda a: [Bounded(a)], sequel=lambda *_: next(sequels, None)
+                budget=9, bound=lambda a: [Bounded(a)], sequels=lambda *_: next(sequels, [])
             ),
         )
         rivals.enter(realization, estimates)
@@ -126,6 +136,15 @@ def test_a_model_that_leaves_only_noise_always_ties():
 @pytest.mark.parametrize(("miss", "best"), [(0.05, "to runs"), (0.2, "refit")])
 def test_a_sequel_competes_like_any_other_model(miss, best):
     assert winner([Model("refit", 2, 0.1)], sequels=[Model("to runs", 2, miss)]) == best
+
+
+@pytest.mark.parametrize(
+    ("flaw", "best"),
+    [({}, "refit"), ({"drifts": True}, "vast"), ({"keeps_accuracy": False}, "vast")],
+)
+def test_a_vast_set_gives_way_to_a_refit_that_does_as_well(flaw, best):
+    sequels = [Model("vast", 2, 0.01, set_radius=1e6), Model("refit", 2, 0.02, **flaw)]
+    assert winner([Model("confined", 2, 0.1)], sequels=sequels) == best
 
 
 def test_a_model_that_explains_no_rates_wins_no_tie():
