@@ -31,7 +31,6 @@ class Bounder:
     def __init__(self, context: FitContext, samples: Samples, say: Callable[[str], None]) -> None:
         self._context, self._samples, self.say = context, samples, say
         self._kept: dict[Estimate, Attempt | None] = {}
-        self._refitted: set[Estimate] = set()
         self._sequels: list[Route] = []
         self.attempts: list[Attempt] = []
         self.steps: list[Step] = []
@@ -46,9 +45,9 @@ class Bounder:
         context = self._context
         is_final = estimate.is_readable or is_structured(context, estimate)
         is_enough = kept and kept.keeps_accuracy and (is_final or kept.candidate.set_radius <= NEAR)
+        has_refit = any(a.estimate is estimate and not a.route.keeps_terms for a in self.attempts)
         refits, refitted = ways_for(context, estimate).refits, None
-        if refits and not (is_enough or context.keeps_form or estimate in self._refitted):
-            self._refitted.add(estimate)
+        if refits and not (is_enough or has_refit or context.keeps_form):
             refitted = self._best_of(estimate, refits(self._refits, estimate))
         return [attempt for attempt in (kept, refitted) if attempt]
 
